@@ -1,0 +1,55 @@
+/** The primitives that E3X 3a, cloaking and Tox need. Back ends differ in speed, never in results. */
+
+import { concatBytes } from "../bytes.ts";
+import { type Random, randomBytes } from "../random.ts";
+
+export const KEY_BYTES = 32;
+export const NONCE_BYTES = 24;
+export const TAG_BYTES = 16;
+export const CHACHA_NONCE_BYTES = 8;
+
+/** A NaCl implementation. Callers pass keys and nonces of the right length, and ranges inside `bytes`. */
+export interface Nacl {
+  /** Which implementation this is, for `--verbose`. */
+  readonly name: string;
+
+  /** The X25519 public key of a secret key. */
+  publicKey(secretKey: Uint8Array): Uint8Array;
+
+  /** X25519 and then HSalsa20, as `crypto_box_beforenm`. Undefined for a low-order point, which anybody can claim. */
+  sharedKey(publicKey: Uint8Array, secretKey: Uint8Array): Uint8Array | undefined;
+
+  /** Makes a secretbox of `bytes[start..end)`: 16 bytes of room for the tag, then the message. */
+  sealInPlace(bytes: Uint8Array, start: number, end: number, nonce: Uint8Array, key: Uint8Array): void;
+
+  /** Undoes `sealInPlace`, leaving the message after the tag. If the box is short or forged, changes nothing. */
+  openInPlace(bytes: Uint8Array, start: number, end: number, nonce: Uint8Array, key: Uint8Array): boolean;
+
+  /** Applies the original ChaCha20 to `bytes[start..end)`, whose first 8 bytes are the nonce and stay as they are. */
+  chacha20InPlace(bytes: Uint8Array, start: number, end: number, key: Uint8Array): void;
+
+  poly1305(message: Uint8Array, key: Uint8Array): Uint8Array;
+}
+
+export interface KeyPair {
+  readonly publicKey: Uint8Array;
+  readonly secretKey: Uint8Array;
+}
+
+export function generateKeyPair(nacl: Nacl, random: Random): KeyPair {
+  const secretKey = randomBytes(random, KEY_BYTES);
+  return { publicKey: nacl.publicKey(secretKey), secretKey };
+}
+
+/** A new secretbox: the tag, then the ciphertext. */
+export function seal(nacl: Nacl, message: Uint8Array, nonce: Uint8Array, key: Uint8Array): Uint8Array {
+  const box = concatBytes(new Uint8Array(TAG_BYTES), message);
+  nacl.sealInPlace(box, 0, box.length, nonce, key);
+  return box;
+}
+
+/** A copy of the message in a secretbox, or undefined if the box is short or forged. */
+export function open(nacl: Nacl, box: Uint8Array, nonce: Uint8Array, key: Uint8Array): Uint8Array | undefined {
+  const copy = new Uint8Array(box);
+  return nacl.openInPlace(copy, 0, copy.length, nonce, key) ? copy.subarray(TAG_BYTES) : undefined;
+}
