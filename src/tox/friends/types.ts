@@ -1,0 +1,73 @@
+/** What the layers above see of friend connections: the messenger, conferences and the mesh's Tox transport. */
+
+import type { Address } from "../../address.ts";
+
+/** The most that one packet holds, its id byte included. */
+export const MAX_PACKET_BYTES = 1373;
+
+/** The longest friend request text that every version of libtoxcore delivers. */
+export const MAX_REQUEST_BYTES = 921;
+
+/** One user's interest in a connection. Every callback is optional, and none runs during `Friends.connect`. */
+export interface FriendListener {
+  /** An encrypted session has begun. If one was already up when you connected, see `isOnline`. */
+  onOnline?(): void;
+
+  /** The session has ended; what was not acknowledged is lost. The search for the friend starts again. */
+  onOffline?(): void;
+
+  /** A lossless packet (ids 19-191, in order) or a lossy one (192-254), id first. Only lent until the call returns. */
+  onPacket?(packet: Uint8Array): void;
+
+  /** More lossless packets were acknowledged: `isAcknowledged` may have changed, and `room` may have grown. */
+  onAcknowledged?(): void;
+}
+
+/** A hold on the connection to one long-term key. All holds on a key share one connection. */
+export interface FriendConnection {
+  readonly publicKey: Uint8Array;
+
+  /** The friend's current DHT key, once it is known. */
+  readonly dhtKey: Uint8Array | undefined;
+
+  readonly isOnline: boolean;
+
+  /** Where UDP packets reach the friend. Undefined while offline, or while only relays do. */
+  readonly directAddress: Address | undefined;
+
+  /** How many packets a bulk sender should queue now. At 0, wait for `onAcknowledged`. Always 0 while offline. */
+  readonly room: number;
+
+  /**
+   * Queues a copy of `packet` followed by `rest`; the first byte is an id from 16 to 191. It ignores `room`, so small
+   * messages pass a busy transfer. Returns the packet's number, or undefined if offline or the queue is at its limit.
+   */
+  sendLossless(packet: Uint8Array, rest?: Uint8Array): number | undefined;
+
+  /** Sends `packet` followed by `rest` once; the first byte is an id from 192 to 254. False if it could not leave. */
+  sendLossy(packet: Uint8Array, rest?: Uint8Array): boolean;
+
+  /** Whether the friend has the lossless packet with this number from the current session, and all before it. */
+  isAcknowledged(packetNumber: number): boolean;
+
+  /** Tells the connection a DHT key that was learnt elsewhere, such as in a conference. Ignored while online. */
+  suggestDhtKey(dhtKey: Uint8Array): void;
+
+  /** Repeats a friend request, ever more slowly, until the friend is online or this hold is released. */
+  request(nospam: Uint8Array, text: Uint8Array): void;
+
+  /** Gives up this hold; no callback follows. The connection ends with the last hold. Safe to call twice. */
+  release(): void;
+}
+
+/** The friend connections of one long-term key. Only keys that are held can connect. */
+export interface Friends {
+  /** Starts looking for the key, or joins the connection that exists. */
+  connect(publicKey: Uint8Array, listener: FriendListener): FriendConnection;
+
+  /** Four bytes, in Tox ID order. Requests with any other value are dropped; so are all while it is undefined. */
+  nospam: Uint8Array | undefined;
+
+  /** A friend request. Repeats from the same key are held back. It may come from a key that is already held. */
+  onRequest: (publicKey: Uint8Array, text: Uint8Array) => void;
+}
