@@ -1,0 +1,90 @@
+/** Asks a SOCKS5 (RFC 1928) or HTTP (RFC 9110, CONNECT) proxy for a connection. Neither is given credentials. */
+
+import { type Address, formatAddress, parseIp } from "../../address.ts";
+import { concatBytes, decodeText, encodeText, NO_BYTES } from "../../bytes.ts";
+
+export interface Proxy {
+  readonly type: "socks5" | "http";
+  readonly address: Address;
+}
+
+/**
+ * One side of a short exchange, written as straight-line code. It yields how many bytes it needs next,
+ * is resumed with exactly those, and throws if the other side's answer will not do.
+ */
+export type Dialogue<Result = void> = Generator<number, Result, Uint8Array>;
+
+const MAX_HTTP_HEAD_BYTES = 8192;
+
+const SOCKS_VERSION = 5;
+const SOCKS_NO_AUTHENTICATION = 0;
+const SOCKS_CONNECT = 1;
+const SOCKS_IPV4 = 1;
+const SOCKS_DOMAIN = 3;
+const SOCKS_IPV6 = 4;
+
+export function askProxy(type: Proxy["type"], target: Address, write: (bytes: Uint8Array) => void): Dialogue {
+  return type === "socks5" ? askSocks(target, write) : askHttp(target, write);
+}
+
+function* askSocks(target: Address, write: (bytes: Uint8Array) => void): Dialogue {
+  write(Uint8Array.of(SOCKS_VERSION, 1, SOCKS_NO_AUTHENTICATION));
+
+  const [version, method] = yield 2;
+  if (version !== SOCKS_VERSION) throw new Error("the proxy does not speak SOCKS5");
+  if (method !== SOCKS_NO_AUTHENTICATION) throw new Error("the SOCKS5 proxy wants credentials");
+
+  const ip = parseIp(target.ip) ?? NO_BYTES;
+  const family = ip.length === 4 ? SOCKS_IPV4 : SOCKS_IPV6;
+  write(Uint8Array.of(SOCKS_VERSION, SOCKS_CONNECT, 0, family, ...ip, target.port >> 8, target.port));
+
+  const [, status, , boundFamily] = yield 4;
+  if (status !== 0) throw new Error(`the SOCKS5 proxy refused, with code ${status}`);
+
+  // The proxy's own address and port follow, which are of no use to us.
+  if (boundFamily === SOCKS_DOMAIN) yield (yield 1)[0] + 2;
+  else yield (boundFamily === SOCKS_IPV6 ? 16 : 4) + 2;
+}
+
+function* askHttp(target: Address, write: (bytes: Uint8Array) => void): Dialogue {
+  const authority = formatAddress(target);
+  write(encodeText(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n\r\n`));
+
+  let head = "";
+
+  while (!/\n\r?\n$/.test(head.slice(-3))) {
+    if (head.length >= MAX_HTTP_HEAD_BYTES) throw new Error("the HTTP proxy's answer is too long");
+    head += decodeText(yield 1);
+  }
+
+  const status = /^HTTP\/1\.\d (\d{3})/.exec(head)?.[1];
+  if (status === undefined) throw new Error("the proxy does not speak HTTP");
+  if (!status.startsWith("2")) throw new Error(`the HTTP proxy refused, with status ${status}`);
+}
+
+/** Runs a dialogue on bytes that arrive cut anywhere. */
+export class DialogueReader<Result> {
+  readonly #dialogue: Dialogue<Result>;
+  #step: IteratorResult<number, Result>;
+  #input = NO_BYTES;
+
+  constructor(dialogue: Dialogue<Result>) {
+    this.#dialogue = dialogue;
+    this.#step = dialogue.next();
+  }
+
+  /** Once the dialogue is over, returns its result and the bytes that came after it. */
+  feed(bytes: Uint8Array): { result: Result; rest: Uint8Array } | undefined {
+    this.#input = concatBytes(this.#input, bytes);
+
+    while (!this.#step.done) {
+      const wanted = this.#step.value;
+      if (this.#input.length < wanted) return undefined;
+
+      this.#step = this.#dialogue.next(this.#input.subarray(0, wanted));
+      this.#input = this.#input.subarray(wanted);
+    }
+
+    return { result: this.#step.value, rest: this.#input };
+  }
+}

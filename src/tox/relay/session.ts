@@ -1,0 +1,154 @@
+/** What both ends of a relay connection do after the handshake: encrypted frames, and pings. */
+
+import { concatBytes, equalBytes, NO_BYTES } from "../../bytes.ts";
+import { Alarm } from "../../clock.ts";
+import { TAG_BYTES } from "../../crypto/nacl.ts";
+import type { Environment } from "../../environment.ts";
+import type { ByteSocket } from "../../network.ts";
+import { randomBytes } from "../../random.ts";
+import { incrementNonce } from "../nonce.ts";
+import { Frame, MAX_BOX_BYTES, PING_ID_BYTES } from "./frames.ts";
+import type { SessionKeys } from "./handshake.ts";
+
+const LENGTH_BYTES = 2;
+
+const PING_INTERVAL_MS = 30_000;
+const PING_TIMEOUT_MS = 10_000;
+
+/** Past this much unsent output, frames that may be lost are refused. */
+export const FULL_QUEUE_BYTES = 128 * 1024;
+
+/** Frames that may not be lost go on queueing up to here; then the other side has stopped reading, and is cut off. */
+export const MAX_QUEUE_BYTES = FULL_QUEUE_BYTES + 32 * 1024;
+
+/** Why a session ended, as a word for the drop counters. */
+export type SessionFault = "relay_bad_frame" | "relay_ping_timeout" | "relay_not_reading";
+
+export interface SessionHandlers {
+  /** Every frame that was decrypted, pings included. The payload is lent, and may be changed in place. */
+  onFrame(type: number, payload: Uint8Array): void;
+
+  /** The owner must close the session. */
+  onFault(fault: SessionFault): void;
+}
+
+export class RelaySession {
+  readonly #environment: Environment;
+  readonly #socket: ByteSocket;
+  readonly #keys: SessionKeys;
+  readonly #handlers: SessionHandlers;
+  readonly #pingAlarm: Alarm;
+  #awaitedPing: Uint8Array | undefined;
+  #partialInput = NO_BYTES;
+  #output: Uint8Array[] = [];
+  #outputBytes = 0;
+  #isClosed = false;
+
+  constructor(environment: Environment, socket: ByteSocket, keys: SessionKeys, handlers: SessionHandlers) {
+    this.#environment = environment;
+    this.#socket = socket;
+    this.#keys = keys;
+    this.#handlers = handlers;
+    this.#pingAlarm = new Alarm(environment.clock, () => {
+      if (this.#awaitedPing) handlers.onFault("relay_ping_timeout");
+      else this.ping();
+    });
+    this.#pingAlarm.setAfter(PING_INTERVAL_MS);
+  }
+
+  get isFull(): boolean {
+    return this.#socket.queued + this.#outputBytes >= FULL_QUEUE_BYTES;
+  }
+
+  /** Takes bytes from the socket, cut anywhere. */
+  receive(bytes: Uint8Array): void {
+    const input = concatBytes(this.#partialInput, bytes);
+    let offset = 0;
+
+    while (!this.#isClosed && input.length - offset >= LENGTH_BYTES) {
+      const length = input[offset] << 8 | input[offset + 1];
+      if (length <= TAG_BYTES || length > MAX_BOX_BYTES) return this.#handlers.onFault("relay_bad_frame");
+
+      const start = offset + LENGTH_BYTES;
+      const end = start + length;
+      if (end > input.length) break;
+
+      const { key, receiveNonce } = this.#keys;
+      const isGenuine = this.#environment.nacl.openInPlace(input, start, end, receiveNonce, key);
+      if (!isGenuine) return this.#handlers.onFault("relay_bad_frame");
+
+      incrementNonce(receiveNonce);
+      this.#handleFrame(input[start + TAG_BYTES], input.subarray(start + TAG_BYTES + 1, end));
+      offset = end;
+    }
+
+    this.#partialInput = input.slice(offset);
+  }
+
+  /** Sends a frame that must not be lost. */
+  send(type: number, payload: Uint8Array): void {
+    if (this.#isClosed) return;
+
+    const length = TAG_BYTES + 1 + payload.length;
+    const frame = new Uint8Array(LENGTH_BYTES + length);
+    frame[0] = length >> 8;
+    frame[1] = length;
+    frame[LENGTH_BYTES + TAG_BYTES] = type;
+    frame.set(payload, LENGTH_BYTES + TAG_BYTES + 1);
+
+    this.#environment.nacl.sealInPlace(frame, LENGTH_BYTES, frame.length, this.#keys.sendNonce, this.#keys.key);
+    incrementNonce(this.#keys.sendNonce);
+
+    // Frames that arise together share one write.
+    if (this.#output.length === 0) this.#environment.clock.soon(() => this.#flush());
+    this.#output.push(frame);
+    this.#outputBytes += frame.length;
+    if (this.#outputBytes >= FULL_QUEUE_BYTES / 4) this.#write();
+  }
+
+  /** Sends a frame that may be lost, unless it is too long or the connection is full. */
+  trySend(type: number, payload: Uint8Array): boolean {
+    if (this.#isClosed || this.isFull || TAG_BYTES + 1 + payload.length > MAX_BOX_BYTES) return false;
+
+    this.send(type, payload);
+    return true;
+  }
+
+  ping(): void {
+    this.#awaitedPing = randomBytes(this.#environment.random, PING_ID_BYTES);
+    this.#awaitedPing[0] |= 1; // An id of zero is invalid.
+    this.send(Frame.PING, this.#awaitedPing);
+    this.#pingAlarm.setAfter(PING_TIMEOUT_MS);
+  }
+
+  /** Hands the last frames to the socket, which its owner then closes. */
+  close(): void {
+    this.#write();
+    this.#isClosed = true;
+    this.#pingAlarm.stop();
+  }
+
+  #handleFrame(type: number, payload: Uint8Array): void {
+    if (type === Frame.PING && payload.length === PING_ID_BYTES) this.send(Frame.PONG, payload);
+
+    if (type === Frame.PONG && this.#awaitedPing && equalBytes(payload, this.#awaitedPing)) {
+      this.#awaitedPing = undefined;
+      this.#pingAlarm.setAfter(PING_INTERVAL_MS);
+    }
+
+    this.#handlers.onFrame(type, payload);
+  }
+
+  #flush(): void {
+    this.#write();
+    if (!this.#isClosed && this.#socket.queued > MAX_QUEUE_BYTES) this.#handlers.onFault("relay_not_reading");
+  }
+
+  #write(): void {
+    if (this.#output.length === 0) return;
+
+    this.#socket.write(concatBytes(...this.#output));
+    this.#output = [];
+    this.#outputBytes = 0;
+  }
+}
