@@ -1,0 +1,130 @@
+/**
+ * Tells native sockets when they are ready, with one epoll instance for the whole process.
+ *
+ * While all is quiet, a thread of Deno's pool sleeps in `poll` and no timer runs. Waking through that thread costs more
+ * than handling a packet, so once woken the poller stays on the main thread for as long as events follow each other
+ * closely, but never for more than a short turn: timers and Deno's own I/O run between turns.
+ */
+
+import { checked, CLOEXEC, libc } from "./libc.ts";
+
+export const READABLE = 0x1;
+export const WRITABLE = 0x4;
+export const FAILED = 0x8;
+export const HUNG_UP = 0x10;
+
+/** Report each change once, and not for as long as it lasts. */
+export const EDGE_TRIGGERED = 1 << 31;
+
+const TURN_MS = 2;
+const LINGER_NANOSECONDS = 200_000n;
+const MAX_EVENTS = 64;
+
+const EPOLL_CTL_ADD = 1;
+const EPOLL_CTL_DEL = 2;
+const EPOLL_CTL_MOD = 3;
+
+// `struct epoll_event` in 32-bit words: the events, then our key. It is packed on x64 and padded on arm64.
+const EVENT_WORDS = Deno.build.arch === "x86_64" ? 3 : 4;
+const KEY_WORD = EVENT_WORDS - 2;
+
+/** A descriptor under watch. */
+export interface Watch {
+  /** Replaces the events of interest. FAILED and HUNG_UP are always reported. */
+  change(events: number): void;
+
+  /** Ends the watch and closes the descriptor. Call it once. */
+  close(): void;
+}
+
+let current: Poller | undefined;
+
+/** Takes over the descriptor. The process stays alive until every watch is closed. */
+export function watch(descriptor: number, events: number, onReady: (events: number) => void): Watch {
+  try {
+    current ??= new Poller();
+    return current.watch(descriptor, events, onReady);
+  } catch (error) {
+    libc.close(descriptor);
+    throw error;
+  }
+}
+
+class Poller {
+  readonly #epoll = checked(libc.epoll_create1(CLOEXEC));
+  readonly #stopSignal = checked(libc.eventfd(0, CLOEXEC));
+  readonly #handlers = new Map<number, (events: number) => void>();
+  readonly #ready = new Int32Array(MAX_EVENTS * EVENT_WORDS);
+  readonly #change = new Int32Array(EVENT_WORDS);
+  readonly #pollDescriptors = Int32Array.of(this.#epoll, READABLE, this.#stopSignal, READABLE);
+  readonly #linger = BigInt64Array.of(0n, LINGER_NANOSECONDS);
+
+  /** Keys are not descriptors, because a handler may close one and open another with the same number. */
+  #nextKey = 0;
+
+  constructor() {
+    this.#run();
+  }
+
+  watch(descriptor: number, events: number, onReady: (events: number) => void): Watch {
+    const key = this.#nextKey;
+    this.#nextKey = (key + 1) | 0;
+
+    checked(this.#control(EPOLL_CTL_ADD, descriptor, events, key));
+    this.#handlers.set(key, onReady);
+
+    return {
+      change: (events) => this.#control(EPOLL_CTL_MOD, descriptor, events, key),
+
+      close: () => {
+        this.#control(EPOLL_CTL_DEL, descriptor, 0, key);
+        libc.close(descriptor);
+        this.#handlers.delete(key);
+        if (this.#handlers.size === 0) this.#stop();
+      },
+    };
+  }
+
+  #control(operation: number, descriptor: number, events: number, key: number): number {
+    this.#change[0] = events;
+    this.#change[KEY_WORD] = key;
+    return libc.epoll_ctl(this.#epoll, operation, descriptor, this.#change);
+  }
+
+  #stop(): void {
+    current = undefined;
+    libc.eventfd_write(this.#stopSignal, 1n);
+  }
+
+  async #run(): Promise<void> {
+    do {
+      await libc.pollInBackground(this.#pollDescriptors, 2n, -1);
+      const turnEnd = performance.now() + TURN_MS;
+
+      while (this.#dispatch()) {
+        // What the handlers left for `Clock.soon` runs here, before the next wait.
+        await undefined;
+        if (performance.now() > turnEnd || libc.ppoll(this.#pollDescriptors, 2n, this.#linger, null) <= 0) break;
+      }
+    } while (current === this);
+
+    libc.close(this.#epoll);
+    libc.close(this.#stopSignal);
+  }
+
+  /** Returns whether anything was ready. */
+  #dispatch(): boolean {
+    const count = libc.epoll_wait(this.#epoll, this.#ready, MAX_EVENTS, 0);
+
+    for (let word = 0; word < count * EVENT_WORDS; word += EVENT_WORDS) {
+      try {
+        this.#handlers.get(this.#ready[word + KEY_WORD])?.(this.#ready[word]);
+      } catch (error) {
+        // A program that survives its uncaught errors must not lose every other socket to one of them.
+        reportError(error);
+      }
+    }
+
+    return count > 0;
+  }
+}

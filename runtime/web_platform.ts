@@ -1,0 +1,34 @@
+/** The real clock and random source. Only web APIs are used, so a browser can import this too. */
+
+import type { Clock, Timer } from "../src/clock.ts";
+import { pooledRandom, type Random } from "../src/random.ts";
+
+/** `setTimeout` takes a longer delay to mean none at all. */
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+
+const settled = Promise.resolve();
+
+export const systemClock: Clock = {
+  now: () => performance.now(),
+
+  wall: () => Date.now(),
+
+  after(delayMs: number, callback: () => void): Timer {
+    let timeout: ReturnType<typeof setTimeout>;
+
+    function wait(remainingMs: number): void {
+      timeout = remainingMs > MAX_TIMEOUT_MS
+        ? setTimeout(() => wait(remainingMs - MAX_TIMEOUT_MS), MAX_TIMEOUT_MS)
+        : setTimeout(callback, Math.ceil(remainingMs));
+    }
+
+    wait(delayMs);
+    return { cancel: () => clearTimeout(timeout) };
+  },
+
+  soon(callback: () => void): void {
+    settled.then(callback);
+  },
+};
+
+export const systemRandom: Random = pooledRandom((pool) => crypto.getRandomValues(pool));
