@@ -1,0 +1,72 @@
+/** What E3X needs from a cipher set ("Cipher Sets"). A new set is one module that implements this. */
+
+import type { KeyPair } from "../crypto/nacl.ts";
+import type { Environment } from "../environment.ts";
+
+export interface CipherSet {
+  /** Two hexadecimal digits. The highest id that both ends have is used. */
+  readonly id: string;
+
+  generate(environment: Environment): KeyPair;
+
+  /** Takes an endpoint's own keys. Throws a SyntaxError if they are malformed or do not belong together. */
+  load(environment: Environment, keyPair: KeyPair): CipherIdentity;
+}
+
+/** One endpoint's long-term key pair, in use. Nothing here throws on a peer's bytes. */
+export interface CipherIdentity {
+  /** Decrypts the body of a message packet, and may keep `body`. The sender is not yet verified. */
+  openMessage(body: Uint8Array): Message | undefined;
+
+  /**
+   * Starts an exchange with the holder of this key, or gives undefined if the key is unusable.
+   * It is also made just to verify a stranger, so the ephemeral key should be made only when first needed.
+   * Tests pass `ephemeralSecret` to reproduce a recording.
+   */
+  exchangeWith(remoteKey: Uint8Array, ephemeralSecret?: Uint8Array): CipherExchange | undefined;
+}
+
+/** A decrypted message. A set may add members of its own, which come back to it in `verify` and `channelKeys`. */
+export interface Message {
+  /** As it was received. */
+  readonly body: Uint8Array;
+  readonly inner: Uint8Array;
+}
+
+/** One ephemeral key, towards one remote endpoint. */
+export interface CipherExchange {
+  /** Whether the message is from the remote endpoint. */
+  verify(message: Message): boolean;
+
+  /** Makes the body of a message packet. Its first 16 bytes are the same for the whole exchange. */
+  sealMessage(inner: Uint8Array): Uint8Array;
+
+  /** The keys that follow from the remote ephemeral key in a verified handshake, unless that key is unusable. */
+  channelKeys(handshake: Message): ChannelKeys | undefined;
+
+  channelCipher(keys: ChannelKeys): ChannelCipher;
+}
+
+/** At most 32 bytes each. */
+export interface ChannelKeys {
+  readonly encrypt: Uint8Array;
+  readonly decrypt: Uint8Array;
+}
+
+/** Encrypts channel packets in place. `bytes[start..end)` is all that follows the token: prefix, payload and suffix. */
+export interface ChannelCipher {
+  readonly prefixBytes: number;
+  readonly suffixBytes: number;
+
+  /** True once these keys should no longer be used; the link then starts a new exchange. */
+  readonly isWornOut: boolean;
+
+  /** `counter` never repeats within an exchange, and goes into the nonce so that the peer can spot a replay. */
+  seal(bytes: Uint8Array, start: number, end: number, counter: number): void;
+
+  /** Leaves the payload between prefix and suffix. If the packet is short or forged, changes nothing. */
+  open(bytes: Uint8Array, start: number, end: number): boolean;
+
+  /** The counter that `seal` put into an opened packet. Meaningless for packets from stock telehash. */
+  counterOf(bytes: Uint8Array, start: number): number;
+}

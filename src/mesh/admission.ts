@@ -1,0 +1,163 @@
+/** Who may link, and what they may reach. Knowing who a peer is does not admit it; the default is no. */
+
+import { encodeText, equalBytes } from "../bytes.ts";
+import type { Environment } from "../environment.ts";
+import { randomBytes } from "../random.ts";
+import { encodeBase32 } from "../wire/base32.ts";
+import type { Packet } from "../wire/lob.ts";
+import { INVITE_SECRET_BYTES } from "../wire/uri.ts";
+import { ALL_SERVICES, type InviteRecord, type PeerRecord, type TrustStore } from "./trust.ts";
+
+const DEFAULT_INVITE_LIFE_MS = 24 * 60 * 60 * 1000;
+
+export interface InviteTerms {
+  /** Default: all of them. */
+  services?: string[];
+
+  /** Default: 1. */
+  uses?: number;
+
+  /** Default: 24 hours. Infinity for never. */
+  expiresInMs?: number;
+}
+
+/** The verified sender of a handshake. */
+export interface Applicant {
+  /** Of its home. */
+  readonly hashname: string;
+
+  /** The messages that came with the link message, such as "uri" and "jwt", by type. */
+  readonly messages: ReadonlyMap<string, Packet>;
+}
+
+/** Another way in, such as a signed token: gives the services granted while the link lasts, or undefined for no. */
+export type AdmissionRule = (applicant: Applicant) => string[] | undefined;
+
+/** A grant that is not stored. A later revocation cancels it. */
+export interface Pass {
+  readonly services: string[];
+
+  /** The peer's `revokedAt` when the pass was made, or 0. Comparing these is safe from clocks that jump. */
+  readonly lastRevocation: number;
+}
+
+export class Admission {
+  readonly store: TrustStore;
+  readonly rules: Set<AdmissionRule> = new Set();
+
+  readonly #environment: Environment;
+  readonly #allowed = new Map<string, Pass>();
+
+  constructor(environment: Environment, store: TrustStore) {
+    this.#environment = environment;
+    this.store = store;
+  }
+
+  /** Stores a new invite, and returns its secret. */
+  invite({ services = [ALL_SERVICES], uses = 1, expiresInMs = DEFAULT_INVITE_LIFE_MS }: InviteTerms = {}): Uint8Array {
+    if (!Number.isSafeInteger(uses) || uses < 1) {
+      throw new RangeError(`Cannot invite: uses is ${uses}, needs 1 or more`);
+    }
+    if (!(expiresInMs > 0)) throw new RangeError(`Cannot invite: it would expire in ${expiresInMs} ms, needs over 0`);
+
+    const secret = randomBytes(this.#environment.random, INVITE_SECRET_BYTES);
+    const expiresAt = expiresInMs === Infinity ? null : this.#environment.clock.wall() + expiresInMs;
+
+    this.store.update((state) => {
+      state.invites = state.invites.filter((invite) => this.isOpen(invite));
+      state.invites.push({ secret: encodeBase32(secret), services: [...services], uses, expiresAt, redeemedBy: [] });
+    });
+
+    return secret;
+  }
+
+  /** Whether somebody can still redeem the invite. */
+  isOpen({ redeemedBy, uses, expiresAt }: InviteRecord): boolean {
+    return redeemedBy.length < uses && this.#environment.clock.wall() < (expiresAt ?? Infinity);
+  }
+
+  /** Admits a hashname for as long as this process runs, or until `disallow`. */
+  allow(hashname: string, services: string[] = [ALL_SERVICES]): void {
+    this.#allowed.set(hashname, this.pass(hashname, services));
+  }
+
+  disallow(hashname: string): void {
+    this.#allowed.delete(hashname);
+  }
+
+  /** Every hashname that is admitted by name: stored, or allowed in this process. */
+  admitted(): string[] {
+    const names = new Set([...Object.keys(this.store.read().peers), ...this.#allowed.keys()]);
+    return [...names].filter((hashname) => this.servicesOf(hashname) !== undefined);
+  }
+
+  /** Takes away every grant. Live links end at the mesh's next `enforceGrants`. */
+  revoke(hashname: string): void {
+    this.store.update(({ peers }) => {
+      const { services: _services, ...kept } = peers[hashname] ?? {};
+      peers[hashname] = { ...kept, revokedAt: Math.max(this.#environment.clock.wall(), (kept.revokedAt ?? 0) + 1) };
+    });
+  }
+
+  recordOf(hashname: string): PeerRecord | undefined {
+    return this.store.read().peers[hashname];
+  }
+
+  /** Stores facts about a peer, unless they are stored already. */
+  remember(hashname: string, facts: PeerRecord): void {
+    const known = this.recordOf(hashname);
+    if (JSON.stringify({ ...known, ...facts }) === JSON.stringify(known)) return;
+
+    this.store.update(({ peers }) => void (peers[hashname] = { ...peers[hashname], ...facts }));
+  }
+
+  /** A grant from now on, which only a revocation after now cancels. */
+  pass(hashname: string, services: string[]): Pass {
+    return { services, lastRevocation: this.recordOf(hashname)?.revokedAt ?? 0 };
+  }
+
+  /** What the hashname may reach now, counting the passes that its link holds. Undefined if it is not admitted. */
+  servicesOf(hashname: string, ...passes: (Pass | undefined)[]): string[] | undefined {
+    const record = this.recordOf(hashname);
+    const lists = [...passes, this.#allowed.get(hashname)]
+      .filter((pass) => pass !== undefined && pass.lastRevocation >= (record?.revokedAt ?? 0))
+      .map((pass) => pass!.services);
+
+    if (record?.services) lists.push(record.services);
+    return lists.length > 0 ? lists.flat() : undefined;
+  }
+
+  /** Redeems the applicant's invite, if it has a good one, and returns the pass that the rules give it, if any. */
+  consider(applicant: Applicant): Pass | undefined {
+    this.#redeem(applicant);
+
+    // A rule would let a revoked peer straight back in. Only a new invite or `allow` does that.
+    const record = this.recordOf(applicant.hashname);
+    if (record?.revokedAt !== undefined && this.servicesOf(applicant.hashname) === undefined) return undefined;
+
+    const lists = [...this.rules].map((rule) => rule(applicant)).filter((services) => services !== undefined);
+    return lists.length > 0 ? this.pass(applicant.hashname, lists.flat()) : undefined;
+  }
+
+  #redeem({ hashname, messages }: Applicant): void {
+    const uri = messages.get("uri")?.json?.uri;
+    const secret = typeof uri === "string" ? URL.parse(uri)?.searchParams.get("invite")?.toLowerCase() : undefined;
+    if (secret === undefined) return;
+
+    const isRedeemable = (invite: InviteRecord): boolean =>
+      equalBytes(encodeText(invite.secret), encodeText(secret)) && this.isOpen(invite) &&
+      !invite.redeemedBy.includes(hashname);
+
+    // Looking first keeps strangers from causing writes. Another process may still win the race, so look again.
+    if (!this.store.read().invites.some(isRedeemable)) return;
+
+    this.store.update(({ invites, peers }) => {
+      const invite = invites.find(isRedeemable);
+      if (invite === undefined) return;
+
+      invite.redeemedBy.push(hashname);
+      const services = new Set([...peers[hashname]?.services ?? [], ...invite.services]);
+      peers[hashname] = { ...peers[hashname], services: [...services] };
+    });
+  }
+}

@@ -1,0 +1,35 @@
+/** Base 32 as telehash writes it: RFC 4648, lower case, no padding. */
+
+import base32 from "hi-base32";
+import { plainText } from "../text.ts";
+
+/** No whole number of bytes leaves this many characters in the last group of eight. */
+const IMPOSSIBLE_REMAINDERS = [1, 3, 6];
+
+export function encodeBase32(bytes: Uint8Array): string {
+  return base32.encode(bytes).replaceAll("=", "").toLowerCase();
+}
+
+/** Reads either letter case. The SyntaxError's message completes a sentence such as "the key ...". */
+export function decodeBase32(text: string): Uint8Array {
+  const unpadded = text.replace(/={1,6}$/, "");
+
+  const wrong = /[^a-zA-Z2-7]/u.exec(unpadded);
+  if (wrong) {
+    throw new SyntaxError(
+      `has "${plainText(wrong[0])}" at character ${wrong.index + 1}, where only a-z and 2-7 belong`,
+    );
+  }
+
+  if (IMPOSSIBLE_REMAINDERS.includes(unpadded.length % 8)) {
+    throw new SyntaxError(`has ${unpadded.length} characters, so some are missing or extra`);
+  }
+
+  return Uint8Array.from(base32.decode.asBytes(unpadded.toUpperCase()));
+}
+
+/** For values from peers: the bytes, if the value is base 32 of exactly this many, and otherwise undefined. */
+export function readBase32(value: unknown, length: number): Uint8Array | undefined {
+  const fits = typeof value === "string" && value.length === Math.ceil(length * 8 / 5) && /^[a-zA-Z2-7]*$/.test(value);
+  return fits ? decodeBase32(value) : undefined;
+}

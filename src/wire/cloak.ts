@@ -1,0 +1,54 @@
+/**
+ * Cloaking ("Cloaking - Network Obfuscation"): layers of ChaCha20 under a well-known key, so that every byte looks
+ * random. It hides nothing from someone who knows the protocol.
+ */
+
+import { encodeText } from "../bytes.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { CHACHA_NONCE_BYTES, type Nacl } from "../crypto/nacl.ts";
+import type { Environment } from "../environment.ts";
+
+export const CLOAK_LAYER_BYTES = CHACHA_NONCE_BYTES;
+
+/** Junk costs one pass of the cipher for each layer that we are willing to peel. */
+export const MAX_CLOAK_LAYERS = 8;
+
+const CLOAK_KEY = sha256(encodeText("telehash"));
+
+/** Cloaks `bytes[start..end)`, which holds room for each layer's nonce and then the packet. */
+export function cloakInPlace(
+  { nacl, random }: Pick<Environment, "nacl" | "random">,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  layers: number,
+): void {
+  for (let layer = layers - 1; layer >= 0; layer--) {
+    const nonceStart = start + layer * CLOAK_LAYER_BYTES;
+
+    // A first byte of zero marks a plain packet.
+    do random.fill(bytes, nonceStart, nonceStart + CLOAK_LAYER_BYTES); while (bytes[nonceStart] === 0);
+
+    nacl.chacha20InPlace(bytes, nonceStart, end, CLOAK_KEY);
+  }
+}
+
+/** A cloaked copy of the packet. */
+export function cloak(environment: Pick<Environment, "nacl" | "random">, packet: Uint8Array, layers = 1): Uint8Array {
+  const bytes = new Uint8Array(layers * CLOAK_LAYER_BYTES + packet.length);
+  bytes.set(packet, layers * CLOAK_LAYER_BYTES);
+  cloakInPlace(environment, bytes, 0, bytes.length, layers);
+  return bytes;
+}
+
+/** Peels every layer off `bytes[start..end)`, and returns where the plain packet starts, or -1 if there is none. */
+export function decloakInPlace(nacl: Nacl, bytes: Uint8Array, start: number, end: number): number {
+  for (let layers = 0; end - start >= 2; layers++, start += CLOAK_LAYER_BYTES) {
+    if (bytes[start] === 0) return start;
+    if (layers === MAX_CLOAK_LAYERS || end - start < CLOAK_LAYER_BYTES + 2) break;
+
+    nacl.chacha20InPlace(bytes, start, end, CLOAK_KEY);
+  }
+
+  return -1;
+}

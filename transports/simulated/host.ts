@@ -1,0 +1,129 @@
+/** One machine on the simulated network: its clock, its randomness and its sockets. */
+
+import { type Address, formatAddress } from "../../src/address.ts";
+import type { Clock, Timer } from "../../src/clock.ts";
+import type { Nacl } from "../../src/crypto/nacl.ts";
+import type { Environment } from "../../src/environment.ts";
+import { type ByteSocket, type DatagramSocket, forEachPacket, type Listener, type Network } from "../../src/network.ts";
+import type { Random } from "../../src/random.ts";
+import type { SimulatedNat } from "./nat.ts";
+import type { Conditions, SimulatedNetwork } from "./network.ts";
+import { SimulatedTcpSocket } from "./tcp_socket.ts";
+
+const FIRST_FREE_PORT = 40_000;
+
+/** Serves as both the `Environment` and the `Network` of whatever runs on it. */
+export class SimulatedHost implements Environment, Network {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly nacl: Nacl;
+
+  /** Set by the network's `move`. */
+  ip = "";
+  nat: SimulatedNat | undefined;
+
+  /** Overrides the network's conditions for what this host sends. */
+  conditions: Conditions = {};
+
+  /** Added to the wall clock. Change it to make that clock jump. */
+  wallOffsetMs = 0;
+
+  uplinkFreeAt = 0;
+  readonly connections: Set<SimulatedTcpSocket> = new Set();
+  readonly listeners: Map<number, (socket: ByteSocket) => void> = new Map();
+
+  readonly #network: SimulatedNetwork;
+  readonly #sockets = new Map<number, DatagramSocket>();
+  readonly #timers = new Set<Timer>();
+  #nextPort = FIRST_FREE_PORT;
+
+  constructor(network: SimulatedNetwork, random: Random) {
+    this.#network = network;
+    this.random = random;
+    this.nacl = network.nacl;
+    this.clock = {
+      now: () => network.clock.now(),
+      wall: () => network.clock.wall() + this.wallOffsetMs,
+      after: (delayMs, callback) => this.#after(delayMs, callback),
+      soon: (callback) => void this.#after(0, callback),
+    };
+  }
+
+  /** Timers, sockets and listeners that are alive. Zero means that nothing is left running. */
+  get resources(): number {
+    return this.#timers.size + this.#sockets.size + this.listeners.size + this.connections.size;
+  }
+
+  addresses(): string[] {
+    return [this.ip];
+  }
+
+  /** A host has one address, so only the port matters. */
+  bind(local: Address): DatagramSocket {
+    const port = this.#claimPort(local, this.#sockets);
+    const isOpen = (): boolean => this.#sockets.get(port) === socket;
+
+    const socket: DatagramSocket = {
+      local: { ip: local.ip, port },
+      onDatagrams: () => {},
+      send: (to, bytes, size = bytes.length) => {
+        if (isOpen()) forEachPacket(bytes, size, (packet) => this.#network.carry(this, port, to, packet.slice()));
+      },
+      close: () => void (isOpen() && this.#sockets.delete(port)),
+    };
+
+    this.#sockets.set(port, socket);
+    return socket;
+  }
+
+  listen(local: Address, onConnection: (socket: ByteSocket) => void): Listener {
+    const port = this.#claimPort(local, this.listeners);
+    this.listeners.set(port, onConnection);
+
+    return {
+      local: { ip: local.ip, port },
+      close: () => void (this.listeners.get(port) === onConnection && this.listeners.delete(port)),
+    };
+  }
+
+  connect(remote: Address): ByteSocket {
+    return SimulatedTcpSocket.connect(this.#network, this, { port: this.#nextPort++, remote });
+  }
+
+  /** Like `kill -9` of everything on the host: timers never fire, sockets vanish, TCP peers see a close. */
+  crash(): void {
+    for (const timer of this.#timers) timer.cancel();
+    for (const connection of this.connections) connection.close();
+
+    this.#timers.clear();
+    this.#sockets.clear();
+    this.listeners.clear();
+  }
+
+  deliver(from: Address, port: number, bytes: Uint8Array): void {
+    this.#sockets.get(port)?.onDatagrams(from, bytes, bytes.length);
+  }
+
+  #after(delayMs: number, callback: () => void): Timer {
+    const timer = this.#network.clock.after(delayMs, () => {
+      this.#timers.delete(timer);
+      callback();
+    });
+    this.#timers.add(timer);
+
+    return {
+      cancel: () => {
+        this.#timers.delete(timer);
+        timer.cancel();
+      },
+    };
+  }
+
+  #claimPort(local: Address, taken: Map<number, unknown>): number {
+    if (taken.has(local.port)) throw new Error(`Cannot listen on ${formatAddress(local)}: the port is in use`);
+    if (local.port !== 0) return local.port;
+
+    while (taken.has(this.#nextPort)) this.#nextPort++;
+    return this.#nextPort++;
+  }
+}

@@ -1,0 +1,102 @@
+/** A NAT as a mapping rule, a filter rule and an expiry (RFC 4787). */
+
+import { type Address, formatAddress } from "../../src/address.ts";
+import type { Clock } from "../../src/clock.ts";
+import { type Random, randomBelow } from "../../src/random.ts";
+
+/** The first three keep one outer port for each inner socket; "symmetric" takes a new one for each destination. */
+export type NatKind = "full-cone" | "restricted" | "port-restricted" | "symmetric" | "udp-blocked";
+
+/** How a simulated NAT behaves. */
+export interface NatOptions {
+  /** Which mapping and filter rules it follows. */
+  kind: NatKind;
+
+  /** Whether inner hosts can reach each other by the outer address. Default: no. */
+  hairpin?: boolean;
+
+  /** How long a mapping lasts with nothing sent through it. Default: 60 s. */
+  expiryMs?: number;
+
+  /** Whether a symmetric NAT counts its ports upwards, which makes them guessable. Default: random ports. */
+  sequentialPorts?: boolean;
+}
+
+interface Mapping {
+  readonly inner: Address;
+  readonly port: number;
+  readonly contacted: Set<string>;
+  usedAt: number;
+}
+
+const FIRST_PORT = 1024;
+const PORT_COUNT = 65536 - FIRST_PORT;
+
+/** One home router. Hosts are put behind it when they are made. */
+export class SimulatedNat {
+  /** Its outer address. */
+  readonly ip: string;
+  readonly options: NatOptions;
+
+  readonly #clock: Clock;
+  readonly #random: Random;
+  readonly #byInner = new Map<string, Mapping>();
+  readonly #byPort = new Map<number, Mapping>();
+  #lastPort = 20_000;
+
+  constructor(ip: string, options: NatOptions, world: { clock: Clock; random: Random }) {
+    this.ip = ip;
+    this.options = options;
+    this.#clock = world.clock;
+    this.#random = world.random;
+  }
+
+  /** Drops every mapping, as a restart of the router does. */
+  forgetMappings(): void {
+    this.#byInner.clear();
+    this.#byPort.clear();
+  }
+
+  /** The outer source of a datagram on its way out, or undefined if it is dropped. */
+  outbound(inner: Address, destination: Address): Address | undefined {
+    if (this.options.kind === "udp-blocked") return undefined;
+
+    const key = formatAddress(inner) + (this.options.kind === "symmetric" ? `>${formatAddress(destination)}` : "");
+    let mapping = this.#byInner.get(key);
+
+    if (!this.#isAlive(mapping)) {
+      mapping = { inner, port: this.freePort(), contacted: new Set(), usedAt: 0 };
+      this.#byInner.set(key, mapping);
+      this.#byPort.set(mapping.port, mapping);
+    }
+
+    mapping.usedAt = this.#clock.now();
+    mapping.contacted.add(this.#filterKey(destination));
+    return { ip: this.ip, port: mapping.port };
+  }
+
+  /** The inner destination of a datagram on its way in, or undefined if it is dropped. */
+  inbound(source: Address, port: number): Address | undefined {
+    const mapping = this.#byPort.get(port);
+    return this.#isAlive(mapping) && mapping.contacted.has(this.#filterKey(source)) ? mapping.inner : undefined;
+  }
+
+  freePort(): number {
+    do {
+      this.#lastPort = FIRST_PORT +
+        (this.options.sequentialPorts ? this.#lastPort + 1 - FIRST_PORT : randomBelow(this.#random, PORT_COUNT)) %
+          PORT_COUNT;
+    } while (this.#isAlive(this.#byPort.get(this.#lastPort)));
+
+    return this.#lastPort;
+  }
+
+  #isAlive(mapping: Mapping | undefined): mapping is Mapping {
+    return mapping !== undefined && this.#clock.now() - mapping.usedAt < (this.options.expiryMs ?? 60_000);
+  }
+
+  #filterKey(remote: Address): string {
+    if (this.options.kind === "full-cone") return "anyone";
+    return this.options.kind === "restricted" ? remote.ip : formatAddress(remote);
+  }
+}

@@ -1,0 +1,16 @@
+import { chacha8 } from "@noble/ciphers/chacha.js";
+import { dataView, encodeText } from "../../src/bytes.ts";
+import { sha256 } from "../../src/crypto/hash.ts";
+import { pooledRandom, type Random } from "../../src/random.ts";
+
+/** The same bytes for the same seed, every time. For tests only: whoever knows the seed knows every key. */
+export function seededRandom(seed: number | string): Random {
+  const key = sha256(encodeText(String(seed)));
+  const nonce = new Uint8Array(12);
+  let refills = 0;
+
+  return pooledRandom((pool) => {
+    dataView(nonce).setUint32(0, refills++);
+    pool.set(chacha8(key, nonce, new Uint8Array(pool.length)));
+  });
+}
