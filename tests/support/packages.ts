@@ -1,0 +1,23 @@
+/** The Debian packages that tests need. `deno task test` installs them all in one call. */
+
+export const DEBIAN_PACKAGES = [
+  "curl",
+  "iproute2",
+  "nftables",
+  "openssh-client",
+  "openssh-server",
+];
+
+/** Those that are not installed: all of them, on a system without dpkg. */
+export function missingPackages(packages: string[]): string[] {
+  if (packages.length === 0) return [];
+
+  try {
+    const args = ["--show", "--showformat=${Package} ${db:Status-Status}\n", ...packages];
+    const lines = new TextDecoder().decode(new Deno.Command("dpkg-query", { args }).outputSync().stdout).split("\n");
+    return packages.filter((name) => !lines.includes(`${name} installed`));
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) return packages;
+    throw error;
+  }
+}
