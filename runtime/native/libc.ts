@@ -11,7 +11,6 @@ export const SOL_SOCKET = 1;
 export const IPPROTO_IPV6 = 41;
 export const IPV6_V6ONLY = 26;
 
-export const EINTR = 4;
 export const EAGAIN = 11;
 
 /** The errors that callers tell apart, under the names that Node gives them. */

@@ -11,7 +11,7 @@ import { checked, CLOEXEC, libc } from "./libc.ts";
 export const READABLE = 0x1;
 export const WRITABLE = 0x4;
 export const FAILED = 0x8;
-export const HUNG_UP = 0x10;
+export const PEER_ENDED = 0x2000;
 
 /** Report each change once, and not for as long as it lasts. */
 export const EDGE_TRIGGERED = 1 << 31;
@@ -30,7 +30,7 @@ const KEY_WORD = EVENT_WORDS - 2;
 
 /** A descriptor under watch. */
 export interface Watch {
-  /** Replaces the events of interest. FAILED and HUNG_UP are always reported. */
+  /** Replaces the events of interest. FAILED is always reported. */
   change(events: number): void;
 
   /** Ends the watch and closes the descriptor. Call it once. */

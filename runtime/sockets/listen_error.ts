@@ -7,6 +7,7 @@ const EXPLANATIONS: Record<string, string> = {
   EACCES: "permission denied. Choose a port above 1023, or run with the right to bind lower ones",
   EAFNOSUPPORT: "this host has no IPv6. Use an IPv4 address",
   EMFILE: "too many open files. Raise the limit with `ulimit -n`",
+  ENOTFOUND: "no host has that name. Check its spelling, or give an IP address",
 };
 
 const DENO_ERROR_CODES: Record<string, string> = {

@@ -1,0 +1,105 @@
+/** Local TCP through `node:net`, because Deno's own connections cannot be reset. */
+
+import { once } from "node:events";
+import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import { type Address, canonicalIp, isIpv6 } from "../../src/address.ts";
+import type { Listener } from "../../src/network.ts";
+import { END_OF_STREAM, type LocalSocket } from "./local_socket.ts";
+
+const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true };
+
+export async function dial(remote: Address, signal?: AbortSignal): Promise<LocalSocket> {
+  signal?.throwIfAborted();
+
+  const socket = connect({ host: remote.ip, port: remote.port, ...SOCKET_OPTIONS });
+  const wrapped = new NodeSocket(socket, remote);
+
+  try {
+    await once(socket, "connect", { signal });
+    return wrapped;
+  } catch (error) {
+    socket.destroy();
+    throw signal?.aborted ? signal.reason : error;
+  }
+}
+
+export async function listen({ ip, port }: Address, onSocket: (socket: LocalSocket) => void): Promise<Listener> {
+  const server = createServer(SOCKET_OPTIONS, (socket) => {
+    const remote = { ip: canonicalIp(socket.remoteAddress ?? "") ?? ip, port: socket.remotePort ?? 0 };
+    onSocket(new NodeSocket(socket, remote));
+  });
+
+  await once(server.listen({ host: ip, port, ipv6Only: isIpv6(ip) }), "listening");
+
+  // One failed accept is no reason to stop listening.
+  server.on("error", () => {});
+
+  return { local: { ip, port: (server.address() as AddressInfo).port }, close: () => void server.close() };
+}
+
+class NodeSocket implements LocalSocket {
+  readonly remote: Address;
+  onReadable: LocalSocket["onReadable"] = () => {};
+  onWritable: LocalSocket["onWritable"] = () => {};
+
+  readonly #socket: Socket;
+  #onError: LocalSocket["onError"] = () => {};
+  #failure: Error | undefined;
+  #isClosed = false;
+
+  constructor(socket: Socket, remote: Address) {
+    this.remote = remote;
+    this.#socket = socket;
+
+    socket.on("readable", () => this.#isClosed || this.onReadable());
+    socket.on("end", () => this.#isClosed || this.onReadable());
+    socket.on("drain", () => this.#isClosed || this.onWritable());
+
+    socket.on("error", (error) => {
+      if (this.#isClosed) return;
+
+      this.#isClosed = true;
+      this.#failure = error;
+      this.#onError(error);
+    });
+  }
+
+  /** A failure that came before the handler is reported to it at once. */
+  set onError(handler: LocalSocket["onError"]) {
+    this.#onError = handler;
+    if (this.#failure) handler(this.#failure);
+  }
+
+  read(bytes: Uint8Array): number {
+    if (this.#isClosed) return 0;
+    if (this.#socket.readableEnded) return END_OF_STREAM;
+
+    // Asking an empty stream for a byte is what makes it announce the next one, or its end.
+    const chunk: Uint8Array | null = this.#socket.read(Math.min(bytes.length, this.#socket.readableLength || 1));
+    if (chunk === null) return 0;
+
+    bytes.set(chunk);
+    return chunk.length;
+  }
+
+  write(bytes: Uint8Array): number {
+    if (this.#isClosed || this.#socket.writableNeedDrain) return 0;
+
+    this.#socket.write(new Uint8Array(bytes));
+    return bytes.length;
+  }
+
+  end(): void {
+    if (!this.#isClosed) this.#socket.end();
+  }
+
+  close(): void {
+    if (!this.#isClosed) this.#socket.destroySoon();
+    this.#isClosed = true;
+  }
+
+  reset(): void {
+    if (!this.#isClosed && !this.#socket.destroyed) this.#socket.resetAndDestroy();
+    this.#isClosed = true;
+  }
+}
