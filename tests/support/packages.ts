@@ -3,6 +3,7 @@
 export const DEBIAN_PACKAGES = [
   "curl",
   "iproute2",
+  "libsodium23",
   "nftables",
   "openssh-client",
   "openssh-server",
