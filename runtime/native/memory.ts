@@ -14,9 +14,7 @@ let latestAddress = 0n;
 
 /** The address of `bytes[start]`, valid until the next call. Throws unless `start..end` lies inside the array. */
 export function addressOf(bytes: Uint8Array, start: number, end: number): bigint {
-  if (!(start >= 0 && start <= end && end <= bytes.length)) {
-    throw new RangeError(`Cannot use bytes ${start} to ${end} of an array of ${bytes.length}`);
-  }
+  checkRange(bytes, start, end);
 
   if (bytes !== latestBytes) {
     latestAddress = bufferAddress(bytes.buffer) + BigInt(bytes.byteOffset);
@@ -40,4 +38,10 @@ export function bufferAddress(buffer: ArrayBufferLike): bigint {
   }
 
   return address;
+}
+
+export function checkRange(bytes: Uint8Array, start: number, end: number): void {
+  if (!(start >= 0 && start <= end && end <= bytes.length)) {
+    throw new RangeError(`Cannot use bytes ${start} to ${end} of an array of ${bytes.length}`);
+  }
 }

@@ -2,6 +2,7 @@
 
 import { CHACHA_NONCE_BYTES, KEY_BYTES, type Nacl, TAG_BYTES } from "../../src/crypto/nacl.ts";
 import { isGranted } from "../back_ends.ts";
+import { checkRange } from "./memory.ts";
 
 interface Sodium {
   crypto_scalarmult_base(publicKey: Uint8Array, secretKey: Uint8Array): void;
@@ -52,17 +53,21 @@ function asNacl(sodium: Sodium, boxKey: (point: Uint8Array) => Uint8Array): Nacl
     },
 
     sealInPlace(bytes, start, end, nonce, key) {
+      checkRange(bytes, start, end);
       sodium.crypto_secretbox_easy(bytes.subarray(start, end), bytes.subarray(start + TAG_BYTES, end), nonce, key);
     },
 
     openInPlace(bytes, start, end, nonce, key) {
       if (end - start < TAG_BYTES) return false;
+      checkRange(bytes, start, end);
 
       const box = bytes.subarray(start, end);
       return sodium.crypto_secretbox_open_easy(box.subarray(TAG_BYTES), box, nonce, key);
     },
 
     chacha20InPlace(bytes, start, end, key) {
+      checkRange(bytes, start, end);
+
       const text = bytes.subarray(start + CHACHA_NONCE_BYTES, end);
       sodium.crypto_stream_chacha20_xor(text, text, bytes.subarray(start, start + CHACHA_NONCE_BYTES), key);
     },

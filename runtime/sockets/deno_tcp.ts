@@ -22,7 +22,8 @@ export function connectTcp(remote: Address): ByteSocket {
 }
 
 export function listenTcp(local: Address, onConnection: OnConnection): Listener {
-  const isWildcard = local.ip === "::" || local.ip === "0.0.0.0";
+  // Windows keeps the families apart by itself.
+  const isWildcard = (local.ip === "::" || local.ip === "0.0.0.0") && Deno.build.os !== "windows";
   const shared = isWildcard ? wildcardPorts.get(local.port) : undefined;
   const port = shared?.isFreeFor(local.ip) ? shared : new Port(local);
 
@@ -37,6 +38,7 @@ class Port {
   /** By whether they take IPv6. */
   readonly #takers = new Map<boolean, OnConnection>();
   #listener: Deno.TcpListener | undefined;
+  #accepting = Promise.resolve();
 
   constructor(local: Address) {
     this.number = this.#open(local).addr.port;
@@ -69,20 +71,27 @@ class Port {
     };
   }
 
+  /** Swaps the IPv4 socket for one that takes both families. */
   #widen(): void {
+    // The old socket lasts until its pending accept has ended, so the new one cannot be tried yet. This finds out
+    // now whether there is IPv6 with the port free.
+    Deno.listen({ hostname: "::1", port: this.number }).close();
     this.#close();
 
-    try {
-      this.#open({ ip: "::", port: this.number });
-    } catch (error) {
-      this.#open({ ip: "0.0.0.0", port: this.number });
-      throw error;
-    }
+    this.#accepting.then(() => {
+      for (const ip of ["::", "0.0.0.0"]) {
+        try {
+          if (this.#takers.size > 0 && this.#listener === undefined) this.#open({ ip, port: this.number });
+        } catch {
+          // Another program holds the port on some IPv6 address. IPv4 alone is better than nothing.
+        }
+      }
+    });
   }
 
   #open({ ip, port }: Address): Deno.TcpListener {
     this.#listener = Deno.listen({ hostname: ip, port });
-    this.#accept(this.#listener);
+    this.#accepting = this.#accept(this.#listener);
     return this.#listener;
   }
 

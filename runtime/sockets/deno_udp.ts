@@ -1,18 +1,19 @@
 /** UDP through Deno's own sockets: a system call and a promise for each datagram. */
 
 import { type Address, canonicalIp } from "../../src/address.ts";
-import { type DatagramSocket, forEachPacket } from "../../src/network.ts";
-
-/** Past this many datagrams that wait for the kernel, more are lost, as they would be in a full socket buffer. */
-const MAX_PENDING_SENDS = 1024;
+import type { DatagramSocket } from "../../src/network.ts";
+import { SendQueue } from "./send_queue.ts";
 
 export class DenoDatagramSocket implements DatagramSocket {
   readonly local: Address;
   onDatagrams: DatagramSocket["onDatagrams"] = () => {};
 
   readonly #socket: Deno.DatagramConn;
-  #pendingSends = 0;
-  #isClosed = false;
+
+  readonly #queue = new SendQueue({
+    send: ({ ip, port }, packet) => this.#socket.send(packet, { transport: "udp", hostname: ip, port }),
+    close: () => this.#socket.close(),
+  });
 
   constructor(local: Address) {
     this.#socket = Deno.listenDatagram({ transport: "udp", hostname: local.ip, port: local.port });
@@ -21,36 +22,22 @@ export class DenoDatagramSocket implements DatagramSocket {
   }
 
   send(to: Address, bytes: Uint8Array, size = bytes.length): void {
-    // Deno would look up anything that is not an IP address.
-    if (this.#isClosed || this.#pendingSends >= MAX_PENDING_SENDS || canonicalIp(to.ip) === undefined) return;
-
-    const target: Deno.NetAddr = { transport: "udp", hostname: to.ip, port: to.port };
-
-    forEachPacket(new Uint8Array(bytes), size, (packet) => {
-      this.#pendingSends++;
-      this.#socket.send(packet, target).then(this.#onSent, this.#onSent);
-    });
+    this.#queue.add(to, bytes, size);
   }
 
   close(): void {
-    if (this.#isClosed) return;
-
-    this.#isClosed = true;
-    if (this.#pendingSends === 0) this.#socket.close();
+    this.#queue.close();
   }
-
-  /** Last words, such as a link's goodbye, leave before the socket closes. */
-  readonly #onSent = (): void => {
-    if (--this.#pendingSends === 0 && this.#isClosed) this.#socket.close();
-  };
 
   async #receive(): Promise<void> {
     const buffer = new Uint8Array(65_536);
 
-    while (!this.#isClosed) {
+    while (!this.#queue.isClosed) {
       // Windows reports here that an earlier datagram met a closed port, which is no reason to stop.
       const [bytes, sender] = await this.#socket.receive(buffer).catch(() => []);
-      if (bytes?.length && sender && !this.#isClosed) this.onDatagrams(fromDenoAddress(sender), bytes, bytes.length);
+      if (bytes?.length && sender && !this.#queue.isClosed) {
+        this.onDatagrams(fromDenoAddress(sender), bytes, bytes.length);
+      }
     }
   }
 }

@@ -2,19 +2,24 @@
 
 import type { Socket } from "node:dgram";
 import { type Address, canonicalIp, isIpv6 } from "../../src/address.ts";
-import { type DatagramSocket, forEachPacket } from "../../src/network.ts";
+import type { DatagramSocket } from "../../src/network.ts";
+import { SendQueue } from "./send_queue.ts";
 
 export class NodeDatagramSocket implements DatagramSocket {
   readonly local: Address;
   onDatagrams: DatagramSocket["onDatagrams"] = () => {};
 
   readonly #socket: Socket;
-  #isClosed = false;
+
+  readonly #queue = new SendQueue({
+    send: ({ ip, port }, packet) => new Promise((resolve) => this.#socket.send(packet, port, ip, resolve)),
+    close: () => this.#socket.close(),
+  });
 
   constructor(local: Address, options: { broadcast?: boolean }) {
     const family = isIpv6(local.ip) ? 6 : 4;
 
-    // A look-up that answers at once makes `bind` and `send` take effect before they return.
+    // A look-up that answers at once makes `bind` take effect, or fail, before it returns.
     this.#socket = process.getBuiltinModule("node:dgram").createSocket({
       type: `udp${family}`,
       ipv6Only: family === 6,
@@ -36,24 +41,17 @@ export class NodeDatagramSocket implements DatagramSocket {
     this.#socket.on("message", (message, { address, port }) => {
       const ip = canonicalIp(address.split("%")[0]);
       const bytes = new Uint8Array(message.buffer, message.byteOffset, message.length);
-      if (ip !== undefined && bytes.length > 0 && !this.#isClosed) this.onDatagrams({ ip, port }, bytes, bytes.length);
+      if (ip !== undefined && bytes.length > 0 && !this.#queue.isClosed) {
+        this.onDatagrams({ ip, port }, bytes, bytes.length);
+      }
     });
   }
 
   send(to: Address, bytes: Uint8Array, size = bytes.length): void {
-    if (this.#isClosed || canonicalIp(to.ip) === undefined) return;
-
-    try {
-      forEachPacket(new Uint8Array(bytes), size, (packet) => this.#socket.send(packet, to.port, to.ip));
-    } catch {
-      // A port of 0, for one. What cannot be sent is lost.
-    }
+    this.#queue.add(to, bytes, size);
   }
 
   close(): void {
-    if (this.#isClosed) return;
-
-    this.#isClosed = true;
-    this.#socket.close();
+    this.#queue.close();
   }
 }

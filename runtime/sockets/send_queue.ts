@@ -1,0 +1,56 @@
+import { type Address, canonicalIp } from "../../src/address.ts";
+import { forEachPacket } from "../../src/network.ts";
+
+/** Past this many datagrams that wait for the kernel, more are lost, as they would be in a full socket buffer. */
+const MAX_WAITING_DATAGRAMS = 1024;
+
+export interface AsyncDatagramSender {
+  send(to: Address, packet: Uint8Array): Promise<unknown>;
+  close(): void;
+}
+
+/** Feeds a socket one datagram at a time, because in Deno sends that overlap can leave in any order. */
+export class SendQueue {
+  isClosed = false;
+
+  readonly #sender: AsyncDatagramSender;
+  readonly #waiting: { to: Address; packet: Uint8Array }[] = [];
+  #isSending = false;
+
+  constructor(sender: AsyncDatagramSender) {
+    this.#sender = sender;
+  }
+
+  add(to: Address, bytes: Uint8Array, size: number): void {
+    // Deno would look up anything that is not an IP address.
+    if (this.isClosed || this.#waiting.length >= MAX_WAITING_DATAGRAMS || canonicalIp(to.ip) === undefined) return;
+
+    forEachPacket(new Uint8Array(bytes), size, (packet) => this.#waiting.push({ to, packet }));
+    if (!this.#isSending) this.#sendWaiting();
+  }
+
+  /** Closes the socket once last words, such as a link's goodbye, have left. */
+  close(): void {
+    if (this.isClosed) return;
+
+    this.isClosed = true;
+    if (!this.#isSending) this.#sender.close();
+  }
+
+  async #sendWaiting(): Promise<void> {
+    this.#isSending = true;
+
+    while (this.#waiting.length > 0) {
+      for (const { to, packet } of this.#waiting.splice(0)) {
+        try {
+          await this.#sender.send(to, packet);
+        } catch {
+          // What cannot be sent is lost.
+        }
+      }
+    }
+
+    this.#isSending = false;
+    if (this.isClosed) this.#sender.close();
+  }
+}
