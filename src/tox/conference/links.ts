@@ -1,0 +1,119 @@
+/** The members that we exchange one conference's packets with directly, and why we keep each. */
+
+import { concatBytes } from "../../bytes.ts";
+import type { Clock } from "../../clock.ts";
+import { TokenBucket } from "../../rate_limit.ts";
+import type { FriendConnection } from "../friends/types.ts";
+import type { Lines } from "./lines.ts";
+import { Packet, word } from "./packets.ts";
+import type { Peer } from "./roster.ts";
+
+/** Links beyond the ring's four. Past this, a further member is not introduced. */
+export const MAX_LINKS = 32;
+
+const GREETING_INTERVAL_MS = 5000;
+
+/** They are our neighbour on the ring; they brought us in; we brought them in. */
+export type Reason = "ring" | "introducer" | "introduced";
+
+export class Link {
+  readonly key: string;
+  readonly connection: FriendConnection;
+  readonly reasons = new Set<Reason>();
+
+  /** A peer list is long, and a query for it short. */
+  readonly queriesIn = new TokenBucket(2, 16);
+  readonly queriesOut = new TokenBucket(1, 4);
+
+  /** Their number for the conference. Known only while the link is up. */
+  theirNumber: number | undefined;
+  greetedAt = -Infinity;
+
+  constructor(key: string, connection: FriendConnection) {
+    this.key = key;
+    this.connection = connection;
+  }
+
+  /** Sends a DIRECT, MESSAGE or LOSSY packet. */
+  send(id: number, body: Uint8Array): boolean {
+    if (this.theirNumber === undefined) return false;
+
+    const head = Uint8Array.of(id, ...word(this.theirNumber));
+    if (id === Packet.LOSSY) return this.connection.sendLossy(head, body);
+
+    return this.connection.sendLossless(head, body) !== undefined;
+  }
+}
+
+export class Links {
+  readonly #lines: Lines;
+  readonly #clock: Clock;
+  readonly #greeting: Uint8Array;
+  readonly #links = new Map<string, Link>();
+
+  constructor(lines: Lines, clock: Clock, number: number, identifier: Uint8Array) {
+    this.#lines = lines;
+    this.#clock = clock;
+    this.#greeting = concatBytes(Uint8Array.of(Packet.ONLINE), word(number), identifier);
+  }
+
+  get up(): Link[] {
+    return [...this.#links.values()].filter((link) => link.theirNumber !== undefined);
+  }
+
+  get(key: string): Link | undefined {
+    return this.#links.get(key);
+  }
+
+  /** Undefined if there are too many. */
+  add(key: string, reason: Reason): Link | undefined {
+    if (reason !== "ring" && !this.#links.has(key) && this.#links.size >= MAX_LINKS) return undefined;
+
+    const link = this.#links.get(key) ?? new Link(key, this.#lines.hold(key));
+    link.reasons.add(reason);
+    this.#links.set(key, link);
+    return link;
+  }
+
+  /** The link goes with its last reason. */
+  dropReason(link: Link, reason: Reason): void {
+    link.reasons.delete(reason);
+    if (link.reasons.size === 0) this.remove(link.key);
+  }
+
+  remove(key: string): void {
+    if (this.#links.delete(key)) this.#lines.release(key);
+  }
+
+  /** Makes these the members that we keep as neighbours. */
+  setRing(neighbours: Peer[]): void {
+    for (const link of [...this.#links.values()]) {
+      if (!neighbours.some((peer) => peer.key === link.key)) this.dropReason(link, "ring");
+    }
+
+    for (const peer of neighbours) {
+      const link = this.add(peer.key, "ring");
+      link?.connection.suggestDhtKey(peer.dhtKey);
+      if (link && link.theirNumber === undefined) this.greetUnlessRecent(link);
+    }
+  }
+
+  /** Tells them our number for the conference. */
+  greet(link: Link): void {
+    if (link.connection.sendLossless(this.#greeting) !== undefined) link.greetedAt = this.#clock.now();
+  }
+
+  /** For where a greeting answers a greeting, which must not go on for ever. */
+  greetUnlessRecent(link: Link): void {
+    if (this.#clock.now() - link.greetedAt >= GREETING_INTERVAL_MS) this.greet(link);
+  }
+
+  /** Sends on every link that is up, but one. False if it left on none. */
+  broadcast(id: number, body: Uint8Array, except?: Link): boolean {
+    return this.up.filter((link) => link !== except && link.send(id, body)).length > 0;
+  }
+
+  close(): void {
+    for (const key of [...this.#links.keys()]) this.remove(key);
+  }
+}

@@ -1,0 +1,114 @@
+/** The other members of a conference, online and frozen, and which of them are our neighbours on the ring. */
+
+import { dataView, decodeText, NO_BYTES } from "../../bytes.ts";
+import { type Context, unixSeconds } from "../messenger/context.ts";
+import { toxHex } from "../messenger/tox_id.ts";
+import type { SavedPeer } from "../save/profile.ts";
+import type { ConferencePeer } from "./api.ts";
+import type { Introduction } from "./packets.ts";
+import { SeenNumbers } from "./seen.ts";
+
+/** Past this, the member who has been frozen longest is forgotten; if none is frozen, the newcomer is ignored. */
+export const MAX_PEERS = 1024;
+
+const NEIGHBOURS_EACH_WAY = 2;
+
+export interface Peer extends SavedPeer {
+  /** The public key in hexadecimal. */
+  readonly key: string;
+  readonly messages: SeenNumbers;
+  readonly lossyPackets: SeenNumbers;
+  dhtKey: Uint8Array;
+  name: Uint8Array;
+  lastActive: number;
+
+  /** On the scale of `clock.now()`. */
+  heardAt: number;
+  isFrozen: boolean;
+
+  /** The name came from the member, so a neighbour's list, which may be older, does not replace it. */
+  hasOwnName: boolean;
+}
+
+export class Roster {
+  readonly #context: Context;
+  readonly #byNumber = new Map<number, Peer>();
+
+  /** Saved members start frozen. */
+  constructor(context: Context, saved: readonly SavedPeer[]) {
+    this.#context = context;
+    for (const peer of saved) this.#byNumber.set(peer.number, createPeer(peer));
+  }
+
+  get all(): Peer[] {
+    return [...this.#byNumber.values()];
+  }
+
+  get online(): Peer[] {
+    return this.all.filter((peer) => !peer.isFrozen);
+  }
+
+  get(number: number): Peer | undefined {
+    return this.#byNumber.get(number);
+  }
+
+  find(key: string): Peer | undefined {
+    return this.#byNumber.values().find((peer) => peer.key === key);
+  }
+
+  /** Adds a member under a free number, in place of any other number that their key had. */
+  add(introduction: Introduction): Peer | undefined {
+    const peer = createPeer({ ...introduction, name: NO_BYTES, lastActive: 0 });
+    const previous = this.find(peer.key);
+    if (previous) this.remove(previous);
+
+    if (this.#byNumber.size >= MAX_PEERS) {
+      const [oldest] = this.all.filter(({ isFrozen }) => isFrozen).sort((a, b) => a.lastActive - b.lastActive);
+      if (!oldest) return undefined;
+
+      this.remove(oldest);
+    }
+
+    this.#byNumber.set(peer.number, peer);
+    this.noteActive(peer);
+    return peer;
+  }
+
+  remove(peer: Peer): void {
+    this.#byNumber.delete(peer.number);
+  }
+
+  /** Thaws a frozen member. */
+  noteActive(peer: Peer): void {
+    peer.isFrozen = false;
+    peer.heardAt = this.#context.environment.clock.now();
+    peer.lastActive = unixSeconds(this.#context);
+  }
+
+  /** The online members whose keys come next after ours and next before it, going round; only 8 bytes count. */
+  neighbours(eachWay = NEIGHBOURS_EACH_WAY): Peer[] {
+    const own = dataView(this.#context.publicKey).getBigUint64(0);
+    const distance = (peer: Peer) => BigInt.asUintN(64, dataView(peer.publicKey).getBigUint64(0) - own);
+    const ring = this.online.map((peer) => ({ peer, distance: distance(peer) }));
+
+    ring.sort((a, b) => Number(a.distance - b.distance));
+    ring.splice(eachWay, Math.max(0, ring.length - 2 * eachWay));
+    return ring.map(({ peer }) => peer);
+  }
+}
+
+export function describePeer({ key, name, isFrozen, lastActive }: Peer): ConferencePeer {
+  return { publicKey: key, name: decodeText(name), isOnline: !isFrozen, lastSeen: new Date(lastActive * 1000) };
+}
+
+function createPeer(saved: SavedPeer): Peer {
+  return {
+    ...saved,
+    key: toxHex(saved.publicKey),
+    messages: new SeenNumbers(32),
+    lossyPackets: new SeenNumbers(16),
+    heardAt: -Infinity,
+    isFrozen: true,
+    hasOwnName: false,
+  };
+}

@@ -1,0 +1,26 @@
+import type { Drops } from "../../drops.ts";
+import type { Environment } from "../../environment.ts";
+import type { Friends } from "../friends/types.ts";
+import type { Presence } from "../save/profile.ts";
+import type { Events } from "./events.ts";
+
+/** What the parts of one messenger share. */
+export interface Context {
+  readonly environment: Environment;
+  readonly connections: Friends;
+  readonly events: Events;
+  readonly drops: Drops;
+
+  /** Ourselves. */
+  readonly publicKey: Uint8Array;
+  readonly dhtKey: Uint8Array;
+  readonly presence: Readonly<Presence>;
+
+  /** Something that belongs in the profile has changed. */
+  changed(): void;
+}
+
+/** The time as profiles record it. */
+export function unixSeconds({ environment }: Context): number {
+  return Math.max(0, Math.floor(environment.clock.wall() / 1000));
+}

@@ -1,0 +1,115 @@
+/** Receiving one file: turns its pieces into a stream, and pauses the sender while the reader is behind. */
+
+import { concatBytes, dataView } from "../../bytes.ts";
+import type { Clock } from "../../clock.ts";
+import { MeshError } from "../../errors.ts";
+import type { FriendConnection } from "../friends/types.ts";
+import type { IncomingFile } from "./api.ts";
+import { Control, Direction, PIECE_BYTES } from "./packets.ts";
+import { type Offer, Transfer } from "./transfer.ts";
+
+const PAUSE_ABOVE_BYTES = 4 * 1024 * 1024;
+const RESUME_BELOW_BYTES = 1024 * 1024;
+
+/** A paused sender still delivers what it had queued, which is at most 32,768 pieces. More means it ignores us. */
+export const MAX_BUFFERED_BYTES = PAUSE_ABOVE_BYTES + 33_000 * PIECE_BYTES;
+
+const PIECES_PER_CHUNK = 192;
+
+export class IncomingTransfer extends Transfer implements IncomingFile {
+  protected readonly direction = Direction.RECEIVING;
+
+  readonly #clock: Clock;
+  #pieces: Uint8Array[] = [];
+  #bufferedBytes = 0;
+  #isBackedUp = false;
+  #failure: unknown;
+  #wasTaken = false;
+
+  /** Set while the reader waits. */
+  #wake: (() => void) | undefined;
+
+  constructor(connection: FriendConnection, offer: Offer, clock: Clock, onEnd: () => void) {
+    super(connection, offer, onEnd);
+    this.#clock = clock;
+  }
+
+  accept({ offset = 0 }: { offset?: number } = {}): ReadableStream<Uint8Array> {
+    if (this.#wasTaken) throw new TypeError("Cannot accept a file twice");
+
+    if (!Number.isSafeInteger(offset) || offset < 0 || (offset > 0 && offset >= (this.size ?? Infinity))) {
+      throw new RangeError(`Cannot accept the file from offset ${offset}: that is not inside it`);
+    }
+
+    this.#wasTaken = true;
+    this.position = offset;
+
+    const argument = new Uint8Array(8);
+    dataView(argument).setBigUint64(0, BigInt(offset));
+    this.isAccepted = (offset === 0 || this.sendControl(Control.SEEK, argument)) && this.sendControl(Control.ACCEPT);
+
+    if (this.isAccepted) this.update();
+    else this.abort(new MeshError("RESET", "Cannot accept the file: the friend is not taking packets"));
+
+    return new ReadableStream({
+      pull: (controller) => this.#pull(controller),
+      cancel: () => {
+        this.#pieces = [];
+        this.cancel();
+      },
+    }, { highWaterMark: 0 });
+  }
+
+  /** Takes a piece, which is only lent. */
+  handlePiece(bytes: Uint8Array): void {
+    const piece = bytes.slice(0, (this.size ?? Infinity) - this.position);
+
+    if (piece.length > 0) this.#pieces.push(piece);
+    this.#bufferedBytes += piece.length;
+    this.position += piece.length;
+
+    if (this.position === this.size || (piece.length < PIECE_BYTES && this.size === undefined)) {
+      this.end();
+    } else if (piece.length < PIECE_BYTES) {
+      this.end(new MeshError("RESET", `The friend ended the file after ${this.position} of ${this.size} bytes`));
+    } else if (this.#bufferedBytes > MAX_BUFFERED_BYTES) {
+      this.abort(new MeshError("RESET", "The friend went on sending a file that was paused"));
+    } else if (this.#bufferedBytes > PAUSE_ABOVE_BYTES) {
+      this.#isBackedUp = true;
+      this.update();
+    }
+
+    this.#wakeReader();
+  }
+
+  override end(error?: unknown): void {
+    if (!this.isOver) this.#failure = error;
+    super.end(error);
+    this.#wakeReader();
+  }
+
+  protected override update(): void {
+    super.update(this.#isBackedUp);
+  }
+
+  /** Pieces that arrive together become one chunk. */
+  #wakeReader(): void {
+    if (this.#wake) this.#clock.soon(this.#wake);
+    this.#wake = undefined;
+  }
+
+  async #pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
+    if (this.#pieces.length === 0 && !this.isOver) await new Promise<void>((resolve) => this.#wake = resolve);
+
+    if (this.#pieces.length === 0) {
+      return this.#failure === undefined ? controller.close() : controller.error(this.#failure);
+    }
+
+    const chunk = concatBytes(...this.#pieces.splice(0, PIECES_PER_CHUNK));
+    this.#bufferedBytes -= chunk.length;
+    if (this.#bufferedBytes < RESUME_BELOW_BYTES) this.#isBackedUp = false;
+
+    this.update();
+    controller.enqueue(chunk);
+  }
+}
