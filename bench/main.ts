@@ -1,0 +1,166 @@
+/** `deno task bench`: measures the tunnel beside its rivals, runs the other programs here, and prints Markdown. */
+
+import { cpus } from "node:os";
+import { parseArgs } from "node:util";
+import { messageOf } from "../src/errors.ts";
+import { CONTENDERS } from "./support/contenders.ts";
+import { idleLink, scaling, startAndMemory } from "./support/footprint.ts";
+import { install, projectPath } from "./support/install.ts";
+import { run, stopEverything } from "./support/process.ts";
+import { type Target, targetTable } from "./support/report.ts";
+import { sideBySide } from "./support/side_by_side.ts";
+import { LINES, removeTestbeds } from "./support/testbed.ts";
+
+const PROGRAM_TIMEOUT_MS = 180_000;
+
+const PROGRAMS = [...Deno.readDirSync(projectPath("bench"))]
+  .filter(({ name }) => name.endsWith(".ts") && name !== "main.ts")
+  .map(({ name }) => name.slice(0, -".ts".length))
+  .sort();
+
+const PARTS = [...LINES, "footprint", "idle", "scaling", ...PROGRAMS];
+const TUNNELS = CONTENDERS.map(({ name }) => name);
+
+const USAGE = `Usage: deno task bench [PART...] [TUNNEL...] [--rounds N] [--save]
+
+  PART      ${PARTS.join(", ")}
+  TUNNEL    ${TUNNELS.join(", ")}
+  --rounds  how many rounds each median is taken from (3)
+  --save    also put the tables into docs/performance.md, in place of those with the same headings
+
+Example: deno task bench clean hashmesh hyperdht --rounds 1`;
+
+interface Choice {
+  readonly parts: string[];
+  readonly tunnels: string[];
+  readonly rounds: number;
+  readonly save: boolean;
+}
+
+function readChoice(): Choice {
+  const { positionals, values } = parseArgs({
+    args: Deno.args,
+    allowPositionals: true,
+    options: { rounds: { type: "string", default: "3" }, save: { type: "boolean", default: false } },
+  });
+
+  const unknown = positionals.find((word) => !PARTS.includes(word) && !TUNNELS.includes(word));
+  if (unknown !== undefined) throw new RangeError(`There is no part or tunnel named "${unknown}"`);
+  if (!/^[1-9]\d?$/.test(values.rounds)) throw new RangeError("--rounds needs a number from 1 to 99");
+
+  const parts = positionals.filter((word) => PARTS.includes(word));
+  const tunnels = positionals.filter((word) => TUNNELS.includes(word));
+  const defaultParts = tunnels.length > 0 ? [...LINES] : PARTS;
+
+  return { parts: parts.length > 0 ? parts : defaultParts, tunnels, rounds: Number(values.rounds), save: values.save };
+}
+
+/** Prints each section as it is ready. A part that fails is reported, and the others still run. */
+async function measure({ parts, tunnels, rounds }: Choice): Promise<string[]> {
+  const sections: string[] = [];
+  const ratios: Target[] = [];
+  const costs: Target[] = [];
+
+  function print(section: string): void {
+    sections.push(section);
+    console.log(`${section}\n`);
+  }
+
+  async function attempt(part: string, work: () => Promise<unknown>): Promise<void> {
+    if (!parts.includes(part)) return;
+
+    await work().catch((error) => {
+      console.error(`${part} failed: ${messageOf(error)}`);
+      Deno.exitCode = 1;
+    });
+  }
+
+  print(`### Machine\n\n${await describeMachine()}`);
+  await attempt("footprint", async () => costs.push(...await startAndMemory()));
+  const idle = attempt("idle", async () => costs.push(...await idleLink()));
+
+  for (const line of LINES) {
+    await attempt(line, async () => {
+      const contenders = CONTENDERS.filter(({ name, isCleanOnly }) =>
+        tunnels.length > 0 ? tunnels.includes(name) : line === "clean" || !isCleanOnly
+      );
+
+      const result = await sideBySide(line, contenders, rounds);
+      ratios.push(...result.targets);
+      print(result.text);
+    });
+  }
+
+  await attempt("scaling", async () => costs.push(...await scaling(rounds)));
+  await idle;
+
+  const targets = [...ratios, ...costs];
+  if (targets.length > 0) print(`### Targets\n\n${targetTable(targets)}`);
+
+  for (const program of PROGRAMS) {
+    await attempt(program, async () => {
+      const command = [Deno.execPath(), "run", "-A", projectPath(`bench/${program}.ts`)];
+      const output = await run(command, { signal: AbortSignal.timeout(PROGRAM_TIMEOUT_MS) });
+      print(`### bench/${program}.ts\n\n${output.trim().replace(/^#+ /gm, "#### ")}`);
+    });
+  }
+
+  return sections;
+}
+
+async function describeMachine(): Promise<string> {
+  const node = (await run(["node", "--version"])).trim().slice(1);
+  const { dependencies } = JSON.parse(await Deno.readTextFile(projectPath("bench/rivals/package.json")));
+
+  return `${cpus().length} cores of ${cpus()[0].model} (${Deno.build.arch}), Linux ${
+    Deno.osRelease().split("-")[0]
+  }, ` +
+    `Deno ${Deno.version.deno}. hyperdht ${dependencies.hyperdht} and js-libp2p ${dependencies.libp2p} on Node ${node}.`;
+}
+
+/** Replaces each section of the manual's page that has the same heading, and appends the others. */
+async function save(sections: string[]): Promise<void> {
+  const path = projectPath("docs/performance.md");
+  const page = (await Deno.readTextFile(path)).trim().split(/\n+(?=#{1,3} )/);
+
+  for (const section of sections) {
+    const index = page.findIndex((old) => old.split("\n")[0] === section.split("\n")[0]);
+    page[index < 0 ? page.length : index] = section;
+  }
+
+  await Deno.writeTextFile(path, `${page.join("\n\n")}\n`);
+  await run([Deno.execPath(), "fmt", path]);
+}
+
+async function finish(): Promise<never> {
+  await stopEverything();
+  await removeTestbeds();
+  Deno.exit();
+}
+
+let choice: Choice;
+
+try {
+  choice = readChoice();
+} catch (error) {
+  console.error(`${messageOf(error)}\n\n${USAGE}`);
+  Deno.exit(2);
+}
+
+for (const signal of ["SIGINT", "SIGTERM"] as const) {
+  Deno.addSignalListener(signal, () => {
+    Deno.exitCode = 1;
+    finish();
+  });
+}
+
+try {
+  await install();
+  const sections = await measure(choice);
+  if (choice.save) await save(sections);
+} catch (error) {
+  console.error(messageOf(error));
+  Deno.exitCode = 1;
+}
+
+await finish();

@@ -1,0 +1,90 @@
+/** Two network namespaces, and the line between them. Neither has a route to anywhere else. */
+
+import { DELAY_LINE } from "./install.ts";
+import { Background, run } from "./process.ts";
+
+export const CLIENT_IP = "10.77.0.1";
+export const SERVER_IP = "10.77.0.2";
+
+export const LINES = ["clean", "loss", "delay"] as const;
+export type Line = typeof LINES[number];
+
+export const LOSS_PERCENT = 2;
+export const ROUND_TRIP_MS = 50;
+
+const LOSS_RULES = `table ip loss {
+  chain input { type filter hook input priority 0; iifname != "lo" numgen random mod 100 < ${LOSS_PERCENT} drop; }
+}`;
+
+const testbeds = new Set<Testbed>();
+
+export async function removeTestbeds(): Promise<void> {
+  for (const testbed of testbeds) await testbed[Symbol.asyncDispose]();
+}
+
+export class Testbed implements AsyncDisposable {
+  /** For keys and home folders. */
+  readonly folder = Deno.makeTempDirSync({ prefix: "hashmesh-bench-" });
+
+  // Each name serves for a namespace and for its end of the line.
+  readonly #client = `hb${crypto.randomUUID().slice(0, 8)}c`;
+  readonly #server = this.#client.replace(/c$/, "s");
+  #delayLine: Background | undefined;
+
+  static async make(line: Line): Promise<Testbed> {
+    const testbed = new Testbed();
+    testbeds.add(testbed);
+    await testbed.#build(line);
+    return testbed;
+  }
+
+  onClient(...command: (string | number)[]): string[] {
+    return ["ip", "netns", "exec", this.#client, ...command.map(String)];
+  }
+
+  onServer(...command: (string | number)[]): string[] {
+    return ["ip", "netns", "exec", this.#server, ...command.map(String)];
+  }
+
+  /** The bytes of IP packets that have crossed the line, headers included, in both directions together. */
+  async bytesCarried(): Promise<number> {
+    const counters = await run(this.onClient("cat", "/proc/net/netstat"));
+    const [names, values] = counters.match(/^IpExt:.*/gm)!.map((row) => row.split(" "));
+    return Number(values[names.indexOf("InOctets")]) + Number(values[names.indexOf("OutOctets")]);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    if (!testbeds.delete(this)) return;
+
+    await this.#delayLine?.stop();
+    await Promise.allSettled([this.#client, this.#server].map((name) => run(["ip", "netns", "delete", name])));
+    await Deno.remove(this.folder, { recursive: true });
+  }
+
+  async #build(line: Line): Promise<void> {
+    for (const name of [this.#client, this.#server]) await run(["ip", "netns", "add", name]);
+
+    if (line === "delay") {
+      this.#delayLine = new Background(this.onClient(DELAY_LINE, this.#client, this.#server, ROUND_TRIP_MS / 2));
+      await this.#delayLine.printed(/ready/);
+    } else {
+      await run(this.onClient("ip", "link", "add", this.#client, "type", "veth", "peer", "name", this.#server));
+    }
+
+    await run(this.onClient("ip", "link", "set", this.#server, "netns", this.#server));
+
+    for (const [name, address] of [[this.#client, CLIENT_IP], [this.#server, SERVER_IP]]) {
+      const ip = (words: string): Promise<string> => run(["ip", "-n", name, ...words.split(" ")]);
+
+      await ip(`link set ${name} mtu 1500 txqueuelen 10000 addrgenmode none`);
+      await ip(`address add ${address}/24 dev ${name}`);
+      await ip(`link set ${name} up`);
+      await ip("link set lo up");
+      if (line !== "loss") continue;
+
+      // With offloads on, a whole batch would be lost or kept as one packet.
+      await ip(`link set ${name} gso_max_segs 1`);
+      await run(["ip", "netns", "exec", name, "nft", LOSS_RULES]);
+    }
+  }
+}
