@@ -1,12 +1,22 @@
 /** The Debian packages that tests need. `deno task test` installs them all in one call. */
 
 export const DEBIAN_PACKAGES = [
+  "arduino-builder",
+  "arduino-core-avr",
   "curl",
+  "gcc",
+  "gcc-arm-none-eabi",
   "iproute2",
+  "libc6-dev",
+  "libnewlib-arm-none-eabi",
+  "libsodium-dev",
   "libsodium23",
+  "make",
   "nftables",
   "openssh-client",
   "openssh-server",
+  "qemu-system-arm",
+  "valgrind",
 ];
 
 /** Those that are not installed: all of them, on a system without dpkg. */

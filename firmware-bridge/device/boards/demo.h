@@ -1,0 +1,13 @@
+/* What both example boards offer: POST /echo, GET /temperature, and the streams `echo` and `count`. */
+
+#ifndef DEMO_H
+#define DEMO_H
+
+#include "hashmesh.h"
+
+extern const hm_application DEMO_APPLICATION;
+
+/* Each board supplies this. False if its sensor did not finish a measurement. */
+bool demo_measure(int32_t *quarter_degrees);
+
+#endif

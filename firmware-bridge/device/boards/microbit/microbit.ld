@@ -1,0 +1,35 @@
+/* nRF51822 with 256 KB of flash and 16 KB of RAM. The last page of flash is kept for the identity. */
+MEMORY {
+  FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 255K
+  RAM (rw) : ORIGIN = 0x20000000, LENGTH = 16K
+}
+
+ENTRY(on_reset)
+
+SECTIONS {
+  .text : {
+    KEEP(*(.vectors))
+    *(.text* .rodata*)
+    . = ALIGN(4);
+  } > FLASH
+
+  .data : {
+    data_start = .;
+    *(.data*)
+    . = ALIGN(4);
+    data_end = .;
+  } > RAM AT > FLASH
+
+  .bss (NOLOAD) : {
+    bss_start = .;
+    *(.bss* COMMON)
+    . = ALIGN(4);
+    bss_end = .;
+  } > RAM
+
+  /DISCARD/ : { *(.ARM.exidx*) }
+
+  data_image = LOADADDR(.data);
+  stack_top = ORIGIN(RAM) + LENGTH(RAM);
+  stored_page = ORIGIN(FLASH) + LENGTH(FLASH);
+}

@@ -1,0 +1,142 @@
+/* Opening and closing channels, and the answers to packets that belong to no open one. Only the peer opens them. */
+
+#include "hm_internal.h"
+
+#include <string.h>
+
+static void refuse(hm_device *device, hm_session *session, uint32_t id, const char *reason) {
+  hm_writer writer = hm_session_begin(device, id);
+
+  hm_put_text(&writer, ",\"err\":\"");
+  hm_put_text(&writer, reason);
+  hm_put_text(&writer, "\"");
+  hm_session_send(device, session, &writer, NULL, 0);
+}
+
+static void answer_path(hm_device *device, hm_session *session, uint32_t id) {
+  hm_writer writer = hm_session_begin(device, id);
+
+  hm_put_text(&writer, ",\"path\":{\"type\":\"serial\"}");
+  hm_session_send(device, session, &writer, NULL, 0);
+}
+
+/* The peer resends on a channel that is gone: it missed either the last ack or the error. */
+static void answer_closed(hm_device *device, hm_session *session, uint32_t id) {
+  for (size_t index = 0; index < HM_FINISHED_CHANNELS; index++) {
+    if (session->finished[index].id != id) continue;
+
+    hm_writer writer = hm_session_begin(device, id);
+    hm_put_text(&writer, ",\"ack\":");
+    hm_put_number(&writer, session->finished[index].ack);
+    hm_session_send(device, session, &writer, NULL, 0);
+    return;
+  }
+
+  refuse(device, session, id, "closed");
+}
+
+/* A `sock` open names its service. A `stream` open may, in its options; otherwise it gets the first. */
+static const hm_service *find_service(const hm_application *application, const hm_lob *open, bool is_sock) {
+  hm_span name = hm_json_string(open->head, "service");
+  hm_lob options;
+
+  if (!is_sock && hm_lob_decode(&options, open->body)) name = hm_json_string(options.head, "service");
+
+  for (size_t index = 0; index < application->service_count; index++) {
+    if (name.length == 0 || hm_span_is(name, application->services[index].name)) return &application->services[index];
+  }
+
+  return NULL;
+}
+
+/* Without a free channel, `will_free` says whether one holds a request, which is soon over. */
+static hm_stream *find_free(hm_device *device, bool *will_free) {
+  for (size_t index = 0; index < HM_CHANNELS; index++) {
+    if (device->channels[index].session == NULL) return &device->channels[index];
+    if (device->channels[index].service == NULL) *will_free = true;
+  }
+
+  return NULL;
+}
+
+static void open_channel(hm_device *device, hm_session *session, uint32_t id, const hm_lob *open) {
+  hm_span type = hm_json_string(open->head, "type");
+  bool is_thtp = hm_span_is(type, "thtp"), is_sock = hm_span_is(type, "sock"), will_free = false;
+  const hm_service *service = is_thtp ? NULL : find_service(device->application, open, is_sock);
+  hm_stream *channel = find_free(device, &will_free);
+  const char *refusal = NULL;
+
+  if (hm_json_number(open->head, "seq") != 1 || !(is_thtp || is_sock || hm_span_is(type, "stream"))) {
+    refusal = "unknown type";
+  } else if (is_sock && !hm_span_is(hm_json_string(open->head, "sock"), "connect")) {
+    refusal = "a board only takes connections";
+  } else if (!is_thtp && service == NULL) {
+    refusal = "unknown service";
+  } else if (channel == NULL) {
+    if (will_free) return; /* The peer resends the open, so silence makes it wait its turn. */
+    refusal = "the board has no free channel";
+  }
+
+  /* A refused open is refused again for the same reason, in case the answer is lost, so only this marks an id used. */
+  if (refusal != NULL) {
+    refuse(device, session, id, refusal);
+    return;
+  }
+
+  hm_window_add(&session->channel_ids, id / 2);
+  memset(channel, 0, sizeof *channel);
+  channel->device = device;
+  channel->session = session;
+  channel->service = service;
+  channel->id = id;
+
+  /* A stream open's body is its options, not data. */
+  hm_lob first = *open;
+  if (!is_thtp && !is_sock) first.body.length = 0;
+
+  if (service != NULL && service->on_open != NULL) service->on_open(channel);
+  hm_reliable_receive(channel, &first);
+}
+
+void hm_channel_receive(hm_device *device, hm_session *session, const hm_lob *packet) {
+  uint32_t id = hm_json_number(packet->head, "c");
+  hm_span type = hm_json_string(packet->head, "type");
+
+  /* Pieces of an oversized packet are of no use here. */
+  if (id == 0 || (id % 2 == 1) == session->is_odd || hm_json_value(packet->head, "part").length > 0) return;
+
+  for (size_t index = 0; index < HM_CHANNELS; index++) {
+    hm_stream *channel = &device->channels[index];
+    if (channel->session != session || channel->id != id) continue;
+
+    hm_reliable_receive(channel, packet);
+    return;
+  }
+
+  if (hm_span_is(type, "path")) {
+    answer_path(device, session, id);
+  } else if (hm_window_has(&session->channel_ids, id / 2)) {
+    if (hm_json_number(packet->head, "seq") != 0) answer_closed(device, session, id);
+  } else if (type.length > 0) {
+    open_channel(device, session, id, packet);
+  }
+}
+
+void hm_channel_close(hm_stream *channel, bool clean) {
+  hm_session *session = channel->session;
+
+  if (clean) {
+    memmove(&session->finished[1], &session->finished[0], sizeof session->finished - sizeof session->finished[0]);
+    session->finished[0].id = channel->id;
+    session->finished[0].ack = channel->received;
+  }
+
+  if (channel->error != NULL) refuse(channel->device, session, channel->id, channel->error);
+
+  channel->session = NULL;
+  if (channel->service != NULL && channel->service->on_close != NULL) channel->service->on_close(channel, clean);
+}
+
+size_t hm_stream_index(const hm_stream *stream) {
+  return (size_t)(stream - stream->device->channels);
+}

@@ -1,0 +1,175 @@
+/*
+ * A reliable channel (telehash v3, "Reliable Channels") that fits in one buffer.
+ *
+ * It takes packets only in order, and hands them to the application at once. It sends one packet at a time. Holding an
+ * ack back is what stops the peer from sending more than a service has room to answer.
+ */
+
+#include "hm_internal.h"
+
+#include <string.h>
+
+/* No piece from the peer is longer: its head is at least {"c":1,"seq":1}. */
+#define LARGEST_INCOMING_PIECE (HM_PACKET_BYTES - HM_CHANNEL_OVERHEAD - 2 - 15)
+
+/* Leaves room for the longest head: three numbers of ten digits, `miss` and `end`. */
+#define LARGEST_OUTGOING_PIECE (HM_PACKET_BYTES - HM_CHANNEL_OVERHEAD - 2 - 72)
+
+#define READ_AHEAD_WINDOW "4"
+
+#define FIRST_ROUND_TRIP_MS 500
+#define RESEND_MARGIN_MS 200
+#define LONGEST_RESEND_MS 5000
+#define GIVE_UP_MS 30000
+
+static uint32_t now_on(const hm_stream *channel) {
+  return channel->device->board->milliseconds();
+}
+
+static void take_ack(hm_stream *channel) {
+  hm_session *session = channel->session;
+
+  /* After a resend there is no telling which copy was acked. */
+  if (channel->resends == 0) {
+    uint32_t sample = now_on(channel) - channel->sent_at + 1;
+
+    if (sample > LONGEST_RESEND_MS) sample = LONGEST_RESEND_MS;
+    if (session->round_trip_ms > 0) sample = (sample + 3 * (uint32_t)session->round_trip_ms) / 4;
+    session->round_trip_ms = (uint16_t)sample;
+  }
+
+  channel->is_in_flight = false;
+  channel->length = (uint16_t)(channel->length - channel->flight_length);
+  memmove(channel->buffer, channel->buffer + channel->flight_length, channel->length);
+
+  const hm_service *service = channel->service;
+  if (service != NULL && service->on_room != NULL && !channel->is_ending) service->on_room(channel);
+}
+
+static void deliver(hm_stream *channel, hm_span bytes, bool is_last) {
+  const hm_service *service = channel->service;
+
+  if (service == NULL) {
+    hm_thtp_receive(channel, bytes, is_last);
+    return;
+  }
+
+  if (bytes.length > 0 && service->on_data != NULL) service->on_data(channel, bytes.bytes, bytes.length);
+  if (is_last) (service->on_end != NULL ? service->on_end : hm_end)(channel);
+}
+
+void hm_reliable_receive(hm_stream *channel, const hm_lob *packet) {
+  uint32_t seq = hm_json_number(packet->head, "seq");
+
+  if (hm_json_value(packet->head, "err").length > 0) {
+    hm_channel_close(channel, false);
+    return;
+  }
+
+  channel->heard_at = now_on(channel);
+  if (channel->is_in_flight && hm_json_number(packet->head, "ack") == channel->sent) take_ack(channel);
+  if (seq == 0 || channel->error != NULL) return;
+
+  if (seq != channel->received + 1 || channel->has_received_end) {
+    channel->is_ack_due = true;
+    return;
+  }
+
+  channel->received = seq;
+  channel->has_received_end = hm_span_is(hm_json_value(packet->head, "end"), "true");
+  deliver(channel, packet->body, channel->has_received_end);
+}
+
+static bool reads_ahead(const hm_stream *channel) {
+  return channel->service != NULL && channel->service->reads_ahead;
+}
+
+static void send(hm_stream *channel, bool with_content) {
+  hm_writer writer = hm_session_begin(channel->device, channel->id);
+
+  hm_put_text(&writer, ",\"ack\":");
+  hm_put_number(&writer, channel->acked);
+  if (reads_ahead(channel)) hm_put_text(&writer, ",\"miss\":[" READ_AHEAD_WINDOW "]");
+
+  if (with_content) {
+    hm_put_text(&writer, ",\"seq\":");
+    hm_put_number(&writer, channel->sent);
+    if (channel->has_sent_end) hm_put_text(&writer, ",\"end\":true");
+  }
+
+  hm_session_send(channel->device, channel->session, &writer, channel->buffer, with_content ? channel->flight_length : 0);
+  channel->is_ack_due = false;
+  if (with_content) channel->sent_at = now_on(channel);
+}
+
+/* Until a request is answered, the buffer holds the request, and there is nothing to send. */
+static bool has_content(const hm_stream *channel) {
+  return channel->is_ending ? !channel->has_sent_end : channel->service != NULL && channel->length > 0;
+}
+
+static void send_next(hm_stream *channel) {
+  channel->flight_length = channel->length < LARGEST_OUTGOING_PIECE ? channel->length : LARGEST_OUTGOING_PIECE;
+  channel->has_sent_end = channel->is_ending && channel->flight_length == channel->length;
+  channel->is_in_flight = true;
+  channel->resends = 0;
+  channel->sent++;
+  channel->heard_at = now_on(channel);
+  send(channel, true);
+}
+
+static bool is_resend_due(const hm_stream *channel) {
+  uint32_t round_trip = channel->session->round_trip_ms > 0 ? channel->session->round_trip_ms : FIRST_ROUND_TRIP_MS;
+  uint32_t wait = (2 * round_trip + RESEND_MARGIN_MS) << channel->resends;
+
+  return now_on(channel) - channel->sent_at >= (wait < LONGEST_RESEND_MS ? wait : LONGEST_RESEND_MS);
+}
+
+static bool can_take_more(const hm_stream *channel) {
+  if (channel->service == NULL || reads_ahead(channel) || channel->is_ending || channel->has_received_end) return true;
+
+  return HM_CHANNEL_BYTES - channel->length >= LARGEST_INCOMING_PIECE;
+}
+
+void hm_reliable_poll(hm_stream *channel) {
+  /* A stream may be idle for ever. An unfinished request, or a packet that nobody answers, may not. */
+  bool is_waiting = channel->is_in_flight || channel->service == NULL;
+  if (is_waiting && now_on(channel) - channel->heard_at > GIVE_UP_MS) channel->error = "timeout";
+
+  if (channel->error != NULL) {
+    hm_channel_close(channel, false);
+    return;
+  }
+
+  if (channel->acked != channel->received && can_take_more(channel)) {
+    channel->acked = channel->received;
+    channel->is_ack_due = true;
+  }
+
+  if (!channel->is_in_flight && has_content(channel)) {
+    send_next(channel);
+  } else if (channel->is_in_flight && is_resend_due(channel)) {
+    if (channel->resends < 8) channel->resends++;
+    send(channel, true);
+  } else if (channel->is_ack_due) {
+    send(channel, false);
+  }
+
+  if (channel->has_received_end && channel->has_sent_end && !channel->is_in_flight) hm_channel_close(channel, true);
+}
+
+size_t hm_write(hm_stream *stream, const void *bytes, size_t length) {
+  size_t room = stream->session == NULL || stream->is_ending ? 0 : (size_t)(HM_CHANNEL_BYTES - stream->length);
+  size_t count = length < room ? length : room;
+
+  if (count > 0) memcpy(stream->buffer + stream->length, bytes, count);
+  stream->length = (uint16_t)(stream->length + count);
+  return count;
+}
+
+void hm_end(hm_stream *stream) {
+  stream->is_ending = true;
+}
+
+void hm_reset(hm_stream *stream) {
+  stream->error = "reset";
+}

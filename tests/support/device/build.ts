@@ -1,0 +1,34 @@
+/** Builds the device library in its several forms. */
+
+import { readdirSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { mustRun } from "../process.ts";
+
+export const DEVICE_FOLDER = fileURLToPath(new URL("../../../firmware-bridge/device", import.meta.url));
+
+export const HOST_TOOLS = ["gcc", "libc6-dev", "make"];
+export const ARM_TOOLS = ["gcc-arm-none-eabi", "libnewlib-arm-none-eabi", "make"];
+
+export const SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"];
+const BUILD_LIMIT = { timeoutMs: 120_000 };
+
+function sourcesIn(folder: string): string[] {
+  const path = `${DEVICE_FOLDER}/${folder}`;
+  return readdirSync(path).filter((name) => name.endsWith(".c")).map((name) => `${path}/${name}`);
+}
+
+export const PRIMITIVES = [...sourcesIn("src/crypto"), `${DEVICE_FOLDER}/src/hm_bytes.c`];
+export const LIBRARY_WITH_DEMO = [...sourcesIn("src/crypto"), ...sourcesIn("src"), ...sourcesIn("boards")];
+
+/** Compiles one of the tests' C programs to `output`. */
+export async function compile(output: string, source: URL, rest: string[]): Promise<string> {
+  const flags = ["-std=c99", "-Wall", "-Wextra", "-Werror", `-I${DEVICE_FOLDER}/src`];
+
+  await mustRun(["gcc", ...flags, "-o", output, fileURLToPath(source), ...rest], BUILD_LIMIT);
+  return output;
+}
+
+/** Runs the library's own Makefile, with warnings as errors, building into `folder`. */
+export async function make(folder: string, ...words: string[]): Promise<void> {
+  await mustRun(["make", "-C", DEVICE_FOLDER, `BUILD=${folder}`, ...words], BUILD_LIMIT);
+}
