@@ -9,9 +9,9 @@ const MAX_FILE_BYTES = 1024 * 1024;
 const CHUNK_BYTES = 16 * 1024;
 
 /** The file's text, with "\n" between lines and no byte-order mark. Errors name the file. */
-export function readUserText(path: string): string {
+export function readUserText(path: string, maxBytes = MAX_FILE_BYTES): string {
   try {
-    return decodeUserText(readBounded(path));
+    return decodeUserText(readBounded(path, maxBytes));
   } catch (error) {
     throw fileError(`read ${path}`, error);
   }
@@ -81,11 +81,11 @@ function encodingOf([first, second, third, fourth]: Uint8Array): string {
 }
 
 /** Reads to the end rather than by size, so that `<(command)` works and /dev/zero does not hang. */
-function readBounded(path: string): Uint8Array {
+function readBounded(path: string, maxBytes: number): Uint8Array {
   using file = Deno.openSync(path);
   const chunks: Uint8Array[] = [];
 
-  for (let total = 0; total <= MAX_FILE_BYTES;) {
+  for (let total = 0; total <= maxBytes;) {
     const chunk = new Uint8Array(CHUNK_BYTES);
     const count = file.readSync(chunk);
     if (count === null) return concatBytes(...chunks);
@@ -94,5 +94,5 @@ function readBounded(path: string): Uint8Array {
     total += count;
   }
 
-  throw new RangeError("it is larger than 1 MiB. Check that it is the right file");
+  throw new RangeError(`it is larger than ${maxBytes} bytes. Check that it is the right file`);
 }

@@ -1,7 +1,7 @@
 /** Network namespaces, so that nothing a test sends can leave the machine. They need root: see `systemTest`. */
 
 import { fileURLToPath } from "node:url";
-import { mustRun, type ProcessOptions, start, type TestProcess } from "./process.ts";
+import { eventually, mustRun, type ProcessOptions, start, type TestProcess } from "./process.ts";
 import { type Needs, systemTest, type TestBody } from "./system.ts";
 
 const ISOLATED_VARIABLE = "HASHMESH_TEST_ISOLATED";
@@ -72,6 +72,11 @@ export async function connect(left: CableEnd, right: CableEnd): Promise<void> {
       ip link set ${device} up
       ${gateway ? `ip route add default via ${gateway}` : ""}
     `);
+  }
+
+  // The kernel may take a moment to notice the carrier, and drops packets until it has.
+  for (const { namespace, device = "eth0" } of [left, right]) {
+    await eventually(async () => (await namespace.shell(`ip link show ${device}`)).includes("state UP"));
   }
 }
 

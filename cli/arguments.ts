@@ -1,0 +1,69 @@
+/** Reads a command line. */
+
+import { parseArgs } from "node:util";
+import { quote, suggestion } from "../runtime/quote.ts";
+import { messageOf } from "../src/errors.ts";
+import { UsageError } from "./command.ts";
+import { nameOf, type OptionTable, type Values } from "./options.ts";
+
+interface Word {
+  readonly text: string;
+
+  /** Its place on the command line. */
+  readonly index: number;
+}
+
+/** The words that are neither options nor their texts. An unknown option is taken for a flag. */
+export function wordsOf(args: string[], table: OptionTable): Word[] {
+  return tokenize(args, table).flatMap((token) =>
+    token.kind === "positional" ? [{ text: token.value, index: token.index }] : []
+  );
+}
+
+/** Options may stand anywhere among the words. Throws a UsageError for one that is unknown or malformed. */
+export function readOptions<Table extends OptionTable>(args: string[], table: Table): Values<Table> {
+  const keys = new Map(Object.entries(table).map(([key, option]) => [nameOf(key, option), key]));
+  const texts = new Map<string, string[]>();
+
+  for (const token of tokenize(args, table)) {
+    if (token.kind !== "option") continue;
+
+    const key = keys.get(token.name);
+    if (key === undefined) {
+      const hint = suggestion(token.name, [...keys.keys()], (name) => `--${name}`);
+      throw new UsageError(`There is no option ${quote(token.rawName)}.${hint}`);
+    }
+
+    const { kind, placeholder } = table[key];
+    const tookNextOption = !token.inlineValue && keys.has(/^--([^=]+)/.exec(token.value ?? "")?.[1] ?? "");
+
+    if (kind === "flag" && token.value !== undefined) throw new UsageError(`${token.rawName} takes no value`);
+    if (kind !== "flag" && (token.value === undefined || tookNextOption)) {
+      throw new UsageError(`${token.rawName} needs ${placeholder} after it`);
+    }
+
+    texts.set(key, [...texts.get(key) ?? [], token.value ?? ""]);
+  }
+
+  return Object.fromEntries([...texts].map(([key, given]) => {
+    try {
+      return [key, table[key].read(given)];
+    } catch (error) {
+      throw new UsageError(`Cannot read --${nameOf(key, table[key])}: ${messageOf(error)}`);
+    }
+  })) as Values<Table>;
+}
+
+type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
+
+function tokenize(args: string[], table: OptionTable): Token[] {
+  const options = Object.fromEntries(
+    Object.entries(table).map(([key, option]) => [
+      nameOf(key, option),
+      { type: option.kind === "flag" ? "boolean" : "string", ...(option.short && { short: option.short }) } as const,
+    ]),
+  );
+
+  // Not strict, because Node's own messages suggest nothing and may repeat a secret.
+  return parseArgs({ args, options, strict: false, allowPositionals: true, tokens: true }).tokens;
+}

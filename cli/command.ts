@@ -1,0 +1,67 @@
+/** What a command is. Each lives in `commands/`, and has one line in `command_table.ts`. */
+
+import type { Home } from "../runtime/home/home.ts";
+import type { SystemEndpoint } from "../runtime/open_endpoint.ts";
+import type { CommonValues } from "./common_options.ts";
+import type { OptionTable, Values } from "./options.ts";
+import type { Output } from "./output.ts";
+
+/** The command line is wrong. Exits with 2. */
+export class UsageError extends Error {}
+
+export interface Context {
+  readonly output: Output;
+  readonly common: CommonValues;
+
+  /** Aborts on Ctrl-C, on SIGTERM, and when a reloaded configuration no longer has this command. */
+  readonly signal: AbortSignal;
+
+  /** The home folder alone, for commands that use no network. */
+  home(): Promise<Home>;
+
+  /** Opened on first use and closed by the caller. Under `run`, all commands share it. */
+  endpoint(): Promise<SystemEndpoint>;
+}
+
+export interface Job {
+  /** Others dial it, so it keeps its hashname and port from one start to the next. */
+  readonly serves?: boolean;
+
+  /**
+   * Does the work, and undoes what it set up before it settles. Resolving exits with 0, and rejecting prints the
+   * error's message and exits with 1. A command that runs until stopped resolves once `context.signal` aborts.
+   */
+  run(context: Context): Promise<void>;
+}
+
+export interface Command<Table extends OptionTable = OptionTable> {
+  /** Its forms, without the word `hashmesh`. */
+  readonly usage: string[];
+  readonly description: string;
+  readonly examples: string[];
+  readonly options: Table;
+
+  /** Checks the arguments, and changes nothing. Whatever it throws counts as wrong usage. */
+  prepare(args: string[], values: Values<Table>): Job | Promise<Job>;
+}
+
+/** Gives `prepare` the types of the options. */
+export function defineCommand<Table extends OptionTable>(command: Command<Table>): Command<Table> {
+  return command;
+}
+
+/** Throws unless the arguments fit names such as `["PEER", "[NAME]"]` or `["SERVICE..."]`. */
+export function expectArguments(args: string[], names: string[]): void {
+  const missing = names.filter((name) => !name.startsWith("["))[args.length];
+  if (missing !== undefined) throw new UsageError(`${missing.replace("...", "")} is missing`);
+
+  if (args.length > names.length && !names.at(-1)?.includes("...")) {
+    throw new UsageError(`There are too many arguments: found ${args.length}, takes ${names.join(" ") || "none"}`);
+  }
+}
+
+/** Resolves when the signal aborts. */
+export function untilStopped(signal: AbortSignal): Promise<void> {
+  if (signal.aborted) return Promise.resolve();
+  return new Promise((resolve) => signal.addEventListener("abort", () => resolve(), { once: true }));
+}

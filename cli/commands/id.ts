@@ -1,0 +1,33 @@
+import { systemEnvironment } from "../../runtime/environment.ts";
+import { loadCredentials } from "../../runtime/home/identity.ts";
+import { slotRecords } from "../../runtime/home/slots.ts";
+import { hashnameOf } from "../../src/wire/hashname.ts";
+import { encodeLinkJson } from "../../src/wire/link_json.ts";
+import { parseLinkUri } from "../../src/wire/uri.ts";
+import { defineCommand, expectArguments } from "../command.ts";
+
+export default defineCommand({
+  usage: ["id [--json]"],
+  description:
+    "Prints this home's hashname, the fingerprint of its public keys. It is no secret, and admits nobody.\n" +
+    "With --json, prints link JSON: the keys, and the paths on which this home last served.",
+  examples: ["hashmesh id", "hashmesh id --json > me.json"],
+  options: {},
+
+  prepare(args) {
+    expectArguments(args, []);
+
+    return {
+      async run(context) {
+        const home = await context.home();
+        const { identity: { keys } } = await loadCredentials(home, await systemEnvironment(), context.common);
+
+        const hashname = hashnameOf(keys);
+        const uri = slotRecords(home, hashname).get(0)?.uri;
+        const paths = uri === undefined ? [] : parseLinkUri(uri).paths;
+
+        context.output.print(hashname, encodeLinkJson({ hashname, keys, paths }));
+      },
+    };
+  },
+});

@@ -1,0 +1,67 @@
+/** From a command line to the job that it asks for. */
+
+import { quote, suggestion } from "../runtime/quote.ts";
+import { messageOf } from "../src/errors.ts";
+import { readOptions, wordsOf } from "./arguments.ts";
+import { type Job, UsageError } from "./command.ts";
+import { COMMANDS } from "./command_table.ts";
+import { COMMON_OPTIONS, type CommonValues } from "./common_options.ts";
+import { flag } from "./options.ts";
+
+export interface Invocation {
+  readonly job: Job;
+  readonly common: CommonValues;
+
+  /** The command and its arguments, without options. A serving command finds its former slot by this. */
+  readonly words: string[];
+}
+
+const FRAME_OPTIONS = { ...COMMON_OPTIONS, help: flag("", { short: "h" }), version: flag("", { short: "V" }) };
+
+/** Gives the text to print if the line only asks for help or the version. Throws a UsageError if it is wrong. */
+export async function readInvocation(args: string[]): Promise<Invocation | string> {
+  const [first, second] = wordsOf(args, FRAME_OPTIONS);
+  if (first?.text === "help") return await readInvocation(["--help", ...args.toSpliced(first.index, 1)]);
+
+  const name = [`${first?.text} ${second?.text}`, first?.text].find((words) => Object.hasOwn(COMMANDS, words));
+  if (name === undefined) return await withoutCommand(args, first?.text);
+
+  const { default: command } = await COMMANDS[name].load();
+  const table = { ...FRAME_OPTIONS, ...command.options };
+
+  try {
+    const values = readOptions(args, table);
+    if (values.help) return (await import("./help.ts")).helpFor(command);
+
+    const words = wordsOf(args, table).map(({ text }) => text);
+    const job = await command.prepare(words.slice(name.split(" ").length), values);
+    const common = Object.fromEntries(Object.entries(values).filter(([key]) => key in COMMON_OPTIONS));
+
+    return { job, common, words };
+  } catch (error) {
+    throw new UsageError(`${asSentence(messageOf(error))} See \`hashmesh ${name} --help\`.`);
+  }
+}
+
+async function withoutCommand(args: string[], word: string | undefined): Promise<string> {
+  const names = Object.keys(COMMANDS);
+  const group = names.filter((name) => name.startsWith(`${word} `));
+
+  if (word !== undefined && group.length === 0) {
+    const hint = suggestion(word, names.map((name) => name.split(" ")[0]));
+    throw new UsageError(`There is no command ${quote(word)}.${hint} See \`hashmesh --help\`.`);
+  }
+
+  if (args.includes("--help") || args.includes("-h")) return (await import("./help.ts")).overview(word);
+  if (word !== undefined) throw new UsageError(`Choose one of: ${group.join(", ")}. See \`hashmesh ${word} --help\`.`);
+
+  if (!readOptions(args, FRAME_OPTIONS).version) {
+    throw new UsageError(`Choose a command: ${names.join(", ")}. See \`hashmesh --help\`.`);
+  }
+
+  return (await import("../package.json", { with: { type: "json" } })).default.version;
+}
+
+function asSentence(message: string): string {
+  return /[.?]$/.test(message) ? message : `${message}.`;
+}

@@ -1,0 +1,47 @@
+/** What the jobs of one process share: the output, the home, and one endpoint. */
+
+import type { Home } from "../runtime/home/home.ts";
+import type { SystemEndpoint } from "../runtime/open_endpoint.ts";
+import type { Context } from "./command.ts";
+import type { CommonValues } from "./common_options.ts";
+import { Output } from "./output.ts";
+
+export class Session {
+  readonly output: Output;
+
+  readonly #common: CommonValues;
+  readonly #role: { words: string[]; serves: boolean };
+  #endpoint: Promise<SystemEndpoint> | undefined;
+
+  constructor(common: CommonValues, role: { words: string[]; serves: boolean }) {
+    this.output = new Output(common);
+    this.#common = common;
+    this.#role = role;
+  }
+
+  context(signal: AbortSignal): Context {
+    return {
+      output: this.output,
+      common: this.#common,
+      signal,
+      home: () => this.#openHome(),
+      endpoint: () => this.#endpoint ??= this.#openEndpoint(),
+    };
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    // The job that asked for the endpoint has reported a failure to open it.
+    const endpoint = await this.#endpoint?.catch(() => undefined);
+    await endpoint?.close();
+  }
+
+  async #openHome(): Promise<Home> {
+    const { Home } = await import("../runtime/home/home.ts");
+    return new Home(this.#common.home, this.output);
+  }
+
+  async #openEndpoint(): Promise<SystemEndpoint> {
+    const { openEndpoint } = await import("../runtime/open_endpoint.ts");
+    return await openEndpoint(this.#common, { ...this.#role, log: this.output });
+  }
+}

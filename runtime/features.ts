@@ -1,0 +1,34 @@
+/** Everything optional that an endpoint can have. Each is one module, loaded only when it is needed. */
+
+import type { Target } from "./endpoint.ts";
+import type { MeshOptions } from "./mesh_options.ts";
+import type { SystemEndpoint } from "./open_endpoint.ts";
+
+/** A transport, or anything else that is added to an endpoint. It is installed once, for the first reason that holds. */
+export interface Feature {
+  /** The options ask for it. */
+  when?(options: MeshOptions): unknown;
+
+  /** `listen` has a URL with one of these schemes. */
+  readonly schemes?: string[];
+
+  /** A peer that is being dialled has a path of one of these types. */
+  readonly pathTypes?: string[];
+
+  /** `install` registers its clean-up with `endpoint.defer`. What it throws fails the opening, or the dialling. */
+  load(): Promise<{ install(endpoint: SystemEndpoint): void | Promise<void> }>;
+}
+
+/** Installed in this order. */
+export const FEATURES: Feature[] = [
+  { when: () => true, load: () => import("./features/udp.ts") },
+];
+
+/** Another way to name a peer. Saved names and hashnames come before these; URIs with keys and link JSON, after. */
+export interface Resolver {
+  accepts(text: string): boolean;
+  load(): Promise<{ resolve(text: string, endpoint: SystemEndpoint, signal: AbortSignal): Promise<Target> }>;
+}
+
+/** The first that accepts the text is used. */
+export const RESOLVERS: Resolver[] = [];

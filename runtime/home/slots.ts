@@ -1,0 +1,156 @@
+/**
+ * One hashname has one exchange, so each process on a home holds a slot of its own, by a file lock that the system
+ * lets go of however the process ends. Slot 0 has the identity's hashname; the others have temporary ones.
+ */
+
+import { encodeText } from "../../src/bytes.ts";
+import { sha256 } from "../../src/crypto/hash.ts";
+import { messageOf } from "../../src/errors.ts";
+import { encodeBase32 } from "../../src/wire/base32.ts";
+import { isJson } from "../../src/wire/lob.ts";
+import { codeOf, fileError } from "../files/file_error.ts";
+import { type Home, SLOTS_FOLDER } from "./home.ts";
+
+const PREFIX_CHARACTERS = 12;
+
+/** What a serving command leaves for its next start. */
+export interface SlotRecord {
+  /** A digest of the command's words. */
+  command: string;
+
+  /** The ports that it was given when it asked for any, by what it asked for. */
+  ports: Record<string, number>;
+
+  /** The secret of the invite that it printed, by the invite's terms. */
+  invites: Record<string, string>;
+
+  /** Its URI without a secret, for `invite` to use while it is not running. */
+  uri?: string;
+}
+
+export interface Role {
+  /** The command and its arguments. */
+  readonly words: string[];
+
+  /** Others dial it, so it needs the same hashname and port after a restart. */
+  readonly serves: boolean;
+}
+
+export class Slot {
+  readonly instance: number;
+
+  /** Within the home, and without an ending. */
+  readonly name: string;
+
+  readonly #home: Home;
+  readonly #serves: boolean;
+  #lock: Deno.FsFile | undefined;
+  #record: SlotRecord;
+
+  /**
+   * A serving command takes the slot that it had before, or else the lowest free one, so that old invites outlive a
+   * change of its arguments. Other commands keep out of serving commands' slots, even while those are not running.
+   */
+  constructor(home: Home, hashname: string, { words, serves }: Role) {
+    const command = encodeBase32(sha256(encodeText(JSON.stringify(words)))).slice(0, PREFIX_CHARACTERS);
+
+    const { instance, lock, record } = home.locked(() => {
+      const records = slotRecords(home, hashname);
+      const former = [...records].filter(([, record]) => serves && record.command === command).map(([key]) => key);
+
+      for (let next = 0;;) {
+        const instance = former.shift() ?? next++;
+        const lock = serves || !records.has(instance) ? tryLock(home, slotName(hashname, instance)) : undefined;
+        if (lock) return { instance, lock, record: records.get(instance) };
+      }
+    });
+
+    this.instance = instance;
+    this.name = slotName(hashname, instance);
+    this.#home = home;
+    this.#serves = serves;
+    this.#lock = lock;
+    this.#record = record ?? { command: "", ports: {}, invites: {} };
+    this.remember({ command });
+  }
+
+  get record(): Readonly<SlotRecord> {
+    return this.#record;
+  }
+
+  /** Stores facts for the next start. A full disk must not keep a service from starting, so failure is only noted. */
+  remember(facts: Partial<SlotRecord>): void {
+    const record = { ...this.#record, ...facts };
+    if (JSON.stringify(record) === JSON.stringify(this.#record)) return;
+
+    this.#record = record;
+
+    try {
+      if (this.#serves) this.#home.write(`${this.name}.json`, record);
+    } catch (error) {
+      this.#home.log.note(`${messageOf(error)}. The port and invite may differ after a restart.`);
+    }
+  }
+
+  release(): void {
+    this.#lock?.close();
+    this.#lock = undefined;
+  }
+}
+
+export function slotName(hashname: string, instance: number): string {
+  return `${SLOTS_FOLDER}/${hashname.slice(0, PREFIX_CHARACTERS)}-${instance}`;
+}
+
+/** The names of the slots that a process holds now, of every identity. */
+export function heldSlots(home: Home): string[] {
+  // Under the home's lock, so that a starting command does not mistake this look for a holder.
+  return home.locked(() =>
+    slotsWith(home, ".lock").filter((name) => {
+      using lock = tryLock(home, name);
+      return lock === undefined;
+    })
+  );
+}
+
+/** What serving commands with this identity have left, by instance, lowest first. */
+export function slotRecords(home: Home, hashname: string): Map<number, SlotRecord> {
+  const records = new Map<number, SlotRecord>();
+
+  for (const name of slotsWith(home, ".json")) {
+    const instance = Number(name.split("-").at(-1));
+    const record = name === slotName(hashname, instance) ? home.read(`${name}.json`, decodeRecord) : undefined;
+    if (record) records.set(instance, record);
+  }
+
+  return records;
+}
+
+function slotsWith(home: Home, ending: string): string[] {
+  const folder = home.pathOf(SLOTS_FOLDER);
+
+  try {
+    return [...Deno.readDirSync(folder)]
+      .filter(({ name }) => name.endsWith(ending))
+      .map(({ name }) => `${SLOTS_FOLDER}/${name.slice(0, -ending.length)}`)
+      .sort((left, right) => left.length - right.length || (left < right ? -1 : 1));
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return [];
+    throw fileError(`read ${folder}`, error);
+  }
+}
+
+function tryLock(home: Home, name: string): Deno.FsFile | undefined {
+  const file = home.openLockFile(`${name}.lock`);
+  if (file.tryLockSync(true)) return file;
+
+  file.close();
+  return undefined;
+}
+
+function decodeRecord(value: unknown): SlotRecord {
+  const isRecord = isJson(value) && typeof value.command === "string" && isJson(value.ports) && isJson(value.invites);
+  if (!isRecord) throw new SyntaxError('it needs "command", "ports" and "invites"');
+
+  return value as unknown as SlotRecord;
+}

@@ -1,0 +1,58 @@
+/** Hearing that another process has changed a file in the home. */
+
+import { basename } from "node:path";
+import { messageOf } from "../../src/errors.ts";
+import type { Home } from "./home.ts";
+
+/** Only where the system has no notifications left to give. */
+const FALLBACK_POLL_MS = 500;
+
+/** Calls the handler of each file, by name, soon after the file is written. Returns a function that stops it. */
+export function watchHome(home: Home, handlers: Record<string, () => void>): () => void {
+  const stamps = new Map(Object.keys(handlers).map((name) => [name, stampOf(home.pathOf(name))]));
+  let watcher: Deno.FsWatcher | undefined;
+  let poller: ReturnType<typeof setInterval> | undefined;
+  let isStopped = false;
+
+  // One write makes several events, and our own reads make more. The stamp tells which of them is news.
+  function check(name: string): void {
+    const stamp = stampOf(home.pathOf(name));
+    if (isStopped || stamp === stamps.get(name)) return;
+
+    stamps.set(name, stamp);
+    handlers[name]();
+  }
+
+  async function follow(): Promise<void> {
+    watcher = Deno.watchFs(home.path, { recursive: false });
+
+    for await (const { paths, flag } of watcher) {
+      const names = flag === "rescan" ? [...stamps.keys()] : paths.map((path) => basename(path));
+      names.filter((name) => stamps.has(name)).forEach(check);
+    }
+  }
+
+  follow().catch((error) => {
+    if (isStopped) return;
+
+    home.log.debug(`Cannot watch ${home.path}, so it is polled: ${messageOf(error)}`);
+    poller = setInterval(() => [...stamps.keys()].forEach(check), FALLBACK_POLL_MS);
+  });
+
+  return () => {
+    if (isStopped) return;
+
+    isStopped = true;
+    clearInterval(poller);
+    if (poller === undefined) watcher?.close();
+  };
+}
+
+function stampOf(path: string): string {
+  try {
+    const { ino, size, mtime, ctime } = Deno.statSync(path);
+    return `${ino} ${size} ${mtime?.getTime()} ${ctime?.getTime()}`;
+  } catch {
+    return "absent";
+  }
+}

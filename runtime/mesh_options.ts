@@ -1,0 +1,14 @@
+/** How to open a mesh. The command line's common options have the same keys. */
+export interface MeshOptions {
+  /** The folder for keys, invites and grants. Default: `$HASHMESH_HOME`, or the platform's state folder. */
+  home?: string;
+
+  /** The path of a telehash identity file, to use in place of the home's keys. */
+  identity?: string;
+
+  /** Where to listen, such as `udp://0.0.0.0:42424`. Default: all addresses, on port 42424 if it is free. */
+  listen?: string[];
+
+  /** How long `link` tries before it gives up. Default: 30 seconds. */
+  timeoutMs?: number;
+}
