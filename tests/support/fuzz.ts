@@ -1,6 +1,6 @@
 /** Property tests: seeded and quick by default, and long with fresh seeds under `deno task fuzz`. */
 
-import fc from "fast-check";
+import * as fc from "fast-check";
 
 const QUICK_SEED = 20261220;
 const secondsEach = Number(Deno.env.get("FUZZ_SECONDS_EACH") ?? 0);
