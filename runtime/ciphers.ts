@@ -1,0 +1,20 @@
+/** The cipher sets that can be asked for. Each is loaded only then. */
+
+import type { CipherSet } from "../src/e3x/cipher_set.ts";
+import { plainText } from "../src/text.ts";
+
+const LOADERS = new Map<string, () => Promise<CipherSet>>([
+  ["1a", async () => (await import("../src/e3x/sets/cs1a.ts")).cs1a],
+  ["1c", async () => (await import("../src/e3x/sets/cs1c.ts")).cs1c],
+  ["2a", async () => (await import("../src/e3x/sets/cs2a.ts")).cs2a((await import("./rsa.ts")).systemRsa)],
+]);
+
+/** Throws a RangeError for an id that is not known. */
+export function loadCipherSets(ids: string[]): Promise<CipherSet[]> {
+  return Promise.all([...new Set(ids)].map((id) => {
+    const load = LOADERS.get(id);
+    if (load) return load();
+
+    throw new RangeError(`Cannot use cipher set "${plainText(id, 20)}": there are ${[...LOADERS.keys()].join(", ")}`);
+  }));
+}
