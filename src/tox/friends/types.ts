@@ -16,6 +16,9 @@ export interface FriendListener {
   /** The session has ended; what was not acknowledged is lost. The search for the friend starts again. */
   onOffline?(): void;
 
+  /** `directAddress` has become defined, or has changed. */
+  onDirect?(): void;
+
   /** A lossless packet (ids 19-191, in order) or a lossy one (192-254), id first. Only lent until the call returns. */
   onPacket?(packet: Uint8Array): void;
 

@@ -1,0 +1,62 @@
+/** What every part of a Tox node shares, and the packet kinds that they divide between them. */
+
+import { type Address, scopeOf } from "../address.ts";
+import type { Drops } from "../drops.ts";
+import type { Environment } from "../environment.ts";
+import type { SharedKeys } from "./shared_keys.ts";
+
+/** The first byte of a datagram. */
+export const Kind = {
+  pingRequest: 0x00,
+  pingResponse: 0x01,
+  nodesRequest: 0x02,
+  nodesResponse: 0x04,
+  cookieRequest: 0x18,
+  cookieResponse: 0x19,
+  handshake: 0x1a,
+  data: 0x1b,
+  dhtRequest: 0x20,
+  lanDiscovery: 0x21,
+  onionRequestA: 0x80,
+  onionRequestB: 0x81,
+  onionRequestC: 0x82,
+  announceRequest: 0x83,
+  announceResponse: 0x84,
+  onionDataRequest: 0x85,
+  onionDataResponse: 0x86,
+  onionResponseC: 0x8c,
+  onionResponseB: 0x8d,
+  onionResponseA: 0x8e,
+  bootstrapInfo: 0xf0,
+} as const;
+
+export const MAX_DATAGRAM_BYTES = 1400;
+
+export interface Context extends Environment {
+  readonly drops: Drops;
+
+  /** Boxes under this node's DHT key. */
+  readonly dhtKeys: SharedKeys;
+
+  /** Whether an X25519 may be spent on a stranger now. */
+  readonly mayCompute: () => boolean;
+
+  /** Whether there is a UDP socket of this address's family. */
+  canSend(to: Address): boolean;
+
+  /** Sends by UDP, as `DatagramSocket.send` does. */
+  send(to: Address, bytes: Uint8Array, size?: number): void;
+}
+
+export function sameAddress(left: Address, right: Address): boolean {
+  return left.port === right.port && left.ip === right.ip;
+}
+
+/** Whether `source` may make us send to `target`, or be told of it. The internet gets no way into a private network. */
+export function mayReach(source: Address, target: Address): boolean {
+  const scope = scopeOf(target.ip);
+  if (scope === "unusable" || target.port === 0) return false;
+  if (scope === "public") return true;
+
+  return scope === "loopback" ? scopeOf(source.ip) === "loopback" : scopeOf(source.ip) !== "public";
+}

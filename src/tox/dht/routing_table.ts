@@ -1,0 +1,84 @@
+/** The nodes that have answered us, in k-buckets around our DHT key: the specification's "Close List". */
+
+import { scopeOf } from "../../address.ts";
+import { equalBytes } from "../../bytes.ts";
+import { sameAddress } from "../context.ts";
+import type { NodeInfo } from "../packed_node.ts";
+import { bucketIndex, closestTo } from "./distance.ts";
+
+export const BUCKET_SIZE = 8;
+
+/** Keys are free and addresses are not, so one host on the internet cannot fill a bucket. */
+export const MAX_PER_IP_IN_BUCKET = 2;
+
+export interface Contact extends NodeInfo {
+  heardAt: number;
+
+  /** Requests in a row that it left unanswered. While above zero, the node is given to nobody. */
+  misses: number;
+
+  /** It answered us without having written first, so no NAT keeps strangers from it. */
+  isOpen: boolean;
+}
+
+export class RoutingTable {
+  readonly #base: Uint8Array;
+  readonly #buckets = new Map<number, Contact[]>();
+  #all: Contact[] = [];
+
+  constructor(base: Uint8Array) {
+    this.#base = base;
+  }
+
+  /** A snapshot: later changes to the table do not alter it. */
+  get contacts(): readonly Contact[] {
+    return this.#all;
+  }
+
+  get(publicKey: Uint8Array): Contact | undefined {
+    return this.#bucketOf(publicKey).find((contact) => equalBytes(contact.publicKey, publicKey));
+  }
+
+  /** Whether `add` would change the table. A live contact is never evicted, so a flood of new keys displaces nobody. */
+  wants(node: NodeInfo): boolean {
+    if (equalBytes(node.publicKey, this.#base)) return false;
+
+    const known = this.get(node.publicKey);
+    if (known !== undefined && sameAddress(known.address, node.address)) return false;
+
+    const others = this.#bucketOf(node.publicKey).filter((contact) => contact !== known);
+    if (others.length >= BUCKET_SIZE) return false;
+
+    const onSameHost = others.filter((contact) => contact.address.ip === node.address.ip);
+    return onSameHost.length < MAX_PER_IP_IN_BUCKET || scopeOf(node.address.ip) !== "public";
+  }
+
+  /** Adds a node, or moves a known one to a new address. False if that is not wanted. */
+  add(node: NodeInfo, state: Omit<Contact, keyof NodeInfo>): boolean {
+    if (!this.wants(node)) return false;
+
+    this.remove(node.publicKey);
+    const contact = { address: node.address, publicKey: node.publicKey, ...state };
+    this.#setBucket(node.publicKey, [...this.#bucketOf(node.publicKey), contact]);
+    return true;
+  }
+
+  remove(publicKey: Uint8Array): void {
+    const known = this.get(publicKey);
+    if (known !== undefined) this.#setBucket(publicKey, this.#bucketOf(publicKey).filter((other) => other !== known));
+  }
+
+  /** Closest first, leaving out those that missed their last request. */
+  closest(target: Uint8Array, count: number, accept: (contact: Contact) => boolean = () => true): Contact[] {
+    return closestTo(target, this.#all, count, (contact) => contact.misses === 0 && accept(contact));
+  }
+
+  #bucketOf(publicKey: Uint8Array): Contact[] {
+    return this.#buckets.get(bucketIndex(this.#base, publicKey) ?? -1) ?? [];
+  }
+
+  #setBucket(publicKey: Uint8Array, contacts: Contact[]): void {
+    this.#buckets.set(bucketIndex(this.#base, publicKey) ?? -1, contacts);
+    this.#all = [...this.#buckets.values()].flat();
+  }
+}

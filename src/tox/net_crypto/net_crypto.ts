@@ -1,0 +1,104 @@
+/** Hands each net_crypto packet, from UDP or a relay, to its connection. */
+
+import type { Address } from "../../address.ts";
+import { equalBytes } from "../../bytes.ts";
+import { type Context, Kind } from "../context.ts";
+import type { RelayOrigin, RelayPool } from "../relay_pool.ts";
+import type { SharedKeys } from "../shared_keys.ts";
+import { Connection, type ConnectionListener } from "./connection.ts";
+import { Handshakes, type PeerKeys } from "./handshake.ts";
+
+/** Decides who may connect. */
+export interface Gate {
+  isWelcome(publicKey: Uint8Array): boolean;
+
+  /** The connection to a welcome peer that has proved its keys, made if need be. */
+  connectionFor(peer: PeerKeys): Connection | undefined;
+}
+
+export class NetCrypto {
+  readonly #context: Context;
+  readonly #relays: RelayPool;
+  readonly #gate: Gate;
+  readonly #handshakes: Handshakes;
+  readonly #connections = new Set<Connection>();
+
+  /** Packets come in runs, so the connection that took the last one is tried first. */
+  #latest: Connection | undefined;
+
+  constructor(context: Context, options: { keys: SharedKeys; relays: RelayPool; gate: Gate }) {
+    this.#context = context;
+    this.#relays = options.relays;
+    this.#gate = options.gate;
+    this.#handshakes = new Handshakes(context, options.keys);
+  }
+
+  connect(peer: PeerKeys, listener: ConnectionListener): Connection {
+    const onClose = () => this.#connections.delete(connection);
+    const services = { context: this.#context, handshakes: this.#handshakes, relays: this.#relays, onClose };
+    const connection: Connection = new Connection(services, peer, listener);
+
+    this.#connections.add(connection);
+    return connection;
+  }
+
+  /** False if the packet is not genuine; it is then unchanged. */
+  receive(origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+    switch (packet[0]) {
+      case Kind.data:
+      case Kind.cookieResponse:
+        return this.#deliver(origin, packet);
+      case Kind.cookieRequest:
+        return this.#answerCookieRequest(origin, packet);
+      case Kind.handshake:
+        return this.#receiveHandshake(origin, packet);
+      default:
+        return false;
+    }
+  }
+
+  #deliver(origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+    const latest = this.#latest;
+    if (latest !== undefined && this.#connections.has(latest) && offer(latest, origin, packet)) return true;
+
+    for (const connection of this.#connections) {
+      if (connection === latest || !offer(connection, origin, packet)) continue;
+
+      this.#latest = connection;
+      return true;
+    }
+
+    return false;
+  }
+
+  #answerCookieRequest(origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+    const response = this.#handshakes.answerCookieRequest(packet);
+    if (response === undefined) return false;
+
+    if ("relay" in origin) origin.reply(response);
+    else this.#context.send(origin, response);
+    return true;
+  }
+
+  #receiveHandshake(origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+    const handshake = this.#handshakes.openHandshake(packet, (publicKey) => this.#gate.isWelcome(publicKey));
+    if (handshake === undefined || ("relay" in origin && !equalBytes(origin.dhtKey, handshake.dhtKey))) return false;
+
+    const connection = this.#gate.connectionFor(handshake);
+    if (connection === undefined) return false;
+
+    if ("relay" in origin) connection.routes.relays.addRelays([origin.relay]);
+    else if (connection.session === undefined) connection.routes.add(origin);
+
+    connection.receiveHandshake(handshake);
+    return true;
+  }
+}
+
+function offer(connection: Connection, origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+  const isRelayed = "relay" in origin;
+  if (!(isRelayed ? equalBytes(origin.dhtKey, connection.peer.dhtKey) : connection.routes.has(origin))) return false;
+
+  if (packet[0] === Kind.cookieResponse) return connection.receiveCookie(packet);
+  return connection.receiveData(packet, isRelayed ? undefined : origin);
+}

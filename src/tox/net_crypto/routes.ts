@@ -1,0 +1,83 @@
+/** The ways to one peer: its UDP addresses and the relays. UDP is used for as long as packets come from it. */
+
+import type { Address } from "../../address.ts";
+import { forEachPacket } from "../../network.ts";
+import { type Context, sameAddress } from "../context.ts";
+import type { RelayPeer } from "../relay_pool.ts";
+
+/** libtoxcore gives up on UDP after the same time. */
+const DIRECT_SILENCE_MS = 8000;
+const SWITCH_SILENCE_MS = 1000;
+const MAX_ADDRESSES = 3;
+
+export class Routes {
+  readonly relays: RelayPeer;
+  readonly #context: Context;
+
+  /** The one in use comes first. */
+  #addresses: Address[] = [];
+  #heardAt = -Infinity;
+
+  constructor(context: Context, relays: RelayPeer) {
+    this.#context = context;
+    this.relays = relays;
+  }
+
+  get directAddress(): Address | undefined {
+    return this.#context.clock.now() - this.#heardAt < DIRECT_SILENCE_MS ? this.#addresses[0] : undefined;
+  }
+
+  /** Data packets name no sender, so they are told apart by address. */
+  has(address: Address): boolean {
+    return this.#addresses.some((known) => sameAddress(known, address));
+  }
+
+  /** Adds an address at which the peer has proved to be. False if it was known. */
+  add(address: Address): boolean {
+    if (this.has(address)) return false;
+
+    this.#addresses.splice(this.directAddress ? 1 : 0, 0, address);
+    this.#addresses.length = Math.min(this.#addresses.length, MAX_ADDRESSES);
+    return true;
+  }
+
+  /** A genuine data packet came from this address. True if that changes the route. */
+  heardFrom(address: Address): boolean {
+    const now = this.#context.clock.now();
+    const silence = now - this.#heardAt;
+    const isCurrent = sameAddress(this.#addresses[0], address);
+    if (!isCurrent && silence < SWITCH_SILENCE_MS) return false;
+
+    if (!isCurrent) this.#addresses = [address, ...this.#addresses.filter((known) => !sameAddress(known, address))];
+    this.#heardAt = now;
+    return !isCurrent || silence >= DIRECT_SILENCE_MS;
+  }
+
+  /** Sends packets of `size` bytes each by the best route. Returns how many left; a relay may refuse the rest. */
+  sendBatch(bytes: Uint8Array, size: number): number {
+    const address = this.directAddress ?? (this.relays.isRouted ? undefined : this.#addresses[0]);
+
+    if (address !== undefined) {
+      this.#context.send(address, bytes, size);
+      return Math.ceil(bytes.length / size);
+    }
+
+    let sent = 0;
+    forEachPacket(bytes, size, (packet) => this.relays.send(packet, false) && sent++);
+    return sent;
+  }
+
+  /** Until UDP works, a small packet goes every way. That is how each side learns that it does. */
+  sendSmall(packet: Uint8Array): void {
+    const direct = this.directAddress;
+    if (direct !== undefined) return this.#context.send(direct, packet);
+
+    for (const address of this.#addresses) this.#context.send(address, packet);
+    this.relays.send(packet, true);
+  }
+
+  /** Stops trusting UDP until a packet comes by it again. */
+  reset(): void {
+    this.#heardAt = -Infinity;
+  }
+}

@@ -1,0 +1,364 @@
+/** A whole Tox node below the messenger: DHT, onion, relays and friend connections, behind one entry for datagrams. */
+
+import { type Address, formatAddress, isIpv6, scopeOf } from "../address.ts";
+import { encodeHex } from "../bytes.ts";
+import { Alarm } from "../clock.ts";
+import { generateKeyPair, type KeyPair } from "../crypto/nacl.ts";
+import { Drops } from "../drops.ts";
+import type { Environment } from "../environment.ts";
+import { type DatagramSocket, forEachPacket, type Network } from "../network.ts";
+import { RateLimiter, TokenBucket } from "../rate_limit.ts";
+import { type Context, Kind, MAX_DATAGRAM_BYTES } from "./context.ts";
+import { type BootstrapInfo, encodeBootstrapInfo, INFO_REQUEST_BYTES } from "./dht/bootstrap_info.ts";
+import { Dht } from "./dht/dht.ts";
+import { LanDiscovery } from "./dht/lan_discovery.ts";
+import { MAX_HINTS } from "./friends/dht_key_packet.ts";
+import { FriendList } from "./friends/friends.ts";
+import type { Friends } from "./friends/types.ts";
+import { AnnounceStore } from "./onion/announce_store.ts";
+import type { Announcement } from "./onion/announcement.ts";
+import { OnionClient } from "./onion/client.ts";
+import { OnionHop } from "./onion/hop.ts";
+import { HopChoice } from "./onion/hop_choice.ts";
+import type { NodeInfo, PackedNode } from "./packed_node.ts";
+import type { Proxy } from "./relay/proxy.ts";
+import type { RelayServer } from "./relay/server.ts";
+import { RelayPool } from "./relay_pool.ts";
+import { SharedKeys } from "./shared_keys.ts";
+
+/** Requests whose replies go to an address that may be forged, and are larger than the request. */
+const REQUESTS_PER_SOURCE = { perSecond: 50, burst: 200, sources: 4096 };
+
+/** Everything else but data packets: mostly onion traffic, of which one busy hop brings much. */
+const PACKETS_PER_SOURCE = { perSecond: 500, burst: 1000, sources: 4096 };
+
+const PING_BYTES = 82;
+const NEW_KEYS_PER_SECOND = 1000;
+const ADDRESS_CHECK_INTERVAL_MS = 5000;
+const MAX_SAVED_NODES = 64;
+
+const AMPLIFYING_KINDS: ReadonlySet<number> = new Set([
+  Kind.pingRequest,
+  Kind.nodesRequest,
+  Kind.cookieRequest,
+  Kind.lanDiscovery,
+  Kind.bootstrapInfo,
+]);
+
+const KINDS: ReadonlySet<number> = new Set(Object.values(Kind));
+
+export interface ToxNodeOptions {
+  readonly environment: Environment;
+  readonly network: Network;
+
+  /** The long-term keys. A node without them only serves others, and announces nothing. */
+  readonly keys?: KeyPair;
+
+  /** A bootstrap node keeps these for good. Any other node must leave them out, and gets new ones at each start. */
+  readonly dhtKeys?: KeyPair;
+
+  /** UDP sockets that somebody else reads and closes, passing datagrams to `receive`. See also `attach`. */
+  readonly sockets?: readonly Pick<DatagramSocket, "local" | "send">[];
+
+  readonly proxy?: Proxy;
+
+  /** Needs a socket that may broadcast. */
+  readonly lanDiscovery?: boolean;
+
+  /** If given, bootstrap info requests are answered with it. */
+  readonly info?: BootstrapInfo;
+
+  readonly drops?: Drops;
+}
+
+export class ToxNode {
+  /** `isConnected` has changed. */
+  onConnectionChange: (isConnected: boolean) => void = () => {};
+
+  /** A relay could not be reached, or was lost. It is tried again. */
+  onRelayError: (error: Error) => void = () => {};
+
+  /** An onion message for our long-term key, of a kind that friend connections do not use. */
+  onMessage: (sender: Uint8Array, message: Uint8Array) => void = () => {};
+
+  readonly drops: Drops;
+  readonly dht: Dht;
+  readonly onion: OnionClient;
+
+  /** The long-term keys, and their announcement. */
+  readonly self: { readonly keys: SharedKeys; readonly announcement: Announcement } | undefined;
+
+  readonly #options: ToxNodeOptions;
+  readonly #context: Context;
+  readonly #sockets: Pick<DatagramSocket, "local" | "send">[];
+  readonly #ownSockets: DatagramSocket[] = [];
+  readonly #relays: RelayPool;
+  readonly #hops: HopChoice;
+  readonly #hop: OnionHop;
+  readonly #store: AnnounceStore;
+  readonly #lan: LanDiscovery | undefined;
+  readonly #friends: FriendList | undefined;
+  readonly #requestLimiter = new RateLimiter(REQUESTS_PER_SOURCE);
+  readonly #packetLimiter = new RateLimiter(PACKETS_PER_SOURCE);
+  readonly #addressAlarm: Alarm;
+  #addresses: string[];
+  #usesPrivateNetwork = false;
+  #wasConnected = false;
+  #isClosed = false;
+
+  constructor(options: ToxNodeOptions) {
+    const { clock, nacl, random } = options.environment;
+    const dhtKeys = options.dhtKeys ?? generateKeyPair(nacl, random);
+    const newKeys = new TokenBucket(NEW_KEYS_PER_SECOND, NEW_KEYS_PER_SECOND);
+    const mayCompute = () => newKeys.take(clock.now());
+
+    this.drops = options.drops ?? new Drops();
+    this.#options = options;
+    this.#sockets = [...options.sockets ?? []];
+    this.#addresses = options.network.addresses();
+    this.#addressAlarm = new Alarm(clock, () => this.#checkAddresses());
+
+    const context: Context = this.#context = {
+      clock,
+      nacl,
+      random,
+      mayCompute,
+      drops: this.drops,
+      dhtKeys: new SharedKeys(nacl, dhtKeys, mayCompute),
+      canSend: (to) => this.#socketFor(to) !== undefined,
+      send: (to, bytes, size) => this.#socketFor(to)?.send(to, bytes, size),
+    };
+
+    this.dht = new Dht(context);
+    this.#relays = new RelayPool(context, { network: options.network, keys: dhtKeys, proxy: options.proxy });
+    this.#hops = new HopChoice(context, this.dht, () => this.#relays.home);
+    this.onion = new OnionClient(context, this.#hops);
+    this.#hop = new OnionHop(context);
+    this.#store = new AnnounceStore(context, this.dht);
+    this.#lan = options.lanDiscovery ? new LanDiscovery(context, this.dht) : undefined;
+
+    this.dht.onChange = () => this.#onChange();
+    this.#relays.onChange = (error) => this.#onRelayChange(error);
+    this.#relays.onOnion = (packet) => this.onion.receive(packet) || this.drops.count("tox_unreadable");
+    if (options.keys === undefined) return;
+
+    const keys = new SharedKeys(nacl, options.keys);
+
+    const friends = this.#friends = new FriendList({
+      context,
+      keys,
+      dht: this.dht,
+      onion: this.onion,
+      relays: this.#relays,
+      hints: () => this.#hints(),
+      mayUseRelay: ({ address }) => this.#mayUse(address),
+    });
+
+    const announcement = this.onion.announce(keys, (sender, message) => {
+      if (!friends.receiveMessage(sender, message)) this.onMessage(sender, message);
+    });
+
+    this.self = { keys, announcement };
+    this.dht.onMessage = (sender, message) => friends.receiveRouted(sender, message);
+    this.#relays.onPacket = (origin, packet) => {
+      if (packet.length > MAX_DATAGRAM_BYTES || !friends.netCrypto.receive(origin, packet)) {
+        this.drops.count("tox_unreadable");
+      }
+    };
+    this.#addressAlarm.setAfter(ADDRESS_CHECK_INTERVAL_MS);
+  }
+
+  get friends(): Friends {
+    if (this.#friends === undefined) throw new TypeError("Cannot have friends: the Tox node has no long-term keys");
+    return this.#friends;
+  }
+
+  get dhtKey(): Uint8Array {
+    return this.#context.dhtKeys.publicKey;
+  }
+
+  /** Whether a DHT node or a relay answers. */
+  get isConnected(): boolean {
+    return this.dht.isConnected || this.#relays.home.length > 0;
+  }
+
+  /** Takes over a UDP socket: reads it, and closes it with the node. Call it before `addNode`. */
+  attach(socket: DatagramSocket): void {
+    this.#sockets.push(socket);
+    this.#ownSockets.push(socket);
+
+    socket.onDatagrams = (from, bytes, size) => {
+      forEachPacket(bytes, size, (packet) => this.receive(from, packet) || this.drops.count("tox_unreadable"));
+    };
+  }
+
+  /** Makes this node the first onion hop for the clients of a relay that runs under the same DHT keys. */
+  serveRelay(server: RelayServer): void {
+    server.onOnionRequest = (client, request, from) => {
+      if (this.#admit(from, Kind.onionRequestA)) this.#hop.receiveRelayed(client, from, request);
+    };
+
+    this.#hop.onRelayResponse = (client, packet) => server.sendOnionResponse(client, packet);
+  }
+
+  /** A DHT node to join through. Without UDP, it is a hop for the onion paths that start at a relay. */
+  addNode(node: NodeInfo): void {
+    if (this.#isClosed) return;
+
+    this.#usesPrivateNetwork ||= scopeOf(node.address.ip) !== "public";
+    this.dht.addSeed(node);
+    this.#hops.addSeed(node);
+    if (this.isConnected) this.onion.wake();
+  }
+
+  addRelay(relay: NodeInfo): void {
+    this.#usesPrivateNetwork ||= scopeOf(relay.address.ip) !== "public";
+    this.#relays.add(relay);
+  }
+
+  /** Nodes that are worth trying at the next start. */
+  knownNodes(): NodeInfo[] {
+    const open = this.dht.table.contacts.filter(({ isOpen, misses }) => isOpen && misses === 0);
+    const byKey = new Map([...open, ...this.#hops.proven].map((node) => [encodeHex(node.publicKey), node]));
+
+    return [...byKey.values()].slice(0, MAX_SAVED_NODES).map(({ address, publicKey }) => ({ address, publicKey }));
+  }
+
+  knownRelays(): NodeInfo[] {
+    return this.#relays.known;
+  }
+
+  /** Takes a datagram. False if it is not a genuine Tox packet: it is then unchanged, and may be another protocol's. */
+  receive(from: Address, packet: Uint8Array): boolean {
+    const kind = packet[0];
+    if (this.#isClosed || packet.length > MAX_DATAGRAM_BYTES) return false;
+    if (kind === Kind.data) return this.#friends?.netCrypto.receive(from, packet) ?? false;
+
+    // Every telehash packet in the clear starts as a ping request does, and must not count against the limits.
+    if (!KINDS.has(kind) || (kind === Kind.pingRequest && packet.length !== PING_BYTES)) return false;
+    return this.#admit(from, kind) && this.#dispatch(from, packet);
+  }
+
+  /** Tells friends that we are going. Safe to call twice. */
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+
+    this.#friends?.close();
+    this.#lan?.close();
+    this.#addressAlarm.stop();
+    this.onion.close();
+    this.dht.close();
+    this.#relays.close();
+    for (const socket of this.#ownSockets) socket.close();
+  }
+
+  #dispatch(from: Address, packet: Uint8Array): boolean {
+    switch (packet[0]) {
+      case Kind.cookieRequest:
+      case Kind.cookieResponse:
+      case Kind.handshake:
+        return this.#friends?.netCrypto.receive(from, packet) ?? false;
+      case Kind.lanDiscovery:
+        return this.#lan?.receive(from, packet) ?? false;
+      case Kind.onionRequestA:
+      case Kind.onionRequestB:
+      case Kind.onionRequestC:
+        return this.#hop.receiveRequest(from, packet);
+      case Kind.onionResponseA:
+      case Kind.onionResponseB:
+      case Kind.onionResponseC:
+        return this.#hop.receiveResponse(packet);
+      case Kind.announceRequest:
+        return this.#store.receiveAnnounce(from, packet);
+      case Kind.onionDataRequest:
+        return this.#store.receiveData(packet);
+      case Kind.announceResponse:
+      case Kind.onionDataResponse:
+        return this.onion.receive(packet);
+      case Kind.bootstrapInfo:
+        return this.#answerInfo(from, packet);
+      default:
+        return this.dht.receive(from, packet);
+    }
+  }
+
+  #answerInfo(from: Address, packet: Uint8Array): boolean {
+    if (this.#options.info === undefined || packet.length !== INFO_REQUEST_BYTES) return false;
+
+    this.#context.send(from, encodeBootstrapInfo(this.#options.info));
+    return true;
+  }
+
+  #admit(from: Address, kind: number): boolean {
+    // Many nodes may share one private address, and nobody on the internet can be the victim of replies to it.
+    const source = scopeOf(from.ip) === "public" ? from.ip : formatAddress(from);
+    const limiter = AMPLIFYING_KINDS.has(kind) ? this.#requestLimiter : this.#packetLimiter;
+    const isAllowed = limiter.take(source, this.#context.clock.now());
+
+    if (!isAllowed) this.drops.count("tox_rate_limit");
+    return isAllowed;
+  }
+
+  #socketFor(to: Address): Pick<DatagramSocket, "local" | "send"> | undefined {
+    const wantsIpv6 = isIpv6(to.ip);
+    return this.#sockets.find(({ local }) => isIpv6(local.ip) === wantsIpv6);
+  }
+
+  /** A friend can point us at a private address only if our own Tox network is private. */
+  #mayUse({ ip, port }: Address): boolean {
+    const scope = scopeOf(ip);
+    return port > 0 && (scope === "public" || (scope !== "unusable" && this.#usesPrivateNetwork));
+  }
+
+  /** Listing ourselves spares the friend a walk through the DHT. */
+  #hints(): PackedNode[] {
+    const relays = this.#relays.home.slice(0, MAX_HINTS / 2).map(({ relay }) => ({ ...relay, tcp: true }));
+
+    const own = this.#sockets
+      .flatMap(({ local }) => scopeOf(local.ip) === "unusable" ? this.#wildcardAddresses(local) : [local])
+      .slice(0, 1)
+      .map((address) => ({ address, publicKey: this.dhtKey }));
+
+    return [...relays, ...own, ...this.dht.table.closest(this.dhtKey, MAX_HINTS)].slice(0, MAX_HINTS);
+  }
+
+  #wildcardAddresses(local: Address): Address[] {
+    const ips = this.#addresses.filter((ip) => isIpv6(ip) === isIpv6(local.ip));
+    const inScope = (scope: string) => ips.filter((ip) => scopeOf(ip) === scope);
+
+    return ["public", "private", "loopback"].flatMap(inScope).map((ip) => ({ ip, port: local.port }));
+  }
+
+  #onRelayChange(error: Error | undefined): void {
+    if (error !== undefined) this.onRelayError(error);
+    else this.#friends?.refresh();
+
+    this.#onChange();
+  }
+
+  #onChange(): void {
+    if (this.#isClosed) return;
+
+    this.onion.wake();
+    if (this.isConnected === this.#wasConnected) return;
+
+    this.#wasConnected = this.isConnected;
+    if (this.isConnected) this.onion.hurry();
+    this.onConnectionChange(this.isConnected);
+  }
+
+  /** After a move, every way back to us is wrong, and nobody else can know that. */
+  #checkAddresses(): void {
+    const addresses = this.#options.network.addresses();
+    const hasMoved = addresses.join() !== this.#addresses.join();
+
+    this.#addresses = addresses;
+    this.#addressAlarm.setAfter(ADDRESS_CHECK_INTERVAL_MS);
+    if (!hasMoved) return;
+
+    this.dht.rejoin();
+    this.onion.renew();
+    this.#friends?.refresh();
+  }
+}

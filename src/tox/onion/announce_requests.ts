@@ -1,0 +1,145 @@
+/** Announce requests and their responses, from the asker's side. Announcing and searching look the same on the wire. */
+
+import { isIpv6 } from "../../address.ts";
+import { concatBytes, equalBytes } from "../../bytes.ts";
+import { generateKeyPair, KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
+import { randomBytes } from "../../random.ts";
+import { type Context, Kind, mayReach } from "../context.ts";
+import { NODES_PER_RESPONSE } from "../dht/walk.ts";
+import { split } from "../fields.ts";
+import { type NodeInfo, unpackNodes } from "../packed_node.ts";
+import { REQUEST_ID_BYTES, Requests } from "../requests.ts";
+import { SharedKeys } from "../shared_keys.ts";
+import type { HopChoice } from "./hop_choice.ts";
+import { PING_ID_BYTES, Stored } from "./packets.ts";
+import type { OnionPath } from "./path.ts";
+import { PathPool } from "./path_pool.ts";
+
+const MIN_PATIENCE_MS = 700;
+const MAX_PATHS_TRIED = 4;
+
+export interface Question {
+  readonly node: NodeInfo;
+
+  /** The long-term key when announcing; otherwise a key that means nothing. */
+  readonly keys: SharedKeys;
+
+  readonly sought: Uint8Array;
+  readonly pingId?: Uint8Array;
+  readonly dataKey?: Uint8Array;
+  readonly preferredPath?: OnionPath;
+}
+
+export interface Response {
+  readonly stored: number;
+
+  /** A data key if `stored` is "found", else a ping id. */
+  readonly value: Uint8Array;
+
+  readonly nodes: NodeInfo[];
+  readonly path: OnionPath;
+}
+
+/** Gets undefined when the response is overdue. A late one calls it a second time. */
+type Outcome = (response: Response | undefined) => void;
+
+interface Request {
+  readonly question: Question;
+  readonly path: OnionPath;
+  readonly onResponse: (response: Response) => void;
+}
+
+export class AnnounceRequests {
+  readonly paths: PathPool;
+  readonly #context: Context;
+  readonly #hops: HopChoice;
+  readonly #requests: Requests<Request>;
+
+  constructor(context: Context, hops: HopChoice) {
+    this.#context = context;
+    this.#hops = hops;
+    this.#requests = new Requests(context, MIN_PATIENCE_MS);
+    this.paths = new PathPool(context, hops, (path, result) => this.#test(path, result));
+  }
+
+  /** If it is the path that fails, the question goes again by another. */
+  ask(question: Question, outcome: Outcome, pathsTried = 1): void {
+    this.paths.use((path) => {
+      let isAnswered = false;
+
+      const onResponse = (response: Response) => {
+        isAnswered = true;
+        outcome(response);
+      };
+
+      this.#send({ question, path, onResponse }, () => {
+        if (pathsTried === 1) outcome(undefined);
+
+        this.paths.doubt(path, (works) => {
+          if (!works && !isAnswered && pathsTried < MAX_PATHS_TRIED) this.ask(question, outcome, pathsTried + 1);
+        });
+      });
+    }, question.preferredPath);
+  }
+
+  receive(packet: Uint8Array): boolean {
+    const [, id, nonce, box] = split(packet, 1, REQUEST_ID_BYTES, NONCE_BYTES);
+    const request = box.length > 0 ? this.#requests.get(id) : undefined;
+    if (request === undefined) return false;
+
+    const { question: { keys, node }, path } = request;
+    const contents = keys.open(node.publicKey, nonce, box);
+    if (contents === undefined) return false;
+
+    const [[stored], value, packed] = split(contents, 1, KEY_BYTES);
+    const listed = unpackNodes(packed, NODES_PER_RESPONSE);
+
+    if (listed === undefined || value.length < KEY_BYTES || stored > Stored.announced) {
+      this.#context.drops.count("tox_malformed");
+      return true;
+    }
+
+    // An announcement at ourselves would be in order, but the hop that delivers it may not be able to reach us.
+    const nodes = listed.filter(({ tcp, address, publicKey }) =>
+      !tcp && mayReach(node.address, address) && isIpv6(address.ip) === isIpv6(path.hops.third.address.ip) &&
+      !equalBytes(publicKey, this.#context.dhtKeys.publicKey)
+    );
+
+    this.#requests.settle(id);
+    this.#hops.addProven(node);
+    this.paths.confirm(path);
+    request.onResponse({ stored, value, nodes, path });
+    return true;
+  }
+
+  close(): void {
+    this.paths.close();
+    this.#requests.close();
+  }
+
+  /** The third hop has just heard from the second, so it can certainly write to it. */
+  #test(path: OnionPath, result: (works: boolean) => void): void {
+    const { nacl, random } = this.#context;
+    const keys = new SharedKeys(nacl, generateKeyPair(nacl, random));
+    const question = { node: path.hops.second, keys, sought: randomBytes(random, KEY_BYTES) };
+
+    this.#send({ question, path, onResponse: () => result(true) }, () => result(false));
+  }
+
+  #send(request: Request, onOverdue: () => void): void {
+    const { node, keys, sought, pingId, dataKey } = request.question;
+    const id = this.#requests.add(request, onOverdue);
+    const nonce = randomBytes(this.#context.random, NONCE_BYTES);
+
+    const contents = concatBytes(
+      pingId ?? new Uint8Array(PING_ID_BYTES),
+      sought,
+      dataKey ?? new Uint8Array(KEY_BYTES),
+      id,
+    );
+
+    const box = keys.seal(node.publicKey, nonce, contents);
+    const head = Uint8Array.of(Kind.announceRequest);
+    if (box !== undefined) request.path.send(node.address, concatBytes(head, nonce, keys.publicKey, box));
+  }
+}

@@ -1,0 +1,81 @@
+/** One way through three hops, with the keys that only this path uses. */
+
+import type { Address } from "../../address.ts";
+import { concatBytes } from "../../bytes.ts";
+import { generateKeyPair, NONCE_BYTES, seal } from "../../crypto/nacl.ts";
+import { randomBytes } from "../../random.ts";
+import { type Context, Kind } from "../context.ts";
+import type { NodeInfo } from "../packed_node.ts";
+import { encodeAddress } from "./packets.ts";
+
+/** A TCP relay as the first hop. */
+export interface RelayEntrance {
+  readonly isOpen: boolean;
+  sendOnion(request: Uint8Array): void;
+}
+
+export interface Hops {
+  readonly first: NodeInfo | RelayEntrance;
+  readonly second: NodeInfo;
+  readonly third: NodeInfo;
+
+  /** Made for want of better: a node appears twice, or a relay stands in for UDP. */
+  readonly isMakeshift: boolean;
+}
+
+interface Layer {
+  readonly publicKey: Uint8Array;
+  readonly sharedKey: Uint8Array | undefined;
+}
+
+export class OnionPath {
+  readonly hops: Hops;
+  readonly createdAt: number;
+
+  /** A path that is "doubted" has worked, and awaits the result of a test. A "retired" one may still work. */
+  state: "new" | "working" | "doubted" | "retired" | "dead" = "new";
+  usedAt = -Infinity;
+  answeredAt = -Infinity;
+
+  readonly #context: Context;
+  readonly #second: Layer;
+  readonly #third: Layer;
+
+  constructor(context: Context, hops: Hops) {
+    this.hops = hops;
+    this.createdAt = context.clock.now();
+    this.#context = context;
+    this.#second = this.#layerFor(hops.second);
+    this.#third = this.#layerFor(hops.third);
+  }
+
+  send(destination: Address, packet: Uint8Array): void {
+    const { clock, dhtKeys, random } = this.#context;
+    const { first, second, third } = this.hops;
+    const nonce = randomBytes(random, NONCE_BYTES);
+
+    const forThird = concatBytes(encodeAddress(destination), packet);
+    const forSecond = this.#wrap(third, this.#third, nonce, forThird);
+    const forFirst = forSecond && this.#wrap(second, this.#second, nonce, forSecond);
+    if (forFirst === undefined) return;
+
+    this.usedAt = clock.now();
+    if ("sendOnion" in first) return first.sendOnion(concatBytes(nonce, forFirst));
+
+    const box = dhtKeys.seal(first.publicKey, nonce, forFirst);
+    const head = Uint8Array.of(Kind.onionRequestA);
+    if (box !== undefined) this.#context.send(first.address, concatBytes(head, nonce, dhtKeys.publicKey, box));
+  }
+
+  #layerFor(hop: NodeInfo): Layer {
+    const { nacl, random } = this.#context;
+    const { publicKey, secretKey } = generateKeyPair(nacl, random);
+
+    return { publicKey, sharedKey: nacl.sharedKey(hop.publicKey, secretKey) };
+  }
+
+  #wrap(hop: NodeInfo, { publicKey, sharedKey }: Layer, nonce: Uint8Array, inner: Uint8Array): Uint8Array | undefined {
+    const box = sharedKey && seal(this.#context.nacl, inner, nonce, sharedKey);
+    return box && concatBytes(encodeAddress(hop.address), publicKey, box);
+  }
+}

@@ -1,0 +1,112 @@
+/** Looks for the nodes at which a long-term key is announced: quickly at first, then ever more rarely. */
+
+import { BoundedMap } from "../../bounded_map.ts";
+import { encodeHex, equalBytes } from "../../bytes.ts";
+import { Alarm } from "../../clock.ts";
+import { generateKeyPair } from "../../crypto/nacl.ts";
+import type { Context } from "../context.ts";
+import { type Answer, NODES_PER_RESPONSE, Walk, WALK_WIDTH } from "../dht/walk.ts";
+import type { NodeInfo } from "../packed_node.ts";
+import { SharedKeys } from "../shared_keys.ts";
+import type { AnnounceRequests } from "./announce_requests.ts";
+import type { Lead } from "./data_packet.ts";
+import type { HopChoice } from "./hop_choice.ts";
+import { Stored } from "./packets.ts";
+
+const FIRST_ROUND_MS = 200;
+
+/** The wait before the next round, as a share of the time spent searching so far. */
+const BACK_OFF = 1 / 3;
+
+export interface SearchOptions {
+  /** The key is announced at a node that we did not know of, or with a new data key. */
+  readonly onLead: (lead: Lead) => void;
+
+  /** The longest wait between rounds. */
+  readonly maxIntervalMs: number;
+}
+
+interface SearchServices {
+  readonly requests: AnnounceRequests;
+  readonly hops: HopChoice;
+  readonly onClose: () => void;
+}
+
+export class OnionSearch {
+  readonly #context: Context;
+  readonly #target: Uint8Array;
+  readonly #options: SearchOptions & SearchServices;
+  readonly #keys: SharedKeys;
+  readonly #walk: Walk;
+  readonly #alarm: Alarm;
+  readonly #leads = new BoundedMap<string, Lead>(WALK_WIDTH);
+  #startedAt = 0;
+  #rounds = 0;
+  #isClosed = false;
+
+  constructor(context: Context, target: Uint8Array, options: SearchOptions & SearchServices) {
+    this.#context = context;
+    this.#target = target;
+    this.#options = options;
+    this.#keys = new SharedKeys(context.nacl, generateKeyPair(context.nacl, context.random));
+    this.#walk = new Walk(context.clock, target, (node, key, answer) => this.#ask(node, key, answer));
+    this.#alarm = new Alarm(context.clock, () => this.#round());
+    this.hurry();
+  }
+
+  /** In the order in which they were found. */
+  get leads(): Lead[] {
+    return [...this.#leads.values()];
+  }
+
+  /** Starts the back-off again, because there is reason to think that the key has just been announced. */
+  hurry(): void {
+    if (this.#isClosed) return;
+
+    this.#startedAt = this.#context.clock.now();
+    this.#alarm.setAfter(0);
+  }
+
+  /** Goes on from the best nodes known, if the walk has not found enough. */
+  explore(): void {
+    if (this.#walk.closest.length < WALK_WIDTH) this.#walk.offer(this.#options.hops.startingNodes(this.#target));
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#alarm.stop();
+    this.#walk.close();
+    this.#options.onClose();
+  }
+
+  #round(): void {
+    // The closest few are nearly always enough. The others matter when announcements have lost their ways back.
+    const width = this.#rounds++ % 4 === 3 ? WALK_WIDTH : NODES_PER_RESPONSE;
+    this.#walk.repeat(this.#walk.closest.slice(0, width));
+    this.explore();
+
+    const elapsed = this.#context.clock.now() - this.#startedAt;
+    this.#alarm.setAfter(Math.min(this.#options.maxIntervalMs, Math.max(FIRST_ROUND_MS, elapsed * BACK_OFF)));
+  }
+
+  #ask(node: NodeInfo, key: Uint8Array, answer: Answer): void {
+    this.#options.requests.ask({ node, keys: this.#keys, sought: key }, (response) => {
+      if (this.#isClosed) return;
+
+      if (key === this.#target) this.#record(node, response?.stored === Stored.found ? response.value : undefined);
+      answer(response?.nodes);
+    });
+  }
+
+  #record(node: NodeInfo, dataKey: Uint8Array | undefined): void {
+    const name = encodeHex(node.publicKey);
+    const known = this.#leads.get(name);
+
+    if (dataKey === undefined) {
+      this.#leads.delete(name);
+    } else if (known === undefined || !equalBytes(known.dataKey, dataKey)) {
+      this.#leads.set(name, { node, dataKey });
+      this.#options.onLead({ node, dataKey });
+    }
+  }
+}

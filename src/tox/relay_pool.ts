@@ -1,0 +1,242 @@
+/** The TCP relays that a node is connected to, and which peers they lead to: "TCP connections" in the specification. */
+
+import { BoundedMap } from "../bounded_map.ts";
+import { encodeHex } from "../bytes.ts";
+import { Alarm } from "../clock.ts";
+import type { KeyPair } from "../crypto/nacl.ts";
+import type { Network } from "../network.ts";
+import { randomFraction } from "../random.ts";
+import type { Context } from "./context.ts";
+import type { NodeInfo } from "./packed_node.ts";
+import { RelayClient } from "./relay/client.ts";
+import type { Proxy } from "./relay/proxy.ts";
+
+/** We stay connected to this many, so that peers without UDP can reach us. */
+export const HOME_RELAYS = 3;
+export const MAX_RELAYS_PER_PEER = 6;
+
+const MAX_KNOWN_RELAYS = 64;
+const MAX_CONNECTIONS = 32;
+const FIRST_RETRY_MS = 1000;
+const LAST_RETRY_MS = 120_000;
+
+/** One peer, by DHT key, as the relays reach it. */
+export interface RelayPeer {
+  /** Whether a relay has both of us. */
+  readonly isRouted: boolean;
+
+  /** Relays that the peer says it is at. */
+  addRelays(relays: readonly NodeInfo[]): void;
+
+  /** While UDP works, the peer's own relays are let go. */
+  setNeeded(isNeeded: boolean): void;
+
+  /** False if no relay took the packet. Small packets are also tried at relays that have no route yet. */
+  send(packet: Uint8Array, mayGoBlind: boolean): boolean;
+
+  close(): void;
+}
+
+/** Where a relayed packet came from. */
+export interface RelayOrigin {
+  readonly dhtKey: Uint8Array;
+  readonly relay: NodeInfo;
+  reply(packet: Uint8Array): void;
+}
+
+interface Peer {
+  readonly dhtKey: Uint8Array;
+  readonly relays: BoundedMap<string, NodeInfo>;
+  readonly onReady: () => void;
+  isNeeded: boolean;
+
+  /** Staying with one relay keeps packets in order. */
+  current?: RelayClient;
+}
+
+interface PoolOptions {
+  readonly network: Network;
+  readonly keys: KeyPair;
+  readonly proxy?: Proxy;
+}
+
+export class RelayPool {
+  onPacket: (origin: RelayOrigin, packet: Uint8Array) => void = () => {};
+  onOnion: (packet: Uint8Array) => void = () => {};
+
+  /** A relay has opened, or has failed with this error. */
+  onChange: (error?: Error) => void = () => {};
+
+  readonly #context: Context;
+  readonly #options: PoolOptions;
+  readonly #known = new BoundedMap<string, NodeInfo>(MAX_KNOWN_RELAYS);
+  readonly #failures = new BoundedMap<string, { count: number; retryAt: number }>(4 * MAX_KNOWN_RELAYS);
+  readonly #clients = new Map<string, RelayClient>();
+  readonly #home = new Set<string>();
+  readonly #peers = new Set<Peer>();
+  readonly #alarm: Alarm;
+  #isClosed = false;
+
+  constructor(context: Context, options: PoolOptions) {
+    this.#context = context;
+    this.#options = options;
+    this.#alarm = new Alarm(context.clock, () => this.#reconcile());
+  }
+
+  /** The open connections that are kept whatever the peers need. */
+  get home(): RelayClient[] {
+    return [...this.#home].flatMap((name) => this.#clients.get(name) ?? []).filter(({ isOpen }) => isOpen);
+  }
+
+  /** Those that are open come first. */
+  get known(): NodeInfo[] {
+    const others = [...this.#known].filter(([name]) => !this.#home.has(name) || !this.#clients.get(name)?.isOpen);
+    return [...this.home.map(({ relay }) => relay), ...others.map(([, relay]) => relay)];
+  }
+
+  add(relay: NodeInfo): void {
+    this.#known.set(encodeHex(relay.publicKey), relay);
+    this.#reconcileSoon();
+  }
+
+  /** `onReady` runs whenever a packet that could not be sent may now go. */
+  connect(dhtKey: Uint8Array, onReady: () => void): RelayPeer {
+    const peer: Peer = { dhtKey, onReady, relays: new BoundedMap(MAX_RELAYS_PER_PEER), isNeeded: true };
+    const findRoute = () => this.#routeTo(peer);
+
+    this.#peers.add(peer);
+    this.#reconcileSoon();
+
+    return {
+      get isRouted() {
+        return findRoute() !== undefined;
+      },
+
+      addRelays: (relays) => {
+        for (const relay of relays) peer.relays.set(encodeHex(relay.publicKey), relay);
+        this.#reconcileSoon();
+      },
+
+      setNeeded: (isNeeded) => {
+        if (peer.isNeeded !== isNeeded) this.#reconcileSoon();
+        peer.isNeeded = isNeeded;
+      },
+
+      send: (packet, mayGoBlind) => {
+        const client = findRoute();
+        if (client !== undefined) return client.send(dhtKey, packet);
+
+        return mayGoBlind && this.#clientsOf(peer).filter((each) => each.sendOob(dhtKey, packet)).length > 0;
+      },
+
+      close: () => {
+        if (!this.#peers.delete(peer)) return;
+
+        for (const client of this.#clients.values()) client.unroute(dhtKey);
+        this.#reconcileSoon();
+      },
+    };
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#alarm.stop();
+    for (const client of this.#clients.values()) client.close();
+    this.#clients.clear();
+  }
+
+  #routeTo(peer: Peer): RelayClient | undefined {
+    if (peer.current?.isRouted(peer.dhtKey)) return peer.current;
+    return peer.current = [...this.#clients.values()].find((client) => client.isRouted(peer.dhtKey));
+  }
+
+  #clientsOf(peer: Peer): RelayClient[] {
+    return [...new Set([...peer.relays.keys(), ...this.#home])].flatMap((name) => this.#clients.get(name) ?? []);
+  }
+
+  #reconcileSoon(): void {
+    if (!this.#isClosed) this.#alarm.setAfter(0);
+  }
+
+  /** Opens the connections that are wanted and missing, and closes the rest. */
+  #reconcile(): void {
+    const wanted = new Set(this.#home);
+
+    // Chosen at random, so that not every node loads the first relays of a list.
+    const choices = [...this.#known].map(([name, relay]) => ({
+      name,
+      relay,
+      lot: randomFraction(this.#context.random),
+    }));
+
+    for (const { name, relay } of choices.sort((left, right) => left.lot - right.lot)) {
+      if (this.#home.size >= HOME_RELAYS) break;
+      if (!this.#ensureOpen(name, relay)) continue;
+
+      this.#home.add(name);
+      wanted.add(name);
+    }
+
+    for (const peer of this.#peers) {
+      for (const [name, relay] of peer.isNeeded ? peer.relays : []) if (this.#ensureOpen(name, relay)) wanted.add(name);
+      for (const client of this.#clientsOf(peer)) client.route(peer.dhtKey);
+    }
+
+    for (const [name, client] of this.#clients) {
+      if (wanted.has(name)) continue;
+
+      client.close();
+      this.#clients.delete(name);
+    }
+  }
+
+  #ensureOpen(name: string, relay: NodeInfo): boolean {
+    if (this.#clients.has(name)) return true;
+    if (this.#clients.size >= MAX_CONNECTIONS) return false;
+
+    const retryAt = this.#failures.get(name)?.retryAt ?? -Infinity;
+
+    if (retryAt > this.#context.clock.now()) {
+      this.#alarm.setAt(Math.min(this.#alarm.deadline, retryAt));
+      return false;
+    }
+
+    this.#clients.set(name, this.#open(name, relay));
+    return true;
+  }
+
+  #open(name: string, relay: NodeInfo): RelayClient {
+    const { clock, drops } = this.#context;
+    const client = new RelayClient({ ...this.#options, environment: this.#context, relay, drops });
+
+    const wakePeers = () => {
+      for (const peer of this.#peers) if (this.#clientsOf(peer).includes(client)) peer.onReady();
+    };
+
+    client.onOpen = () => {
+      wakePeers();
+      this.onChange();
+    };
+
+    client.onClose = (error) => {
+      // A relay that accepts and then hangs up must back off too, so only a long rest clears the count.
+      const before = this.#failures.get(name);
+      const count = before !== undefined && clock.now() - before.retryAt < LAST_RETRY_MS ? before.count + 1 : 0;
+      this.#failures.set(name, { count, retryAt: clock.now() + Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** count) });
+
+      this.#clients.delete(name);
+      this.#home.delete(name);
+      this.#reconcileSoon();
+      this.onChange(error);
+    };
+
+    client.onPeerUp = wakePeers;
+    client.onDrain = wakePeers;
+    client.onOnion = (packet) => this.onOnion(packet);
+    client.onData = (dhtKey, packet) =>
+      this.onPacket({ dhtKey, relay, reply: (it) => client.send(dhtKey, it) }, packet);
+    client.onOob = (dhtKey, packet) =>
+      this.onPacket({ dhtKey, relay, reply: (it) => client.sendOob(dhtKey, it) }, packet);
+    return client;
+  }
+}
