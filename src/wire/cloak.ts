@@ -26,11 +26,15 @@ export function cloakInPlace(
   for (let layer = layers - 1; layer >= 0; layer--) {
     const nonceStart = start + layer * CLOAK_LAYER_BYTES;
 
-    // A first byte of zero marks a plain packet.
-    do random.fill(bytes, nonceStart, nonceStart + CLOAK_LAYER_BYTES); while (bytes[nonceStart] === 0);
+    do random.fill(bytes, nonceStart, nonceStart + CLOAK_LAYER_BYTES); while (isTaken(bytes[nonceStart]));
 
     nacl.chacha20InPlace(bytes, nonceStart, end, CLOAK_KEY);
   }
+}
+
+/** A first byte of zero marks a plain packet, and these others start Tox packets, which may share the port. */
+function isTaken(first: number): boolean {
+  return first <= 0x04 || (first >= 0x18 && first <= 0x21) || (first >= 0x80 && first <= 0x8e) || first === 0xf0;
 }
 
 /** A cloaked copy of the packet. */

@@ -1,0 +1,252 @@
+/**
+ * BBR congestion control (draft-cardwell-iccrg-bbr-congestion-control-00), with the later drafts' allowance for bunched
+ * acknowledgements, milder RTT probe, and probing that goes on while it finds bandwidth. It paces at the measured
+ * bandwidth rather than backing off on loss, which suits lossy radio paths and keeps queues short.
+ *
+ * Sizes are bytes, times are milliseconds, and rates are bytes per millisecond.
+ */
+
+import { DeliveryMeter, type SentPacket } from "./delivery_rate.ts";
+
+const PACKET_BYTES = 1400;
+const INITIAL_WINDOW = 32 * PACKET_BYTES;
+const MINIMUM_WINDOW = 4 * PACKET_BYTES;
+const MAX_QUANTUM = 64 * 1024;
+
+const STARTUP_GAIN = 2.89;
+const WINDOW_GAIN = 2;
+const PROBE_GAINS = [1.25, 0.75, 1, 1, 1, 1, 1, 1];
+const FILTER_ROUNDS = 10;
+const MIN_RTT_LIFE_MS = 10_000;
+const RTT_PROBE_MS = 200;
+
+/** Timers fire late; the pacer may catch up by this much. */
+const PACING_BURST_MS = 4;
+
+/** The highest value of the last few rounds. */
+class RecentMaximum {
+  value = 0;
+  readonly #rounds = new Float64Array(FILTER_ROUNDS);
+  #index = 0;
+  #round = -1;
+
+  add(sample: number, round: number): void {
+    if (round !== this.#round) {
+      this.#round = round;
+      this.#index = (this.#index + 1) % FILTER_ROUNDS;
+      this.#rounds[this.#index] = 0;
+
+      this.value = 0;
+      for (let index = 0; index < FILTER_ROUNDS; index++) this.value = Math.max(this.value, this.#rounds[index]);
+    }
+
+    this.#rounds[this.#index] = Math.max(this.#rounds[this.#index], sample);
+    this.value = Math.max(this.value, sample);
+  }
+}
+
+/** Call `onSent` for each transmission; for each acknowledgement, `onDelivered` per packet and then `onAcknowledged`. */
+export class Bbr {
+  readonly #meter = new DeliveryMeter();
+  #bandwidth = new RecentMaximum();
+  #bunchedBytes = new RecentMaximum();
+
+  #mode: "startup" | "drain" | "probe-bandwidth" = "startup";
+  #window = INITIAL_WINDOW;
+  #pacingRate = Infinity;
+  #nextSendAt = -Infinity;
+
+  #minRtt = Infinity;
+  #minRttSeenAt = 0;
+
+  /** 0 when not probing; Infinity while the queue drains; then the time at which the probe ends. */
+  #rttProbeEndsAt = 0;
+
+  #round = 0;
+  #roundEndsAtDelivered = 0;
+  #roundsWithoutGrowth = 0;
+  #bandwidthToBeat = 0;
+  #phase = 0;
+  #phaseStartedAt = 0;
+  #epochStartedAt = 0;
+  #epochBytes = 0;
+
+  get inFlight(): number {
+    return this.#meter.inFlight;
+  }
+
+  /** When the next packet may leave: a time, perhaps past, or Infinity if an acknowledgement has to come first. */
+  get nextSendAt(): number {
+    return this.#meter.inFlight < (this.#rttProbeEndsAt > 0 ? this.#rttProbeWindow : this.#window)
+      ? this.#nextSendAt
+      : Infinity;
+  }
+
+  /** Forgets the path. Packets in flight stay counted. */
+  reset(): void {
+    this.#bandwidth = new RecentMaximum();
+    this.#bunchedBytes = new RecentMaximum();
+    this.#mode = "startup";
+    this.#window = INITIAL_WINDOW;
+    this.#pacingRate = this.#minRtt = Infinity;
+    this.#nextSendAt = -Infinity;
+    this.#rttProbeEndsAt = this.#roundsWithoutGrowth = this.#bandwidthToBeat = 0;
+    this.#meter.onAppLimited();
+  }
+
+  /** A retransmission replaces the packet's earlier transmission. */
+  onSent(packet: SentPacket, bytes: number, now: number): void {
+    this.#meter.onSent(packet, bytes, now);
+    this.#nextSendAt = Math.max(this.#nextSendAt, now - PACING_BURST_MS) + bytes / this.#pacingRate;
+  }
+
+  /** Also for a packet that is given up. */
+  onLost(packet: SentPacket): void {
+    this.#meter.onLost(packet);
+  }
+
+  onDelivered(packet: SentPacket, now: number): void {
+    this.#meter.onDelivered(packet, now);
+  }
+
+  /** There is room to send, and nothing to send. */
+  onAppLimited(): void {
+    this.#meter.onAppLimited();
+  }
+
+  /** `rttMs` is the acknowledgement's round-trip sample, or Infinity if it gave none. */
+  onAcknowledged(now: number, rttMs: number): void {
+    const meter = this.#meter;
+    if (meter.newlyDelivered === 0) return;
+
+    const isNewRound = meter.deliveredBeforeSample >= this.#roundEndsAtDelivered;
+    if (isNewRound) {
+      this.#round++;
+      this.#roundEndsAtDelivered = meter.delivered;
+    }
+
+    this.#updateMinRtt(now, rttMs);
+
+    if (this.#minRtt < Infinity) {
+      this.#updateBandwidth(now);
+      this.#updateMode(now, isNewRound);
+      this.#updateLimits();
+    }
+
+    meter.endSample();
+  }
+
+  /** The bandwidth-delay product: what the path holds with no queue. */
+  get #pipeBytes(): number {
+    return this.#bandwidth.value * this.#minRtt;
+  }
+
+  /** What is sent in one go, about a millisecond's worth. */
+  get #quantum(): number {
+    return Math.min(MAX_QUANTUM, Math.max(PACKET_BYTES, this.#bandwidth.value));
+  }
+
+  get #rttProbeWindow(): number {
+    return Math.max(MINIMUM_WINDOW, this.#pipeBytes / 2 + this.#quantum);
+  }
+
+  #updateMinRtt(now: number, rttMs: number): void {
+    const hasExpired = now - this.#minRttSeenAt > MIN_RTT_LIFE_MS;
+
+    if (rttMs < this.#minRtt || (hasExpired && rttMs < Infinity)) {
+      if (hasExpired && this.#minRtt < Infinity && this.inFlight > this.#rttProbeWindow) {
+        this.#rttProbeEndsAt = Infinity;
+      }
+      this.#minRtt = Math.max(rttMs, 0.001);
+      this.#minRttSeenAt = now;
+    }
+
+    if (this.#rttProbeEndsAt === 0) return;
+
+    this.#meter.onAppLimited();
+    if (this.#rttProbeEndsAt === Infinity && this.inFlight <= this.#rttProbeWindow) {
+      this.#rttProbeEndsAt = now + Math.max(RTT_PROBE_MS, this.#minRtt);
+    } else if (now >= this.#rttProbeEndsAt) {
+      this.#rttProbeEndsAt = 0;
+      this.#minRttSeenAt = now;
+    }
+  }
+
+  #updateBandwidth(now: number): void {
+    const meter = this.#meter;
+    const rate = (meter.delivered - meter.deliveredBeforeSample) / meter.sampleIntervalMs;
+
+    // An interval shorter than any round trip comes from an ack for an earlier transmission.
+    if (meter.sampleIntervalMs >= this.#minRtt && (!meter.isSampleAppLimited || rate > this.#bandwidth.value)) {
+      this.#bandwidth.add(rate, this.#round);
+    }
+
+    // Acks that come faster than the bandwidth were held up somewhere, and the window must bridge such pauses.
+    let expectedBytes = this.#bandwidth.value * (now - this.#epochStartedAt);
+    if (this.#epochBytes <= expectedBytes) {
+      this.#epochStartedAt = now;
+      this.#epochBytes = expectedBytes = 0;
+    }
+
+    this.#epochBytes += meter.newlyDelivered;
+    this.#bunchedBytes.add(Math.min(this.#epochBytes - expectedBytes, this.#window), this.#round);
+  }
+
+  #updateMode(now: number, isNewRound: boolean): void {
+    if (this.#mode === "startup" && isNewRound && !this.#meter.isSampleAppLimited) {
+      this.#roundsWithoutGrowth = this.#hasGrownBy(1.25) ? 0 : this.#roundsWithoutGrowth + 1;
+      if (this.#roundsWithoutGrowth >= 3) this.#mode = "drain";
+    }
+
+    const isDrained = this.inFlight <= this.#pipeBytes + 3 * this.#quantum;
+
+    if (this.#mode === "drain" && isDrained) {
+      // Flows that start together should not probe together; the round number is arbitrary enough.
+      this.#mode = "probe-bandwidth";
+      this.#phase = 2 + this.#round % (PROBE_GAINS.length - 2);
+      this.#phaseStartedAt = now;
+    } else if (this.#mode === "probe-bandwidth") {
+      this.#updatePhase(now, isDrained);
+    }
+  }
+
+  #updatePhase(now: number, isDrained: boolean): void {
+    const gain = PROBE_GAINS[this.#phase];
+    const rounds = (now - this.#phaseStartedAt) / this.#minRtt;
+
+    // A probe's result takes a round to come back, so it lasts two unless it has already built a queue.
+    const isOver = gain > 1
+      ? rounds > 2 || (rounds > 1 && this.inFlight >= gain * this.#pipeBytes + 3 * this.#quantum)
+      : rounds > 1 || (gain < 1 && isDrained);
+    if (!isOver) return;
+
+    this.#phaseStartedAt = now;
+    if (gain > 1 && this.#hasGrownBy(1.1)) return;
+
+    this.#phase = (this.#phase + 1) % PROBE_GAINS.length;
+    this.#bandwidthToBeat = this.#bandwidth.value;
+  }
+
+  #hasGrownBy(factor: number): boolean {
+    if (this.#bandwidth.value < this.#bandwidthToBeat * factor) return false;
+
+    this.#bandwidthToBeat = this.#bandwidth.value;
+    return true;
+  }
+
+  #updateLimits(): void {
+    const bandwidth = this.#bandwidth.value;
+    const allowance = Math.min(this.#bunchedBytes.value, bandwidth * 100) + 3 * this.#quantum;
+    const grown = this.#window + this.#meter.newlyDelivered;
+
+    if (this.#mode === "startup") {
+      this.#pacingRate = STARTUP_GAIN * Math.max(bandwidth, INITIAL_WINDOW / this.#minRtt);
+      if (this.#window < STARTUP_GAIN * this.#pipeBytes + allowance) this.#window = grown;
+      return;
+    }
+
+    const gain = this.#mode === "drain" ? 1 / STARTUP_GAIN : PROBE_GAINS[this.#phase];
+    this.#pacingRate = gain * bandwidth || Infinity;
+    this.#window = Math.max(MINIMUM_WINDOW, Math.min(grown, WINDOW_GAIN * this.#pipeBytes + allowance));
+  }
+}

@@ -1,0 +1,34 @@
+/** Round-trip estimation, as in RFC 9002, section 5. */
+
+const ASSUMED_RTT_MS = 200;
+
+/** Timers are not finer than this. */
+const TIMER_STEP_MS = 2;
+
+export class RttEstimator {
+  smoothedMs = ASSUMED_RTT_MS;
+  #variationMs = ASSUMED_RTT_MS / 2;
+
+  /** The lowest sample so far; Infinity before the first. */
+  minimumMs = Infinity;
+
+  /** How long an answer may take before its absence means something. */
+  get timeoutMs(): number {
+    return this.smoothedMs + Math.max(4 * this.#variationMs, TIMER_STEP_MS);
+  }
+
+  /** Forgets all samples, and assumes this value until the next. */
+  reset(assumedMs = ASSUMED_RTT_MS): void {
+    this.smoothedMs = assumedMs;
+    this.#variationMs = assumedMs / 2;
+    this.minimumMs = Infinity;
+  }
+
+  sample(rttMs: number): void {
+    if (this.minimumMs === Infinity) this.reset(rttMs);
+    else this.#variationMs += (Math.abs(this.smoothedMs - rttMs) - this.#variationMs) / 4;
+
+    this.smoothedMs += (rttMs - this.smoothedMs) / 8;
+    this.minimumMs = Math.min(this.minimumMs, rttMs);
+  }
+}

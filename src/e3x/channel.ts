@@ -1,0 +1,52 @@
+/** What reliable and unreliable channels have in common ("Channels - Streaming Content Transport"). */
+
+import type { MeshError } from "../errors.ts";
+import type { Json } from "../wire/lob.ts";
+import type { Frame } from "./payload.ts";
+import type { Flow } from "./reliable/flow.ts";
+
+export type ChannelState = "opening" | "open" | "ended";
+
+export const OPEN_TIMEOUT_MS = 30_000;
+
+/** A channel's first packet, as its handler gets it. The handler may keep it. */
+export interface Open {
+  readonly head: Json;
+  readonly body: Uint8Array;
+}
+
+/** What a peer is told if it goes on using a channel that is closed here: the last ack, or why it failed. */
+export type Farewell = { ack: number } | { err: string };
+
+/** A channel, as its table sees it. */
+export interface Channel {
+  /** 0 until the link has a session. */
+  readonly id: number;
+  readonly state: ChannelState;
+
+  /** It can be opened afresh when the peer comes back with a new session. */
+  readonly survivesRestart: boolean;
+
+  /** Somebody is waiting for it to make progress. */
+  readonly isBusy: boolean;
+
+  /** Gives it its id, and with it the head of the peer's open if the peer opened it. */
+  start(id: number, open?: Json): void;
+
+  /** Returns why the frame was dropped, if it was. */
+  receive(frame: Frame, now: number): string | undefined;
+
+  /** Sends at once what is unacknowledged, because a path has come back. */
+  resend(): void;
+
+  fail(reason: string): void;
+
+  /** Closes it without telling the peer. */
+  abort(error: MeshError): void;
+}
+
+/** The table, as its channels see it. */
+export interface ChannelOwner {
+  readonly flow: Flow;
+  retire(channel: Channel, farewell?: Farewell): void;
+}

@@ -1,0 +1,187 @@
+/** The channels of one link: gives out ids ("Channel IDs"), and hands each frame to its channel. */
+
+import { MeshError } from "../errors.ts";
+import { plainText } from "../text.ts";
+import type { Channel, ChannelOwner, Farewell, Open } from "./channel.ts";
+import { Farewells } from "./farewells.ts";
+import { type Frame, MAX_UINT32 } from "./payload.ts";
+import type { Flow } from "./reliable/flow.ts";
+import { ReliableChannel } from "./reliable_channel.ts";
+import { ReplayWindow } from "./replay_window.ts";
+import { UnreliableChannel } from "./unreliable_channel.ts";
+
+/** Channels that the peer may have open at once. Past it, an open is refused. */
+export const MAX_INCOMING_CHANNELS = 4096;
+
+/** An open may be overtaken by this many later ones. */
+const OPEN_REORDER_WINDOW = 8192;
+
+/** Decides about a channel that the peer has opened. */
+export type OpenListener = (channel: ReliableChannel | UnreliableChannel, open: Open) => void;
+
+/** What starts afresh with each session. */
+interface Numbering {
+  readonly parity: number;
+  readonly usedByPeer: ReplayWindow;
+  readonly farewells: Farewells;
+  nextId: number;
+  incomingCount: number;
+}
+
+export class ChannelTable implements ChannelOwner {
+  readonly flow: Flow;
+
+  /** When a reliable channel last received anything. */
+  lastActivityAt = -Infinity;
+
+  readonly #onOpen: OpenListener;
+  readonly #channels = new Map<number, Channel>();
+
+  /** Ours, opened while there was no session. */
+  readonly #waiting = new Set<Channel>();
+  #numbering: Numbering | undefined;
+
+  constructor(flow: Flow, onOpen: OpenListener) {
+    this.flow = flow;
+    this.#onOpen = onOpen;
+  }
+
+  get size(): number {
+    return this.#channels.size + this.#waiting.size;
+  }
+
+  /** Somebody is waiting for data or for an open to get through. */
+  get isBusy(): boolean {
+    return this.#waiting.size > 0 || this.#channels.values().some((channel) => channel.isBusy);
+  }
+
+  /** The session has nearly run out of ids. */
+  get isExhausted(): boolean {
+    return this.#numbering !== undefined && this.#numbering.nextId > MAX_UINT32 - 0x10000;
+  }
+
+  /** Starts a channel of ours: now, or when there is a session. */
+  open<Kind extends Channel>(channel: Kind): Kind {
+    if (this.#numbering === undefined) {
+      this.#waiting.add(channel);
+      return channel;
+    }
+
+    const id = this.#numbering.nextId;
+    this.#numbering.nextId += 2;
+    this.#channels.set(id, channel);
+    channel.start(id);
+    return channel;
+  }
+
+  retire(channel: Channel, farewell?: Farewell): void {
+    this.#waiting.delete(channel);
+    if (this.#channels.get(channel.id) !== channel) return;
+
+    const numbering = this.#numbering!;
+    this.#channels.delete(channel.id);
+    if (channel.id % 2 !== numbering.parity) numbering.incomingCount--;
+    if (farewell) numbering.farewells.add(channel.id, farewell);
+  }
+
+  /** Begins a session. The last one must have been ended. */
+  beginSession(isOdd: boolean): void {
+    this.#numbering = {
+      parity: Number(isOdd),
+      usedByPeer: new ReplayWindow(OPEN_REORDER_WINDOW),
+      farewells: new Farewells(this.flow),
+      nextId: isOdd ? 1 : 2,
+      incomingCount: 0,
+    };
+
+    const waiting = [...this.#waiting];
+    this.#waiting.clear();
+    for (const channel of waiting) this.open(channel);
+  }
+
+  /** Errors every channel but those that can wait for the next session; with `isFinal`, those too. */
+  endSession(error: MeshError, isFinal = false): void {
+    const channels = [...this.#channels.values(), ...this.#waiting];
+
+    this.#numbering?.farewells.stop();
+    this.#numbering = undefined;
+    this.#channels.clear();
+
+    for (const channel of channels) {
+      if (channel.survivesRestart && !isFinal) {
+        this.#waiting.add(channel);
+        continue;
+      }
+
+      try {
+        channel.abort(error);
+      } catch (thrown) {
+        this.flow.carrier.report(thrown);
+      }
+    }
+  }
+
+  /** Repeats the latest last words, since the link is about to close and the peer cannot ask later. */
+  sayFarewells(): void {
+    this.#numbering?.farewells.repeatLatest();
+  }
+
+  resendAll(): void {
+    for (const channel of this.#channels.values()) channel.resend();
+  }
+
+  /** Returns why the frame was dropped, if it was. */
+  receive(frame: Frame, now: number): string | undefined {
+    const numbering = this.#numbering!;
+    const channel = this.#channels.get(frame.id);
+    if (frame.seq > 0 || frame.ack >= 0) this.lastActivityAt = now;
+
+    if (frame.head?.err !== undefined) return this.#receiveError(frame, channel);
+    if (channel) return channel.receive(frame, now);
+
+    // Answering a bare ack with an ack would never end.
+    if (frame.seq === 0 && frame.ack >= 0) return undefined;
+    if (numbering.farewells.repeat(frame.id)) return undefined;
+
+    if (typeof frame.head?.type !== "string" || frame.id % 2 === numbering.parity) return "unknown_channel";
+    if (frame.seq > 1) return "malformed";
+    if (!numbering.usedByPeer.accept(Math.floor(frame.id / 2))) return "replayed";
+
+    return this.#receiveOpen(frame.id, frame.seq === 1, { head: frame.head, body: frame.body.slice() });
+  }
+
+  #receiveOpen(id: number, isReliable: boolean, open: Open): string | undefined {
+    const numbering = this.#numbering!;
+
+    if (numbering.incomingCount >= MAX_INCOMING_CHANNELS) {
+      numbering.farewells.add(id, { err: `more than ${MAX_INCOMING_CHANNELS} channels are open` });
+      return "too_many_channels";
+    }
+
+    const channel = isReliable ? new ReliableChannel(this) : new UnreliableChannel(this);
+    numbering.incomingCount++;
+    this.#channels.set(id, channel);
+    channel.start(id, open.head);
+
+    try {
+      this.#onOpen(channel, open);
+    } catch (error) {
+      channel.fail("internal error");
+      throw error;
+    }
+
+    if (channel instanceof UnreliableChannel && channel.state === "opening") channel.close();
+    return undefined;
+  }
+
+  #receiveError({ id, head }: Frame, channel: Channel | undefined): undefined {
+    const { farewells, usedByPeer, parity } = this.#numbering!;
+
+    // The open may still be on its way.
+    if (id % 2 !== parity) usedByPeer.accept(Math.floor(id / 2));
+    farewells.onPeerError(id, head!.echo === true);
+
+    const reason = plainText(typeof head!.err === "string" ? head!.err : "error");
+    channel?.abort(new MeshError(channel.state === "opening" && id % 2 === parity ? "REFUSED" : "RESET", reason));
+  }
+}

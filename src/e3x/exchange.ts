@@ -1,0 +1,240 @@
+/**
+ * The encryption state towards one endpoint ("Exchange", "Sequencing with at"): makes handshakes, judges the ones that
+ * arrive, and holds the session that results. Between hashmesh endpoints the challenge decides which handshake is
+ * current; with stock telehash, `at` does.
+ */
+
+import { compareBytes, decodeHex, equalBytes, NO_BYTES } from "../bytes.ts";
+import type { Environment } from "../environment.ts";
+import { randomBytes } from "../random.ts";
+import { encodeBase32 } from "../wire/base32.ts";
+import { encodePacket, type Json } from "../wire/lob.ts";
+import { answerTo, bindKeys, type Challenges } from "./challenge.ts";
+import type { CipherExchange, CipherIdentity } from "./cipher_set.ts";
+import { CHALLENGE_BYTES, type Credential, type LinkHandshake, tokenOf } from "./handshake.ts";
+import { lobPayload } from "./lob_payload.ts";
+import type { PayloadFormat } from "./payload.ts";
+import { Session } from "./session.ts";
+
+/** Sessions that were offered, and whose requester has yet to answer. The oldest goes first. */
+const MAX_CANDIDATES = 4;
+
+/** How many used-up challenges are remembered, so that a replay of their requests meets silence. */
+const MAX_SPENT_CHALLENGES = 8;
+
+/** telehash-js answers an echo with another echo, so repeats to a stock peer are rationed. */
+const STOCK_REPEAT_INTERVAL_MS = 900;
+
+/** This endpoint, in one cipher set. */
+export interface LocalIdentity {
+  readonly cipherSetId: string;
+  readonly key: Uint8Array;
+  readonly cipher: CipherIdentity;
+  readonly attachment: Uint8Array;
+
+  /** Offered as `z`, and used if the peer offers the same. */
+  readonly format: PayloadFormat;
+}
+
+/** What the link should do about a handshake. */
+export interface Outcome {
+  /** The members of a link message to send back; `packets` makes the packets. */
+  readonly reply?: Json;
+
+  /** It completed a round trip or started a session. `session` then tells whether the keys are new. */
+  readonly isConfirmed?: boolean;
+
+  /** Why it was ignored. */
+  readonly drop?: string;
+}
+
+export class Exchange {
+  readonly local: LocalIdentity;
+  readonly remoteKey: Uint8Array;
+  readonly cipher: CipherExchange;
+
+  session: Session | undefined;
+  candidates: Session[] = [];
+
+  /** The highest `at` from either side. A link carries it over from earlier exchanges. */
+  highestAt = 0;
+
+  readonly #environment: Environment;
+  readonly #keyOrder: number;
+  readonly #spentChallenges: Uint8Array[] = [];
+  #token: Uint8Array | undefined;
+  #counter = 0;
+
+  /** Used for requests and replies alike until it is answered, so that two requests that cross make one session. */
+  #challenge: Uint8Array;
+
+  /** The `at` of our request that has no reply yet, or 0. */
+  #requestAt = 0;
+  #stockReply = { at: 0, sentAt: -Infinity };
+
+  constructor(environment: Environment, local: LocalIdentity, remote: { key: Uint8Array; cipher: CipherExchange }) {
+    this.#environment = environment;
+    this.local = local;
+    this.remoteKey = remote.key;
+    this.cipher = remote.cipher;
+    this.#keyOrder = compareBytes(local.key, remote.key);
+    this.#challenge = randomBytes(environment.random, CHALLENGE_BYTES);
+  }
+
+  /** What the peer puts in front of its channel packets to us. */
+  get token(): Uint8Array {
+    return this.#token ??= tokenOf(this.cipher.sealMessage(NO_BYTES));
+  }
+
+  /** Starts a handshake, in place of any that is waiting for its reply. Returns the link message's members. */
+  request(): Json {
+    if (this.#requestAt > 0) this.#renewChallenge();
+
+    const at = Math.max(Math.floor(this.#environment.clock.wall() / 1000), this.highestAt + 1);
+    this.#requestAt = this.highestAt = at % 2 === Number(this.#keyOrder > 0) ? at : at + 1;
+
+    const session = this.session?.proof && encodeBase32(this.session.proof.id);
+    return { at: this.#requestAt, challenge: encodeBase32(this.#challenge), session };
+  }
+
+  /** The packets of one handshake. The link message comes last, so that the recipient can usually decide at once. */
+  packets(members: Json, credentials: readonly Credential[]): Uint8Array[] {
+    const companions = credentials.length > 0 ? credentials.map(({ head }) => head.type) : undefined;
+    const link = { type: "link", ...members, z: this.local.format.z || undefined, with: companions };
+
+    return [...credentials, { head: link, body: this.local.attachment }].map(({ head, body }) => {
+      const inner = encodePacket({ ...head, at: members.at }, body);
+      return encodePacket(decodeHex(this.local.cipherSetId), this.cipher.sealMessage(inner));
+    });
+  }
+
+  /** Takes a handshake that has been verified and admitted. */
+  receive(handshake: LinkHandshake): Outcome {
+    const { challenge, answer } = handshake;
+
+    if (challenge === undefined) return this.#receiveStock(handshake);
+    return answer ? this.#receiveReply(handshake, challenge) : this.#receiveRequest(handshake, challenge);
+  }
+
+  /** Whether this is the reply to our request. */
+  isAnsweredBy({ answer, token, challenge }: LinkHandshake): boolean {
+    if (this.#requestAt === 0 || !answer || !challenge) return false;
+    return equalBytes(answer, answerTo(this.#challenge, token, challenge));
+  }
+
+  /** Makes a session the live one. For a candidate, that is when a channel packet has opened with its keys. */
+  adopt(session: Session): void {
+    this.session = session;
+    this.candidates = [];
+    this.#requestAt = 0;
+    this.#renewChallenge();
+
+    if (session.proof) this.#spentChallenges.push(session.proof.remote);
+    if (this.#spentChallenges.length > MAX_SPENT_CHALLENGES) this.#spentChallenges.shift();
+  }
+
+  #receiveRequest(handshake: LinkHandshake, remote: Uint8Array): Outcome {
+    if (this.#spentChallenges.some((spent) => equalBytes(spent, remote))) return { drop: "replayed_handshake" };
+
+    const replyWith = (local: Uint8Array, session?: Uint8Array): Outcome => ({
+      reply: {
+        at: handshake.at,
+        challenge: encodeBase32(local),
+        answer: encodeBase32(answerTo(remote, this.token, local)),
+        session: session && encodeBase32(session),
+      },
+    });
+
+    // The peer only wants to know whether we still have its session.
+    if ([this.session, ...this.candidates].some((held) => isNamedBy(held, handshake))) {
+      return replyWith(this.#challenge, handshake.session);
+    }
+
+    let candidate = this.candidates.find(({ proof, remoteToken }) =>
+      equalBytes(proof!.remote, remote) && equalBytes(remoteToken, handshake.token)
+    );
+
+    if (candidate === undefined) {
+      candidate = this.#makeSession(handshake, { local: this.#challenge, remote });
+      if (candidate === undefined) return { drop: "bad_key" };
+      this.candidates = [candidate, ...this.candidates].slice(0, MAX_CANDIDATES);
+    }
+
+    return replyWith(candidate.proof!.local);
+  }
+
+  #receiveReply(handshake: LinkHandshake, remote: Uint8Array): Outcome {
+    if (!this.isAnsweredBy(handshake)) return { drop: "stale_handshake" };
+
+    if (isNamedBy(this.session, handshake)) {
+      this.#requestAt = 0;
+      this.#renewChallenge();
+      return { isConfirmed: true };
+    }
+
+    const session = this.#makeSession(handshake, { local: this.#challenge, remote });
+    if (session === undefined) return { drop: "bad_key" };
+
+    this.adopt(session);
+    return { isConfirmed: true };
+  }
+
+  #receiveStock(handshake: LinkHandshake): Outcome {
+    const { at } = handshake;
+    const now = this.#environment.clock.now();
+    const hasSameKeys = this.session !== undefined && equalBytes(this.session.remoteToken, handshake.token);
+    const isReply = at === this.#requestAt;
+
+    if (at <= this.highestAt && !isReply) {
+      // A repeat of the request that we last echoed may mean that the echo was lost.
+      const isDue = at === this.highestAt && at === this.#stockReply.at && hasSameKeys &&
+        now - this.#stockReply.sentAt >= STOCK_REPEAT_INTERVAL_MS;
+      if (!isDue) return { drop: "stale_handshake" };
+
+      this.#stockReply.sentAt = now;
+      return { reply: { at } };
+    }
+
+    if (!hasSameKeys) {
+      const session = this.#makeSession(handshake);
+      if (session === undefined) return { drop: "bad_key" };
+      this.adopt(session);
+    }
+
+    this.highestAt = at;
+    this.#requestAt = 0;
+    if (isReply) return { isConfirmed: true };
+
+    this.#stockReply = { at, sentAt: now };
+    return { reply: { at }, isConfirmed: true };
+  }
+
+  #makeSession(handshake: LinkHandshake, challenges?: Challenges): Session | undefined {
+    const keys = this.cipher.channelKeys(handshake.message);
+    if (keys === undefined) return undefined;
+
+    // Two processes on one home have the same key, so their tokens settle the order.
+    const isOdd = (this.#keyOrder || compareBytes(this.token, handshake.token)) > 0;
+    const bound = challenges && bindKeys(keys, challenges, isOdd);
+
+    return new Session({
+      handshake,
+      cipher: this.cipher.channelCipher(bound ?? keys),
+      format: handshake.z === this.local.format.z ? this.local.format : lobPayload,
+      isOdd,
+      nextCounter: this.#nextCounter,
+      proof: bound && { ...challenges, id: bound.id },
+    });
+  }
+
+  readonly #nextCounter = (): number => this.#counter++;
+
+  #renewChallenge(): void {
+    this.#challenge = randomBytes(this.#environment.random, CHALLENGE_BYTES);
+  }
+}
+
+function isNamedBy(session: Session | undefined, handshake: LinkHandshake): boolean {
+  return session?.proof !== undefined && handshake.session !== undefined &&
+    equalBytes(session.proof.id, handshake.session);
+}

@@ -1,0 +1,54 @@
+/** Received content on its way to the application, in buffers that are used again. */
+
+import { NO_BYTES } from "../../bytes.ts";
+import type { Json } from "../../wire/lob.ts";
+
+/** Buffers of one size. It keeps a bounded number; the rest are left to the garbage collector. */
+export class BufferPool {
+  readonly bufferBytes: number;
+  readonly #limit: number;
+  readonly #free: Uint8Array[] = [];
+
+  constructor(bufferBytes: number, limit: number) {
+    this.bufferBytes = bufferBytes;
+    this.#limit = limit;
+  }
+
+  take(): Uint8Array {
+    return this.#free.pop() ?? new Uint8Array(this.bufferBytes);
+  }
+
+  give(buffer: Uint8Array): void {
+    if (buffer.length === this.bufferBytes && this.#free.length < this.#limit) this.#free.push(buffer);
+  }
+}
+
+/** The content of one packet that has members, or of a run of packets that have none. */
+export class Delivery {
+  readonly head: Json | undefined;
+  buffer: Uint8Array;
+  length = 0;
+  lastSeq = 0;
+
+  constructor(head: Json | undefined, buffer: Uint8Array = NO_BYTES) {
+    this.head = head;
+    this.buffer = buffer;
+  }
+
+  /** Valid until the delivery is consumed. */
+  get bytes(): Uint8Array {
+    return this.buffer.subarray(0, this.length);
+  }
+
+  /** Nothing follows this. */
+  get isEnd(): boolean {
+    return this.head?.end === true;
+  }
+
+  append(seq: number, bytes: Uint8Array): this {
+    this.buffer.set(bytes, this.length);
+    this.length += bytes.length;
+    this.lastSeq = seq;
+    return this;
+  }
+}

@@ -1,0 +1,138 @@
+/** What the reliable channels of one link share: the round trip, the congestion controller, and turns to send. */
+
+import { Alarm, type Clock } from "../../clock.ts";
+import { Bbr } from "../../congestion/bbr.ts";
+import { RttEstimator } from "../../congestion/rtt.ts";
+import type { Frame } from "../payload.ts";
+import type { Session } from "../session.ts";
+
+/** A turn is short enough to be fair, and long enough for the receiver to acknowledge it at once. */
+const PACKETS_PER_TURN = 8;
+
+/** Packets by which all of a link's receive windows together may grow past their first size. */
+const WINDOW_GROWTH_BUDGET = 32_768;
+
+/** The link, as its channels see it. */
+export interface Carrier {
+  readonly session: Session | undefined;
+
+  /** The largest encoded payload that fits one packet on the current path. */
+  readonly payloadRoom: number;
+
+  /** Sends a frame, and returns its size on the wire. */
+  transmit(frame: Frame): number;
+
+  /** Ends a burst of `transmit`. */
+  flush(): void;
+
+  /** Something has gone unacknowledged for so long that the path itself is in doubt. */
+  onStall(): void;
+
+  /** An application's callback threw. */
+  report(error: unknown): void;
+}
+
+/** A reliable channel, as the flow sees it. */
+export interface FlowMember {
+  isAwake: boolean;
+  isInLine: boolean;
+  readonly hasPacketToSend: boolean;
+
+  /** Tells the application what has happened, and sends an ack if one is due. */
+  attend(now: number): void;
+
+  /** Sends up to this many packets, while congestion control allows. */
+  takeTurn(now: number, packets: number): void;
+}
+
+export class Flow {
+  readonly clock: Clock;
+  readonly carrier: Carrier;
+  readonly rtt = new RttEstimator();
+  readonly congestion = new Bbr();
+
+  windowBudget = WINDOW_GROWTH_BUDGET;
+
+  /** How often a packet that was taken for lost turned out to be late. Each time makes loss detection more patient. */
+  reorderingsSeen = 0;
+
+  readonly #pacer: Alarm;
+  readonly #line: FlowMember[] = [];
+  #awake: FlowMember[] = [];
+  #attending: FlowMember[] = [];
+  #isScheduled = false;
+
+  constructor(clock: Clock, carrier: Carrier) {
+    this.clock = clock;
+    this.carrier = carrier;
+    this.#pacer = new Alarm(clock, this.#run);
+  }
+
+  /** Has the channel attended to once the current work is done, so that a batch of packets causes one ack. */
+  wake(member: FlowMember): void {
+    if (!member.isAwake) this.#awake.push(member);
+    member.isAwake = true;
+
+    if (!this.#isScheduled) this.clock.soon(this.#run);
+    this.#isScheduled = true;
+  }
+
+  /** Forgets what was measured on the old path. */
+  changePath(assumedRttMs?: number): void {
+    this.rtt.reset(assumedRttMs);
+    this.congestion.reset();
+    this.reorderingsSeen = 0;
+  }
+
+  stop(): void {
+    this.#pacer.stop();
+  }
+
+  readonly #run = (): void => {
+    while (this.#awake.length > 0) this.#attendAll();
+    this.#isScheduled = false;
+
+    this.#sendInTurns(this.clock.now());
+    this.carrier.flush();
+  };
+
+  #attendAll(): void {
+    const members = this.#awake;
+    const now = this.clock.now();
+    this.#awake = this.#attending;
+    this.#attending = members;
+
+    for (const member of members) {
+      member.isAwake = false;
+
+      try {
+        member.attend(now);
+      } catch (error) {
+        this.carrier.report(error);
+      }
+
+      this.#joinLine(member);
+    }
+
+    members.length = 0;
+  }
+
+  #sendInTurns(now: number): void {
+    while (this.#line.length > 0 && this.congestion.nextSendAt <= now) {
+      const member = this.#line.shift()!;
+      member.isInLine = false;
+      member.takeTurn(now, PACKETS_PER_TURN);
+      this.#joinLine(member);
+    }
+
+    if (this.#line.length > 0) this.#pacer.setAt(this.congestion.nextSendAt);
+    else if (this.congestion.nextSendAt < Infinity) this.congestion.onAppLimited();
+  }
+
+  #joinLine(member: FlowMember): void {
+    if (member.isInLine || !member.hasPacketToSend) return;
+
+    member.isInLine = true;
+    this.#line.push(member);
+  }
+}

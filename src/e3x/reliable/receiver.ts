@@ -1,0 +1,214 @@
+/**
+ * The receiving half of a reliable channel: puts packets in order, and writes `ack` and `miss`. `ack` counts what the
+ * application has consumed, so a reader that stops closes the window, and the sender stops too.
+ */
+
+import type { Json } from "../../wire/lob.ts";
+import { type Frame, MAX_MISS_ENTRIES } from "../payload.ts";
+import { BufferPool, Delivery } from "./delivery.ts";
+import type { Flow } from "./flow.ts";
+
+/** In packets. A window doubles while its reader keeps up. */
+export const INITIAL_WINDOW = 64;
+export const MAX_WINDOW = 8192;
+
+/** With the window, this bounds what a channel can be made to hold. */
+export const MAX_BODY_BYTES = 2048;
+
+/** How long an ack for a lone packet waits for a reply to ride on. */
+export const ACK_DELAY_MS = 5;
+
+/** Room for an ack with no gaps, in either payload format. */
+const PLAIN_ACK_BYTES = 48;
+
+const runs = new BufferPool(64 * 1024, 32);
+const singles = new BufferPool(MAX_BODY_BYTES, 1024);
+
+export class Receiver {
+  /** When an ack has to leave: 0 for at once, Infinity if none is owed. */
+  ackDueAt = Infinity;
+
+  /** The highest seq that the application has finished with. */
+  consumed = 0;
+  hasConsumedEnd = false;
+
+  readonly #flow: Flow;
+  readonly #deliveries: Delivery[] = [];
+
+  /** Packets that came before their turn, and the seqs that are missing between them. */
+  readonly #early = new Map<number, Delivery>();
+  readonly #gaps: number[] = [];
+
+  #inOrder = 0;
+  #highest = 0;
+  #endSeq = Infinity;
+  #window = INITIAL_WINDOW;
+  #unackedPackets = 0;
+  #lastAck = 0;
+  #epochStartedAt = 0;
+  #epochConsumed = 0;
+
+  constructor(flow: Flow) {
+    this.#flow = flow;
+  }
+
+  get hasDelivery(): boolean {
+    return this.#deliveries.length > 0;
+  }
+
+  /** Counts the peer's open, which goes to the channel's handler and not to its reader. */
+  takeOpen(head: Json, now: number): void {
+    this.#inOrder = this.#highest = 1;
+    this.ackDueAt = now + ACK_DELAY_MS;
+    if (head.end !== true) return;
+
+    this.#endSeq = 1;
+    this.#deliveries.push(new Delivery({ end: true }).append(1, new Uint8Array(0)));
+  }
+
+  /** Acknowledges the open, which tells the peer that the channel is accepted. */
+  consumeOpen(): void {
+    this.consumed = Math.max(this.consumed, 1);
+    this.ackDueAt = 0;
+  }
+
+  /** Takes a frame that has a seq. Returns why it was dropped, if it was. */
+  take(frame: Frame, now: number): string | undefined {
+    const { seq } = frame;
+
+    // telehash-js ignores the window, and mends losses only slowly.
+    if (this.#flow.carrier.session!.isStock && seq > this.consumed + this.#window) this.#growWindow();
+
+    const refusal = this.#refusalOf(frame);
+    const isNext = refusal === undefined && seq === this.#highest + 1 && this.#gaps.length === 0;
+
+    this.ackDueAt = isNext && ++this.#unackedPackets < 2 ? Math.min(this.ackDueAt, now + ACK_DELAY_MS) : 0;
+    if (refusal) return refusal;
+
+    if (seq < this.#highest) this.#gaps.splice(this.#gaps.indexOf(seq), 1);
+    while (++this.#highest < seq) this.#gaps.push(this.#highest);
+    this.#highest = Math.max(seq, this.#highest - 1);
+
+    if (seq !== this.#inOrder + 1) {
+      this.#early.set(seq, new Delivery(frame.head, singles.take()).append(seq, frame.body));
+      return undefined;
+    }
+
+    this.#enqueue(frame.head, frame.body);
+    if (this.#early.size > 0) this.#enqueueEarly();
+    return undefined;
+  }
+
+  read(): Delivery | undefined {
+    return this.#deliveries.shift();
+  }
+
+  /** Deliveries are consumed in the order in which they were read. */
+  consume(delivery: Delivery, now: number): void {
+    this.consumed = Math.max(this.consumed, delivery.lastSeq);
+    this.hasConsumedEnd ||= delivery.isEnd;
+    runs.give(delivery.buffer);
+
+    if (this.consumed - this.#epochConsumed >= this.#window / 2) {
+      if (now - this.#epochStartedAt < 4 * this.#flow.rtt.smoothedMs + ACK_DELAY_MS) this.#growWindow();
+      this.#epochConsumed = this.consumed;
+      this.#epochStartedAt = now;
+    }
+
+    // A stock sender waits for each ack before its next write.
+    const isUrgent = delivery.isEnd || this.consumed - this.#lastAck >= this.#window / 4 ||
+      this.#flow.carrier.session?.isStock;
+    this.ackDueAt = isUrgent ? 0 : Math.min(this.ackDueAt, now + ACK_DELAY_MS);
+  }
+
+  /** Adds an ack that is owed to a data frame, if there is room. */
+  piggybackAck(frame: Frame): void {
+    if (this.ackDueAt === Infinity || this.#gaps.length > 0) return;
+
+    const { payloadRoom, session } = this.#flow.carrier;
+    if (session!.format.overhead(frame) + frame.bodyLength + PLAIN_ACK_BYTES <= payloadRoom) this.writeAck(frame);
+  }
+
+  /** Fills in `ack` and `miss`. Returns false, and leaves the frame alone, if the peer is better told nothing. */
+  writeAck(frame: Frame): boolean {
+    const { payloadRoom, session } = this.#flow.carrier;
+    const isStock = session!.isStock;
+
+    this.ackDueAt = Infinity;
+    this.#unackedPackets = 0;
+    this.#lastAck = this.consumed;
+
+    // To a stock peer, any response to its open means that the channel is accepted.
+    if (isStock && this.consumed === 0 && this.#gaps.length === 0) return false;
+
+    frame.ack = this.consumed;
+    if (isStock && this.#gaps.length === 0) return true;
+
+    // If the list is cut, its last gap stands in for the frontier, and the sender assumes nothing beyond.
+    const limit = Math.min(MAX_MISS_ENTRIES - 1, Math.floor((payloadRoom - PLAIN_ACK_BYTES) / 5));
+    const listed = Math.min(limit, this.#gaps.length + (isStock ? 0 : 1));
+    let previous = this.consumed;
+
+    for (let index = 0; index < listed; index++) {
+      const seq = index < this.#gaps.length ? this.#gaps[index] : this.#highest + 1;
+      frame.miss[index] = seq - previous;
+      previous = seq;
+    }
+
+    // The edge is the first seq that would be dropped, so the frontier of a full window does not pass it.
+    frame.miss[listed] = this.consumed + this.#window + 1 - previous;
+    frame.missCount = listed + 1;
+    return true;
+  }
+
+  /** Drops all content, and returns the window to the link's budget. */
+  discard(): void {
+    this.#flow.windowBudget += this.#window - INITIAL_WINDOW;
+    this.#window = INITIAL_WINDOW;
+    this.#deliveries.length = 0;
+    this.#early.clear();
+  }
+
+  #refusalOf({ seq, bodyLength }: Frame): string | undefined {
+    if (seq <= this.#inOrder || (this.#early.size > 0 && this.#early.has(seq))) return "duplicate";
+    if (seq > this.consumed + this.#window || seq > this.#endSeq) return "beyond_window";
+    return bodyLength > MAX_BODY_BYTES ? "oversized" : undefined;
+  }
+
+  #enqueueEarly(): void {
+    for (let next; this.#inOrder < this.#endSeq && (next = this.#early.get(this.#inOrder + 1));) {
+      this.#early.delete(next.lastSeq);
+      this.#enqueue(next.head, next.bytes);
+      singles.give(next.buffer);
+    }
+  }
+
+  /** Packets without members are joined, so that the application gets few, large pieces. */
+  #enqueue(head: Json | undefined, body: Uint8Array): void {
+    const seq = ++this.#inOrder;
+    const last = this.#deliveries.length > 0 ? this.#deliveries[this.#deliveries.length - 1] : undefined;
+    const run = last?.head === undefined ? last : undefined;
+
+    if (head === undefined) {
+      if (run && run.length + body.length <= run.buffer.length) run.append(seq, body);
+      else this.#deliveries.push(new Delivery(undefined, runs.take()).append(seq, body));
+      return;
+    }
+
+    // A run that is cut short gives its large buffer back, or tiny packets could hold one each.
+    if (run && run.length < run.buffer.length / 2) {
+      const large = run.buffer;
+      run.buffer = run.bytes.slice();
+      runs.give(large);
+    }
+
+    if (head.end === true) this.#endSeq = seq;
+    this.#deliveries.push(new Delivery(head, new Uint8Array(body.length)).append(seq, body));
+  }
+
+  #growWindow(): void {
+    const growth = Math.min(this.#window, MAX_WINDOW - this.#window, this.#flow.windowBudget);
+    this.#window += growth;
+    this.#flow.windowBudget -= growth;
+  }
+}

@@ -1,0 +1,203 @@
+/** The sending half of a reliable channel: cuts bytes into packets, keeps within the window, and probes for acks. */
+
+import { NO_BYTES } from "../../bytes.ts";
+import type { Json } from "../../wire/lob.ts";
+import { Frame, MAX_UINT32 } from "../payload.ts";
+import type { Flow } from "./flow.ts";
+import { ACK_DELAY_MS, INITIAL_WINDOW, MAX_WINDOW, type Receiver } from "./receiver.ts";
+import { SendBuffer } from "./send_buffer.ts";
+import { type Segment, SentSegments } from "./sent_segments.ts";
+
+/** What telehash-js buffers past its ack. */
+const STOCK_WINDOW = 50;
+
+const MAX_UNPACKED_BYTES = 512 * 1024;
+const MIN_UNPACKED_BYTES = 32 * 1024;
+const MAX_PROBE_INTERVAL_MS = 2000;
+const MIN_STALL_MS = 500;
+
+const frame = new Frame();
+
+/** The first packet of a channel that we open. */
+export interface Opening {
+  readonly head: Json;
+  readonly body: Uint8Array;
+}
+
+export class Sender {
+  id = 0;
+  readonly buffer = new SendBuffer();
+
+  /** The highest seq that the peer's application has consumed. */
+  acked = 0;
+
+  readonly #flow: Flow;
+  readonly #receiver: Receiver;
+  readonly #opening: Opening | undefined;
+  #segments: SentSegments;
+  #window = INITIAL_WINDOW;
+  #edge = 0;
+  #probesUnanswered = 0;
+  #probeTimerStartedAt = 0;
+
+  constructor(flow: Flow, receiver: Receiver, opening?: Opening) {
+    this.#flow = flow;
+    this.#receiver = receiver;
+    this.#opening = opening;
+    this.#segments = new SentSegments(flow);
+  }
+
+  /** Begins from the first seq, under a new id. Nothing but the open may have been sent before. */
+  start(id: number): void {
+    const { isStock, peerWindow } = this.#flow.carrier.session!;
+
+    this.#segments.loseAll();
+    this.#segments = new SentSegments(this.#flow);
+    this.id = id;
+    this.#window = Math.min(MAX_WINDOW, peerWindow ?? (isStock ? STOCK_WINDOW : INITIAL_WINDOW));
+    this.#edge = this.#opening ? 1 : this.#window;
+    this.#probesUnanswered = 0;
+  }
+
+  /** How many more bytes the application should write now. Half a window is enough to keep the path busy. */
+  get room(): number {
+    const limit = Math.min(MAX_UNPACKED_BYTES, Math.max(MIN_UNPACKED_BYTES, this.#window * 700));
+    return Math.max(0, limit - this.buffer.unpackedBytes - 64 * this.buffer.marks.length);
+  }
+
+  get hasSent(): boolean {
+    return this.#segments.next > 1;
+  }
+
+  get isAwaitingAck(): boolean {
+    return this.acked < this.#segments.next - 1;
+  }
+
+  /** Everything written has been consumed at the other end. */
+  get isIdle(): boolean {
+    return !this.isAwaitingAck && !this.#hasFresh;
+  }
+
+  get isExhausted(): boolean {
+    return this.#segments.next > MAX_UINT32;
+  }
+
+  get hasPacketToSend(): boolean {
+    return this.#segments.firstLost !== undefined || (this.#hasFresh && this.#segments.next <= this.#edge);
+  }
+
+  /** When `onDeadline` has something to do. */
+  get deadline(): number {
+    if (!this.isAwaitingAck) return Infinity;
+
+    const timeoutMs = this.#flow.rtt.timeoutMs + (this.#segments.next - this.acked <= 2 ? ACK_DELAY_MS : 0);
+    const waitMs = Math.min(timeoutMs * 2 ** this.#probesUnanswered, Math.max(MAX_PROBE_INTERVAL_MS, 4 * timeoutMs));
+    return Math.min(this.#segments.lossAt, this.#probeTimerStartedAt + waitMs);
+  }
+
+  /** The peer has accepted the channel, so more than the open may be sent. */
+  openWindow(): void {
+    this.#edge = Math.min(MAX_UINT32, Math.max(this.#edge, this.acked + this.#window));
+  }
+
+  /** Returns false for an ack of something that was never sent. */
+  acknowledge(ack: Frame, now: number): boolean {
+    if (ack.ack >= this.#segments.next) return false;
+
+    if (this.#segments.acknowledge(ack, now) || ack.ack > this.acked) {
+      this.#probesUnanswered = 0;
+      this.#probeTimerStartedAt = now;
+      this.buffer.release(this.#segments.oldest?.position ?? this.buffer.packed);
+    }
+
+    if (ack.ack < this.acked) return true;
+    this.acked = ack.ack;
+
+    if (ack.missCount > 0) {
+      // The specification reads both ways on whether the edge itself may be sent. Staying below it suits either.
+      let window = -1;
+      for (let index = 0; index < ack.missCount; index++) window += ack.miss[index];
+      this.#window = Math.max(1, Math.min(window, this.#flow.carrier.session!.isStock ? STOCK_WINDOW : MAX_WINDOW));
+    }
+
+    if (this.acked > 0 || !this.#opening) this.openWindow();
+    return true;
+  }
+
+  /** Sends one packet: a lost one if there is any, or else a new one. */
+  sendNext(now: number): void {
+    this.#transmit(this.#segments.firstLost ?? this.#pack(), now);
+  }
+
+  /** Finds losses or, failing that, sends a tail probe (RFC 8985), whatever the congestion window says. */
+  onDeadline(now: number): void {
+    if (this.#segments.lossAt < Infinity) return this.#segments.detectLoss(now);
+
+    const { oldest, newest } = this.#segments;
+    this.#probesUnanswered++;
+    this.#probeTimerStartedAt = now;
+
+    // With everything delivered but not consumed, an empty duplicate fetches a window update that may have been lost.
+    if (oldest === undefined) {
+      frame.reset(this.id).seq = this.#segments.next - 1;
+      this.#flow.carrier.transmit(frame);
+      return;
+    }
+
+    if (oldest === newest || this.#probesUnanswered > 1 || this.#flow.carrier.session!.isStock) {
+      this.#transmit(oldest, now);
+    }
+    if (oldest !== newest) this.#transmit(newest!, now);
+  }
+
+  /** Takes everything in flight for lost, because its path or its channel is gone. */
+  abandonFlight(): void {
+    this.#segments.loseAll();
+    this.#probesUnanswered = 0;
+  }
+
+  get #hasFresh(): boolean {
+    return this.buffer.hasUnpacked || (this.#opening !== undefined && !this.hasSent);
+  }
+
+  #pack(): Segment {
+    const { buffer } = this;
+    if (this.#opening && !this.hasSent) return this.#segments.add(this.#opening.head, buffer.packed, 0);
+
+    const mark = buffer.marks.length > 0 && buffer.marks[0].start <= buffer.packed ? buffer.marks[0] : undefined;
+    const run = buffer.nextRunBytes;
+    const endsMark = mark !== undefined && buffer.packed + run === mark.end && run <= this.#bodyRoom(mark.head);
+    const head = endsMark ? mark.head : mark?.partHead;
+    const length = Math.min(run, this.#bodyRoom(head));
+
+    if (endsMark) buffer.marks.shift();
+    buffer.packed += length;
+    return this.#segments.add(head, buffer.packed - length, length);
+  }
+
+  #bodyRoom(head: Json | undefined): number {
+    const { payloadRoom, session } = this.#flow.carrier;
+    frame.reset(this.id, head).seq = this.#segments.next;
+    return Math.max(1, payloadRoom - session!.format.overhead(frame));
+  }
+
+  #transmit(segment: Segment, now: number): void {
+    const { carrier, congestion, rtt } = this.#flow;
+
+    frame.reset(this.id, segment.head, segment.seq === 1 && this.#opening ? this.#opening.body : NO_BYTES);
+    frame.seq = segment.seq;
+
+    if (segment.length > 0) {
+      frame.bytes = this.buffer.ring;
+      frame.start = this.buffer.offsetOf(segment.position);
+      frame.end = frame.start + segment.length;
+    }
+
+    this.#receiver.piggybackAck(frame);
+    congestion.onSent(segment, carrier.transmit(frame), now);
+    this.#probeTimerStartedAt = now;
+
+    if (segment.transmissions++ === 0) segment.firstSentAt = now;
+    else if (now - segment.firstSentAt > Math.max(MIN_STALL_MS, 3 * rtt.timeoutMs)) carrier.onStall();
+  }
+}

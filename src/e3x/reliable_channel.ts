@@ -1,0 +1,293 @@
+/** A channel that delivers everything once and in order ("Reliable Channels"). Each direction ends on its own. */
+
+import { NO_BYTES } from "../bytes.ts";
+import { Alarm } from "../clock.ts";
+import { MeshError } from "../errors.ts";
+import type { Json } from "../wire/lob.ts";
+import { type Channel, type ChannelOwner, type ChannelState, OPEN_TIMEOUT_MS } from "./channel.ts";
+import { Frame } from "./payload.ts";
+import type { Delivery } from "./reliable/delivery.ts";
+import type { Flow, FlowMember } from "./reliable/flow.ts";
+import { Receiver } from "./reliable/receiver.ts";
+import { type Opening, Sender } from "./reliable/sender.ts";
+
+export type { Delivery };
+
+/** Long enough to ride out a minute's outage. */
+const ACK_TIMEOUT_MS = 120_000;
+const IDLE_BUFFER_LIFE_MS = 1000;
+
+const ackFrame = new Frame();
+
+export interface ReliableOptions {
+  /** Sent in the open. `end: true` in the head makes it the only packet from this side. */
+  body?: Uint8Array;
+
+  /** Opening it twice does no harm, so if the peer restarts before accepting, it is opened again. */
+  isRepeatable?: boolean;
+
+  /** How long the peer has to accept. Default: 30 s. */
+  timeoutMs?: number;
+}
+
+/** Apart from `onClose`, callbacks never run during a call on the channel. */
+export class ReliableChannel implements Channel, FlowMember {
+  /** The peer has accepted a channel that we opened. What was written meanwhile now leaves. */
+  onAccept: () => void = ignore;
+
+  /** `read` has something new. */
+  onReadable: () => void = ignore;
+
+  /** `room` was used up, and there is some again. */
+  onWritable: () => void = ignore;
+
+  /** The peer's application has consumed everything that we wrote, and our end. */
+  onEndConsumed: () => void = ignore;
+
+  /** Runs once: without an error when both ends have consumed everything, and otherwise with one, even after `fail`. */
+  onClose: (error?: MeshError) => void = ignore;
+
+  /** "ended" as soon as the channel is closed, for whatever reason. */
+  state: ChannelState = "opening";
+  error: MeshError | undefined;
+
+  // For the flow.
+  isAwake = false;
+  isInLine = false;
+
+  readonly #owner: ChannelOwner;
+  readonly #flow: Flow;
+  readonly #sender: Sender;
+  readonly #receiver: Receiver;
+  readonly #alarm: Alarm;
+  readonly #isOurs: boolean;
+  readonly #isRepeatable: boolean;
+  readonly #openDeadline: number;
+
+  #hasEnded = false;
+  #waitingSince = 0;
+  #isAcceptDue = false;
+  #isReadableDue = false;
+  #isWriterWaiting = false;
+  #wasEndConsumed = false;
+
+  /** Made by a link: with a head for a channel that we open, and without for one that the peer opened. */
+  constructor(owner: ChannelOwner, head?: Json, options: ReliableOptions = {}) {
+    const opening: Opening | undefined = head && { head, body: options.body?.slice() ?? NO_BYTES };
+
+    this.#owner = owner;
+    this.#flow = owner.flow;
+    this.#receiver = new Receiver(owner.flow);
+    this.#sender = new Sender(owner.flow, this.#receiver, opening);
+    this.#alarm = new Alarm(owner.flow.clock, () => this.#onDeadline());
+    this.#isOurs = head !== undefined;
+    this.#isRepeatable = options.isRepeatable ?? false;
+    this.#hasEnded = head?.end === true;
+    this.#openDeadline = owner.flow.clock.now() + (options.timeoutMs ?? OPEN_TIMEOUT_MS);
+    this.#alarm.setAt(this.#openDeadline);
+  }
+
+  get id(): number {
+    return this.#sender.id;
+  }
+
+  /** How many bytes should be written now. At 0, wait for `onWritable`. */
+  get room(): number {
+    const room = this.state === "ended" ? 0 : this.#sender.room;
+    this.#isWriterWaiting ||= room === 0;
+    return room;
+  }
+
+  /** Says yes to a channel that the peer opened. Until then nothing is sent on it. `fail` says no. */
+  accept(): void {
+    if (this.#isOurs || this.state !== "opening") return;
+
+    this.state = "open";
+    this.#receiver.consumeOpen();
+    this.#isReadableDue = this.#receiver.hasDelivery;
+    this.#flow.wake(this);
+  }
+
+  /** Copies all the bytes, even past `room`. Returns false if the writer should now wait. Does nothing once closed. */
+  write(bytes: Uint8Array): boolean {
+    if (this.#beginWrite()) this.#sender.buffer.write(bytes);
+    return this.room > 0;
+  }
+
+  /** Like `write`, in packets of their own: `head` goes on the last, and `partHead` on any before it. */
+  writeMessage(bytes: Uint8Array, head: Json | undefined, partHead?: Json): boolean {
+    if (this.#beginWrite()) this.#sender.buffer.writeMarked(bytes, head, partHead);
+    return this.room > 0;
+  }
+
+  /** Ends our direction. The peer can go on sending. */
+  end(): void {
+    if (!this.#hasEnded) this.writeMessage(NO_BYTES, { end: true });
+    this.#hasEnded = true;
+  }
+
+  /** The next content, if any has arrived. It holds its place in the window until it is consumed. */
+  read(): Delivery | undefined {
+    return this.#receiver.read();
+  }
+
+  /** Finishes with a delivery, which lets the peer send more. Do so in the order of reading. */
+  consume(delivery: Delivery): void {
+    if (this.state === "ended") return;
+
+    this.#receiver.consume(delivery, this.#flow.clock.now());
+    this.#flow.wake(this);
+  }
+
+  /** Refuses or resets the channel, and drops what is buffered. The peer is told the reason. */
+  fail(reason: string): void {
+    this.#close(new MeshError("CLOSED", reason), { err: reason });
+  }
+
+  // The rest is for the link's channel table and flow.
+
+  get survivesRestart(): boolean {
+    return this.#isOurs && this.state === "opening" && (this.#isRepeatable || !this.#sender.hasSent);
+  }
+
+  get isBusy(): boolean {
+    return !this.#sender.isIdle;
+  }
+
+  get hasPacketToSend(): boolean {
+    const maySend = this.state === "open" || (this.state === "opening" && this.#isOurs && this.id > 0);
+    return maySend && this.#flow.carrier.session !== undefined && this.#sender.hasPacketToSend;
+  }
+
+  start(id: number, open?: Json): void {
+    this.#sender.start(id);
+    if (open) this.#receiver.takeOpen(open, this.#flow.clock.now());
+    this.#flow.wake(this);
+  }
+
+  abort(error: MeshError): void {
+    this.#close(error);
+  }
+
+  resend(): void {
+    this.#sender.abandonFlight();
+    this.#flow.wake(this);
+  }
+
+  receive(frame: Frame, now: number): string | undefined {
+    if (frame.ack >= 0 && !this.#sender.acknowledge(frame, now)) return "bad_ack";
+
+    // A stock peer accepts with any response. A hashmesh peer also sends `"ack": 0` while it is still deciding.
+    if (this.#isOurs && this.state === "opening" && (frame.ack !== 0 || frame.seq > 0)) {
+      this.state = "open";
+      this.#isAcceptDue = true;
+      this.#sender.openWindow();
+    }
+
+    this.#waitingSince = now;
+    this.#flow.wake(this);
+    if (frame.seq === 0) return undefined;
+
+    this.#isReadableDue = true;
+    return this.#receiver.take(frame, now);
+  }
+
+  attend(now: number): void {
+    if (this.state === "open") this.#notify();
+    if (this.state === "ended" || this.id === 0) return;
+
+    if (this.#receiver.ackDueAt <= now) this.#sendAck();
+    if (this.#wasEndConsumed && this.#receiver.hasConsumedEnd) return this.#close(undefined);
+    if (this.#sender.isExhausted) return this.fail("the channel has run out of sequence numbers");
+
+    this.#setAlarm(now);
+  }
+
+  takeTurn(now: number, packets: number): void {
+    if (this.state === "ended") return;
+    if (!this.#sender.isAwaitingAck) this.#waitingSince = now;
+
+    while (packets-- > 0 && this.hasPacketToSend && this.#flow.congestion.nextSendAt <= now) this.#sender.sendNext(now);
+
+    if (this.#isWriterWaiting && this.#sender.room > 0) this.#flow.wake(this);
+    this.#setAlarm(now);
+  }
+
+  #beginWrite(): boolean {
+    if (this.state === "ended") return false;
+    if (this.#hasEnded) throw new TypeError("Cannot write to a channel after ending it");
+
+    this.#flow.wake(this);
+    return true;
+  }
+
+  #notify(): void {
+    if (this.#isAcceptDue) {
+      this.#isAcceptDue = false;
+      this.onAccept();
+    }
+
+    if (this.#isReadableDue) {
+      this.#isReadableDue = false;
+      if (this.#receiver.hasDelivery) this.onReadable();
+    }
+
+    if (this.#isWriterWaiting && this.room > 0) {
+      this.#isWriterWaiting = false;
+      this.onWritable();
+    }
+
+    if (this.#hasEnded && !this.#wasEndConsumed && this.state === "open" && this.#sender.isIdle) {
+      this.#wasEndConsumed = true;
+      this.onEndConsumed();
+    }
+  }
+
+  #sendAck(): void {
+    if (this.#receiver.writeAck(ackFrame.reset(this.id))) this.#flow.carrier.transmit(ackFrame);
+  }
+
+  get #timeoutAt(): number {
+    if (this.state === "opening") return this.#openDeadline;
+    return this.#sender.isAwaitingAck ? this.#waitingSince + ACK_TIMEOUT_MS : Infinity;
+  }
+
+  #setAlarm(now: number): void {
+    const shrinkAt = this.#sender.buffer.canShrink ? now + IDLE_BUFFER_LIFE_MS : Infinity;
+    this.#alarm.setAt(Math.min(this.#timeoutAt, this.#sender.deadline, this.#receiver.ackDueAt, shrinkAt));
+  }
+
+  #onDeadline(): void {
+    // Real timers can ring a little early.
+    const now = this.#flow.clock.now() + 1;
+
+    if (now >= this.#timeoutAt) {
+      const what = this.state === "opening" ? "accept the channel" : "acknowledge data";
+      return this.#close(new MeshError("TIMED_OUT", `The peer did not ${what} in time`), { err: "timeout" });
+    }
+
+    if (this.#flow.carrier.session === undefined || this.id === 0) return this.#alarm.setAt(this.#timeoutAt);
+
+    if (now >= this.#sender.deadline) this.#sender.onDeadline(now - 1);
+    if (now >= this.#receiver.ackDueAt) this.#receiver.ackDueAt = 0;
+    if (now - this.#waitingSince >= IDLE_BUFFER_LIFE_MS) this.#sender.buffer.shrink();
+    this.#flow.wake(this);
+  }
+
+  #close(error: MeshError | undefined, farewell?: { err: string }): void {
+    if (this.state === "ended") return;
+
+    this.state = "ended";
+    this.error = error;
+    this.#alarm.stop();
+    this.#sender.abandonFlight();
+    this.#receiver.discard();
+    this.#owner.retire(this, error ? farewell : { ack: this.#receiver.consumed });
+
+    // What was in flight no longer counts, so other channels may have room now.
+    this.#flow.wake(this);
+    this.onClose(error);
+  }
+}
+
+function ignore(): void {}

@@ -1,0 +1,108 @@
+/** One set of channel keys: turns frames into channel packets and back ("Packet Encryption"), and drops replays. */
+
+import { BoundedMap } from "../bounded_map.ts";
+import type { Challenges } from "./challenge.ts";
+import type { ChannelCipher } from "./cipher_set.ts";
+import { type LinkHandshake, TOKEN_BYTES } from "./handshake.ts";
+import type { Frame, PayloadFormat } from "./payload.ts";
+import { ReplayWindow } from "./replay_window.ts";
+
+/** A channel packet starts with an empty head's length, and the token. */
+export const CHANNEL_PREFIX_BYTES = 2 + TOKEN_BYTES;
+
+/** How far packets may be reordered, and how many of a stock peer's are remembered. */
+const REPLAY_WINDOW_PACKETS = 4096;
+
+export interface SessionParts {
+  readonly handshake: LinkHandshake;
+  readonly cipher: ChannelCipher;
+  readonly format: PayloadFormat;
+  readonly isOdd: boolean;
+
+  /** Shared by all sessions of an exchange, since a stock peer's old keys can come back. */
+  readonly nextCounter: () => number;
+
+  /** Absent with stock telehash. */
+  readonly proof?: Challenges & { id: Uint8Array };
+}
+
+export class Session {
+  readonly remoteToken: Uint8Array;
+  readonly format: PayloadFormat;
+  readonly isOdd: boolean;
+  readonly proof: SessionParts["proof"];
+
+  /** The peer speaks plain telehash, and knows none of our extensions. */
+  readonly isStock: boolean;
+
+  /** The limits that a small device states: bytes in a packet, and packets past its ack. */
+  readonly peerMtu: number;
+  readonly peerWindow: number | undefined;
+
+  /** What a channel packet adds to its payload. */
+  readonly overhead: number;
+
+  readonly #cipher: ChannelCipher;
+  readonly #nextCounter: () => number;
+  readonly #counters = new ReplayWindow(REPLAY_WINDOW_PACKETS);
+  #fingerprints: BoundedMap<number, true> | undefined;
+
+  constructor({ handshake, cipher, format, isOdd, nextCounter, proof }: SessionParts) {
+    this.remoteToken = handshake.token;
+    this.format = format;
+    this.isOdd = isOdd;
+    this.proof = proof;
+    this.isStock = proof === undefined;
+    this.peerMtu = handshake.mtu ?? Infinity;
+    this.peerWindow = handshake.window;
+    this.overhead = CHANNEL_PREFIX_BYTES + cipher.prefixBytes + cipher.suffixBytes;
+    this.#cipher = cipher;
+    this.#nextCounter = nextCounter;
+  }
+
+  get isWornOut(): boolean {
+    return this.#cipher.isWornOut;
+  }
+
+  /** Writes a whole channel packet at `offset`, and returns where it ends. */
+  seal(frame: Frame, output: Uint8Array, offset: number): number {
+    output[offset] = output[offset + 1] = 0;
+    output.set(this.remoteToken, offset + 2);
+
+    const start = offset + CHANNEL_PREFIX_BYTES;
+    const end = this.format.encode(frame, output, start + this.#cipher.prefixBytes) + this.#cipher.suffixBytes;
+    this.#cipher.seal(output, start, end, this.#nextCounter());
+    return end;
+  }
+
+  /** Decrypts the channel packet `bytes[offset..end)` in place, into the frame. "forged" leaves the bytes unchanged. */
+  open(bytes: Uint8Array, offset: number, end: number, frame: Frame): "good" | "forged" | "replayed" | "malformed" {
+    const start = offset + CHANNEL_PREFIX_BYTES;
+    const fingerprint = this.isStock ? fingerprintOf(bytes, end) : 0;
+
+    if (!this.#cipher.open(bytes, start, end)) return "forged";
+    if (!this.isStock && !this.#counters.accept(this.#cipher.counterOf(bytes, start))) return "replayed";
+
+    const isWhole = this.format.decode(bytes, start + this.#cipher.prefixBytes, end - this.#cipher.suffixBytes, frame);
+    if (!isWhole || frame.id === 0) return "malformed";
+
+    // A reliable channel knows its own duplicates by `seq`, and has to see them to acknowledge them again.
+    return this.isStock && frame.seq === 0 && this.#hasSeen(fingerprint) ? "replayed" : "good";
+  }
+
+  /** Stock nonces are random or even repeated, so the packets themselves have to be remembered. */
+  #hasSeen(fingerprint: number): boolean {
+    this.#fingerprints ??= new BoundedMap(REPLAY_WINDOW_PACKETS);
+    if (this.#fingerprints.has(fingerprint)) return true;
+
+    this.#fingerprints.set(fingerprint, true);
+    return false;
+  }
+}
+
+/** In every cipher set, the last six bytes are ciphertext or tag. */
+function fingerprintOf(bytes: Uint8Array, end: number): number {
+  let fingerprint = 0;
+  for (let index = end - 6; index < end; index++) fingerprint = fingerprint * 256 + bytes[index];
+  return fingerprint;
+}

@@ -1,0 +1,114 @@
+/** A channel whose packets may be lost or reordered, but are never repeated. It has no congestion control. */
+
+import { NO_BYTES } from "../bytes.ts";
+import { Alarm } from "../clock.ts";
+import { MeshError } from "../errors.ts";
+import type { Json } from "../wire/lob.ts";
+import { type Channel, type ChannelOwner, type ChannelState, type Open, OPEN_TIMEOUT_MS } from "./channel.ts";
+import { Frame } from "./payload.ts";
+
+const frame = new Frame();
+
+export class UnreliableChannel implements Channel {
+  /** `body` is only lent, until the call returns. A repeat of the peer's open arrives here too. */
+  onPacket: (head: Json, body: Uint8Array) => void = () => {};
+
+  /** Runs once: without an error after `close` or when both sides have sent `end`, and otherwise with one. */
+  onClose: (error?: MeshError) => void = () => {};
+
+  id = 0;
+
+  /** It times out while "opening", and once the peer has sent `end`. */
+  state: ChannelState = "opening";
+  isClosed = false;
+
+  readonly isBusy = false;
+
+  readonly #owner: ChannelOwner;
+  readonly #open: Open | undefined;
+  #alarm: Alarm | undefined;
+  #hasEnded = false;
+
+  /** Made by a link: with an open for a channel of ours, and without for one that the peer opened. */
+  constructor(owner: ChannelOwner, open?: Open, timeoutMs = OPEN_TIMEOUT_MS) {
+    this.#owner = owner;
+    this.#open = open;
+    if (open) this.#timeOutAfter(timeoutMs);
+  }
+
+  get survivesRestart(): boolean {
+    return this.id === 0;
+  }
+
+  /** Keeps a channel that the peer opened. Its handler must call this before it returns, or the channel is closed. */
+  accept(): void {
+    if (this.#open === undefined && this.state === "opening") this.state = "open";
+  }
+
+  /**
+   * Sends a packet, or drops it if the link is down. Until the peer has responded, the open may have been lost, so a
+   * caller that cares repeats the open's head. To a hashmesh peer, a body of up to 64 KiB arrives whole or not at all.
+   */
+  send(head: Json | undefined, body: Uint8Array = NO_BYTES): void {
+    if (this.isClosed || this.id === 0 || this.#hasEnded) return;
+
+    this.#owner.flow.carrier.transmit(frame.reset(this.id, head, body));
+    this.#hasEnded = head?.end === true;
+    if (this.#hasEnded && this.state === "ended") this.close();
+  }
+
+  /** Forgets the channel without telling the peer. */
+  close(): void {
+    this.#close(undefined);
+  }
+
+  /** Closes the channel, and tells the peer why. */
+  fail(reason: string): void {
+    this.#close(new MeshError("CLOSED", reason), { err: reason });
+  }
+
+  // The rest is for the link's channel table.
+
+  start(id: number): void {
+    this.id = id;
+    if (this.#open) this.send(this.#open.head, this.#open.body);
+  }
+
+  abort(error: MeshError): void {
+    this.#close(error);
+  }
+
+  resend(): void {}
+
+  receive({ head = {}, body }: Frame): string | undefined {
+    if (this.state === "ended") return "after_end";
+    if (this.state === "opening") this.#alarm?.stop();
+
+    this.state = head.end === true ? "ended" : "open";
+    this.onPacket(head, body);
+
+    if (this.state === "ended" && !this.isClosed) {
+      if (this.#hasEnded) this.close();
+      else this.#timeOutAfter(OPEN_TIMEOUT_MS);
+    }
+
+    return undefined;
+  }
+
+  #timeOutAfter(delayMs: number): void {
+    this.#alarm ??= new Alarm(this.#owner.flow.clock, () => {
+      this.abort(new MeshError("TIMED_OUT", "The channel timed out"));
+    });
+    this.#alarm.setAfter(delayMs);
+  }
+
+  #close(error: MeshError | undefined, farewell?: { err: string }): void {
+    if (this.isClosed) return;
+
+    this.isClosed = true;
+    this.state = "ended";
+    this.#alarm?.stop();
+    this.#owner.retire(this, farewell);
+    this.onClose(error);
+  }
+}
