@@ -1,0 +1,20 @@
+/** A serial port as the protocols see it. The Deno runtime and the tests' simulated line both provide one. */
+
+/** A start bit, eight data bits and a stop bit. */
+export const BITS_PER_BYTE = 10;
+
+/** An open port. No callback runs during a call, or after `close`. */
+export interface SerialPort {
+  readonly bytesPerSecond: number;
+
+  /** `bytes` is only lent, until the call returns. */
+  onData: (bytes: Uint8Array) => void;
+
+  /** The device has gone, as when it is unplugged. */
+  onClose: () => void;
+
+  /** Copies the bytes. Never throws or blocks: what a stuck device does not take is lost. */
+  write(bytes: Uint8Array): void;
+
+  close(): void;
+}
