@@ -1,0 +1,96 @@
+/** Fetches the small JSON documents that describe endpoints and token issuers. */
+
+import { scopeOf } from "../src/address.ts";
+import { concatBytes } from "../src/bytes.ts";
+import { messageOf } from "../src/errors.ts";
+import { plainText } from "../src/text.ts";
+import { isJson, type Json } from "../src/wire/lob.ts";
+
+export const MAX_DOCUMENT_BYTES = 256 * 1024;
+const MAX_REDIRECTS = 3;
+const FETCH_TIMEOUT_MS = 10_000;
+
+/** Keys that come over plain HTTP could be anybody's, unless they never leave this machine. */
+export function isTrustworthy(url: URL): boolean {
+  const isLoopback = url.hostname === "localhost" || scopeOf(url.hostname.replace(/^\[|\]$/g, "")) === "loopback";
+  return url.protocol === "https:" || (url.protocol === "http:" && isLoopback);
+}
+
+/** The error's message names the document and its fault. */
+export async function fetchJson(url: URL, signal?: AbortSignal): Promise<Json> {
+  const deadline = AbortSignal.any([AbortSignal.timeout(FETCH_TIMEOUT_MS), ...signal ? [signal] : []]);
+
+  try {
+    const value = parse(await readBody(await follow(url, deadline)));
+    if (!isJson(value)) throw new Error("it is not a JSON object");
+    return value;
+  } catch (error) {
+    signal?.throwIfAborted();
+
+    const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
+    throw new Error(plainText(`${url.origin}${url.pathname}: ${messageOf(cause)}`, 400));
+  }
+}
+
+/** The address that a document or a redirect gives for the next one, which may not step down from HTTPS. */
+export function nextUrl(value: unknown, from: URL): URL {
+  const url = typeof value === "string" ? URL.parse(value, from) : null;
+  if (url === null) throw new Error("it points to no URL");
+  if (url.protocol !== "https:" && url.protocol !== from.protocol) throw new Error("it points away from HTTPS");
+  return url;
+}
+
+/** What OpenID Connect Discovery says of the issuer at this URL: its name and the keys at its `jwks_uri`. */
+export async function fetchOpenIdKeys(
+  issuerUrl: URL,
+  signal?: AbortSignal,
+): Promise<{ issuer: string; keys: unknown[] }> {
+  const base = issuerUrl.origin + issuerUrl.pathname.replace(/\/$/, "");
+  const { issuer, jwks_uri: keysUri } = await fetchJson(new URL(`${base}/.well-known/openid-configuration`), signal);
+
+  if (typeof issuer !== "string" || issuer.replace(/\/$/, "") !== base) {
+    throw new Error(`${base}: its OpenID configuration names another issuer`);
+  }
+
+  const { keys } = await fetchJson(nextUrl(keysUri, issuerUrl), signal);
+  return { issuer, keys: Array.isArray(keys) ? keys : [] };
+}
+
+async function follow(first: URL, signal: AbortSignal): Promise<Response> {
+  let url = first;
+
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    if (!isTrustworthy(url)) throw new Error("keys are only taken over HTTPS");
+
+    const response = await fetch(url, { signal, redirect: "manual" });
+    if (response.ok) return response;
+
+    await response.body?.cancel();
+    const location = response.status >= 300 && response.status < 400 ? response.headers.get("location") : null;
+    if (location === null) throw new Error(`the server answered ${response.status}`);
+    url = nextUrl(location, url);
+  }
+
+  throw new Error(`it redirects more than ${MAX_REDIRECTS} times`);
+}
+
+async function readBody(response: Response): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+
+  for await (const chunk of response.body ?? []) {
+    length += chunk.length;
+    if (length > MAX_DOCUMENT_BYTES) throw new Error(`it is larger than ${MAX_DOCUMENT_BYTES} bytes`);
+    chunks.push(chunk);
+  }
+
+  return concatBytes(...chunks);
+}
+
+function parse(bytes: Uint8Array): unknown {
+  try {
+    return JSON.parse(new TextDecoder().decode(bytes));
+  } catch {
+    return undefined;
+  }
+}
