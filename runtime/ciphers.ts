@@ -7,6 +7,7 @@ const LOADERS = new Map<string, () => Promise<CipherSet>>([
   ["1a", async () => (await import("../src/e3x/sets/cs1a.ts")).cs1a],
   ["1c", async () => (await import("../src/e3x/sets/cs1c.ts")).cs1c],
   ["2a", async () => (await import("../src/e3x/sets/cs2a.ts")).cs2a((await import("./rsa.ts")).systemRsa)],
+  ["3a", async () => (await import("../src/e3x/cs3a.ts")).cs3a],
 ]);
 
 /** Throws a RangeError for an id that is not known. */
