@@ -25,6 +25,9 @@ export interface RelayPeer {
   /** Whether a relay has both of us. */
   readonly isRouted: boolean;
 
+  /** Whether that relay takes a packet now. */
+  readonly hasRoom: boolean;
+
   /** Relays that the peer says it is at. */
   addRelays(relays: readonly NodeInfo[]): void;
 
@@ -110,6 +113,10 @@ export class RelayPool {
     return {
       get isRouted() {
         return findRoute() !== undefined;
+      },
+
+      get hasRoom() {
+        return findRoute()?.isFull === false;
       },
 
       addRelays: (relays) => {

@@ -22,7 +22,7 @@ export interface FriendListener {
   /** A lossless packet (ids 19-191, in order) or a lossy one (192-254), id first. Only lent until the call returns. */
   onPacket?(packet: Uint8Array): void;
 
-  /** More lossless packets were acknowledged: `isAcknowledged` may have changed, and `room` may have grown. */
+  /** Lossless packets have left or were acknowledged: `room` may have grown, and `isAcknowledged` may have changed. */
   onAcknowledged?(): void;
 }
 

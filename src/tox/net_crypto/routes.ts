@@ -27,6 +27,11 @@ export class Routes {
     return this.#context.clock.now() - this.#heardAt < DIRECT_SILENCE_MS ? this.#addresses[0] : undefined;
   }
 
+  /** False while there is no route, or its relay is full. */
+  get hasRoom(): boolean {
+    return this.#bulkAddress() !== undefined || this.relays.hasRoom;
+  }
+
   /** Data packets name no sender, so they are told apart by address. */
   has(address: Address): boolean {
     return this.#addresses.some((known) => sameAddress(known, address));
@@ -53,18 +58,12 @@ export class Routes {
     return !isCurrent || silence >= DIRECT_SILENCE_MS;
   }
 
-  /** Sends packets of `size` bytes each by the best route. Returns how many left; a relay may refuse the rest. */
-  sendBatch(bytes: Uint8Array, size: number): number {
-    const address = this.directAddress ?? (this.relays.isRouted ? undefined : this.#addresses[0]);
+  /** Sends packets of `size` bytes each by the best route. */
+  sendBatch(bytes: Uint8Array, size: number): void {
+    const address = this.#bulkAddress();
 
-    if (address !== undefined) {
-      this.#context.send(address, bytes, size);
-      return Math.ceil(bytes.length / size);
-    }
-
-    let sent = 0;
-    forEachPacket(bytes, size, (packet) => this.relays.send(packet, false) && sent++);
-    return sent;
+    if (address !== undefined) this.#context.send(address, bytes, size);
+    else forEachPacket(bytes, size, (packet) => this.relays.send(packet, false));
   }
 
   /** Until UDP works, a small packet goes every way. That is how each side learns that it does. */
@@ -79,5 +78,10 @@ export class Routes {
   /** Stops trusting UDP until a packet comes by it again. */
   reset(): void {
     this.#heardAt = -Infinity;
+  }
+
+  /** With no relay to fall back on, an address that has gone silent is still the best hope. */
+  #bulkAddress(): Address | undefined {
+    return this.directAddress ?? (this.relays.isRouted ? undefined : this.#addresses[0]);
   }
 }

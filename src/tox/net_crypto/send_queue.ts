@@ -1,29 +1,29 @@
-/** Lossless packets from when they are queued until the peer has them. Numbers here do not wrap. */
+/**
+ * Lossless packets from when they are queued until the peer has them. Numbers here do not wrap.
+ * How fast to send is each side's own affair in Tox, so this uses BBR in place of the specification's rule.
+ */
 
+import { Bbr } from "../../congestion/bbr.ts";
+import { SentPacket } from "../../congestion/delivery_rate.ts";
+import { RttEstimator } from "../../congestion/rtt.ts";
 import { MAX_PACKET_BYTES } from "../friends/types.ts";
 import { decodeRequest } from "./packet_request.ts";
 import { MAX_HELD_PACKETS } from "./receive_queue.ts";
 
 export const MAX_QUEUED_PACKETS = 16384;
 
-const INITIAL_WINDOW = 32;
-const MIN_WINDOW = 8;
-const MAX_WINDOW = 2048;
+/** What a bulk sender keeps waiting beyond the packets in flight. A message queued behind them waits for these. */
+const READY_PACKETS = 128;
+const MAX_SPARE_PACKETS = 4096;
 
-/** Kept ready beyond the window, so that a sender which waits for room does not leave it idle. */
-const READY_PACKETS = 256;
-const MAX_SPARE_BUFFERS = 4096;
-
-const spareBuffers: Uint8Array[] = [];
-
-export interface Outgoing {
-  readonly number: number;
-  readonly buffer: Uint8Array;
-  readonly length: number;
-  state: "queued" | "sent" | "lost";
-  sentAt: number;
-  wasResent: boolean;
+export class Outgoing extends SentPacket {
+  readonly buffer = new Uint8Array(MAX_PACKET_BYTES);
+  number = 0;
+  length = 0;
+  wasResent = false;
 }
+
+const sparePackets: Outgoing[] = [];
 
 export class SendQueue {
   /** Every packet before this one has been acknowledged. */
@@ -32,119 +32,137 @@ export class SendQueue {
   /** The first packet that has never been sent. */
   unsent = 0;
 
-  roundTripMs = 100;
+  readonly roundTrip = new RttEstimator();
 
+  readonly #congestion = new Bbr();
   readonly #packets = new Map<number, Outgoing>();
   readonly #lost = new Set<Outgoing>();
   #end = 0;
-  #inFlight = 0;
-  #window = INITIAL_WINDOW;
-  #threshold = Infinity;
-  #reducedAt = -Infinity;
+  #mustProbe = false;
   #newestArrivalSentAt = -Infinity;
+  #sampleMs = Infinity;
 
   get room(): number {
-    return Math.max(
-      0,
-      Math.min(READY_PACKETS - (this.#end - this.unsent), MAX_HELD_PACKETS - (this.#end - this.start)),
-    );
+    const waiting = this.#end - this.unsent;
+    return Math.max(0, Math.min(READY_PACKETS - waiting, MAX_HELD_PACKETS - (this.#end - this.start)));
   }
 
+  /** Whether every packet that was sent has been acknowledged. */
   get isIdle(): boolean {
     return this.start === this.unsent;
+  }
+
+  /** When the next packet may leave: a time, perhaps past, or Infinity if that depends on something else. */
+  get nextSendAt(): number {
+    if (this.peek() === undefined) return Infinity;
+    return this.#mustProbe ? 0 : this.#congestion.nextSendAt;
   }
 
   add(packet: Uint8Array, rest: Uint8Array): number | undefined {
     if (this.#end - this.start >= MAX_QUEUED_PACKETS) return undefined;
 
-    const buffer = spareBuffers.pop() ?? new Uint8Array(MAX_PACKET_BYTES);
-    buffer.set(packet);
-    buffer.set(rest, packet.length);
+    const outgoing = sparePackets.pop() ?? new Outgoing();
+    outgoing.buffer.set(packet);
+    outgoing.buffer.set(rest, packet.length);
+    outgoing.length = packet.length + rest.length;
+    outgoing.number = this.#end;
 
-    const length = packet.length + rest.length;
-    this.#packets.set(this.#end, { number: this.#end, buffer, length, state: "queued", sentAt: 0, wasResent: false });
+    this.#packets.set(this.#end, outgoing);
     return this.#end++;
   }
 
-  /** Up to `limit` packets that may leave now, lost ones first. Call `markSent` for each that does. */
-  due(limit: number): Outgoing[] {
-    const count = Math.min(limit, Math.floor(this.#window) - this.#inFlight);
-    const end = Math.min(this.#end, this.start + MAX_HELD_PACKETS);
-    const packets = this.#lost.values().take(Math.max(0, count)).toArray();
-
-    for (let number = this.unsent; number < end && packets.length < count; number++) {
-      packets.push(this.#packets.get(number)!);
-    }
-
-    return packets;
+  /** The packet whose turn it is. Lost ones come first. */
+  peek(): Outgoing | undefined {
+    if (this.#lost.size > 0) return this.#lost.values().next().value;
+    return this.unsent - this.start < MAX_HELD_PACKETS ? this.#packets.get(this.unsent) : undefined;
   }
 
-  markSent(packet: Outgoing, now: number): void {
-    packet.wasResent = this.#lost.delete(packet);
-    packet.state = "sent";
-    packet.sentAt = now;
+  markSent(packet: Outgoing, bytes: number, now: number): void {
+    packet.wasResent = this.#lost.size > 0 && this.#lost.delete(packet);
     this.unsent = Math.max(this.unsent, packet.number + 1);
-    this.#inFlight++;
+    this.#mustProbe = false;
+    this.#congestion.onSent(packet, bytes, now);
   }
 
-  /** False if the peer claims to have a packet that was never sent. */
+  /** The sender has been offered room, and has nothing more. */
+  noteIfStarved(): void {
+    if (this.unsent === this.#end && this.#congestion.nextSendAt < Infinity) this.#congestion.onAppLimited();
+  }
+
+  /** Takes the number that heads every data packet. False if the peer claims a packet that was never sent. */
   acknowledge(wireNumber: number, now: number): boolean {
     const count = (wireNumber - this.start) >>> 0;
 
     // Behind `start`, it is an old acknowledgement on a packet that was overtaken.
     if (count > this.unsent - this.start) return count >= 2 ** 31;
+    if (count === 0) return true;
 
-    let newest: Outgoing | undefined;
-    for (const end = this.start + count; this.start < end; this.start++) newest = this.#arrive(this.start) ?? newest;
-
-    if (newest !== undefined && !newest.wasResent) this.roundTripMs += (now - newest.sentAt - this.roundTripMs) / 4;
+    for (const end = this.start + count; this.start < end; this.start++) this.#arrive(this.start, now);
+    this.#endAcknowledgement(now);
     return true;
   }
 
+  /** Takes the list in a packet request. */
   applyRequest(wireNumber: number, list: Uint8Array, now: number): void {
-    if (wireNumber !== this.start >>> 0) return;
+    if (list.length === 0 || wireNumber !== this.start >>> 0) return;
 
     const missing: Outgoing[] = [];
 
     decodeRequest(list, { expected: this.start, end: this.unsent }, (number, hasArrived) => {
       const packet = this.#packets.get(number);
-      if (hasArrived) this.#arrive(number);
-      else if (packet?.state === "sent") missing.push(packet);
+      if (hasArrived) this.#arrive(number, now);
+      else if (packet?.isInFlight) missing.push(packet);
     });
 
-    for (const packet of missing) {
-      const isOvertaken = packet.sentAt < this.#newestArrivalSentAt - this.roundTripMs / 8;
-      if (isOvertaken || now - packet.sentAt > 1.25 * this.roundTripMs) this.#lose(packet, now);
-    }
+    this.#endAcknowledgement(now);
+
+    // A request also names packets that are merely still on their way.
+    const { smoothedMs, timeoutMs } = this.roundTrip;
+    const lostIfSentBefore = Math.max(this.#newestArrivalSentAt - smoothedMs / 8, now - timeoutMs);
+    for (const packet of missing) if (packet.sentAt < lostIfSentBefore) this.#lose(packet);
   }
 
-  /** Nothing has been acknowledged for too long. */
-  timeOut(now: number): void {
+  /** Nothing has been acknowledged for too long. Sending the oldest packet again draws a request, which says why. */
+  timeOut(): void {
     const packet = this.#packets.get(this.start);
-    if (packet?.state === "sent") this.#lose(packet, now);
+    if (packet?.isInFlight) this.#lose(packet);
+
+    this.#mustProbe = this.#lost.size > 0;
   }
 
-  #arrive(number: number): Outgoing | undefined {
-    const packet = this.#packets.get(number);
-    if (packet === undefined) return undefined;
+  /** Packets take another way now, of which nothing is known. */
+  forgetRoute(): void {
+    this.#congestion.reset();
+    this.roundTrip.reset();
+  }
 
-    if (packet.state === "sent") this.#inFlight--;
-    else this.#lost.delete(packet);
+  #arrive(number: number, now: number): void {
+    const packet = this.#packets.get(number);
+    if (packet === undefined) return;
 
     this.#packets.delete(number);
-    this.#newestArrivalSentAt = Math.max(this.#newestArrivalSentAt, packet.sentAt);
-    this.#window = Math.min(MAX_WINDOW, this.#window + (this.#window < this.#threshold ? 1 : 4 / this.#window));
-    if (spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(packet.buffer);
-    return packet;
+    if (!packet.isInFlight) this.#lost.delete(packet);
+    this.#congestion.onDelivered(packet, now);
+
+    if (!packet.wasResent) {
+      this.#newestArrivalSentAt = Math.max(this.#newestArrivalSentAt, packet.sentAt);
+
+      // libtoxcore acknowledges at most every 50 ms. Timing the oldest packet makes that wait part of the round trip.
+      if (this.#sampleMs === Infinity) this.#sampleMs = now - packet.sentAt;
+    }
+
+    if (sparePackets.length < MAX_SPARE_PACKETS) sparePackets.push(packet);
   }
 
-  #lose(packet: Outgoing, now: number): void {
-    packet.state = "lost";
-    this.#lost.add(packet);
-    this.#inFlight--;
-    if (packet.sentAt <= this.#reducedAt) return;
+  #endAcknowledgement(now: number): void {
+    if (this.#sampleMs < Infinity) this.roundTrip.sample(this.#sampleMs);
 
-    this.#reducedAt = now;
-    this.#window = this.#threshold = Math.max(MIN_WINDOW, 0.7 * this.#window);
+    this.#congestion.onAcknowledged(now, this.#sampleMs);
+    this.#sampleMs = Infinity;
+  }
+
+  #lose(packet: Outgoing): void {
+    this.#congestion.onLost(packet);
+    this.#lost.add(packet);
   }
 }

@@ -9,7 +9,7 @@ import { MAX_PACKET_BYTES } from "../friends/types.ts";
 import { type DataCipher, PLAIN_AT } from "./data_cipher.ts";
 import { ReceiveQueue } from "./receive_queue.ts";
 import type { Routes } from "./routes.ts";
-import { type Outgoing, SendQueue } from "./send_queue.ts";
+import { SendQueue } from "./send_queue.ts";
 
 const REQUEST_ID = 1;
 const KILL_ID = 2;
@@ -29,6 +29,7 @@ const BATCH_PACKETS = Math.floor(MAX_BATCH_BYTES / MAX_DATAGRAM_BYTES);
 const HEARTBEAT_MS = 3500;
 
 const MIN_PROBE_MS = 20;
+const MIN_REQUEST_INTERVAL_MS = 10;
 
 /** Sending is synchronous and sockets only borrow, so all sessions can share one buffer. */
 const batch = new Uint8Array(MAX_BATCH_BYTES);
@@ -55,9 +56,9 @@ export class Session {
   readonly #alarm: Alarm;
   #isFlushPending = false;
   #owesRequest = false;
-  #isBlocked = false;
+  #wasDirect = false;
   #reportedStart = 0;
-  #sentAt = 0;
+  #requestSentAt = 0;
   #progressAt = 0;
   #probes = 0;
   #isClosed = false;
@@ -86,8 +87,11 @@ export class Session {
   sendLossy(packet: Uint8Array, rest = NO_BYTES): boolean {
     checkPacket(packet, rest, [FIRST_LOSSY_ID, LAST_LOSSY_ID]);
 
+    if (!this.#routes.hasRoom) return false;
+
     const bytes = this.#sealLossy(packet, rest);
-    return this.#routes.sendBatch(bytes, bytes.length) > 0;
+    this.#routes.sendBatch(bytes, bytes.length);
+    return true;
   }
 
   isAcknowledged(packetNumber: number): boolean {
@@ -99,20 +103,19 @@ export class Session {
     const list = this.#incoming.hasGaps ? this.#incoming.request(MAX_PACKET_BYTES - 1) : NO_BYTES;
 
     this.#owesRequest = false;
-    this.#sentAt = this.#context.clock.now();
+    this.#requestSentAt = this.#context.clock.now();
     this.#routes.sendSmall(this.#sealLossy(Uint8Array.of(REQUEST_ID), list));
   }
 
-  /** Sends what can still go, and then says goodbye. */
+  /** Sends a few last packets without waiting for their turn, and then says goodbye. */
   sendKill(): void {
-    this.#sendLossless();
+    this.#sendLossless(true);
     if (this.#owesRequest) this.sendRequest();
     this.#routes.sendSmall(this.#sealLossy(Uint8Array.of(KILL_ID), NO_BYTES));
   }
 
   /** A route has opened, changed or drained. */
   resume(): void {
-    this.#isBlocked = false;
     this.#owesRequest = true;
     this.#probes = 0;
     this.#flushSoon();
@@ -155,9 +158,8 @@ export class Session {
     }
 
     // In any other packet the number says how far the peer has sent, which reveals losses at the end of a run.
-    const hadGaps = this.#incoming.hasGaps;
     this.#incoming.noteEnd(number);
-    if (id === REQUEST_ID && !hadGaps && this.#incoming.hasGaps) this.#owesRequest = true;
+    this.#owesRequest ||= this.#incoming.hasGaps && this.heardAt - this.#requestSentAt >= MIN_REQUEST_INTERVAL_MS;
 
     if (id === REQUEST_ID) this.#outgoing.applyRequest(expected, payload.subarray(1), this.heardAt);
     else if (id === KILL_ID) this.#onKill();
@@ -184,24 +186,33 @@ export class Session {
     if (this.#isClosed) return;
 
     if (this.#owesRequest) this.sendRequest();
+
+    const wasFull = this.room === 0;
     this.#sendLossless();
-    this.#reportProgress();
-    if (!this.#isClosed) this.#alarm.setAt(Math.min(this.#sentAt + HEARTBEAT_MS, this.#probeTime()));
+    this.#reportProgress(wasFull && this.room > 0);
+    if (this.#isClosed) return;
+
+    this.#outgoing.noteIfStarved();
+    const nextSendAt = this.#routes.hasRoom ? this.#outgoing.nextSendAt : Infinity;
+    this.#alarm.setAt(Math.min(this.#requestSentAt + HEARTBEAT_MS, this.#probeTime(), nextSendAt));
   }
 
-  #reportProgress(): void {
-    if (this.#reportedStart === this.#outgoing.start) return;
+  #reportProgress(hasNewRoom = false): void {
+    const hasAdvanced = this.#reportedStart !== this.#outgoing.start;
 
-    this.#reportedStart = this.#outgoing.start;
-    this.#progressAt = this.#context.clock.now();
-    this.#probes = 0;
-    this.#listener.onAcknowledged();
+    if (hasAdvanced) {
+      this.#reportedStart = this.#outgoing.start;
+      this.#progressAt = this.#context.clock.now();
+      this.#probes = 0;
+    }
+
+    if (hasAdvanced || hasNewRoom) this.#listener.onAcknowledged();
   }
 
   #probeTime(): number {
     if (this.#outgoing.isIdle) return Infinity;
 
-    const waitMs = Math.max(MIN_PROBE_MS, 2 * this.#outgoing.roundTripMs) * 2 ** this.#probes;
+    const waitMs = Math.max(MIN_PROBE_MS, 1.5 * this.#outgoing.roundTrip.timeoutMs) * 2 ** this.#probes;
     return this.#progressAt + Math.min(HEARTBEAT_MS, waitMs);
   }
 
@@ -209,44 +220,51 @@ export class Session {
     const now = this.#context.clock.now();
 
     if (now >= this.#probeTime()) {
-      this.#outgoing.timeOut(now);
+      this.#outgoing.timeOut();
       this.#progressAt = now;
       this.#probes++;
+      this.#owesRequest = true;
     }
 
-    this.#isBlocked = false;
-    this.#owesRequest = true;
+    this.#owesRequest ||= now >= this.#requestSentAt + HEARTBEAT_MS;
     this.#flush();
   }
 
-  #sendLossless(): void {
-    while (!this.#isBlocked) {
-      const packets = this.#outgoing.due(BATCH_PACKETS);
-      if (packets.length === 0) return;
+  #sendLossless(isFinal = false): void {
+    const isDirect = this.#routes.directAddress !== undefined;
+    if (isDirect !== this.#wasDirect) this.#outgoing.forgetRoute();
+    this.#wasDirect = isDirect;
 
-      this.#sendBatch(packets);
+    const now = this.#context.clock.now();
+    const isDue = () => isFinal || this.#outgoing.nextSendAt <= now;
+    if (this.#outgoing.isIdle) this.#progressAt = now;
+
+    // A relay says after each packet whether it takes another.
+    while (this.#routes.hasRoom && this.#sendBatch(isDirect ? BATCH_PACKETS : 1, isDue, now)) {
+      if (isFinal && this.#outgoing.unsent - this.#outgoing.start > BATCH_PACKETS) return;
     }
   }
 
-  /** Sends the leading packets that have one size. */
-  #sendBatch(packets: Outgoing[]): void {
-    const now = this.#context.clock.now();
-    const size = packetSize(packets[0].length);
-    let count = 0;
+  /** Sends packets for as long as they are due and have one size. False if there was none. */
+  #sendBatch(limit: number, isDue: () => boolean, now: number): boolean {
+    let size = 0;
+    let end = 0;
 
-    for (; count < packets.length && packetSize(packets[count].length) === size; count++) {
-      const { buffer, length, number } = packets[count];
-      const end = (count + 1) * size;
+    for (let count = 0; count < limit; count++) {
+      const packet = this.#outgoing.peek();
+      if (packet === undefined || !isDue() || (count > 0 && packetSize(packet.length) !== size)) break;
+
+      const { buffer, length, number } = packet;
+      size = packetSize(length);
+      end += size;
 
       batch.set(length === buffer.length ? buffer : buffer.subarray(0, length), end - length);
       this.#seal(end - size, end, length, number);
+      this.#outgoing.markSent(packet, size, now);
     }
 
-    if (this.#outgoing.isIdle) this.#progressAt = now;
-
-    const sent = this.#routes.sendBatch(batch.subarray(0, count * size), size);
-    for (const packet of packets.slice(0, sent)) this.#outgoing.markSent(packet, now);
-    this.#isBlocked = sent < count;
+    if (end > 0) this.#routes.sendBatch(batch.subarray(0, end), size);
+    return end > 0;
   }
 
   #sealLossy(packet: Uint8Array, rest: Uint8Array): Uint8Array {

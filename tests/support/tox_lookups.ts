@@ -1,0 +1,91 @@
+/** Lookups in a large simulated Tox network, before and after a part of it vanishes. */
+
+import { generateKeyPair } from "../../src/crypto/nacl.ts";
+import { randomFraction } from "../../src/random.ts";
+import { Kind } from "../../src/tox/context.ts";
+import { SharedKeys } from "../../src/tox/shared_keys.ts";
+import { ToxWorld } from "./tox_world.ts";
+
+/** The command line's default timeout. */
+const PATIENCE_MS = 30_000;
+const RESEND_MS = 2000;
+
+/**
+ * Builds a network with 30% of its nodes behind NAT, in which `pairs` nodes are announced and as many look for them.
+ * Those are behind NAT in the same share, and are the only nodes that are spared when 30% of the whole vanish.
+ */
+export function measureLookups({ size, pairs, seed = 1 }) {
+  const world = new ToxWorld({ size: size - 2 * pairs, natShare: 0.3, seed, delayMs: 20, jitterMs: 20, settleMs: 0 });
+  const natFor = (index) => index % 10 < 3 ? { kind: index % 2 ? "port-restricted" : "symmetric" } : undefined;
+
+  const add = (options) => {
+    world.clock.advance(20);
+    return world.add(options);
+  };
+
+  const seekers = Array.from({ length: pairs }, (_, index) => add({ nat: natFor(index + 2), isServer: true }));
+  const targets = Array.from({ length: pairs }, (_, index) => add({ nat: natFor(index) }));
+  world.clock.advance(20_000);
+
+  const before = lookUp(world, seekers, targets);
+
+  const lots = world.members.map((member) => ({ member, lot: randomFraction(world.network.random) }));
+  lots.sort((left, right) => left.lot - right.lot);
+  for (const { member } of lots.slice(0, Math.round(0.3 * size))) member.host.crash();
+
+  return { before, after: lookUp(world, seekers, targets.toReversed()) };
+}
+
+/** A lookup has succeeded when a message has reached the target. Its cost is the onion packets that the seeker sent. */
+function lookUp(world, seekers, targets) {
+  const startedAt = world.clock.now();
+  const lookups = new Map();
+
+  world.network.filter = ({ sender, bytes }) => {
+    const lookup = lookups.get(sender);
+    if (bytes[0] === Kind.onionRequestA && lookup && lookup.timeMs === undefined) lookup.messages++;
+    return true;
+  };
+
+  let open = seekers.length;
+
+  seekers.forEach(({ host, node }, index) => {
+    const target = targets[index];
+    const lookup = { messages: 0, timeMs: undefined };
+    const keys = new SharedKeys(host.nacl, generateKeyPair(host.nacl, host.random));
+    const send = node.onion.write(keys, target.keys.publicKey, Uint8Array.of(200));
+    lookups.set(host, lookup);
+
+    const search = node.onion.search(target.keys.publicKey, { onLead: (lead) => send([lead]), maxIntervalMs: 60_000 });
+
+    const resend = () => {
+      if (lookup.timeMs !== undefined || host.clock.now() - startedAt >= PATIENCE_MS) return search.close();
+
+      send(search.leads);
+      host.clock.after(RESEND_MS, resend);
+    };
+
+    resend();
+
+    target.node.onMessage = (sender) => {
+      if (sender.toHex() !== keys.publicKey.toHex()) return;
+
+      lookup.timeMs = host.clock.now() - startedAt;
+      search.close();
+      open--;
+    };
+  });
+
+  while (open > 0 && world.clock.now() - startedAt < PATIENCE_MS) world.clock.advance(100);
+
+  const successes = [...lookups.values()].filter(({ timeMs }) => timeMs !== undefined);
+  const times = successes.map(({ timeMs }) => timeMs).sort((left, right) => left - right);
+
+  return {
+    count: lookups.size,
+    successes: successes.length,
+    messages: successes.reduce((total, { messages }) => total + messages, 0) / successes.length,
+    medianMs: times[times.length >> 1],
+    slowestMs: times.at(-1),
+  };
+}
