@@ -1,6 +1,6 @@
 /** The members that we exchange one conference's packets with directly, and why we keep each. */
 
-import { concatBytes } from "../../bytes.ts";
+import { concatBytes, equalBytes, NO_BYTES } from "../../bytes.ts";
 import type { Clock } from "../../clock.ts";
 import { TokenBucket } from "../../rate_limit.ts";
 import type { FriendConnection } from "../friends/types.ts";
@@ -28,6 +28,7 @@ export class Link {
   /** Their number for the conference. Known only while the link is up. */
   theirNumber: number | undefined;
   greetedAt = -Infinity;
+  suggestedKey = NO_BYTES;
 
   constructor(key: string, connection: FriendConnection) {
     this.key = key;
@@ -93,8 +94,13 @@ export class Links {
 
     for (const peer of neighbours) {
       const link = this.add(peer.key, "ring");
-      link?.connection.suggestDhtKey(peer.dhtKey);
-      if (link && link.theirNumber === undefined) this.greetUnlessRecent(link);
+      if (!link) continue;
+
+      // Only once, as the connection may since have learnt a newer key by itself.
+      if (!equalBytes(link.suggestedKey, peer.dhtKey)) link.connection.suggestDhtKey(peer.dhtKey);
+      link.suggestedKey = peer.dhtKey;
+
+      if (link.theirNumber === undefined) this.greetUnlessRecent(link);
     }
   }
 

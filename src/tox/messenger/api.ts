@@ -70,7 +70,7 @@ export interface Tox extends AsyncDisposable {
   /**
    * Given a Tox ID, sends a friend request with the text (at most 921 bytes) until it is answered.
    * Given a public key, adds the friend without a request, which is how one is accepted.
-   * Somebody who is already a friend is returned as they are.
+   * Adding somebody twice is harmless, and gives the same `Friend`.
    */
   addFriend(id: string, text?: string): Friend;
 

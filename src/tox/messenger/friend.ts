@@ -2,7 +2,7 @@
 
 import { decodeText, equalBytes } from "../../bytes.ts";
 import { MeshError } from "../../errors.ts";
-import { type FriendConnection, MAX_PACKET_BYTES } from "../friends/types.ts";
+import { type FriendConnection, MAX_PACKET_BYTES, MAX_REQUEST_BYTES } from "../friends/types.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type SavedFriend } from "../save/profile.ts";
 import type { FileToSend, FileTransfer, Friend, ToxStatus } from "./api.ts";
 import { type Context, unixSeconds } from "./context.ts";
@@ -138,8 +138,14 @@ export class MessengerFriend implements Friend {
 
   /** Asks to be friends, until they come online. */
   request(nospam: Uint8Array, text: Uint8Array): void {
-    this.#saved.request = { nospam, text, wasSent: this.#saved.request?.wasSent ?? false };
-    this.#connection.request(nospam, text);
+    if (this.isOnline) return;
+
+    // An old friend is asked in case they have removed us, but stays a friend in the profile.
+    const { lastSeen, request } = this.#saved;
+    if (lastSeen === 0) this.#saved.request = { nospam, text, wasSent: request?.wasSent ?? false };
+
+    // Other programs save texts that are too long to arrive.
+    if (text.length > 0) this.#connection.request(nospam, text.subarray(0, MAX_REQUEST_BYTES));
   }
 
   /** Tells them our name, status message and status. */

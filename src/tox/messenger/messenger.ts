@@ -137,11 +137,7 @@ export class Messenger {
       throw new RangeError("Cannot add the friend: it is our own key");
     }
 
-    const known = this.#friends.get(toxHex(publicKey));
-    if (known?.lastSeen) return known;
-
-    // Somebody who has never answered is asked anew, as their nospam may have changed.
-    const friend = known ?? this.#start({ publicKey, name: NO_BYTES, statusMessage: NO_BYTES, status: 0, lastSeen: 0 });
+    const friend = this.#start({ publicKey, name: NO_BYTES, statusMessage: NO_BYTES, status: 0, lastSeen: 0 });
     if (nospam) friend.request(nospam, request);
 
     this.#context.changed();
@@ -177,6 +173,7 @@ export class Messenger {
     this.#context.events.reportError(error);
   }
 
+  /** Gives the friend that exists, if there is one with that key. */
   #start(saved: SavedFriend): MessengerFriend {
     const key = toxHex(saved.publicKey);
     const known = this.#friends.get(key);

@@ -1,0 +1,111 @@
+/** The folder that friends' files go to. Nothing that a friend sends can leave it, or replace a file in it. */
+
+import { extname, join, resolve } from "node:path";
+import { decodeText, encodeHex, encodeText } from "../../src/bytes.ts";
+import { sha256 } from "../../src/crypto/hash.ts";
+import type { IncomingFile } from "../../src/tox/messenger/api.ts";
+import { splitText } from "../../src/tox/messenger/text.ts";
+import { removeIfPresent } from "../files/atomic_write.ts";
+import { codeOf, fileError } from "../files/file_error.ts";
+
+// With a number for a name that is taken, these stay under the usual limit of 255 bytes.
+const MAX_STEM_BYTES = 200;
+const MAX_EXTENSION_BYTES = 32;
+
+const UNSAFE_CHARACTERS = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}<>:"|?*]/gu;
+const WINDOWS_DEVICE = /^(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]|conin\$|conout\$) *(\.|$)/i;
+
+/** A plain, visible name on every system: no folder, no dot file, and nothing that a command takes for an option. */
+export function safeFileName(offered: string): string {
+  const last = offered.toWellFormed().split(/[/\\]/).findLast((part) => part !== "") ?? "";
+  const name = last.replace(UNSAFE_CHARACTERS, "_").replace(/^[\s.-]+|[\s.]+$/g, "") || "file";
+
+  const extension = encodeText(extname(name)).length <= MAX_EXTENSION_BYTES ? extname(name) : "";
+  const [stem] = splitText(name.slice(0, name.length - extension.length), MAX_STEM_BYTES);
+  return `${WINDOWS_DEVICE.test(name) ? "_" : ""}${decodeText(stem)}${extension}`;
+}
+
+export class Downloads {
+  readonly #folder: string;
+
+  /** By partial file: a friend who reconnects offers it again while the old transfer is still being written out. */
+  readonly #running = new Map<string, Promise<unknown>>();
+
+  /** Makes the folder if it is missing. */
+  constructor(folder: string) {
+    this.#folder = resolve(folder);
+
+    try {
+      Deno.mkdirSync(this.#folder, { recursive: true });
+    } catch (error) {
+      throw fileError(`use ${folder} for downloads`, error);
+    }
+  }
+
+  /** Accepts the file, from where an earlier try ended, and gives its path once all of it is on disk. */
+  save(senderKey: string, file: IncomingFile, onStart: (offset: number) => void): Promise<string> {
+    // The sender's key is part of the name, so one friend cannot add to what another began.
+    const identity = sha256(encodeText(JSON.stringify([senderKey, encodeHex(file.id), file.size, file.name])));
+    const partial = join(this.#folder, `.hashmesh-${encodeHex(identity.subarray(0, 16))}.part`);
+
+    const saving = Promise.resolve(this.#running.get(partial)).then(() => this.#receive(partial, file, onStart));
+    const settled = saving.catch(() => {}).then(() => {
+      if (this.#running.get(partial) === settled) this.#running.delete(partial);
+    });
+
+    this.#running.set(partial, settled);
+    return saving;
+  }
+
+  /** Resolves when no file is being written. */
+  async idle(): Promise<void> {
+    await Promise.all(this.#running.values());
+  }
+
+  async #receive(partial: string, file: IncomingFile, onStart: (offset: number) => void): Promise<string> {
+    try {
+      await this.#fill(partial, file, onStart);
+      return this.#publish(partial, safeFileName(file.name));
+    } catch (error) {
+      file.cancel();
+      if (file.size === undefined) removeIfPresent(partial);
+      throw /^E[A-Z]+$/.test(codeOf(error) ?? "") ? fileError(`write in ${this.#folder}`, error) : error;
+    }
+  }
+
+  async #fill(partial: string, file: IncomingFile, onStart: (offset: number) => void): Promise<void> {
+    using target = await Deno.open(partial, { create: true, write: true });
+
+    // A transfer cannot begin at its very end, and a stream of unknown size need not be the same twice.
+    const offset = Math.max(0, Math.min((await target.stat()).size, (file.size ?? 0) - 1));
+    await target.truncate(offset);
+    await target.seek(offset, Deno.SeekMode.Start);
+    onStart(offset);
+
+    for await (const chunk of file.accept({ offset })) {
+      for (let written = 0; written < chunk.length;) written += await target.write(chunk.subarray(written));
+    }
+
+    await target.sync();
+  }
+
+  /** Renaming would replace whatever has the name, so the name is first taken by making a file that must be new. */
+  #publish(partial: string, name: string): string {
+    const extension = extname(name);
+    const stem = name.slice(0, name.length - extension.length);
+
+    for (let copy = 1;; copy++) {
+      const path = join(this.#folder, copy === 1 ? name : `${stem} (${copy})${extension}`);
+
+      try {
+        Deno.openSync(path, { createNew: true, write: true }).close();
+      } catch (error) {
+        if (error instanceof Deno.errors.AlreadyExists) continue;
+        throw error;
+      }
+
+      Deno.renameSync(partial, path);
+      return path;
+    }
+  }
+}

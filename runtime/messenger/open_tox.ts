@@ -1,0 +1,216 @@
+/** Joins the messenger to real sockets and to its profile. */
+
+import type { Address } from "../../src/address.ts";
+import { encodeHex } from "../../src/bytes.ts";
+import { Alarm } from "../../src/clock.ts";
+import type { Environment } from "../../src/environment.ts";
+import { messageOf } from "../../src/errors.ts";
+import type { Network } from "../../src/network.ts";
+import { plainText } from "../../src/text.ts";
+import type { Tox } from "../../src/tox/messenger/api.ts";
+import { Messenger } from "../../src/tox/messenger/messenger.ts";
+import { ToxNode } from "../../src/tox/node.ts";
+import type { NodeInfo } from "../../src/tox/packed_node.ts";
+import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
+import { systemEnvironment } from "../environment.ts";
+import { parseListenUrl } from "../listen_url.ts";
+import { systemNetwork } from "../network.ts";
+import { resolveToxNodes } from "../tox_nodes.ts";
+import { parseProxy } from "../tox_proxy.ts";
+import { ProfileFile } from "./profile_file.ts";
+
+const SAVE_DELAY_MS = 1000;
+const SAVE_RETRY_MS = 30_000;
+
+/** Of each kind, how many nodes are kept in the profile and tried at the next start. */
+const MAX_SAVED_NODES = 64;
+
+/** Where LAN discovery looks first. */
+const DISCOVERY_PORT = 33445;
+
+/** How to open a Tox messenger. It contacts only the nodes given here and those saved in the profile. */
+export interface ToxOptions {
+  /** The profile's path. It is made if it is missing. Without one, the identity is new and is not kept. */
+  profile?: string;
+
+  /** Opens a protected profile, and protects any other from its next save on. */
+  password?: string;
+
+  /** DHT nodes to join through, each as `HOST:PORT:KEY`. */
+  nodes?: string[];
+
+  /** TCP relays, each as `HOST:PORT:KEY`. */
+  relays?: string[];
+
+  /** Joins the public Tox network, through the Tox project's published node list. */
+  public?: boolean;
+
+  /** Looks for Tox nodes on the local network, by broadcast. */
+  discover?: boolean;
+
+  /** Where to listen, such as `udp://0.0.0.0:33445`. Default: every address, on any free port. Empty: relays only. */
+  listen?: string[];
+
+  /** Reaches relays through `socks5://IP:PORT` or `http://IP:PORT`, and sends no UDP, which would go round it. */
+  proxy?: string;
+}
+
+/** Opens a profile and goes online. Rejects with ToxProfileError if the profile cannot be used. */
+export function openTox(options: ToxOptions = {}): Promise<Tox> {
+  return SystemTox.open(options);
+}
+
+/** The command line also uses the members that `Tox` does not promise. */
+export class SystemTox extends Messenger implements Tox {
+  readonly node: ToxNode;
+
+  /** Whether there was any node or relay to start from. */
+  hasSeeds = false;
+
+  readonly #file: ProfileFile | undefined;
+  readonly #saveAlarm: Alarm;
+  #isChanged = false;
+  #isClosed = false;
+
+  private constructor(environment: Environment, node: ToxNode, profile: Profile, file: ProfileFile | undefined) {
+    super({
+      environment,
+      profile,
+      node,
+      drops: node.drops,
+      onChange: () => this.#noteChange(),
+      onError: (error) => console.error(`Tox: ${plainText(messageOf(error))}`),
+    });
+
+    this.node = node;
+    this.#file = file;
+    this.#saveAlarm = new Alarm(environment.clock, () => this.#saveInBackground());
+  }
+
+  static async open(options: ToxOptions): Promise<SystemTox> {
+    const proxy = options.proxy === undefined ? undefined : parseProxy(options.proxy);
+    const addresses = proxy ? [] : options.listen?.map(parseUdpUrl);
+    const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
+
+    using undo = new DisposableStack();
+    const file = options.profile === undefined
+      ? undefined
+      : undo.use(new ProfileFile(options.profile, options.password, environment));
+    const profile = file?.claim() ?? generateProfile(environment);
+
+    const { nodes = [], relays = [], public: isPublic = false } = options;
+    const seeds = await resolveToxNodes({ nodes, relays, public: isPublic });
+
+    const lanDiscovery = options.discover && !proxy;
+    const node = new ToxNode({ environment, network, keys: profile.keys, proxy, lanDiscovery });
+    undo.defer(() => node.close());
+    listen(node, network, addresses, lanDiscovery);
+
+    const tox = new SystemTox(environment, node, profile, file);
+    const allNodes = distinct([...seeds.nodes, ...distinct([...profile.nodes, ...profile.pathNodes], MAX_SAVED_NODES)]);
+    const allRelays = distinct([...seeds.relays, ...distinct(profile.relays, MAX_SAVED_NODES)]);
+
+    for (const seed of allNodes) node.addNode(seed);
+    for (const relay of allRelays) node.addRelay(relay);
+    tox.hasSeeds = allNodes.length + allRelays.length > 0;
+
+    undo.move();
+    return tox;
+  }
+
+  get isConnected(): boolean {
+    return this.node.isConnected;
+  }
+
+  save(): Promise<void> {
+    return Promise.try(() => this.#write());
+  }
+
+  close(): Promise<void> {
+    return Promise.try(() => {
+      if (this.#isClosed) return;
+
+      try {
+        this.stop();
+        if (this.#isChanged) this.#write();
+      } finally {
+        this.#isClosed = true;
+        this.#saveAlarm.stop();
+        this.node.close();
+        this.#file?.[Symbol.dispose]();
+      }
+    });
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #noteChange(): void {
+    if (this.#isChanged || this.#isClosed) return;
+
+    this.#isChanged = true;
+    this.#saveAlarm.setAfter(SAVE_DELAY_MS);
+  }
+
+  #saveInBackground(): void {
+    try {
+      this.#write();
+    } catch (error) {
+      this.#saveAlarm.setAfter(SAVE_RETRY_MS);
+      this.reportError(error);
+    }
+  }
+
+  /** Nodes that answer go first. The old ones stay behind them, as a run without a network learns none. */
+  #write(): void {
+    if (this.#isClosed) return;
+
+    const profile = this.toProfile();
+    const known = this.node.knownNodes();
+    const relays = [...this.node.knownRelays().map((relay) => ({ ...relay, tcp: true })), ...profile.relays];
+
+    this.#file?.write({
+      ...profile,
+      nodes: distinct([...known, ...profile.nodes], MAX_SAVED_NODES),
+      pathNodes: distinct([...known, ...profile.pathNodes], MAX_SAVED_NODES),
+      relays: distinct(relays, MAX_SAVED_NODES),
+    });
+
+    this.#isChanged = false;
+    this.#saveAlarm.stop();
+  }
+}
+
+function parseUdpUrl(url: string): Address {
+  const { scheme, ip, port } = parseListenUrl(url);
+  if (scheme !== "udp") throw new TypeError(`Cannot listen on ${scheme}://: a Tox messenger listens on udp:// only`);
+
+  return { ip, port };
+}
+
+function listen(node: ToxNode, network: Network, addresses: Address[] | undefined, broadcast = false): void {
+  const bind = (address: Address) => node.attach(network.bind(address, { broadcast }));
+  if (addresses) return addresses.forEach(bind);
+
+  try {
+    bind({ ip: "0.0.0.0", port: broadcast ? DISCOVERY_PORT : 0 });
+  } catch {
+    bind({ ip: "0.0.0.0", port: 0 });
+  }
+
+  try {
+    bind({ ip: "::", port: 0 });
+  } catch {
+    // This host has no IPv6.
+  }
+}
+
+/** The first of each key and address. */
+function distinct<Node extends NodeInfo>(nodes: Node[], limit = Infinity): Node[] {
+  const groups = Map.groupBy(
+    nodes,
+    ({ publicKey, address }) => `${encodeHex(publicKey)} ${address.ip} ${address.port}`,
+  );
+  return [...groups.values()].slice(0, limit).map(([first]) => first);
+}

@@ -1,0 +1,28 @@
+/**
+ * A Tox messenger: friends, messages, files, conferences and profiles, compatible with the Tox apps.
+ *
+ * ```ts ignore
+ * import { openTox } from "hashmesh/tox";
+ *
+ * const tox = await openTox({ profile: "bot.tox", public: true });
+ * tox.on("request", ({ publicKey }) => tox.addFriend(publicKey));
+ * tox.on("message", ({ friend, text }) => friend.send(text));
+ * console.log(tox.id);
+ * ```
+ *
+ * @module
+ */
+
+export { openTox, type ToxOptions } from "./runtime/messenger/open_tox.ts";
+export { MeshError, type MeshErrorCode } from "./src/errors.ts";
+export type { Conference, ConferenceEvents, ConferencePeer } from "./src/tox/conference/api.ts";
+export type {
+  FileToSend,
+  FileTransfer,
+  Friend,
+  IncomingFile,
+  Tox,
+  ToxEvents,
+  ToxStatus,
+} from "./src/tox/messenger/api.ts";
+export { ToxProfileError, type ToxProfileErrorCode } from "./src/tox/save/reader.ts";
