@@ -55,6 +55,11 @@ export class ChannelTable implements ChannelOwner {
     return this.#waiting.size > 0 || this.#channels.values().some((channel) => channel.isBusy);
   }
 
+  /** The id that the next channel of ours will get. */
+  get nextId(): number {
+    return this.#numbering?.nextId ?? 0;
+  }
+
   /** The session has nearly run out of ids. */
   get isExhausted(): boolean {
     return this.#numbering !== undefined && this.#numbering.nextId > MAX_UINT32 - 0x10000;
@@ -124,6 +129,10 @@ export class ChannelTable implements ChannelOwner {
   /** Repeats the latest last words, since the link is about to close and the peer cannot ask later. */
   sayFarewells(): void {
     this.#numbering?.farewells.repeatLatest();
+  }
+
+  failAll(reason: string): void {
+    for (const channel of [...this.#channels.values()]) channel.fail(reason);
   }
 
   resendAll(): void {

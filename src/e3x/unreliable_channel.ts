@@ -33,7 +33,7 @@ export class UnreliableChannel implements Channel {
   constructor(owner: ChannelOwner, open?: Open, timeoutMs = OPEN_TIMEOUT_MS) {
     this.#owner = owner;
     this.#open = open;
-    if (open) this.#timeOutAfter(timeoutMs);
+    if (open) this.closeAfter(timeoutMs);
   }
 
   get survivesRestart(): boolean {
@@ -89,13 +89,14 @@ export class UnreliableChannel implements Channel {
 
     if (this.state === "ended" && !this.isClosed) {
       if (this.#hasEnded) this.close();
-      else this.#timeOutAfter(OPEN_TIMEOUT_MS);
+      else this.closeAfter(OPEN_TIMEOUT_MS);
     }
 
     return undefined;
   }
 
-  #timeOutAfter(delayMs: number): void {
+  /** Times the channel out after this long, in place of any earlier timeout. */
+  closeAfter(delayMs: number): void {
     this.#alarm ??= new Alarm(this.#owner.flow.clock, () => {
       this.abort(new MeshError("TIMED_OUT", "The channel timed out"));
     });

@@ -1,0 +1,104 @@
+/**
+ * The `path` channel ("path - Network Path Information"). An open that lists `paths` says where its sender can be
+ * reached. Between hashmesh endpoints, one without is a bare probe, and each open is answered only on the pipe that it
+ * came by, since the answer has to prove that one pipe.
+ */
+
+import { scopeOf } from "../src/address.ts";
+import type { Open } from "../src/e3x/channel.ts";
+import { Frame } from "../src/e3x/payload.ts";
+import type { UnreliableChannel } from "../src/e3x/unreliable_channel.ts";
+import { MeshError } from "../src/errors.ts";
+import type { Link } from "../src/mesh/link.ts";
+import type { Mesh } from "../src/mesh/mesh.ts";
+import type { Probe } from "../src/mesh/prober.ts";
+import type { Pipe } from "../src/mesh/transport.ts";
+import { TokenBucket } from "../src/rate_limit.ts";
+import { addressOf, addressPath, isPath, type Path, readPaths } from "../src/wire/path.ts";
+
+const PROBE_TIMEOUT_MS = 15_000;
+
+/** How many addresses a peer can make us contact: this many at once, and one more each second. */
+const LISTED_PATHS_BURST = 64;
+
+const allowances = new WeakMap<Link, TokenBucket>();
+
+export function installPathChannel(mesh: Mesh): void {
+  mesh.prober = (link, probe) => void sendProbe(link, probe);
+  mesh.handleUnreliable("path", answer);
+}
+
+export interface Pong {
+  readonly rttMs: number;
+  readonly pipe: Pipe;
+}
+
+/** One round trip on the route in use. The callback runs once: with the answer, or with why none came in time. */
+export function ping(link: Link, timeoutMs: number, callback: (result: Pong | MeshError) => void): void {
+  const { pipe } = link;
+  if (pipe === undefined) return callback(new MeshError("TIMED_OUT", "The link is down"));
+
+  const channel = sendProbe(link, { pipe, onAnswer: (rttMs) => callback({ rttMs, pipe }) }, timeoutMs);
+
+  channel.onClose = (error) => {
+    if (error === undefined) return;
+
+    if (error.code === "TIMED_OUT") link.pathFinder.check();
+    callback(error);
+  };
+}
+
+function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): UnreliableChannel {
+  const { pipe, size, onAnswer } = probe;
+  const { clock } = link.mesh.environment;
+  const sentAt = clock.now();
+
+  // telehash-js does not answer an open without a list.
+  const head = { type: "path", paths: probe.paths ?? (link.session!.isStock ? [] : undefined) };
+
+  const channel = link.carrier.via(pipe, () => {
+    const overhead = link.session!.format.overhead(new Frame().reset(link.channels.nextId, head));
+    const body = new Uint8Array(size === undefined ? 0 : Math.max(0, link.carrier.payloadRoom - overhead));
+    return link.openUnreliable(head, { body, timeoutMs });
+  }, size);
+
+  channel.onPacket = ({ path }) => {
+    // A stock peer answers on every route that it knows, and the right answer may be yet to come.
+    if (link.arrivalPipe!.key !== pipe.key) return channel.closeAfter(sentAt + timeoutMs - clock.now());
+
+    const seenAs = isPath(path) ? addressOf(path, "udp") : undefined;
+    channel.close();
+    onAnswer(clock.now() - sentAt, seenAs && addressPath("udp", seenAs));
+  };
+
+  return channel;
+}
+
+function answer(link: Link, channel: UnreliableChannel, { head }: Open): void {
+  const arrival = link.arrivalPipe!;
+  const pipes = new Set([arrival]);
+
+  for (const path of readPaths(head.paths)) {
+    const route = isPlausible(path, arrival) && mayContactMore(link) ? link.addPath(path) : undefined;
+    if (route && link.session!.isStock && route.pipe.rank <= arrival.rank) pipes.add(route.pipe);
+  }
+
+  for (const pipe of pipes) link.carrier.via(pipe, () => channel.send({ path: pipe.path }));
+}
+
+/** A peer on another machine must not be able to make us send to our own loopback. */
+function isPlausible(path: Path, arrival: Pipe): boolean {
+  return !isLoopback(path) || isLoopback((arrival.carrier ?? arrival).path);
+}
+
+function isLoopback(path: Path): boolean {
+  const host = typeof path.url === "string"
+    ? URL.parse(path.url)?.hostname.replace(/^\[|\]$/g, "")
+    : addressOf(path)?.ip;
+  return host !== undefined && (host === "localhost" || scopeOf(host) === "loopback");
+}
+
+function mayContactMore(link: Link): boolean {
+  if (!allowances.has(link)) allowances.set(link, new TokenBucket(1, LISTED_PATHS_BURST));
+  return allowances.get(link)!.take(link.mesh.environment.clock.now());
+}

@@ -1,0 +1,88 @@
+/** Sends a link's handshake request until it is answered ("Resend/Timeout"). */
+
+import { Alarm, type Clock } from "../clock.ts";
+import type { Link } from "./link.ts";
+import type { Pipe } from "./transport.ts";
+
+/** From the first sending. At the last of these the handshake has timed out, and a new one begins. */
+const SCHEDULE_MS = [1000, 3000, 8000, 20_000, 30_000];
+const TIMEOUT_MS = 30_000;
+
+/** While a channel is waiting, the request is resent this often instead. */
+const URGENT_INTERVAL_MS = 1000;
+
+export class Dialer {
+  startedAt = 0;
+  lastSentAt = 0;
+
+  readonly #link: Link;
+  readonly #clock: Clock;
+  readonly #alarm: Alarm;
+  #isActive = false;
+
+  /** Resent verbatim. Undefined while the link has no keys to encrypt to. */
+  #packets: Uint8Array[] | undefined;
+
+  constructor(link: Link) {
+    this.#link = link;
+    this.#clock = link.mesh.environment.clock;
+    this.#alarm = new Alarm(this.#clock, () => this.#send());
+  }
+
+  get isActive(): boolean {
+    return this.#isActive;
+  }
+
+  /** Begins a new handshake, in place of any that is under way. */
+  start(): void {
+    this.#isActive = true;
+    this.#packets = undefined;
+    this.startedAt = this.#clock.now();
+    this.#alarm.setAfter(0);
+  }
+
+  stop(): void {
+    this.#isActive = false;
+    this.#packets = undefined;
+    this.#alarm.stop();
+  }
+
+  /** Somebody has begun to wait for the link. */
+  hurry(): void {
+    if (this.#isActive) this.#alarm.setAt(Math.min(this.#alarm.deadline, this.lastSentAt + this.#urgentIntervalMs));
+  }
+
+  /** Sends the request under way, if there is one, on a pipe that has just become known or usable. */
+  sendOn(pipe: Pipe): void {
+    if (this.#packets) this.#link.sendHandshake(this.#packets, pipe);
+  }
+
+  get #urgentIntervalMs(): number {
+    return Math.max(URGENT_INTERVAL_MS, this.#link.patienceMs);
+  }
+
+  #send(): void {
+    const link = this.#link;
+    const now = this.#clock.now();
+
+    if (now + 1 - this.startedAt >= TIMEOUT_MS) {
+      this.#packets = undefined;
+      this.startedAt = now;
+    }
+
+    const nextMs = SCHEDULE_MS.find((offset) => offset > now + 1 - this.startedAt) ?? TIMEOUT_MS;
+    this.lastSentAt = now;
+    this.#alarm.setAt(
+      Math.min(this.startedAt + nextMs, link.channels.isBusy ? now + this.#urgentIntervalMs : Infinity),
+    );
+
+    // Listeners may add routes. Holding the packets back keeps those from being sent to twice.
+    const packets = this.#packets;
+    this.#packets = undefined;
+    link.mesh.dialling.emit(link);
+    if (!this.#isActive) return;
+
+    this.#packets = packets ?? link.makeRequest();
+    for (const { pipe } of [...link.routes.all]) this.sendOn(pipe);
+  }
+}

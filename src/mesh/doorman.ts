@@ -1,0 +1,122 @@
+/** Decides what becomes of a handshake: rations the work, verifies the sender, and asks admission, in that order. */
+
+import { BoundedMap } from "../bounded_map.ts";
+import type { LinkHandshake } from "../e3x/handshake.ts";
+import { RateLimiter, TokenBucket } from "../rate_limit.ts";
+import { mapKeys } from "../wire/hashname.ts";
+import { type HandshakeGroup, HandshakeInbox } from "./handshake_inbox.ts";
+import type { Link } from "./link.ts";
+import type { Mesh } from "./mesh.ts";
+import type { Pipe } from "./transport.ts";
+import { encodeBase32 } from "../wire/base32.ts";
+
+const MESSAGES_PER_SOURCE = { perSecond: 50, burst: 200, sources: 4096 };
+
+/** Handshakes that lead nowhere may take this many milliseconds in each second, so links outlive a flood of them. */
+const WASTED_MS_PER_SECOND = 250;
+const WASTED_MS_BURST = 50;
+
+/** Sources that have linked before, which go on being heard during such a flood. */
+const MAX_FAMILIAR_SOURCES = 4096;
+
+/** Peers with no stored record that are remembered to answer challenges. */
+const MAX_REMEMBERED_ANSWERERS = 16_384;
+
+export class Doorman {
+  readonly #mesh: Mesh;
+  readonly #inbox: HandshakeInbox;
+  readonly #sources = new RateLimiter(MESSAGES_PER_SOURCE);
+  readonly #wastedTime = new TokenBucket(WASTED_MS_PER_SECOND, WASTED_MS_BURST);
+  readonly #familiar = new BoundedMap<string, true>(MAX_FAMILIAR_SOURCES);
+  readonly #answerers = new BoundedMap<string, true>(MAX_REMEMBERED_ANSWERERS);
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh;
+    this.#inbox = new HandshakeInbox(mesh.identities);
+  }
+
+  /** Takes a message packet. Returns why it was dropped, if it was. */
+  receive(pipe: Pipe, packet: Uint8Array): string | undefined {
+    const { clock } = this.#mesh.environment;
+    const startedAt = clock.now();
+
+    if (!this.#familiar.has(pipe.key) && !this.#wastedTime.take(startedAt, 0)) return "handshake_flood";
+    if (!this.#sources.take(pipe.key, startedAt)) return "handshake_flood";
+
+    const group = this.#inbox.take(packet);
+    const drop = typeof group === "object" ? this.#judge(group, pipe) : group;
+
+    if (drop !== undefined || group === undefined) this.#wastedTime.charge(clock.now() - startedAt);
+    return drop;
+  }
+
+  /** Notes that replies are expected on this pipe. */
+  expect(pipe: Pipe): void {
+    this.#familiar.set(pipe.key, true);
+  }
+
+  /** Whether the peer has ever answered a challenge. */
+  knowsToAnswer(hashname: string): boolean {
+    return this.#answerers.has(hashname) || this.#mesh.admission.recordOf(hashname)?.answersChallenge === true;
+  }
+
+  /** Remembers what a new session has shown about its peer. */
+  remember(link: Link): void {
+    const { admission } = this.#mesh;
+    const { hashname, session, exchange } = link;
+
+    this.expect(link.pipe!);
+    if (!session!.isStock) this.#answerers.set(hashname, true);
+
+    // Anybody can come in by a rule, so those must not be able to grow the store.
+    const isNamed = link.isKept || admission.servicesOf(hashname) !== undefined;
+    if (!isNamed || hashname === this.#mesh.hashname) return;
+
+    const paths = link.routes.all.filter((route) => route.isPinned).map((route) => route.pipe.path);
+
+    admission.remember(hashname, {
+      ...session!.isStock ? { at: exchange!.highestAt } : { answersChallenge: true },
+      ...link.isKept && { keys: mapKeys(link.keys, encodeBase32) },
+      ...link.isKept && paths.length > 0 && { paths },
+    });
+  }
+
+  #judge({ link: handshake, companions }: Required<HandshakeGroup>, pipe: Pipe): string | undefined {
+    const mesh = this.#mesh;
+    const { cipherSetId, key, hashname, name } = handshake.sender;
+    if (name === mesh.name) return "own_handshake";
+
+    const known = this.#linkFor(handshake);
+    const cipher = known?.cipherFor(cipherSetId, key) ?? mesh.identities.get(cipherSetId)!.cipher.exchangeWith(key);
+    if (cipher === undefined) return "bad_key";
+
+    const messages = [handshake.message, ...[...companions.values()].map(({ message }) => message)];
+    if (!messages.every((message) => cipher.verify(message))) return "forged";
+
+    if (!handshake.challenge && (known?.mustAnswer || this.knowsToAnswer(hashname))) return "no_challenge";
+    if (handshake.answer && !known?.exchange?.isAnsweredBy(handshake)) return "stale_handshake";
+    if (!known && mesh.isFull) return "too_many_links";
+
+    const packets = new Map([...companions].map(([type, { packet }]) => [type, packet]));
+    const pass = hashname === mesh.hashname ? undefined : mesh.admission.consider({ hashname, messages: packets });
+
+    const isAdmitted = hashname === mesh.hashname || mesh.admission.servicesOf(hashname, pass, known?.dialledPass);
+    if (!isAdmitted) return "stranger";
+
+    const link = mesh.linkNamed(handshake.sender, known);
+    link.rulePass = pass;
+    link.peerCredentials = packets;
+    return link.receiveHandshake(handshake, cipher, pipe);
+  }
+
+  /** The process that we dialled may turn out to link under another name than the one we knew. */
+  #linkFor(handshake: LinkHandshake): Link | undefined {
+    const { hashname, name } = handshake.sender;
+    const named = this.#mesh.links.get(name);
+    if (named?.exchange?.isAnsweredBy(handshake)) return named;
+
+    const dialled = [...this.#mesh.keptLinksTo(hashname)];
+    return dialled.find((link) => link.exchange?.isAnsweredBy(handshake)) ?? named ??
+      dialled.find((link) => link.state === "unresolved");
+  }
+}

@@ -1,0 +1,445 @@
+/** The connection to one endpoint ("Links"): its exchange, its routes and its channels. */
+
+import { equalBytes, NO_BYTES } from "../bytes.ts";
+import { Alarm } from "../clock.ts";
+import { ChannelTable } from "../e3x/channel_table.ts";
+import type { CipherExchange } from "../e3x/cipher_set.ts";
+import { Exchange, type LocalIdentity } from "../e3x/exchange.ts";
+import type { Credential, LinkHandshake } from "../e3x/handshake.ts";
+import { Frame } from "../e3x/payload.ts";
+import { Flow } from "../e3x/reliable/flow.ts";
+import { ReliableChannel, type ReliableOptions } from "../e3x/reliable_channel.ts";
+import type { Session } from "../e3x/session.ts";
+import { UnreliableChannel } from "../e3x/unreliable_channel.ts";
+import { MeshError } from "../errors.ts";
+import { randomBelow } from "../random.ts";
+import { Signal } from "../signal.ts";
+import { cloak } from "../wire/cloak.ts";
+import type { Keys } from "../wire/hashname.ts";
+import type { Json, Packet } from "../wire/lob.ts";
+import type { Path } from "../wire/path.ts";
+import type { Pass } from "./admission.ts";
+import { Dialer } from "./dialer.ts";
+import { Keepalive } from "./keepalive.ts";
+import { LinkCarrier, MAX_SENT_CLOAK_LAYERS } from "./link_carrier.ts";
+import type { Mesh } from "./mesh.ts";
+import { PathFinder } from "./path_finder.ts";
+import { type Route, Routes } from "./route.ts";
+import { type Pipe, Rank } from "./transport.ts";
+import { ALL_SERVICES } from "./trust.ts";
+
+/** "unresolved" lacks keys or paths, "down" has both, and "up" has a session. */
+export type LinkState = "unresolved" | "down" | "up";
+
+/** An unreliable open of this type says that the sender has dropped the link. */
+export const CLOSE_CHANNEL_TYPE = "hashmesh:close";
+
+/** A link that we did not ask for is forgotten if it has not come up in this time. */
+const UNPROVEN_LIFE_MS = 30_000;
+
+const MIN_PATIENCE_MS = 250;
+
+/** A small device hears nothing while it computes somebody's handshake. */
+const MIN_DEVICE_PATIENCE_MS = 2000;
+
+const frame = new Frame();
+
+export class Link {
+  readonly mesh: Mesh;
+
+  /** Of the peer's home: what is admitted, granted and shown. */
+  readonly hashname: string;
+
+  /** What the peer's process links under, and routers know it by. A second process on a home has a temporary one. */
+  name: string;
+
+  /** Those of the peer's public keys that are known. */
+  keys: Keys = {};
+
+  /** Further messages that go with each of our handshakes. */
+  credentials: Credential[] = [];
+
+  /** Those that came with the peer's latest handshake, by type. */
+  peerCredentials: ReadonlyMap<string, Packet> | undefined;
+
+  /** We asked for it, so it relinks by itself for as long as it is open. */
+  isKept = false;
+
+  /** The peer is known to be hashmesh, so a handshake without a challenge is not from it. */
+  mustAnswer = false;
+
+  /** Grants that last as long as the link: because we dialled, and because an admission rule said so. */
+  dialledPass: Pass | undefined;
+  rulePass: Pass | undefined;
+
+  isClosed = false;
+  receivedBytes = 0;
+  receivedPackets = 0;
+
+  /** The pipe on which the packet that is being handled arrived. */
+  arrivalPipe: Pipe | undefined;
+
+  /** It came up, went down, changed its route, lost all routes, had a handshake confirmed, or was closed. */
+  readonly changed = new Signal();
+
+  readonly routes = new Routes();
+  readonly carrier: LinkCarrier;
+  readonly flow: Flow;
+  readonly channels: ChannelTable;
+  readonly pathFinder: PathFinder;
+  readonly keepalive: Keepalive;
+  readonly dialer: Dialer;
+  exchange: Exchange | undefined;
+
+  readonly #expiry: Alarm;
+  #highestAt = 0;
+  #hasUnsentCredentials = false;
+  #registeredToken: Uint8Array | undefined;
+
+  constructor(mesh: Mesh, { hashname, name }: { hashname: string; name: string }) {
+    this.mesh = mesh;
+    this.hashname = hashname;
+    this.name = name;
+    this.carrier = new LinkCarrier(this);
+    this.flow = new Flow(mesh.environment.clock, this.carrier);
+    this.channels = new ChannelTable(this.flow, (channel, open) => mesh.dispatch(this, channel, open));
+    this.pathFinder = new PathFinder(this);
+    this.keepalive = new Keepalive(this);
+    this.dialer = new Dialer(this);
+    this.#expiry = new Alarm(mesh.environment.clock, () => void (this.isKept || this.close()));
+    this.#expiry.setAfter(UNPROVEN_LIFE_MS);
+  }
+
+  get session(): Session | undefined {
+    return this.carrier.session;
+  }
+
+  get state(): LinkState {
+    if (this.session) return "up";
+    return this.mesh.identityFor(this.keys) && this.routes.all.length > 0 ? "down" : "unresolved";
+  }
+
+  /** Up, on a route that works, with no handshake waiting for its reply. */
+  get isReady(): boolean {
+    return this.session !== undefined && !this.pathFinder.isLost && !this.dialer.isActive;
+  }
+
+  /** Where packets go while it is up. */
+  get pipe(): Pipe | undefined {
+    return this.routes.active?.pipe;
+  }
+
+  /** Up, but not by plain datagrams. */
+  get isRoundabout(): boolean {
+    return (this.pipe?.rank ?? 0) > Rank.datagram;
+  }
+
+  /** How long to wait for the answer to a probe. */
+  get patienceMs(): number {
+    return Math.max(this.#isToDevice ? MIN_DEVICE_PATIENCE_MS : MIN_PATIENCE_MS, this.flow.rtt.timeoutMs);
+  }
+
+  /** What the peer may reach now, or undefined if it is no longer admitted. */
+  get services(): string[] | undefined {
+    if (this.hashname === this.mesh.hashname) return [ALL_SERVICES];
+    return this.mesh.admission.servicesOf(this.hashname, this.dialledPass, this.rulePass);
+  }
+
+  mayUse(service: string): boolean {
+    return this.services?.some((granted) => granted === service || granted === ALL_SERVICES) ?? false;
+  }
+
+  /** The head needs a `type`. If the link is down, the channel waits for it until its timeout. */
+  openReliable(head: Json, options?: ReliableOptions): ReliableChannel {
+    this.#requireOpen();
+    this.dialer.hurry();
+    return this.channels.open(new ReliableChannel(this.channels, head, options));
+  }
+
+  openUnreliable(
+    head: Json,
+    { body = NO_BYTES, timeoutMs }: { body?: Uint8Array; timeoutMs?: number } = {},
+  ): UnreliableChannel {
+    this.#requireOpen();
+    return this.channels.open(new UnreliableChannel(this.channels, { head, body: body.slice() }, timeoutMs));
+  }
+
+  /** Sends an unreliable open that expects no response. Dropped if the link is down. */
+  notify(head: Json, body?: Uint8Array): void {
+    if (this.session) this.openUnreliable(head, { body }).close();
+  }
+
+  /** Sends these with every handshake from now on, in place of any of the same type. Returns whether any is new. */
+  present(credentials: Credential[]): boolean {
+    const before = JSON.stringify(this.credentials);
+    const byType = new Map([...this.credentials, ...credentials].map((item) => [item.head.type, item]));
+
+    this.credentials = [...byType.values()];
+    this.#hasUnsentCredentials ||= JSON.stringify(this.credentials) !== before;
+    return JSON.stringify(this.credentials) !== before;
+  }
+
+  /** Adds a way to reach the peer, if a transport takes it, and tries it if that could help. */
+  addPath(path: Path, options?: { isPinned?: boolean }): Route | undefined {
+    const pipe = this.mesh.pipeFor(path, this);
+    return pipe && this.addPipe(pipe, options);
+  }
+
+  addPipe(pipe: Pipe, { isPinned = false } = {}): Route | undefined {
+    const isNew = !this.routes.all.some((route) => route.pipe.key === pipe.key);
+    const route = this.routes.add(pipe);
+    if (route === undefined) return undefined;
+
+    route.isPinned ||= isPinned;
+    if (isNew) this.dialer.sendOn(pipe);
+    if (this.session) this.pathFinder.consider(route);
+    return route;
+  }
+
+  /** Resets every channel, tells the peer, and leaves nothing running. Safe to call twice. */
+  close(reason = "the link was closed"): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+
+    // There will be no chance to repeat these later.
+    for (let copy = 0; copy < 2 && this.session; copy++) this.channels.sayFarewells();
+    for (let copy = 0; copy < 2 && this.session?.isStock === false; copy++) {
+      const head = { type: CLOSE_CHANNEL_TYPE, reason };
+      this.channels.open(new UnreliableChannel(this.channels, { head, body: NO_BYTES })).close();
+    }
+
+    if (this.session?.isStock) this.channels.failAll(reason);
+    this.mesh.outbox.flush();
+
+    this.mesh.forget(this);
+    this.#endExchange(new MeshError("CLOSED", reason));
+    this.#expiry.stop();
+    this.#announceChange();
+  }
+
+  // The rest is for the mesh and for the link's own parts.
+
+  /** Takes the channel packet `bytes[start..end)`, which bears our token. Returns why it was dropped, if it was. */
+  receive(pipe: Pipe, bytes: Uint8Array, start: number, end: number, now: number): string | undefined {
+    let session = this.session;
+    let result = session?.open(bytes, start, end, frame) ?? "forged";
+
+    for (let index = 0; result === "forged" && index < this.exchange!.candidates.length; index++) {
+      session = this.exchange!.candidates[index];
+      result = session.open(bytes, start, end, frame);
+    }
+
+    if (this.session?.isWornOut) this.#startOver(new MeshError("RESET", "The link's keys had to be replaced"));
+    if (result !== "good" || this.exchange === undefined) return result;
+
+    const route = this.routes.find(pipe) ?? this.routes.add(pipe);
+    if (route === undefined) return "too_many_routes";
+
+    if (session !== this.session) {
+      this.exchange.adopt(session!);
+      this.#beginSession(route);
+      if (session !== this.session) return "link_closed";
+    }
+
+    this.receivedBytes += end - start;
+    this.receivedPackets++;
+    this.arrivalPipe = route.pipe;
+    this.pathFinder.onHeard(route, now);
+
+    const joined = frame.head?.part === undefined ? "whole" : this.carrier.pieces.join(frame);
+    const drop = joined === "whole" ? this.channels.receive(frame, now) : joined === "malformed" ? joined : undefined;
+
+    if (this.session) this.keepalive.onHeard(now);
+    return drop;
+  }
+
+  /** Takes a handshake that has been verified with `cipher`, and admitted. Returns why it was dropped, if it was. */
+  receiveHandshake(handshake: LinkHandshake, cipher: CipherExchange, pipe: Pipe): string | undefined {
+    const { cipherSetId, key } = handshake.sender;
+
+    if (this.exchange?.cipher !== cipher) {
+      if (this.session) return "other_cipher_set";
+
+      this.keys[cipherSetId] = key;
+      this.#beginExchange(this.mesh.identities.get(cipherSetId)!, key, cipher);
+    }
+
+    const exchange = this.exchange!;
+    const { reply, isConfirmed, drop } = exchange.receive(handshake);
+    if (drop) return drop;
+
+    if (reply) this.sendHandshake(exchange.packets(reply, this.credentials), pipe);
+
+    const route = this.routes.add(pipe);
+    if (route === undefined) return "too_many_routes";
+
+    if (exchange.session !== this.session) {
+      this.#beginSession(route, reply ? undefined : this.#handshakeRttMs(handshake));
+    } else if (isConfirmed && (!reply || route === this.routes.active)) {
+      this.#hasUnsentCredentials = false;
+      this.dialer.stop();
+      this.keepalive.onHeard(this.mesh.environment.clock.now());
+      this.pathFinder.confirm(route);
+      this.#announceChange();
+    } else if (this.session) {
+      // The peer asks because it has lost us, or is on a new path.
+      if (isConfirmed) this.dialer.stop();
+      this.pathFinder.onHeard(route, this.mesh.environment.clock.now());
+    }
+
+    return undefined;
+  }
+
+  /** The exchange's cipher, if it is towards this key. */
+  cipherFor(cipherSetId: string, key: Uint8Array): CipherExchange | undefined {
+    const { exchange } = this;
+    return exchange?.local.cipherSetId === cipherSetId && equalBytes(exchange.remoteKey, key)
+      ? exchange.cipher
+      : undefined;
+  }
+
+  /** The packets of a new handshake request, unless the link has no usable key yet. */
+  makeRequest(): Uint8Array[] | undefined {
+    if (!this.session && !this.exchange?.candidates.length) {
+      const local = this.mesh.identityFor(this.keys);
+      const key = local && this.keys[local.cipherSetId];
+      const cipher = key && local.cipher.exchangeWith(key);
+      if (!cipher) return undefined;
+
+      this.#beginExchange(local, key, cipher);
+    }
+
+    return this.exchange!.packets(this.exchange!.request(), this.credentials);
+  }
+
+  sendHandshake(packets: Uint8Array[], pipe: Pipe): void {
+    const { environment, tokens } = this.mesh;
+    if (this.#registeredToken === undefined) tokens.set(this.#registeredToken = this.exchange!.token, this);
+
+    for (const packet of packets) {
+      const layers = this.cloaksOn(pipe) ? 1 + randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0;
+      const bytes = cloak(environment, packet, layers);
+      pipe.send(bytes, bytes.length);
+    }
+  }
+
+  cloaksOn({ cloaking }: Pipe): boolean {
+    return cloaking === "always" ||
+      (cloaking === "negotiated" && (this.mustAnswer || Boolean(this.exchange?.candidates.length)));
+  }
+
+  onRouteChange(previous: Route, hadFailed: boolean): void {
+    const active = this.routes.active!;
+    if (active !== previous) this.flow.changePath(this.#assumedRttMs(active, active.rttMs));
+
+    if (hadFailed) {
+      if (!this.#hasUnsentCredentials) this.dialer.stop();
+      this.channels.resendAll();
+    }
+
+    this.#announceChange();
+  }
+
+  /** The peer may have restarted, or a router may have forgotten us. Only a handshake mends either. */
+  onRoutesLost(): void {
+    this.dialer.start();
+    this.#announceChange();
+  }
+
+  onProbeAnswered(rttMs: number, seenAs: Path | undefined): void {
+    // On a slow line, a small probe says little about how long a full packet takes.
+    if (!this.#isToDevice) this.flow.rtt.sample(rttMs);
+
+    if (seenAs && this.isKept && !this.isRoundabout) this.mesh.onSeenAs(this, seenAs);
+  }
+
+  onSilent(): void {
+    this.goDown(new MeshError("TIMED_OUT", "The peer has not been heard from for two minutes"));
+  }
+
+  /** Ends the session. A kept link dials again, and any other is closed. */
+  goDown(error: MeshError): void {
+    if (this.isKept) return this.#startOver(error);
+
+    this.#endExchange(error, true);
+    this.close();
+  }
+
+  get #isToDevice(): boolean {
+    return (this.session?.peerMtu ?? Infinity) < Infinity || this.pipe?.bytesPerSecond !== undefined;
+  }
+
+  #requireOpen(): void {
+    if (this.isClosed) throw new MeshError("CLOSED", "Cannot open a channel: the link is closed");
+    if (this.channels.isExhausted) this.#startOver(new MeshError("RESET", "The link has run out of channel ids"));
+  }
+
+  #handshakeRttMs({ mtu }: LinkHandshake): number {
+    // A device that took seconds was answering the first sending, not the last.
+    return this.mesh.environment.clock.now() - (mtu === undefined ? this.dialer.lastSentAt : this.dialer.startedAt);
+  }
+
+  #assumedRttMs({ pipe, mtu }: Route, measuredMs = Infinity): number | undefined {
+    const lineMs = 2000 * Math.min(mtu, this.session!.peerMtu) / (pipe.bytesPerSecond ?? Infinity);
+    return Math.max(lineMs, measuredMs < Infinity ? measuredMs : 0) || undefined;
+  }
+
+  #beginExchange(local: LocalIdentity, key: Uint8Array, cipher: CipherExchange): void {
+    this.#dropExchange();
+    this.exchange = new Exchange(this.mesh.environment, local, { key, cipher });
+    this.exchange.highestAt = Math.max(this.#highestAt, this.mesh.admission.recordOf(this.hashname)?.at ?? 0);
+  }
+
+  #dropExchange(): void {
+    if (this.#registeredToken) this.mesh.tokens.delete(this.#registeredToken);
+
+    this.#highestAt = this.exchange?.highestAt ?? this.#highestAt;
+    this.#registeredToken = undefined;
+    this.exchange = undefined;
+  }
+
+  #beginSession(route: Route, rttMs?: number): void {
+    const session = this.exchange!.session!;
+
+    this.carrier.session = undefined;
+    this.channels.endSession(new MeshError("PEER_RESTARTED", "The peer restarted"));
+    if (this.isClosed) return;
+
+    this.carrier.session = session;
+    this.mustAnswer ||= !session.isStock;
+    this.#hasUnsentCredentials = false;
+    this.dialer.stop();
+    this.#expiry.stop();
+    this.pathFinder.begin(route);
+    this.flow.changePath(this.#assumedRttMs(route, rttMs));
+    this.keepalive.onHeard(this.mesh.environment.clock.now());
+    this.channels.beginSession(session.isOdd);
+
+    this.mesh.onSession(this);
+    this.#announceChange();
+  }
+
+  #startOver(error: MeshError): void {
+    this.#endExchange(error);
+    if (this.isClosed) return;
+
+    this.#expiry.setAfter(UNPROVEN_LIFE_MS);
+    this.dialer.start();
+    this.#announceChange();
+  }
+
+  #endExchange(error: MeshError, isFinal = this.isClosed): void {
+    this.carrier.session = undefined;
+    this.#dropExchange();
+    this.dialer.stop();
+    this.keepalive.stop();
+    this.pathFinder.stop();
+    this.flow.stop();
+    this.channels.endSession(error, isFinal);
+  }
+
+  #announceChange(): void {
+    this.changed.emit();
+    this.mesh.linkChanged.emit(this);
+  }
+}

@@ -1,0 +1,370 @@
+/** One endpoint ("Mesh Network"): its identity, its transports, and its links. Every packet comes in through here. */
+
+import { dataView } from "../bytes.ts";
+import { Drops } from "../drops.ts";
+import { cborPayload } from "../e3x/cbor_payload.ts";
+import type { Open } from "../e3x/channel.ts";
+import type { CipherSet } from "../e3x/cipher_set.ts";
+import { cs3a } from "../e3x/cs3a.ts";
+import type { LocalIdentity } from "../e3x/exchange.ts";
+import { type Credential, encodeAttachment } from "../e3x/handshake.ts";
+import type { PayloadFormat } from "../e3x/payload.ts";
+import { ReliableChannel } from "../e3x/reliable_channel.ts";
+import { CHANNEL_PREFIX_BYTES } from "../e3x/session.ts";
+import type { UnreliableChannel } from "../e3x/unreliable_channel.ts";
+import type { Environment } from "../environment.ts";
+import { MeshError } from "../errors.ts";
+import { Signal } from "../signal.ts";
+import { plainText } from "../text.ts";
+import { decloakInPlace } from "../wire/cloak.ts";
+import { hashnameOf, INSTANCE_ID, type Keys, withoutInstance } from "../wire/hashname.ts";
+import type { Identity } from "../wire/identity.ts";
+import type { Contact } from "../wire/link_json.ts";
+import { MAX_LISTED_PATHS, type Path } from "../wire/path.ts";
+import { formatLinkUri, handshakeUri, type LinkUri } from "../wire/uri.ts";
+import { Admission, type InviteTerms } from "./admission.ts";
+import { Doorman } from "./doorman.ts";
+import { CLOSE_CHANNEL_TYPE, Link } from "./link.ts";
+import { Outbox } from "./outbox.ts";
+import type { Prober } from "./prober.ts";
+import { TokenTable } from "./token_table.ts";
+import type { Pipe, Receiver, Transport } from "./transport.ts";
+import { memoryTrustStore, type TrustStore } from "./trust.ts";
+
+/** Past this many, a handshake from a new peer is dropped. */
+const MAX_LINKS = 20_000;
+
+/** How many of the addresses at which our peers see us are passed on. */
+const MAX_OBSERVED_PATHS = 3;
+
+export interface MeshOptions {
+  identity: Identity;
+
+  /** Those that the identity has keys for are used. Default: 3a. */
+  cipherSets?: CipherSet[];
+
+  /** 0 links under the home's hashname. Each other number gives a temporary hashname that the home's key vouches for. */
+  instance?: number;
+  trust?: TrustStore;
+
+  /** Used with peers that offer the same. Default: CBOR. */
+  payload?: PayloadFormat;
+}
+
+/** Whom to link to, and what to show them. */
+export interface LinkTarget extends Contact {
+  readonly credentials?: Credential[];
+
+  /** Only hashmesh makes invites, so an answer without a challenge must be from somebody else. */
+  readonly mustAnswer?: boolean;
+}
+
+export interface LinkOptions {
+  /** What the peer may reach here over this link. Default: nothing. */
+  grant?: string[];
+
+  /** With false, the link is dialled once, needs the peer to be admitted, and is forgotten when it goes down. */
+  keep?: boolean;
+}
+
+/** Must call `accept` or `fail` on the channel: at once if it is unreliable, and within 30 s otherwise. */
+export type ChannelHandler<Kind> = (link: Link, channel: Kind, open: Open) => void;
+
+export class Mesh {
+  readonly environment: Environment;
+  readonly identity: Identity;
+  readonly admission: Admission;
+  readonly drops = new Drops();
+
+  /** Of the home. */
+  readonly hashname: string;
+
+  /** What this process links under, and the keys that roll up to that. */
+  readonly name: string;
+  readonly keys: Keys;
+
+  /** By the peer's `name`. */
+  readonly links = new Map<string, Link>();
+
+  /** As `Link.changed`, for every link. */
+  readonly linkChanged = new Signal<[Link]>();
+
+  /** A link is about to send, or resend, its handshake. Whoever knows another way to the peer can add it now. */
+  readonly dialling = new Signal<[Link]>();
+
+  /** Something threw where it could not be allowed to stop the mesh: a fault of ours, or of a callback, or a full disk. */
+  readonly failed = new Signal<[unknown]>();
+
+  /** A router takes the channel packets `bytes[start..end)` that bear no token of ours. Returns whether it knew this one. */
+  bridge: ((from: Pipe, bytes: Uint8Array, start: number, end: number) => boolean) | undefined;
+
+  /** Set by the `path` channel, without which links cannot check their routes. */
+  prober: Prober = () => {};
+
+  readonly identities = new Map<string, LocalIdentity>();
+  readonly tokens = new TokenTable<Link>();
+  readonly outbox: Outbox;
+
+  readonly #doorman: Doorman;
+  readonly #transports = new Set<Transport>();
+  readonly #reliableHandlers = new Map<string, ChannelHandler<ReliableChannel>>();
+  readonly #unreliableHandlers = new Map<string, ChannelHandler<UnreliableChannel>>();
+  readonly #keptLinks = new Map<string, Set<Link>>();
+  readonly #observedPaths = new Map<Link, Path>();
+  #isClosed = false;
+
+  constructor(environment: Environment, options: MeshOptions) {
+    const { identity, cipherSets = [cs3a], instance = 0, trust = memoryTrustStore(), payload = cborPayload } = options;
+
+    this.environment = environment;
+    this.identity = identity;
+    this.admission = new Admission(environment, trust);
+    this.keys = instance === 0 ? identity.keys : { ...identity.keys, [INSTANCE_ID]: instanceKey(instance) };
+    this.hashname = hashnameOf(identity.keys);
+    this.name = hashnameOf(this.keys);
+    this.outbox = new Outbox(environment);
+    this.#doorman = new Doorman(this);
+
+    for (const cipherSet of cipherSets.toSorted((left, right) => left.id < right.id ? 1 : -1)) {
+      const { id } = cipherSet;
+      const key = identity.keys[id];
+      if (key === undefined) continue;
+
+      const cipher = cipherSet.load(environment, { publicKey: key, secretKey: identity.secrets[id] });
+      const attachment = encodeAttachment(this.keys, id);
+      this.identities.set(id, { cipherSetId: id, key, cipher, attachment, format: payload });
+    }
+
+    if (this.identities.size === 0) {
+      const [has, enabled] = [Object.keys(identity.keys), cipherSets.map(({ id }) => id)];
+      throw new RangeError(
+        `Cannot use the identity: it has keys for ${has}, and the enabled cipher sets are ${enabled}`,
+      );
+    }
+
+    this.handleUnreliable(CLOSE_CHANNEL_TYPE, (link, _channel, { head }) => {
+      link.goDown(
+        new MeshError(
+          "RESET",
+          `The peer ended the link: ${plainText(typeof head.reason === "string" ? head.reason : "")}`,
+        ),
+      );
+    });
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  addTransport(transport: Transport): void {
+    this.#transports.add(transport);
+    transport.start(this.receive);
+  }
+
+  handleReliable(type: string, handler: ChannelHandler<ReliableChannel>): void {
+    this.#reliableHandlers.set(type, handler);
+  }
+
+  handleUnreliable(type: string, handler: ChannelHandler<UnreliableChannel>): void {
+    this.#unreliableHandlers.set(type, handler);
+  }
+
+  /** Where we can be reached: what the transports listen on, and where the peers that we dialled see us. */
+  paths(): Path[] {
+    const paths = [...this.#transports].flatMap((transport) => transport.paths());
+    const observed = [...this.#observedPaths.values()].slice(-MAX_OBSERVED_PATHS);
+    const unique = new Map([...paths, ...observed].map((path) => [JSON.stringify(path), path]));
+
+    // If the list has to be cut, the observed addresses are the ones that get through a NAT.
+    const all = [...unique.values()];
+    all.splice(MAX_LISTED_PATHS - MAX_OBSERVED_PATHS, Math.max(0, all.length - MAX_LISTED_PATHS));
+    return all;
+  }
+
+  /** Tells every linked peer our paths again, because they have changed. */
+  announcePaths(): void {
+    for (const link of this.links.values()) if (link.session) link.pathFinder.announce();
+  }
+
+  /** Stores a new invite, and returns its URI. */
+  invite(terms?: InviteTerms): string {
+    return formatLinkUri({ keys: this.keys, paths: this.paths(), secret: this.admission.invite(terms) });
+  }
+
+  /** Returns the link at once, and dials it unless it is up. Linking again adds to what the link knows. */
+  link(target: LinkTarget, { grant = [], keep = true }: LinkOptions = {}): Link {
+    if (this.#isClosed) throw new MeshError("CLOSED", "Cannot link: the mesh is closed");
+    if (target.hashname === this.name) throw new RangeError("Cannot link: that is this endpoint itself");
+
+    const name = target.hashname;
+    const hashname = INSTANCE_ID in target.keys ? hashnameOf(withoutInstance(target.keys)) : name;
+    const alias = name === hashname ? this.keptLinksTo(hashname).values().next().value : undefined;
+    const link = this.linkNamed({ hashname, name: this.links.has(name) ? name : alias?.name ?? name });
+
+    if (keep) {
+      link.isKept = true;
+      link.dialledPass = this.admission.pass(hashname, [...new Set([...link.dialledPass?.services ?? [], ...grant])]);
+      this.#keptLinks.set(hashname, this.keptLinksTo(hashname).add(link));
+    }
+
+    const hadKey = this.identityFor(link.keys) !== undefined;
+    link.keys = { ...withoutInstance(target.keys), ...link.keys };
+    link.mustAnswer ||= target.mustAnswer || this.#doorman.knowsToAnswer(hashname);
+
+    const isNews = link.present(target.credentials ?? []);
+    if (isNews || (!link.session && !(link.dialer.isActive && hadKey))) link.dialer.start();
+
+    for (const path of target.paths) {
+      const route = link.addPath(path, { isPinned: keep });
+      if (route) this.#doorman.expect(route.pipe);
+    }
+
+    return link;
+  }
+
+  /** Cuts off every linked peer that is no longer admitted. Call it when the trust store has changed. */
+  enforceGrants(): void {
+    for (const link of [...this.links.values()]) if (link.services === undefined) link.close("access was revoked");
+  }
+
+  /** Closes every link and transport, and leaves nothing running. Safe to call twice. */
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+
+    // Links that run through a router have to say goodbye before the link to that router does.
+    const links = [...this.links.values()].sort((left, right) => (right.pipe?.rank ?? 0) - (left.pipe?.rank ?? 0));
+    for (const link of links) link.close("the endpoint was shut down");
+    for (const transport of this.#transports) transport.close();
+  }
+
+  /** Takes a batch of packets from a transport. Whatever they hold, it does not throw. */
+  readonly receive: Receiver = (pipe, bytes, size) => {
+    const now = this.environment.clock.now();
+    let isTelehash = false;
+
+    for (let start = 0; start < bytes.length && !this.#isClosed; start += size) {
+      try {
+        const drop = this.#receivePacket(pipe, bytes, start, Math.min(start + size, bytes.length), now);
+        if (drop) this.drops.count(drop);
+        isTelehash ||= drop !== "junk";
+      } catch (error) {
+        this.report(error);
+      }
+    }
+
+    return isTelehash;
+  };
+
+  // The rest is for links and the doorman.
+
+  get isFull(): boolean {
+    return this.links.size >= MAX_LINKS;
+  }
+
+  /** Our identity in the highest cipher set that these keys have too. */
+  identityFor(keys: Keys): LocalIdentity | undefined {
+    return this.identities.values().find(({ cipherSetId }) => cipherSetId in keys);
+  }
+
+  pipeFor(path: Path, link: Link): Pipe | undefined {
+    for (const transport of this.#transports) {
+      const pipe = transport.pipe(path, link);
+      if (pipe) return pipe;
+    }
+
+    return undefined;
+  }
+
+  keptLinksTo(hashname: string): Set<Link> {
+    return this.#keptLinks.get(hashname) ?? new Set();
+  }
+
+  /** The link of this name: `link`, renamed if need be, or else the one that there is, or else a new one. */
+  linkNamed(peer: { hashname: string; name: string }, link = this.links.get(peer.name)): Link {
+    link ??= new Link(this, peer);
+
+    if (link.name !== peer.name) {
+      this.links.get(peer.name)?.close("the link was replaced");
+      this.links.delete(link.name);
+      link.name = peer.name;
+    }
+
+    this.links.set(link.name, link);
+    return link;
+  }
+
+  forget(link: Link): void {
+    const kept = this.keptLinksTo(link.hashname);
+    kept.delete(link);
+
+    if (kept.size === 0) this.#keptLinks.delete(link.hashname);
+    this.#observedPaths.delete(link);
+    this.links.delete(link.name);
+  }
+
+  dispatch(link: Link, channel: ReliableChannel | UnreliableChannel, open: Open): void {
+    const type = open.head.type as string;
+
+    if (channel instanceof ReliableChannel) (this.#reliableHandlers.get(type) ?? refuse)(link, channel, open);
+    else (this.#unreliableHandlers.get(type) ?? refuse)(link, channel, open);
+  }
+
+  onSession(link: Link): void {
+    try {
+      this.#doorman.remember(link);
+    } catch (error) {
+      this.report(error);
+    }
+  }
+
+  onSeenAs(link: Link, path: Path): void {
+    if (JSON.stringify(path) === JSON.stringify(this.#observedPaths.get(link))) return;
+
+    const before = JSON.stringify(this.paths());
+    this.#observedPaths.delete(link);
+    this.#observedPaths.set(link, path);
+
+    // Only peers that reach us the long way round have anything to gain.
+    if (JSON.stringify(this.paths()) === before) return;
+    for (const other of this.links.values()) if (other.isRoundabout) other.pathFinder.announce();
+  }
+
+  report(error: unknown): void {
+    this.drops.count("internal_error");
+    this.failed.emit(error);
+  }
+
+  #receivePacket(pipe: Pipe, bytes: Uint8Array, cloakedStart: number, end: number, now: number): string | undefined {
+    const start = decloakInPlace(this.environment.nacl, bytes, cloakedStart, end);
+    if (start < 0 || end - start <= CHANNEL_PREFIX_BYTES || bytes[start + 1] > 1) return "junk";
+
+    // A head of one byte names the cipher set of a message. An empty one means a channel packet.
+    if (bytes[start + 1] === 1) return this.#doorman.receive(pipe, bytes.subarray(start, end));
+
+    const link = this.tokens.find(bytes, start + 2);
+    if (link) return link.receive(pipe, bytes, start, end, now);
+    return this.bridge?.(pipe, bytes, start, end) ? undefined : "unknown_token";
+  }
+}
+
+/** What `Mesh.link` needs for a URI that has keys. A host name has to be resolved into further paths by the caller. */
+export function targetOfUri({ url, keys, paths, secret }: LinkUri): LinkTarget {
+  return {
+    hashname: hashnameOf(keys),
+    keys,
+    paths,
+    credentials: [{ head: { type: "uri", uri: handshakeUri(url) } }],
+    mustAnswer: secret !== undefined,
+  };
+}
+
+function instanceKey(instance: number): Uint8Array {
+  const key = new Uint8Array(2);
+  dataView(key).setUint16(0, instance);
+  return key;
+}
+
+function refuse(_link: Link, channel: ReliableChannel | UnreliableChannel): void {
+  channel.fail("unknown type");
+}

@@ -1,0 +1,63 @@
+/** Finds the largest packet that a route carries, by probes and without ICMP (RFC 8899). */
+
+import { Alarm } from "../clock.ts";
+import type { Link } from "./link.ts";
+import type { Route } from "./route.ts";
+
+/** What is left for UDP of the usual MTUs: PPPoE, common tunnels, IPv6's minimum, 1000, and IPv4's minimum. */
+const COMMON_SIZES = [1444, 1372, 1232, 952, 548];
+const ROUNDS = 4;
+
+export class MtuSearch {
+  readonly #link: Link;
+  readonly #alarm: Alarm;
+  #search: { route: Route; round: number; largest: number } | undefined;
+
+  constructor(link: Link) {
+    this.#link = link;
+    this.#alarm = new Alarm(link.mesh.environment.clock, () => this.#nextRound());
+  }
+
+  start(route: Route): void {
+    const { isStock, peerMtu } = this.#link.session!;
+    if (this.#search?.route === route) return;
+
+    route.mtuMeasuredAt = this.#link.mesh.environment.clock.now();
+    if (route.pipe.maxMtu === undefined || isStock || peerMtu < route.pipe.mtu) return;
+
+    this.#search = { route, round: 0, largest: 0 };
+    this.#alarm.setAfter(0);
+  }
+
+  stop(): void {
+    this.#search = undefined;
+    this.#alarm.stop();
+  }
+
+  /** The largest size nearly always works, so the first round tries only that. */
+  #nextRound(): void {
+    const search = this.#search!;
+    const { route } = search;
+    const ceiling = route.pipe.maxMtu ?? route.pipe.mtu;
+
+    if (search.round++ === ROUNDS) {
+      route.mtu = search.largest || route.mtu;
+      return this.stop();
+    }
+
+    const sizes = [ceiling, ...search.round === 1 ? [] : COMMON_SIZES.filter((size) => size < ceiling)];
+    this.#alarm.setAfter(this.#link.patienceMs);
+
+    for (const size of sizes.filter((size) => size > search.largest)) {
+      this.#link.mesh.prober(this.#link, {
+        pipe: route.pipe,
+        size,
+        onAnswer: () => {
+          search.largest = Math.max(search.largest, size);
+          route.mtu = Math.max(route.mtu, size);
+          if (size === ceiling && this.#search === search) this.stop();
+        },
+      });
+    }
+  }
+}

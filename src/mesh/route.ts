@@ -1,0 +1,77 @@
+/** The pipes that one link knows, and what it has found out about each. */
+
+import type { Pipe } from "./transport.ts";
+
+/** Past this, the oldest route that does not work is forgotten. */
+const MAX_ROUTES = 24;
+
+export class Route {
+  pipe: Pipe;
+
+  /** It came from the user, so it is never forgotten. */
+  isPinned = false;
+
+  /** A round trip has confirmed it, and no check has failed since. Only such a route is switched to. */
+  isWorking = false;
+  rttMs = Infinity;
+  heardAt = -Infinity;
+
+  /** The largest packet, with its cloak. */
+  mtu: number;
+  mtuMeasuredAt = -Infinity;
+
+  unansweredProbes = 0;
+  probeAt = Infinity;
+
+  constructor(pipe: Pipe) {
+    this.pipe = pipe;
+    this.mtu = pipe.mtu;
+  }
+}
+
+export class Routes {
+  readonly all: Route[] = [];
+
+  /** Where packets go. If it stops working and no other does, it stays, as the best guess. */
+  active: Route | undefined;
+
+  /** The route for a pipe of the link's own, or for the pipe on which its router's packets arrive. */
+  find(pipe: Pipe): Route | undefined {
+    if (this.active?.pipe === pipe) return this.active;
+
+    let carried: Route | undefined;
+    for (const route of this.all) {
+      if (route.pipe.key === pipe.key) return route;
+      if (route.pipe.carrier?.key === pipe.key) carried = route;
+    }
+
+    return carried;
+  }
+
+  /** Returns undefined if there is no room for it. */
+  add(pipe: Pipe): Route | undefined {
+    const known = this.all.find((route) => route.pipe.key === pipe.key);
+    if (known) return known;
+
+    if (this.all.length >= MAX_ROUTES) {
+      const spare = this.all.filter((route) => !route.isPinned && route !== this.active);
+      const evicted = spare.find((route) => !route.isWorking) ?? spare.at(0);
+      if (evicted === undefined) return undefined;
+      this.all.splice(this.all.indexOf(evicted), 1);
+    }
+
+    const route = new Route(pipe);
+    this.all.push(route);
+    return route;
+  }
+
+  /** The working route of the lowest rank. Among equals the active one stays, and otherwise the quickest wins. */
+  best(): Route | undefined {
+    const cost = (route: Route): number => route === this.active ? -1 : Math.min(route.rttMs, Number.MAX_SAFE_INTEGER);
+
+    return this.all
+      .filter((route) => route.isWorking)
+      .sort((left, right) => left.pipe.rank - right.pipe.rank || cost(left) - cost(right))
+      .at(0);
+  }
+}

@@ -1,0 +1,108 @@
+/** UDP over IPv4 and IPv6 ("UDP Transport"): one packet to a datagram, always cloaked. */
+
+import { type Address, formatAddress, isIpv6, scopeOf } from "../src/address.ts";
+import { BoundedMap } from "../src/bounded_map.ts";
+import { type Pipe, Rank, type Receiver, type Transport } from "../src/mesh/transport.ts";
+import { type DatagramSocket, forEachPacket, type Network } from "../src/network.ts";
+import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
+import { isWildcard, reachableAddresses } from "./listen_paths.ts";
+
+/** What nearly every path carries, and what Ethernet does under each family's headers. */
+const SAFE_MTU = 1200;
+const MAX_IPV4_MTU = 1472;
+const MAX_IPV6_MTU = 1452;
+
+/** Only a cache: a link keeps its own pipes, and a pipe that was forgotten is made again with the same key. */
+const MAX_CACHED_PIPES = 4096;
+
+export class UdpTransport implements Transport {
+  readonly sockets: readonly DatagramSocket[];
+
+  /** Another protocol on the same port sees each datagram first. It returns true for its own, and leaves others alone. */
+  divert: ((from: Address, packet: Uint8Array) => boolean) | undefined;
+
+  readonly #network: Network;
+  readonly #pipes = new BoundedMap<string, UdpPipe>(MAX_CACHED_PIPES);
+
+  /** Takes over the sockets, and closes them. */
+  constructor(network: Network, sockets: DatagramSocket[]) {
+    this.#network = network;
+    this.sockets = sockets;
+  }
+
+  start(receive: Receiver): void {
+    for (const socket of this.sockets) {
+      let latest: UdpPipe | undefined;
+
+      socket.onDatagrams = (from, bytes, size) => {
+        if (latest?.remote.port !== from.port || latest.remote.ip !== from.ip) latest = this.#pipeOn(socket, from);
+
+        const pipe = latest;
+        if (this.divert === undefined) return void receive(pipe, bytes, size);
+        forEachPacket(bytes, size, (packet) => void (this.divert?.(from, packet) || receive(pipe, packet, size)));
+      };
+    }
+  }
+
+  paths(): Path[] {
+    const locals = this.sockets.map((socket) => socket.local);
+    return reachableAddresses(this.#network, locals).map((address) => addressPath("udp", address));
+  }
+
+  pipe(path: Path): Pipe | undefined {
+    const remote = addressOf(path, "udp");
+    const socket = remote && this.socketFor(remote);
+    return socket && this.#pipeOn(socket, remote);
+  }
+
+  /** The socket from which to reach an address. One that is bound to loopback reaches only loopback. */
+  socketFor({ ip }: Address): DatagramSocket | undefined {
+    const scope = scopeOf(ip);
+    if (scope === "unusable") return undefined;
+
+    const family = this.sockets.filter(({ local }) => isIpv6(local.ip) === isIpv6(ip));
+    return family.find(({ local }) => isWildcard(local.ip) || scopeOf(local.ip) === scope) ??
+      family.find(({ local }) => scopeOf(local.ip) !== "loopback");
+  }
+
+  close(): void {
+    for (const socket of this.sockets) socket.close();
+  }
+
+  #pipeOn(socket: DatagramSocket, remote: Address): UdpPipe {
+    const key = `udp ${this.sockets.indexOf(socket)} ${formatAddress(remote)}`;
+    if (!this.#pipes.has(key)) this.#pipes.set(key, new UdpPipe(key, socket, remote));
+    return this.#pipes.get(key)!;
+  }
+}
+
+class UdpPipe implements Pipe {
+  readonly key: string;
+  readonly remote: Address;
+  readonly mtu = SAFE_MTU;
+  readonly maxMtu: number;
+  readonly cloaking = "always";
+
+  readonly #socket: DatagramSocket;
+  #rank: number | undefined;
+
+  constructor(key: string, socket: DatagramSocket, remote: Address) {
+    this.key = key;
+    this.remote = remote;
+    this.maxMtu = isIpv6(remote.ip) ? MAX_IPV6_MTU : MAX_IPV4_MTU;
+    this.#socket = socket;
+  }
+
+  get path(): Path {
+    return addressPath("udp", this.remote);
+  }
+
+  /** Worked out late, because most pipes in a flood are never used. */
+  get rank(): number {
+    return this.#rank ??= scopeOf(this.remote.ip) === "public" ? Rank.datagram : Rank.local;
+  }
+
+  send(bytes: Uint8Array, size: number): void {
+    this.#socket.send(this.remote, bytes, size);
+  }
+}
