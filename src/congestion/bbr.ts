@@ -241,7 +241,7 @@ export class Bbr {
 
     if (this.#mode === "startup") {
       this.#pacingRate = STARTUP_GAIN * Math.max(bandwidth, INITIAL_WINDOW / this.#minRtt);
-      if (this.#window < STARTUP_GAIN * this.#pipeBytes + allowance) this.#window = grown;
+      if (this.#window < WINDOW_GAIN * this.#pipeBytes + allowance) this.#window = grown;
       return;
     }
 

@@ -193,6 +193,7 @@ export class Sender {
       frame.end = frame.start + segment.length;
     }
 
+    segment.isLost = false;
     this.#receiver.piggybackAck(frame);
     congestion.onSent(segment, carrier.transmit(frame), now);
     this.#probeTimerStartedAt = now;

@@ -25,7 +25,9 @@ export class Segment extends SentPacket {
 
   transmissions = 0;
   firstSentAt = 0;
-  isDelivered = false;
+
+  /** It waits to be sent again. */
+  isLost = false;
 }
 
 export class SentSegments {
@@ -42,7 +44,12 @@ export class SentSegments {
   #frontier = 1;
   readonly #holes: number[] = [];
   readonly #lost: number[] = [];
-  #receiverKeepsOrder = false;
+
+  /** The latest ack listed no gap, so it cannot have been cut short. */
+  #isReportWhole = false;
+
+  /** Past the frontier, segments below this have left the network, though whether they arrived is not yet known. */
+  #settledUntil = 1;
 
   // The most recently sent of the delivered segments.
   #newestOrder = 0;
@@ -70,7 +77,7 @@ export class SentSegments {
   get firstLost(): Segment | undefined {
     while (this.#lost.length > 0) {
       const segment = this.#at(this.#lost[0]);
-      if (segment.seq === this.#lost[0] && !segment.isInFlight && !segment.isDelivered) return segment;
+      if (segment.seq === this.#lost[0] && segment.isLost) return segment;
       this.#lost.shift();
     }
 
@@ -86,7 +93,6 @@ export class SentSegments {
     segment.position = position;
     segment.length = length;
     segment.transmissions = 0;
-    segment.isDelivered = false;
     return segment;
   }
 
@@ -101,7 +107,7 @@ export class SentSegments {
     if (this.#rttSampleMs < Infinity) this.#flow.rtt.sample(this.#rttSampleMs);
     this.#flow.congestion.onAcknowledged(now, this.#rttSampleMs);
 
-    this.#receiverKeepsOrder = !isStock && listed <= 1;
+    this.#isReportWhole = !isStock && listed <= 1;
     if (isStock) this.#markReported(frame, now);
     else this.detectLoss(now);
 
@@ -112,11 +118,16 @@ export class SentSegments {
     this.lossAt = Infinity;
     for (const seq of this.#holes) this.#judge(this.#at(seq), now);
 
-    // With no gap listed, nothing past the frontier has arrived, so a delivered retransmission condemns that too.
-    if (!this.#receiverKeepsOrder) return;
-    for (let seq = this.#frontier; seq < this.next && this.#at(seq).order < this.#newestOrder; seq++) {
-      this.#judge(this.#at(seq), now);
+    // A delivered retransmission has overtaken what lies past the frontier too. After a whole report, that is lost.
+    // After one that may have been cut short, it only stops counting as in flight, or it would block the mending.
+    let seq = this.#isReportWhole ? this.#frontier : Math.max(this.#frontier, this.#settledUntil);
+
+    for (; seq < this.next && this.#at(seq).order < this.#newestOrder; seq++) {
+      if (this.#isReportWhole) this.#judge(this.#at(seq), now);
+      else this.#flow.congestion.onLost(this.#at(seq));
     }
+
+    this.#settledUntil = seq;
   }
 
   /** Gives up on everything in flight: it is sent again if the channel goes on. */
@@ -157,10 +168,10 @@ export class SentSegments {
 
     // An ack that comes sooner than any round trip is for the earlier transmission.
     const isForEarlier = segment.transmissions > 1 && flow.rtt.minimumMs < Infinity && rttMs < flow.rtt.minimumMs;
-    if (isForEarlier || !segment.isInFlight) flow.reorderingsSeen += Number(segment.seq < this.#newestSeq);
+    if (isForEarlier || segment.isLost) flow.reorderingsSeen += Number(segment.seq < this.#newestSeq);
 
-    segment.isDelivered = true;
-    flow.congestion.onDelivered(segment, now);
+    if (segment.isInFlight) flow.congestion.onDelivered(segment, now);
+    segment.isLost = false;
     if (isForEarlier || segment.order < this.#newestOrder) return;
 
     this.#newestOrder = segment.order;
@@ -170,7 +181,7 @@ export class SentSegments {
   }
 
   #judge(segment: Segment, now: number): void {
-    if (!segment.isInFlight || segment.order >= this.#newestOrder) return;
+    if (segment.isLost || segment.order >= this.#newestOrder) return;
 
     const { rtt, reorderingsSeen } = this.#flow;
     const patienceMs = Math.min(rtt.smoothedMs, rtt.minimumMs * (1 + reorderingsSeen) / 4);
@@ -195,8 +206,9 @@ export class SentSegments {
   }
 
   #lose(segment: Segment): void {
-    if (!segment.isInFlight) return;
+    if (segment.isLost) return;
 
+    segment.isLost = true;
     this.#flow.congestion.onLost(segment);
     this.#lost.push(segment.seq);
   }
