@@ -1,7 +1,7 @@
 /** The TCP relays that a node is connected to, and which peers they lead to: "TCP connections" in the specification. */
 
 import { BoundedMap } from "../bounded_map.ts";
-import { encodeHex } from "../bytes.ts";
+import { encodeHex, equalBytes } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import type { KeyPair } from "../crypto/nacl.ts";
 import type { Network } from "../network.ts";
@@ -47,10 +47,18 @@ export interface RelayOrigin {
   reply(packet: Uint8Array): void;
 }
 
+export interface RelayPeerListener {
+  /** A relay at which the peer may be has opened, or the peer has come up at one. */
+  onRoute(): void;
+
+  /** The relay that was full takes packets again. */
+  onRoom(): void;
+}
+
 interface Peer {
   readonly dhtKey: Uint8Array;
   readonly relays: BoundedMap<string, NodeInfo>;
-  readonly onReady: () => void;
+  readonly listener: RelayPeerListener;
   isNeeded: boolean;
 
   /** Staying with one relay keeps packets in order. */
@@ -102,9 +110,8 @@ export class RelayPool {
     this.#reconcileSoon();
   }
 
-  /** `onReady` runs whenever a packet that could not be sent may now go. */
-  connect(dhtKey: Uint8Array, onReady: () => void): RelayPeer {
-    const peer: Peer = { dhtKey, onReady, relays: new BoundedMap(MAX_RELAYS_PER_PEER), isNeeded: true };
+  connect(dhtKey: Uint8Array, listener: RelayPeerListener): RelayPeer {
+    const peer: Peer = { dhtKey, listener, relays: new BoundedMap(MAX_RELAYS_PER_PEER), isNeeded: true };
     const findRoute = () => this.#routeTo(peer);
 
     this.#peers.add(peer);
@@ -216,12 +223,8 @@ export class RelayPool {
     const { clock, drops } = this.#context;
     const client = new RelayClient({ ...this.#options, environment: this.#context, relay, drops });
 
-    const wakePeers = () => {
-      for (const peer of this.#peers) if (this.#clientsOf(peer).includes(client)) peer.onReady();
-    };
-
     client.onOpen = () => {
-      wakePeers();
+      for (const peer of this.#peers) if (this.#clientsOf(peer).includes(client)) peer.listener.onRoute();
       this.onChange();
     };
 
@@ -237,8 +240,14 @@ export class RelayPool {
       this.onChange(error);
     };
 
-    client.onPeerUp = wakePeers;
-    client.onDrain = wakePeers;
+    client.onPeerUp = (dhtKey) => {
+      for (const peer of this.#peers) if (equalBytes(peer.dhtKey, dhtKey)) peer.listener.onRoute();
+    };
+
+    client.onDrain = () => {
+      for (const peer of this.#peers) if (peer.current === client) peer.listener.onRoom();
+    };
+
     client.onOnion = (packet) => this.onOnion(packet);
     client.onData = (dhtKey, packet) =>
       this.onPacket({ dhtKey, relay, reply: (it) => client.send(dhtKey, it) }, packet);

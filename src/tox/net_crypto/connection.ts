@@ -62,9 +62,11 @@ export class Connection {
 
   constructor(services: ConnectionServices, peer: PeerKeys, listener: ConnectionListener) {
     const { context, relays } = services;
+    const onRoute = () => this.#onNewRoute();
+    const onRoom = () => this.session?.flushSoon();
 
     this.peer = peer;
-    this.routes = new Routes(context, relays.connect(peer.dhtKey, () => this.#onNewRoute()));
+    this.routes = new Routes(context, relays.connect(peer.dhtKey, { onRoute, onRoom }));
     this.#services = services;
     this.#listener = listener;
     this.#alarm = new Alarm(context.clock, () => this.#resend());

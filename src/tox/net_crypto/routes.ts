@@ -8,6 +8,7 @@ import type { RelayPeer } from "../relay_pool.ts";
 /** libtoxcore gives up on UDP after the same time. */
 const DIRECT_SILENCE_MS = 8000;
 const SWITCH_SILENCE_MS = 1000;
+const DISTRUST_MS = 20_000;
 const MAX_ADDRESSES = 3;
 
 export class Routes {
@@ -17,6 +18,7 @@ export class Routes {
   /** The one in use comes first. */
   #addresses: Address[] = [];
   #heardAt = -Infinity;
+  #distrustedUntil = -Infinity;
 
   constructor(context: Context, relays: RelayPeer) {
     this.#context = context;
@@ -24,7 +26,8 @@ export class Routes {
   }
 
   get directAddress(): Address | undefined {
-    return this.#context.clock.now() - this.#heardAt < DIRECT_SILENCE_MS ? this.#addresses[0] : undefined;
+    const now = this.#context.clock.now();
+    return now - this.#heardAt < DIRECT_SILENCE_MS && now >= this.#distrustedUntil ? this.#addresses[0] : undefined;
   }
 
   /** False while there is no route, or its relay is full. */
@@ -54,6 +57,7 @@ export class Routes {
     if (!isCurrent && silence < SWITCH_SILENCE_MS) return false;
 
     if (!isCurrent) this.#addresses = [address, ...this.#addresses.filter((known) => !sameAddress(known, address))];
+    if (!isCurrent) this.#distrustedUntil = -Infinity;
     this.#heardAt = now;
     return !isCurrent || silence >= DIRECT_SILENCE_MS;
   }
@@ -75,9 +79,15 @@ export class Routes {
     this.relays.send(packet, true);
   }
 
+  /** Nothing that we send is acknowledged. UDP may work in one direction only, so the relays get a turn. */
+  distrustDirect(): void {
+    if (this.directAddress !== undefined) this.#distrustedUntil = this.#context.clock.now() + DISTRUST_MS;
+  }
+
   /** Stops trusting UDP until a packet comes by it again. */
   reset(): void {
     this.#heardAt = -Infinity;
+    this.#distrustedUntil = -Infinity;
   }
 
   /** With no relay to fall back on, an address that has gone silent is still the best hope. */

@@ -29,6 +29,7 @@ const BATCH_PACKETS = Math.floor(MAX_BATCH_BYTES / MAX_DATAGRAM_BYTES);
 const HEARTBEAT_MS = 3500;
 
 const MIN_PROBE_MS = 20;
+const STALL_MS = 3000;
 const MIN_REQUEST_INTERVAL_MS = 10;
 
 /** Sending is synchronous and sockets only borrow, so all sessions can share one buffer. */
@@ -60,6 +61,7 @@ export class Session {
   #reportedStart = 0;
   #requestSentAt = 0;
   #progressAt = 0;
+  #probedAt = 0;
   #probes = 0;
   #isClosed = false;
 
@@ -80,7 +82,7 @@ export class Session {
   sendLossless(packet: Uint8Array, rest = NO_BYTES): number | undefined {
     checkPacket(packet, rest, [FIRST_LOSSLESS_ID, FIRST_LOSSY_ID - 1]);
 
-    this.#flushSoon();
+    this.flushSoon();
     return this.#outgoing.add(packet, rest);
   }
 
@@ -114,11 +116,19 @@ export class Session {
     this.#routes.sendSmall(this.#sealLossy(Uint8Array.of(KILL_ID), NO_BYTES));
   }
 
-  /** A route has opened, changed or drained. */
+  /** A route has opened or changed. */
   resume(): void {
     this.#owesRequest = true;
     this.#probes = 0;
-    this.#flushSoon();
+    this.flushSoon();
+  }
+
+  /** One flush serves every packet that was queued or received in the same turn. */
+  flushSoon(): void {
+    if (this.#isFlushPending) return;
+
+    this.#isFlushPending = true;
+    this.#context.clock.soon(() => this.#flush());
   }
 
   /** Decrypts in place. False if the packet is not of this session; it is then unchanged. */
@@ -150,7 +160,7 @@ export class Session {
 
   #handle(payload: Uint8Array, expected: number, number: number): void {
     const id = payload[0];
-    this.#flushSoon();
+    this.flushSoon();
 
     if (id >= FIRST_LOSSLESS_ID && id < FIRST_LOSSY_ID) {
       this.#owesRequest = true;
@@ -171,14 +181,6 @@ export class Session {
   #onKill(): void {
     this.#reportProgress();
     if (!this.#isClosed) this.#listener.onKilled();
-  }
-
-  /** One flush serves every packet that was queued or received in the same turn. */
-  #flushSoon(): void {
-    if (this.#isFlushPending) return;
-
-    this.#isFlushPending = true;
-    this.#context.clock.soon(() => this.#flush());
   }
 
   #flush(): void {
@@ -213,15 +215,17 @@ export class Session {
     if (this.#outgoing.isIdle) return Infinity;
 
     const waitMs = Math.max(MIN_PROBE_MS, 1.5 * this.#outgoing.roundTrip.timeoutMs) * 2 ** this.#probes;
-    return this.#progressAt + Math.min(HEARTBEAT_MS, waitMs);
+    return Math.max(this.#progressAt, this.#probedAt) + Math.min(HEARTBEAT_MS, waitMs);
   }
 
   #onAlarm(): void {
     const now = this.#context.clock.now();
 
     if (now >= this.#probeTime()) {
+      if (now - this.#progressAt >= STALL_MS) this.#routes.distrustDirect();
+
       this.#outgoing.timeOut();
-      this.#progressAt = now;
+      this.#probedAt = now;
       this.#probes++;
       this.#owesRequest = true;
     }

@@ -1,7 +1,7 @@
 /** Announce requests and their responses, from the asker's side. Announcing and searching look the same on the wire. */
 
 import { isIpv6 } from "../../address.ts";
-import { concatBytes, equalBytes } from "../../bytes.ts";
+import { concatBytes } from "../../bytes.ts";
 import { generateKeyPair, KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
 import { randomBytes } from "../../random.ts";
 import { type Context, Kind, mayReach } from "../context.ts";
@@ -99,10 +99,9 @@ export class AnnounceRequests {
       return true;
     }
 
-    // An announcement at ourselves would be in order, but the hop that delivers it may not be able to reach us.
-    const nodes = listed.filter(({ tcp, address, publicKey }) =>
-      !tcp && mayReach(node.address, address) && isIpv6(address.ip) === isIpv6(path.hops.third.address.ip) &&
-      !equalBytes(publicKey, this.#context.dhtKeys.publicKey)
+    // We may be among them, and are then asked like any other node: in a network of two there is nobody else.
+    const nodes = listed.filter(({ tcp, address }) =>
+      !tcp && mayReach(node.address, address) && isIpv6(address.ip) === isIpv6(path.hops.third.address.ip)
     );
 
     this.#requests.settle(id);

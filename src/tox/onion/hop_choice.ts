@@ -37,11 +37,11 @@ export class HopChoice {
   }
 
   addSeed(node: NodeInfo): void {
-    if (!equalBytes(node.publicKey, this.#context.dhtKeys.publicKey)) this.#seeds.set(encodeHex(node.publicKey), node);
+    if (!this.#isSelf(node)) this.#seeds.set(encodeHex(node.publicKey), node);
   }
 
   addProven(node: NodeInfo): void {
-    this.#proven.set(encodeHex(node.publicKey), node);
+    if (!this.#isSelf(node)) this.#proven.set(encodeHex(node.publicKey), node);
   }
 
   /** A path through these hops failed, and any of them may be the reason. */
@@ -79,6 +79,10 @@ export class HopChoice {
   isOutdone(hops: Hops): boolean {
     if ("sendOnion" in hops.first && (this.#dht.isConnected || !hops.first.isOpen)) return true;
     return hops.isMakeshift && this.choose()?.isMakeshift === false;
+  }
+
+  #isSelf(node: NodeInfo): boolean {
+    return equalBytes(node.publicKey, this.#context.dhtKeys.publicKey);
   }
 
   /** A hop is written to by strangers, so a node behind NAT is a last resort. */
