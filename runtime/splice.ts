@@ -5,7 +5,7 @@ import { MeshError } from "../src/errors.ts";
 import { END_OF_STREAM, type LocalSocket } from "./sockets/local_socket.ts";
 
 /** A channel copies what it is given, so all connections can read into the same place. */
-const scratch = new Uint8Array(128 << 10);
+const scratch = new Uint8Array(64 << 10);
 
 /**
  * Takes over both, with their callbacks, and accepts the channel if the peer opened it. Each direction ends on its
@@ -39,15 +39,15 @@ function copyToChannel(socket: LocalSocket, channel: ReliableChannel): void {
   let hasEnded = false;
 
   function copy(): void {
-    for (let room = channel.room; room > 0 && !hasEnded; room = channel.room) {
-      const space = room < scratch.length ? scratch.subarray(0, room) : scratch;
-      const count = socket.read(space);
+    // Reading a little past the channel's room takes far fewer system calls than reading exactly that much.
+    while (!hasEnded && channel.room > 0) {
+      const count = socket.read(scratch);
       hasEnded = count === END_OF_STREAM;
 
       if (hasEnded) channel.end();
-      else if (count > 0) channel.write(space.subarray(0, count));
+      else if (count > 0) channel.write(scratch.subarray(0, count));
 
-      if (count < space.length) return;
+      if (count < scratch.length) return;
     }
   }
 

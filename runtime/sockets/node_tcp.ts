@@ -74,12 +74,19 @@ class NodeSocket implements LocalSocket {
     if (this.#isClosed) return 0;
     if (this.#socket.readableEnded) return END_OF_STREAM;
 
-    // Asking an empty stream for a byte is what makes it announce the next one, or its end.
-    const chunk: Uint8Array | null = this.#socket.read(Math.min(bytes.length, this.#socket.readableLength || 1));
-    if (chunk === null) return 0;
+    let count = 0;
 
-    bytes.set(chunk);
-    return chunk.length;
+    // Only a read that finds nothing makes the stream announce what comes next, be it bytes or the end.
+    while (count < bytes.length) {
+      const size = Math.min(bytes.length - count, this.#socket.readableLength || 1);
+      const chunk: Uint8Array | null = this.#socket.read(size);
+      if (chunk === null) break;
+
+      bytes.set(chunk, count);
+      count += chunk.length;
+    }
+
+    return count;
   }
 
   write(bytes: Uint8Array): number {
