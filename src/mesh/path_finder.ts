@@ -219,7 +219,9 @@ export class PathFinder {
     const tries = ANNOUNCE_TRIES - this.#announcesLeft--;
     this.#announceAt = this.#announcesLeft > 0 ? now + this.#link.patienceMs * 2 ** tries : Infinity;
 
-    this.#send(this.#routes.active!, this.#link.mesh.paths());
+    // A small device has no use for our paths, and a long list would not fit its packets.
+    const isSmall = this.#link.session!.peerMtu < Infinity;
+    this.#send(this.#routes.active!, isSmall ? [] : this.#link.mesh.paths());
     if (tries === 0) { for (const route of this.#routes.all) this.consider(route); }
   }
 
