@@ -1,0 +1,237 @@
+/** The connections of one transport, as pipes: dials them on demand, bounds them, and closes those of no use. */
+
+import { BoundedMap } from "../../src/bounded_map.ts";
+import { Alarm, type Clock } from "../../src/clock.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import type { Mesh } from "../../src/mesh/mesh.ts";
+import { type Pipe, Rank } from "../../src/mesh/transport.ts";
+import type { Connection } from "./connection.ts";
+import { Lobby } from "./lobby.ts";
+
+/** The specification's limit. A link that moves to UDP can then mostly resend its packets as they are. */
+const MTU = 1400;
+
+/** Past these, an incoming connection is closed at once, and a packet that needs an outgoing one is dropped. */
+const MAX_CONNECTIONS = 16_384;
+const MAX_DIALLED_CONNECTIONS = 1024;
+
+/** Past this a batch is dropped, as a full router queue would drop it. */
+export const MAX_QUEUED_BYTES = 1024 * 1024;
+
+/** What an accepted connection may send before we have had a reason to answer. */
+const MAX_UNANSWERED_PACKETS = 256;
+const MAX_UNANSWERED_JUNK = 4;
+
+/** A link's route in use is heard at least every 25 s. */
+export const UNUSED_LIFE_MS = 60_000;
+const SWEEP_INTERVAL_MS = 15_000;
+
+/** After each connection that brought nothing, the wait before the next doubles between these. */
+const MIN_REDIAL_MS = 100;
+const MAX_REDIAL_MS = 2000;
+
+/** How long a connection may be silent while its link calls for the peer. It doubles too, for the slowest paths. */
+const MIN_SILENCE_MS = 1500;
+const MAX_SILENCE_MS = 10_000;
+
+/** What tells one pipe from another. */
+export type Way = Pick<Pipe, "key" | "path" | "cloaking">;
+
+interface Entry {
+  readonly pipe: Pipe;
+  readonly connection: Connection;
+  readonly openedAt: number;
+  heardAt: number;
+
+  /** Only for a connection that we accepted, until we first send on it. */
+  unanswered?: { packets: number; junk: number };
+}
+
+interface Failure {
+  readonly count: number;
+  readonly retryAt: number;
+  readonly error: Error | undefined;
+}
+
+export class ConnectionTable {
+  readonly #mesh: Mesh;
+  readonly #clock: Clock;
+  readonly #accepted = new Map<string, Entry>();
+  readonly #dialled = new Map<string, Entry>();
+  readonly #failures = new BoundedMap<string, Failure>(MAX_DIALLED_CONNECTIONS);
+  readonly #lobby: Lobby<Entry>;
+  readonly #sweeper: Alarm;
+  readonly #stopListening: () => void;
+  #serial = 0;
+  #isClosed = false;
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh;
+    this.#clock = mesh.environment.clock;
+    this.#lobby = new Lobby(this.#clock, (entry) => this.#shed(entry, "silent_connection"));
+    this.#sweeper = new Alarm(this.#clock, () => this.#sweep());
+    this.#stopListening = mesh.dialling.listen((link) => this.#dropSilent(link));
+  }
+
+  get size(): number {
+    return this.#accepted.size + this.#dialled.size;
+  }
+
+  /** Why the latest connection for this pipe ended, unless one has worked since. */
+  errorOf({ key }: Pipe): Error | undefined {
+    return this.#failures.get(key)?.error;
+  }
+
+  /** A pipe that dials whenever it is sent to and has no connection. Pipes of one key share theirs. */
+  pipe(way: Way, dial: () => Connection): Pipe {
+    const pipe = streamPipe(way, (bytes, size) => {
+      const entry = this.#dialled.get(way.key) ?? this.#dial(pipe, dial);
+      if (entry) this.#send(entry, bytes, size);
+    });
+
+    return pipe;
+  }
+
+  /** Takes over a connection from this address. Its pipe dies with it, since only the other side can dial again. */
+  accept(connection: Connection, way: Way, ip: string): void {
+    if (this.#isClosed || this.size >= MAX_CONNECTIONS) {
+      this.#mesh.drops.count("too_many_connections");
+      return connection.close();
+    }
+
+    const key = `${way.key} accepted ${this.#serial++}`;
+
+    // Looking the entry up lets a closed connection's buffers go while a link still lists its pipe.
+    const pipe = streamPipe({ ...way, key }, this.#senderFor(key));
+    const entry = this.#add(this.#accepted, pipe, connection);
+
+    entry.unanswered = { packets: 0, junk: 0 };
+    this.#lobby.enter(entry, ip);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#stopListening();
+    for (const entry of this.#entries()) this.#remove(entry);
+  }
+
+  #entries(): Entry[] {
+    return [...this.#accepted.values(), ...this.#dialled.values()];
+  }
+
+  #senderFor(key: string): Pipe["send"] {
+    return (bytes, size) => {
+      const entry = this.#accepted.get(key);
+      if (entry) this.#send(entry, bytes, size);
+    };
+  }
+
+  #dial(pipe: Pipe, dial: () => Connection): Entry | undefined {
+    if (this.#isClosed || this.#clock.now() < (this.#failures.get(pipe.key)?.retryAt ?? 0)) return undefined;
+    if (this.#dialled.size < MAX_DIALLED_CONNECTIONS) return this.#add(this.#dialled, pipe, dial());
+
+    this.#mesh.drops.count("too_many_connections");
+    return undefined;
+  }
+
+  #add(entries: Map<string, Entry>, pipe: Pipe, connection: Connection): Entry {
+    const now = this.#clock.now();
+    const entry: Entry = { pipe, connection, openedAt: now, heardAt: now };
+
+    connection.onPacket = (packet) => this.#receive(entry, packet);
+    connection.onClose = (error) => this.#onLost(entry, error);
+
+    if (this.size === 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
+    entries.set(pipe.key, entry);
+    return entry;
+  }
+
+  #send(entry: Entry, bytes: Uint8Array, size: number): void {
+    // The mesh answers only those whom it admits.
+    if (entry.unanswered) this.#lobby.leave(entry);
+    entry.unanswered = undefined;
+
+    if (entry.connection.queued + bytes.length > MAX_QUEUED_BYTES) this.#mesh.drops.count("connection_queue_full");
+    else entry.connection.send(bytes, size);
+  }
+
+  #receive(entry: Entry, packet: Uint8Array): void {
+    const isTelehash = packet.length > 0 && this.#mesh.receive(entry.pipe, packet, packet.length);
+    const { unanswered } = entry;
+
+    if (isTelehash) {
+      entry.heardAt = this.#clock.now();
+      if (this.#failures.size > 0) this.#failures.delete(entry.pipe.key);
+    }
+
+    if (unanswered === undefined) return;
+
+    unanswered.packets++;
+    unanswered.junk += Number(!isTelehash);
+    if (unanswered.packets > MAX_UNANSWERED_PACKETS || unanswered.junk > MAX_UNANSWERED_JUNK) {
+      this.#shed(entry, "junk_connection");
+    }
+  }
+
+  #onLost(entry: Entry, error: Error | undefined): void {
+    const { key } = entry.pipe;
+    const wasDialled = this.#dialled.get(key) === entry;
+
+    this.#remove(entry);
+    if (!wasDialled) return;
+
+    const count = (this.#failures.get(key)?.count ?? 0) + 1;
+    const waitMs = Math.min(MAX_REDIAL_MS, MIN_REDIAL_MS * 2 ** (count - 1));
+    this.#failures.set(key, { count, retryAt: entry.openedAt + waitMs, error });
+
+    // The other side cannot dial us, so it would be cut off until we next had something to say.
+    for (const link of this.#mesh.links.values()) if (link.pipe?.key === key) link.pathFinder.check();
+  }
+
+  /** A change of address, or a NAT that forgot, leaves a connection open and dead for minutes. */
+  #dropSilent(link: Link): void {
+    for (const { pipe } of link.routes.all) {
+      const entry = this.#dialled.get(pipe.key);
+      const patienceMs = Math.min(MAX_SILENCE_MS, MIN_SILENCE_MS * 2 ** (this.#failures.get(pipe.key)?.count ?? 0));
+      if (entry === undefined || this.#clock.now() - entry.heardAt < patienceMs) continue;
+
+      // A handshake's first sending says nothing yet about a connection that was only idle.
+      if (link.session ? link.pathFinder.isLost : link.dialer.lastSentAt - link.dialer.startedAt >= MIN_SILENCE_MS) {
+        this.#onLost(entry, undefined);
+      }
+    }
+  }
+
+  /** Goes by what links have verified, so that traffic which only looks like telehash keeps nothing open. */
+  #sweep(): void {
+    const since = this.#clock.now() - UNUSED_LIFE_MS;
+    const used = new Set<string>();
+
+    for (const link of this.#mesh.links.values()) {
+      for (const { pipe, heardAt } of link.routes.all) if (heardAt > since) used.add((pipe.carrier ?? pipe).key);
+    }
+
+    for (const entry of this.#entries()) {
+      if (!used.has(entry.pipe.key) && this.#clock.now() - entry.openedAt > SWEEP_INTERVAL_MS) this.#remove(entry);
+    }
+
+    if (this.size > 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
+  }
+
+  #shed(entry: Entry, reason: string): void {
+    this.#mesh.drops.count(reason);
+    this.#remove(entry);
+  }
+
+  #remove(entry: Entry): void {
+    entry.connection.close();
+    this.#lobby.leave(entry);
+    this.#accepted.delete(entry.pipe.key);
+    this.#dialled.delete(entry.pipe.key);
+    if (this.size === 0) this.#sweeper.stop();
+  }
+}
+
+function streamPipe(way: Way, send: Pipe["send"]): Pipe {
+  return { ...way, rank: Rank.stream, mtu: MTU, send };
+}

@@ -1,0 +1,88 @@
+/**
+ * The transports whose paths are URLs, because a certificate or a web proxy goes by name:
+ * `{ type: "ws", url: "wss://HOST:PORT/PATH" }` for WebSocket, and `{ type: "tls", url: "tls://HOST:PORT" }`.
+ */
+
+import { type Address, canonicalIp, formatAddress, scopeOf } from "../src/address.ts";
+import type { Mesh } from "../src/mesh/mesh.ts";
+import type { Pipe, Transport } from "../src/mesh/transport.ts";
+import type { Path } from "../src/wire/path.ts";
+import type { Connection } from "./connections/connection.ts";
+import { ConnectionTable } from "./connections/table.ts";
+
+export type UrlScheme = "tls" | "ws" | "wss";
+
+const PATH_TYPES: Record<UrlScheme, string> = { tls: "tls", ws: "ws", wss: "ws" };
+const MAX_URL_CHARACTERS = 256;
+
+/** Gives the function that connects to the URL, or undefined if this platform cannot. */
+export type UrlDialler = (url: URL) => (() => Connection) | undefined;
+
+export class UrlTransport implements Transport {
+  readonly connections: ConnectionTable;
+
+  /** Each gives URLs at which this endpoint can be reached. */
+  readonly urlSources: (() => string[])[] = [];
+
+  readonly #dialler: UrlDialler;
+
+  constructor(mesh: Mesh, dialler: UrlDialler) {
+    this.connections = new ConnectionTable(mesh);
+    this.#dialler = dialler;
+  }
+
+  /** Takes over a connection that one of our listeners has accepted. */
+  accept(connection: Connection, scheme: UrlScheme, remote: Address): void {
+    const way = { key: `${scheme} ${formatAddress(remote)}`, path: { type: scheme, ...remote } };
+    this.connections.accept(connection, { ...way, cloaking: cloakingOn(scheme) }, remote.ip);
+  }
+
+  start(): void {}
+
+  paths(): Path[] {
+    return this.urlSources.flatMap((source) => source()).map((url) => pathOf(new URL(url)));
+  }
+
+  pipe(path: Path): Pipe | undefined {
+    const url = typeof path.url === "string" ? readTransportUrl(path.url) : undefined;
+    const dial = url && pathOf(url).type === path.type ? this.#dialler(url) : undefined;
+    if (url === undefined || dial === undefined) return undefined;
+
+    return this.connections.pipe({ key: url.href, path: pathOf(url), cloaking: cloakingOn(schemeOf(url)) }, dial);
+  }
+
+  close(): void {
+    this.connections.close();
+  }
+}
+
+/** The URL, if it is one that could be dialled. */
+export function readTransportUrl(text: string): URL | undefined {
+  const url = text.length <= MAX_URL_CHARACTERS ? URL.parse(text) : null;
+  if (url === null || !Object.hasOwn(PATH_TYPES, schemeOf(url))) return undefined;
+
+  const host = hostOf(url);
+  const isUsable = canonicalIp(host) ? scopeOf(host) !== "unusable" : /^[\w.-]+$/.test(host);
+  return isUsable && portOf(url) > 0 && url.username + url.password + url.hash === "" ? url : undefined;
+}
+
+export function schemeOf(url: URL): UrlScheme {
+  return url.protocol.slice(0, -1) as UrlScheme;
+}
+
+/** A name, or an IP address without brackets. */
+export function hostOf(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, "");
+}
+
+export function portOf(url: URL): number {
+  return Number(url.port || (schemeOf(url) === "ws" ? 80 : 443));
+}
+
+function pathOf(url: URL): Path {
+  return { type: PATH_TYPES[schemeOf(url)], url: url.href };
+}
+
+function cloakingOn(scheme: UrlScheme): Pipe["cloaking"] {
+  return scheme === "ws" ? "negotiated" : "never";
+}

@@ -1,0 +1,126 @@
+/**
+ * Either end of a WebSocket on a TCP or TLS socket, one packet to a binary message. Deno's own WebSocket is not used,
+ * because it can neither bound a message nor shed a connection that never sends its request.
+ */
+
+import { concatBytes } from "../../src/bytes.ts";
+import { type ByteSocket, forEachPacket } from "../../src/network.ts";
+import { type Random, randomBytes } from "../../src/random.ts";
+import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
+import { encodeFrame, FrameReader, MASK_BYTES, Opcode } from "./frames.ts";
+import { END_OF_HEAD, faultInResponse, KEY_BYTES, upgradeRequest, upgradeResponse } from "./upgrade.ts";
+
+/** Browsers send their cookies for the host. */
+const MAX_HEAD_BYTES = 16 * 1024;
+
+/** A peer that pings and never reads gets no more pongs than this holds. */
+const MAX_QUEUED_FOR_PONG_BYTES = 64 * 1024;
+
+/** One character for each byte. */
+const headDecoder = new TextDecoder("latin1");
+
+export class SocketWebSocket implements Connection {
+  onPacket: Connection["onPacket"] = () => {};
+  onClose: Connection["onClose"] = () => {};
+
+  readonly #socket: ByteSocket;
+  readonly #reader: FrameReader;
+  readonly #client: { key: string; random: Random } | undefined;
+
+  /** The other side's HTTP head so far, until it is complete. */
+  #head: string | undefined = "";
+
+  /** Frames that wait for the upgrade. */
+  #early: Uint8Array[] = [];
+  #earlyBytes = 0;
+  #isClosed = false;
+
+  /** With `client`, it asks for that URL. Without, it waits to be asked. */
+  constructor(socket: ByteSocket, client?: { url: URL; random: Random }) {
+    const limits = { isMasked: client === undefined, maxMessageBytes: MAX_RECEIVED_PACKET_BYTES };
+
+    this.#socket = socket;
+    this.#reader = new FrameReader(limits, (opcode, payload) => this.#onMessage(opcode, payload));
+    this.#client = client && { key: randomBytes(client.random, KEY_BYTES).toBase64(), random: client.random };
+
+    socket.onClose = (error) => this.onClose(error);
+    socket.onData = (bytes) => {
+      const fault = this.#head === undefined ? this.#reader.push(bytes) : this.#readHead(bytes);
+      if (fault) this.#end(new Error(fault));
+    };
+
+    if (client) socket.write(upgradeRequest(client.url, this.#client!.key));
+  }
+
+  get queued(): number {
+    return this.#socket.queued + this.#earlyBytes;
+  }
+
+  send(bytes: Uint8Array, size: number): void {
+    const frames: Uint8Array[] = [];
+    forEachPacket(bytes, size, (packet) => frames.push(this.#frame(Opcode.binary, packet)));
+
+    const joined = frames.length === 1 ? frames[0] : concatBytes(...frames);
+    if (this.#head === undefined) return this.#socket.write(joined);
+
+    this.#early.push(joined);
+    this.#earlyBytes += joined.length;
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#socket.close();
+  }
+
+  #frame(opcode: number, payload: Uint8Array): Uint8Array {
+    return encodeFrame(opcode, payload, this.#client && randomBytes(this.#client.random, MASK_BYTES));
+  }
+
+  #readHead(bytes: Uint8Array): string | undefined {
+    const before = this.#head!.length;
+    const text = this.#head = this.#head + headDecoder.decode(bytes.subarray(0, MAX_HEAD_BYTES - before));
+    const end = text.indexOf(END_OF_HEAD, Math.max(0, before - END_OF_HEAD.length));
+    if (end < 0) return text.length < MAX_HEAD_BYTES ? undefined : "the HTTP head is too long";
+
+    const head = text.slice(0, end);
+    const fault = this.#client ? faultInResponse(head, this.#client.key) : this.#answer(head);
+    if (fault) return fault;
+
+    this.#head = undefined;
+    for (const frames of this.#early) this.#socket.write(frames);
+    this.#early = [];
+    this.#earlyBytes = 0;
+
+    return this.#reader.push(bytes.subarray(end + END_OF_HEAD.length - before));
+  }
+
+  #answer(request: string): string | undefined {
+    const response = upgradeResponse(request);
+    if (response === undefined) return "the request is not for a WebSocket";
+
+    this.#socket.write(response);
+    return undefined;
+  }
+
+  #onMessage(opcode: number, payload: Uint8Array): void {
+    if (this.#isClosed) return;
+
+    if (opcode === Opcode.binary) {
+      this.onPacket(payload);
+    } else if (opcode === Opcode.ping) {
+      if (this.queued < MAX_QUEUED_FOR_PONG_BYTES) this.#socket.write(this.#frame(Opcode.pong, payload));
+    } else if (opcode === Opcode.close) {
+      this.#socket.write(this.#frame(Opcode.close, payload.subarray(0, 2)));
+      this.#end();
+    } else if (opcode === Opcode.text) {
+      this.#end(new Error("a message is text"));
+    }
+  }
+
+  #end(error?: Error): void {
+    if (this.#isClosed) return;
+
+    this.close();
+    this.onClose(error);
+  }
+}
