@@ -182,8 +182,9 @@ static void write_request(hm_writer *inner) {
 
 static void write_channel_packet(hm_writer *inner, const hm_session *session) {
   static const char *const OPENS[] = {
-    "\"thtp\"", "\"thtp\"", "\"path\",\"paths\":[{\"type\":\"udp4\"}]", "\"stream\"", "\"chat\"",
+    "\"thtp\"", "\"thtp\"", "\"path\",\"paths\":[{\"type\":\"udp4\"}]", "\"stream\"", "\"hashmesh:close\"",
     "\"sock\",\"sock\":\"connect\",\"service\":\"echo\"", "\"sock\",\"sock\":\"connect\",\"service\":\"count\"",
+    "\"thtp\"", "\"thtp\"", "\"thtp\"", "\"stream\"", "\"chat\"", "\"sock\"",
   };
   static const char *const TAILS[] = {"}", "}", "}", ",\"end\":true}", ",\"end\":true}", ",\"err\":\"x\"}", ",\"part\":1}"};
   const hm_stream *channel = &device.channels[below(HM_CHANNELS)];

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-static void refuse(hm_device *device, hm_session *session, uint32_t id, const char *reason) {
+void hm_channel_send_error(hm_device *device, hm_session *session, uint32_t id, const char *reason) {
   hm_writer writer = hm_session_begin(device, id);
 
   hm_put_text(&writer, ",\"err\":\"");
@@ -32,7 +32,7 @@ static void answer_closed(hm_device *device, hm_session *session, uint32_t id) {
     return;
   }
 
-  refuse(device, session, id, "closed");
+  hm_channel_send_error(device, session, id, "closed");
 }
 
 /* A `sock` open names its service. A `stream` open may, in its options; otherwise it gets the first. */
@@ -79,7 +79,7 @@ static void open_channel(hm_device *device, hm_session *session, uint32_t id, co
 
   /* A refused open is refused again for the same reason, in case the answer is lost, so only this marks an id used. */
   if (refusal != NULL) {
-    refuse(device, session, id, refusal);
+    hm_channel_send_error(device, session, id, refusal);
     return;
   }
 
@@ -98,23 +98,43 @@ static void open_channel(hm_device *device, hm_session *session, uint32_t id, co
   hm_reliable_receive(channel, &first);
 }
 
+static hm_stream *find_open(hm_device *device, const hm_session *session, uint32_t id) {
+  for (size_t index = 0; index < HM_CHANNELS; index++) {
+    if (device->channels[index].session == session && device->channels[index].id == id) return &device->channels[index];
+  }
+
+  return NULL;
+}
+
+/* The peer repeats its error until it is echoed. The open may still be on its way, so the id is used up too. */
+static void take_error(hm_device *device, hm_session *session, uint32_t id, hm_span head) {
+  hm_stream *channel = find_open(device, session, id);
+
+  hm_window_add(&session->channel_ids, id / 2);
+  if (channel != NULL) hm_channel_close(channel, false);
+  if (hm_json_value(head, "echo").length > 0) return;
+
+  hm_writer writer = hm_session_begin(device, id);
+  hm_put_text(&writer, ",\"err\":\"closed\",\"echo\":true");
+  hm_session_send(device, session, &writer, NULL, 0);
+}
+
 void hm_channel_receive(hm_device *device, hm_session *session, const hm_lob *packet) {
   uint32_t id = hm_json_number(packet->head, "c");
   hm_span type = hm_json_string(packet->head, "type");
+  hm_stream *channel = find_open(device, session, id);
 
   /* Pieces of an oversized packet are of no use here. */
   if (id == 0 || (id % 2 == 1) == session->is_odd || hm_json_value(packet->head, "part").length > 0) return;
 
-  for (size_t index = 0; index < HM_CHANNELS; index++) {
-    hm_stream *channel = &device->channels[index];
-    if (channel->session != session || channel->id != id) continue;
-
+  if (hm_json_value(packet->head, "err").length > 0) {
+    take_error(device, session, id, packet->head);
+  } else if (channel != NULL) {
     hm_reliable_receive(channel, packet);
-    return;
-  }
-
-  if (hm_span_is(type, "path")) {
+  } else if (hm_span_is(type, "path")) {
     answer_path(device, session, id);
+  } else if (hm_span_is(type, "hashmesh:close")) {
+    hm_session_forget(device, session);
   } else if (hm_window_has(&session->channel_ids, id / 2)) {
     if (hm_json_number(packet->head, "seq") != 0) answer_closed(device, session, id);
   } else if (type.length > 0) {
@@ -130,8 +150,6 @@ void hm_channel_close(hm_stream *channel, bool clean) {
     session->finished[0].id = channel->id;
     session->finished[0].ack = channel->received;
   }
-
-  if (channel->error != NULL) refuse(channel->device, session, channel->id, channel->error);
 
   channel->session = NULL;
   if (channel->service != NULL && channel->service->on_close != NULL) channel->service->on_close(channel, clean);

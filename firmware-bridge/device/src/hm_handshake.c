@@ -263,7 +263,7 @@ static void write_reply(hm_writer *writer, const hm_session *session, const requ
 static void reply(hm_device *device, hm_session *session, const request *asked) {
   static const char ATTACHMENT_HEAD[] = "\0\013{\"3a\":true}";
   uint8_t *message = device->outgoing + 3;
-  hm_writer inner = hm_writer_on(message + INNER_START, HM_PACKET_BYTES - 3 - INNER_START - AUTHENTICATOR_BYTES);
+  hm_writer inner = hm_writer_on(message + INNER_START, HM_OUTGOING_BYTES - 3 - INNER_START - AUTHENTICATOR_BYTES);
 
   write_reply(&inner, session, asked);
   hm_put(&inner, ATTACHMENT_HEAD, sizeof ATTACHMENT_HEAD - 1);

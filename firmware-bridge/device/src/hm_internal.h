@@ -34,10 +34,12 @@ void hm_window_add(hm_window *window, uint64_t number);
 void hm_session_receive(hm_device *device, uint8_t *packet, size_t length);
 hm_writer hm_session_begin(hm_device *device, uint32_t channel_id);
 void hm_session_send(hm_device *device, hm_session *session, hm_writer *writer, const uint8_t *body, size_t length);
+void hm_session_forget(hm_device *device, hm_session *session);
 void hm_session_poll(hm_device *device);
 
 /* hm_channel.c */
 void hm_channel_receive(hm_device *device, hm_session *session, const hm_lob *packet);
+void hm_channel_send_error(hm_device *device, hm_session *session, uint32_t id, const char *reason);
 void hm_channel_close(hm_stream *channel, bool clean);
 
 /* hm_reliable.c */

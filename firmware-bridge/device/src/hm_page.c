@@ -44,6 +44,17 @@ static void write_record(const hm_board *board, size_t offset, const uint8_t *re
   board->page_write(offset + length, digest, CHECK_BYTES);
 }
 
+/* Whether an owner's check is right as far as it goes, and erased from there on. */
+static bool is_cut_short(const uint8_t record[OWNER_RECORD_BYTES]) {
+  const uint8_t *check = record + OWNER_BYTES;
+  uint8_t digest[32];
+  size_t written = 0;
+
+  hm_sha256(digest, record, OWNER_BYTES);
+  while (written < CHECK_BYTES && check[written] == digest[written]) written++;
+  return is_erased(check + written, CHECK_BYTES - written);
+}
+
 static hm_status load_owner(hm_device *device) {
   uint8_t record[OWNER_RECORD_BYTES];
 
@@ -54,8 +65,8 @@ static hm_status load_owner(hm_device *device) {
       break;
     }
 
-    /* A record without its check was cut short. One with a wrong check must not leave the board free for the taking. */
-    if (!is_erased(record + OWNER_BYTES, CHECK_BYTES)) return HM_PAGE_DAMAGED;
+    /* An unfinished record does not count. A damaged one must not leave the board free for the taking. */
+    if (!is_cut_short(record)) return HM_PAGE_DAMAGED;
   }
 
   return HM_OK;

@@ -13,14 +13,17 @@
 #define LARGEST_INCOMING_PIECE (HM_PACKET_BYTES - HM_CHANNEL_OVERHEAD - 2 - 15)
 
 /* Leaves room for the longest head: three numbers of ten digits, `miss` and `end`. */
-#define LARGEST_OUTGOING_PIECE (HM_PACKET_BYTES - HM_CHANNEL_OVERHEAD - 2 - 72)
+#define LARGEST_OUTGOING_PIECE (HM_OUTGOING_BYTES - HM_CHANNEL_OVERHEAD - 2 - 72)
 
-#define READ_AHEAD_WINDOW "4"
+/* The distance to the first seq that the peer may not send: four packets fill a fast line. */
+#define READ_AHEAD_EDGE "5"
 
+#define ACK_DELAY_MS 100
 #define FIRST_ROUND_TRIP_MS 500
 #define RESEND_MARGIN_MS 200
 #define LONGEST_RESEND_MS 5000
-#define GIVE_UP_MS 30000
+#define GIVE_UP_MS 90000
+#define MAX_ERROR_SENDS 4
 
 static uint32_t now_on(const hm_stream *channel) {
   return channel->device->board->milliseconds();
@@ -61,10 +64,7 @@ static void deliver(hm_stream *channel, hm_span bytes, bool is_last) {
 void hm_reliable_receive(hm_stream *channel, const hm_lob *packet) {
   uint32_t seq = hm_json_number(packet->head, "seq");
 
-  if (hm_json_value(packet->head, "err").length > 0) {
-    hm_channel_close(channel, false);
-    return;
-  }
+  if (channel->error != NULL) return;
 
   channel->heard_at = now_on(channel);
   if (channel->is_in_flight && hm_json_number(packet->head, "ack") == channel->sent) take_ack(channel);
@@ -89,7 +89,7 @@ static void send(hm_stream *channel, bool with_content) {
 
   hm_put_text(&writer, ",\"ack\":");
   hm_put_number(&writer, channel->acked);
-  if (reads_ahead(channel)) hm_put_text(&writer, ",\"miss\":[" READ_AHEAD_WINDOW "]");
+  if (reads_ahead(channel)) hm_put_text(&writer, ",\"miss\":[" READ_AHEAD_EDGE "]");
 
   if (with_content) {
     hm_put_text(&writer, ",\"seq\":");
@@ -97,7 +97,8 @@ static void send(hm_stream *channel, bool with_content) {
     if (channel->has_sent_end) hm_put_text(&writer, ",\"end\":true");
   }
 
-  hm_session_send(channel->device, channel->session, &writer, channel->buffer, with_content ? channel->flight_length : 0);
+  size_t length = with_content ? channel->flight_length : 0;
+  hm_session_send(channel->device, channel->session, &writer, channel->buffer, length);
   channel->is_ack_due = false;
   if (with_content) channel->sent_at = now_on(channel);
 }
@@ -124,10 +125,30 @@ static bool is_resend_due(const hm_stream *channel) {
   return now_on(channel) - channel->sent_at >= (wait < LONGEST_RESEND_MS ? wait : LONGEST_RESEND_MS);
 }
 
-static bool can_take_more(const hm_stream *channel) {
-  if (channel->service == NULL || reads_ahead(channel) || channel->is_ending || channel->has_received_end) return true;
+static bool may_ack(const hm_stream *channel) {
+  if (channel->service == NULL || channel->is_ending || channel->has_received_end) return true;
+
+  /* The board reads nothing while it sends an ack, so a flowing stream gets one for every two packets. */
+  if (reads_ahead(channel)) {
+    return channel->acked == 0 || channel->received - channel->acked >= 2 || channel->is_ack_due ||
+           now_on(channel) - channel->heard_at >= ACK_DELAY_MS;
+  }
 
   return HM_CHANNEL_BYTES - channel->length >= LARGEST_INCOMING_PIECE;
+}
+
+/* A peer that only reads would never learn of a lost error, so it is repeated until the peer echoes it. */
+static void repeat_error(hm_stream *channel) {
+  if (!channel->has_sent_error) {
+    channel->resends = 0;
+  } else if (!is_resend_due(channel)) {
+    return;
+  }
+
+  hm_channel_send_error(channel->device, channel->session, channel->id, channel->error);
+  channel->has_sent_error = true;
+  channel->sent_at = now_on(channel);
+  if (++channel->resends == MAX_ERROR_SENDS) hm_channel_close(channel, false);
 }
 
 void hm_reliable_poll(hm_stream *channel) {
@@ -136,11 +157,11 @@ void hm_reliable_poll(hm_stream *channel) {
   if (is_waiting && now_on(channel) - channel->heard_at > GIVE_UP_MS) channel->error = "timeout";
 
   if (channel->error != NULL) {
-    hm_channel_close(channel, false);
+    repeat_error(channel);
     return;
   }
 
-  if (channel->acked != channel->received && can_take_more(channel)) {
+  if (channel->acked != channel->received && may_ack(channel)) {
     channel->acked = channel->received;
     channel->is_ack_due = true;
   }

@@ -12,7 +12,7 @@
 /* Several of the peer's keepalives. */
 #define SILENCE_LIMIT_MS 120000
 
-static void forget(hm_device *device, hm_session *session) {
+void hm_session_forget(hm_device *device, hm_session *session) {
   for (size_t index = 0; index < HM_CHANNELS; index++) {
     if (device->channels[index].session == session) hm_channel_close(&device->channels[index], false);
   }
@@ -39,7 +39,7 @@ static void make_room(hm_device *device, const hm_session *newcomer) {
     if (session->state != HM_SESSION_LIVE) continue;
 
     if (memcmp(session->voucher, newcomer->voucher, sizeof session->voucher) == 0) {
-      forget(device, session);
+      hm_session_forget(device, session);
       return;
     }
 
@@ -52,7 +52,7 @@ static void make_room(hm_device *device, const hm_session *newcomer) {
     }
   }
 
-  if (live_count == HM_LINKS) forget(device, worst);
+  if (live_count == HM_LINKS) hm_session_forget(device, worst);
 }
 
 /* The peer has answered the challenge. If the board has no owner, this is the moment that the invite is redeemed. */
@@ -88,7 +88,7 @@ void hm_session_receive(hm_device *device, uint8_t *packet, size_t length) {
   if (!hm_secretbox_open(packet + BOX_START, plaintext.length, packet + NONCE_START, session->receive_key)) return;
 
   if (session->state == HM_SESSION_CANDIDATE && !promote(device, session)) {
-    forget(device, session);
+    hm_session_forget(device, session);
     return;
   }
 
@@ -98,7 +98,7 @@ void hm_session_receive(hm_device *device, uint8_t *packet, size_t length) {
 }
 
 hm_writer hm_session_begin(hm_device *device, uint32_t channel_id) {
-  hm_writer writer = hm_writer_on(device->outgoing + HM_CHANNEL_OVERHEAD, HM_PACKET_BYTES - HM_CHANNEL_OVERHEAD);
+  hm_writer writer = hm_writer_on(device->outgoing + HM_CHANNEL_OVERHEAD, HM_OUTGOING_BYTES - HM_CHANNEL_OVERHEAD);
 
   hm_lob_begin(&writer);
   hm_put_text(&writer, "{\"c\":");
@@ -128,6 +128,8 @@ void hm_session_poll(hm_device *device) {
 
   for (size_t index = 0; index < HM_SESSIONS; index++) {
     hm_session *session = &device->sessions[index];
-    if (session->state != HM_SESSION_FREE && now - session->heard_at > SILENCE_LIMIT_MS) forget(device, session);
+    bool is_silent = now - session->heard_at > SILENCE_LIMIT_MS;
+
+    if (session->state != HM_SESSION_FREE && is_silent) hm_session_forget(device, session);
   }
 }

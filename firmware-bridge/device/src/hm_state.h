@@ -11,6 +11,7 @@
 #define HM_SESSIONS (HM_LINKS + 1) /* One more, so that a handshake never needs a live link's place. */
 #define HM_CHANNELS 3
 #define HM_PACKET_BYTES 640
+#define HM_OUTGOING_BYTES (HM_PACKET_BYTES + 60) /* Any piece that came in fits, with an ack in its head too. */
 #define HM_CHANNEL_BYTES 640
 #define HM_CALLERS 2
 #define HM_FINISHED_CHANNELS 4
@@ -63,7 +64,7 @@ typedef struct hm_stream {
   struct hm_device *device;
   hm_session *session;              /* NULL while the channel is free. */
   const struct hm_service *service; /* NULL for thtp. */
-  const char *error;                /* Why this side is about to break it off. */
+  const char *error;                /* Why this side is breaking it off. */
 
   uint32_t id;
   uint32_t received, acked, sent;
@@ -71,7 +72,7 @@ typedef struct hm_stream {
   uint16_t length, flight_length;
   uint16_t body_start; /* thtp: where the request's body begins, once its head has been read. */
   uint8_t resends;
-  bool is_ack_due, is_in_flight, is_ending, has_sent_end, has_received_end;
+  bool is_ack_due, is_in_flight, is_ending, has_sent_end, has_received_end, has_sent_error;
 
   uint8_t buffer[HM_CHANNEL_BYTES];
 } hm_stream;
@@ -97,7 +98,7 @@ typedef struct hm_device {
   uint8_t chunk_remaining;
   bool is_incoming_spoilt;
   uint8_t incoming[HM_PACKET_BYTES];
-  uint8_t outgoing[HM_PACKET_BYTES];
+  uint8_t outgoing[HM_OUTGOING_BYTES];
 } hm_device;
 
 #endif

@@ -1,0 +1,61 @@
+/** A user wired straight to a board, with no gateway to filter anything, to show what the board enforces by itself. */
+
+import { Drops } from "../../../src/drops.ts";
+import { type Pipe, Rank } from "../../../src/mesh/transport.ts";
+import { forEachPacket } from "../../../src/network.ts";
+import type { Hello } from "../../../transports/serial/hello.ts";
+import { SerialLine } from "../../../transports/serial/line.ts";
+import type { SerialPort } from "../../../transports/serial/port.ts";
+import type { Clock } from "../../../src/clock.ts";
+import type { Mesh } from "../../../src/mesh/mesh.ts";
+import { formatLinkUri } from "../../../src/wire/uri.ts";
+
+/** Every mesh that joins hears all that the board sends. */
+export class DirectLine {
+  hello: Hello | undefined;
+
+  /** Everything so far, each way. */
+  readonly sent: Uint8Array[] = [];
+  readonly received: Uint8Array[] = [];
+
+  readonly #line: SerialLine;
+  readonly #pipe: Pipe;
+  readonly #waiting: Uint8Array[] = [];
+  readonly #meshes: Mesh[] = [];
+
+  constructor(clock: Clock, port: SerialPort) {
+    this.#line = new SerialLine({ clock, port, drops: new Drops() }, {
+      next: () => this.#waiting.shift(),
+      onHello: (hello) => this.hello = hello,
+      onPacket: (packet) => {
+        this.received.push(packet.slice());
+        for (const mesh of this.#meshes) mesh.receive(this.#pipe, packet.slice(), packet.length);
+      },
+    });
+
+    this.#pipe = {
+      key: "serial",
+      path: { type: "serial" },
+      rank: Rank.local,
+      mtu: 1000,
+      cloaking: "never",
+      bytesPerSecond: port.bytesPerSecond,
+      send: (bytes, size) => forEachPacket(bytes, size, (packet) => this.send(packet)),
+    };
+  }
+
+  uri(secret = this.hello!.invite): string {
+    return formatLinkUri({ keys: { "3a": this.hello!.key }, paths: [this.#pipe.path], secret });
+  }
+
+  join(mesh: Mesh): void {
+    this.#meshes.push(mesh);
+    mesh.addTransport({ start() {}, close() {}, paths: () => [], pipe: () => this.#pipe });
+  }
+
+  send(packet: Uint8Array): void {
+    this.sent.push(packet.slice());
+    this.#waiting.push(packet.slice());
+    this.#line.wake();
+  }
+}

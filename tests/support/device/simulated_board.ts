@@ -1,0 +1,215 @@
+/** The real C library behind a simulated USB serial line, on a virtual clock. */
+
+import { concatBytes } from "../../../src/bytes.ts";
+import type { Clock, Timer } from "../../../src/clock.ts";
+import { BITS_PER_BYTE, type SerialPort } from "../../../transports/serial/port.ts";
+import { temporaryFolder } from "../process.ts";
+import { compile, LIBRARY_WITH_DEMO } from "./build.ts";
+
+// The layout of `board` in simulated_board.c: 32-bit fields, then three arrays.
+const [NOW, INPUT_LENGTH, INPUT_TAKEN, OUTPUT_LENGTH, X25519_COUNT, RANDOM_STATE, PAGE_BYTES_LEFT] = Array(7).keys();
+const PAGE_START = 32;
+const INPUT_START = PAGE_START + 256;
+const OUTPUT_START = INPUT_START + 1024;
+
+const IDLE_POLL_MS = 20;
+
+/** Sealing or opening, on a 16 MHz Cortex-M0. */
+const CRYPTO_MS_PER_BYTE = 0.02;
+
+const SYMBOLS = {
+  board_size: { parameters: [], result: "usize" },
+  board_start: { parameters: ["buffer", "u16"], result: "i32" },
+  board_poll: { parameters: ["buffer"], result: "void" },
+} as const;
+
+export type Firmware = Deno.DynamicLibrary<typeof SYMBOLS>;
+
+const compiled: { bytes?: Uint8Array } = {};
+
+/** Compiled once for each test file. Close it with the test. */
+export async function loadFirmware(): Promise<Firmware> {
+  using folder = temporaryFolder();
+  const path = `${folder.path}/board.so`;
+  const flags = ["-O2", "-shared", "-fPIC", "-Wl,--wrap=hm_x25519", ...LIBRARY_WITH_DEMO];
+
+  compiled.bytes ??= Deno.readFileSync(await compile(path, new URL("simulated_board.c", import.meta.url), flags));
+  Deno.writeFileSync(path, compiled.bytes);
+  return Deno.dlopen(path, SYMBOLS);
+}
+
+export interface BoardOptions {
+  seed?: number;
+  baud?: number;
+
+  /** What arrives while this is full is dropped. As in Arduino's ring, one byte of it is never used. */
+  bufferBytes?: number;
+
+  /** The default is about a micro:bit's. */
+  x25519Ms?: number;
+
+  /** Each way, as USB adds. */
+  latencyMs?: number;
+  page?: Uint8Array;
+}
+
+/** May change, drop or add to the bytes that go one way. */
+export type Fault = (bytes: Uint8Array) => Uint8Array;
+
+/** One direction of the line. Bytes leave at its speed, and arrive in groups of about a millisecond. */
+class Wire {
+  fault: Fault = (bytes) => bytes;
+  freeAt = 0;
+
+  constructor(
+    readonly clock: Clock,
+    readonly options: { bytesPerSecond: number; latencyMs: number; deliver: (bytes: Uint8Array) => void },
+  ) {}
+
+  send(original: Uint8Array, notBefore = 0): void {
+    const { bytesPerSecond, latencyMs, deliver } = this.options;
+    const bytes = this.fault(original.slice());
+    const groupBytes = Math.ceil(bytesPerSecond / 1000);
+
+    for (let start = 0; start < bytes.length; start += groupBytes) {
+      const group = bytes.subarray(start, start + groupBytes);
+      this.freeAt = Math.max(this.freeAt, this.clock.now(), notBefore) + group.length * 1000 / bytesPerSecond;
+      this.clock.after(this.freeAt + latencyMs - this.clock.now(), () => deliver(group));
+    }
+  }
+}
+
+export class SimulatedBoard {
+  readonly toBoard: Wire;
+  readonly toHost: Wire;
+  readonly page: Uint8Array;
+
+  /** Bytes that found the receive buffer full. */
+  overflowed = 0;
+
+  readonly #clock: Clock;
+  readonly #firmware: Firmware;
+  readonly #options: Required<Omit<BoardOptions, "page">>;
+  readonly #memory: Uint8Array<ArrayBuffer>;
+  readonly #fields: Uint32Array;
+  #port: SerialPort | undefined;
+  #buffer: Uint8Array = new Uint8Array(0);
+  #timer: Timer | undefined;
+  #bootedAt = 0;
+  #busyUntil = 0;
+  #deafUntil = 0;
+  #bytesSinceWork = 0;
+
+  constructor(clock: Clock, firmware: Firmware, { page, ...options }: BoardOptions = {}) {
+    this.#clock = clock;
+    this.#firmware = firmware;
+    this.#options = { seed: 1, baud: 115200, bufferBytes: 64, x25519Ms: 500, latencyMs: 1, ...options };
+    this.#memory = new Uint8Array(Number(firmware.symbols.board_size()));
+    this.#fields = new Uint32Array(this.#memory.buffer, 0, 8);
+    this.#fields[RANDOM_STATE] = this.#options.seed;
+    this.restorePower();
+
+    this.page = this.#memory.subarray(PAGE_START, INPUT_START);
+    if (page) this.page.set(page);
+
+    const line = { bytesPerSecond: this.#options.baud / BITS_PER_BYTE, latencyMs: this.#options.latencyMs };
+    this.toBoard = new Wire(clock, { ...line, deliver: (bytes) => this.#arrive(bytes) });
+    this.toHost = new Wire(clock, { ...line, deliver: (bytes) => this.#port?.onData(bytes) });
+  }
+
+  get x25519Count(): number {
+    return this.#fields[X25519_COUNT];
+  }
+
+  /** Starts with empty memory and the clock at zero, and hears nothing at first. Returns an `hm_status`. */
+  boot(deafMs = 0): number {
+    const status = this.#firmware.symbols.board_start(this.#memory, this.#options.bufferBytes);
+
+    this.#buffer = new Uint8Array(0);
+    this.#bootedAt = this.#busyUntil = this.#clock.now();
+    this.#deafUntil = status === 0 ? this.#clock.now() + deafMs : Infinity;
+    this.#timer?.cancel();
+
+    if (status === 0) this.#pollAt(this.#deafUntil);
+    return status;
+  }
+
+  /** Later writes to the page do nothing, until `restorePower`. */
+  failPowerAfter(pageBytes: number): void {
+    this.#fields[PAGE_BYTES_LEFT] = pageBytes;
+  }
+
+  restorePower(): void {
+    this.failPowerAfter(2 ** 32 - 1);
+  }
+
+  /** Keeps it from reading for a while, as a slow handler would. */
+  stall(durationMs: number): void {
+    this.#busyUntil = this.#clock.now() + durationMs;
+    this.#pollAt(this.#busyUntil);
+  }
+
+  plugIn(): SerialPort {
+    const port: SerialPort = {
+      bytesPerSecond: this.toBoard.options.bytesPerSecond,
+      onData: () => {},
+      onClose: () => {},
+      write: (bytes) => this.#port === port && this.toBoard.send(bytes),
+      close: () => this.#port === port && (this.#port = undefined),
+    };
+
+    return this.#port = port;
+  }
+
+  unplug(): void {
+    const port = this.#port;
+    this.#port = undefined;
+    port?.onClose();
+  }
+
+  powerOff(): void {
+    this.#deafUntil = Infinity;
+    this.#timer?.cancel();
+  }
+
+  #arrive(bytes: Uint8Array): void {
+    if (this.#clock.now() < this.#deafUntil) return;
+
+    const kept = bytes.subarray(0, this.#options.bufferBytes - 1 - this.#buffer.length);
+    this.overflowed += bytes.length - kept.length;
+    this.#buffer = concatBytes(this.#buffer, kept);
+    if (this.#clock.now() >= this.#busyUntil) this.#poll();
+  }
+
+  #pollAt(time: number): void {
+    this.#timer?.cancel();
+    this.#timer = this.#clock.after(time - this.#clock.now(), () => this.#poll());
+  }
+
+  #poll(): void {
+    const fields = this.#fields;
+    const now = this.#clock.now();
+    const x25519Before = this.x25519Count;
+
+    this.#memory.set(this.#buffer, INPUT_START);
+    fields.set([now - this.#bootedAt, this.#buffer.length, 0, 0], NOW);
+    this.#firmware.symbols.board_poll(this.#memory);
+
+    this.#buffer = this.#buffer.subarray(fields[INPUT_TAKEN], fields[INPUT_LENGTH]);
+    this.#bytesSinceWork += fields[INPUT_TAKEN];
+
+    // Acks are written while it reads, before the work. Packets come after the work, and writing them blocks.
+    const output = this.#memory.slice(OUTPUT_START, OUTPUT_START + fields[OUTPUT_LENGTH]);
+    const packets = output.subarray(output.some(Boolean) ? output.findIndex(Boolean) : output.length);
+    this.toHost.send(output.subarray(0, output.length - packets.length));
+    this.#busyUntil = now + (this.x25519Count - x25519Before) * this.#options.x25519Ms;
+
+    if (packets.length > 0) {
+      this.toHost.send(packets, this.#busyUntil + (this.#bytesSinceWork + packets.length) * CRYPTO_MS_PER_BYTE);
+      this.#busyUntil = this.toHost.freeAt;
+      this.#bytesSinceWork = 0;
+    }
+
+    this.#pollAt(this.#busyUntil > now || this.#buffer.length > 0 ? this.#busyUntil : now + IDLE_POLL_MS);
+  }
+}

@@ -1,0 +1,165 @@
+/**
+ * Reaches a board through its gateway.
+ *
+ * A gateway is an endpoint with a hashname of its own, so every kind of path leads to it: direct, a router, Tox. The
+ * board's packets, encrypted for the board, ride on that link, each in an unreliable open that names the board.
+ */
+
+import type { Link } from "../src/mesh/link.ts";
+import type { LinkTarget, Mesh } from "../src/mesh/mesh.ts";
+import { type Pipe, Rank, type Receiver, type Transport } from "../src/mesh/transport.ts";
+import { forEachPacket } from "../src/network.ts";
+import { decodeLinkJson } from "../src/wire/link_json.ts";
+import type { Path } from "../src/wire/path.ts";
+import { BITS_PER_BYTE } from "./serial/port.ts";
+
+/** The type of the path, and of the handshake message that shows its ticket. */
+export const GATEWAY = "gateway";
+
+export const TO_BOARD_CHANNEL_TYPE = "hashmesh:to-board";
+export const FROM_BOARD_CHANNEL_TYPE = "hashmesh:from-board";
+
+/** With the open around it, this fits any path. Boards state lower limits of their own. */
+export const MAX_BOARD_PACKET_BYTES = 1000;
+
+const SLOWEST_BAUD = 300;
+
+/** A gateway that has been silent for this long while we send may have restarted. */
+const DOUBT_AFTER_MS = 1500;
+
+/** The gateway's link JSON, with what else it takes to reach a board behind it. */
+export interface GatewayPath extends Path {
+  readonly type: typeof GATEWAY;
+  readonly keys: Record<string, string>;
+  readonly paths: Path[];
+
+  /** Admits its holder to the gateway, and to nothing on it but the way to boards. */
+  readonly ticket: string;
+  readonly baud: number;
+}
+
+/** Whom to link to for this path. Undefined if it is of another type, or malformed. */
+export function gatewayOf(path: Path): LinkTarget | undefined {
+  if (path.type !== GATEWAY || typeof path.ticket !== "string") return undefined;
+
+  try {
+    const contact = decodeLinkJson({ keys: path.keys, paths: path.paths });
+    const paths = contact.paths.filter(({ type }) => type !== GATEWAY);
+    return { ...contact, paths, credentials: [{ head: { type: GATEWAY, ticket: path.ticket } }], mustAnswer: true };
+  } catch {
+    return undefined;
+  }
+}
+
+/** The way to one board. */
+interface Passage {
+  readonly board: Link;
+  readonly target: LinkTarget;
+  readonly pipe: Pipe;
+
+  /** Dialled when there is first something to send. */
+  gateway?: Link;
+
+  /** The gateway's link was made for boards alone, so it closes with the last of them. */
+  ownsGateway?: boolean;
+}
+
+export class GatewayTransport implements Transport {
+  readonly #mesh: Mesh;
+
+  /** By the pipe's key. Only links that we dialled have any, and they go with the link. */
+  readonly #passages = new Map<string, Passage>();
+  #receive: Receiver = () => false;
+  #stopListening = (): void => {};
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh;
+  }
+
+  start(receive: Receiver): void {
+    this.#receive = receive;
+    this.#stopListening = this.#mesh.linkChanged.listen((link) => this.#onLinkChange(link));
+
+    this.#mesh.handleUnreliable(FROM_BOARD_CHANNEL_TYPE, (gateway, _channel, { head, body }) => {
+      const passage = this.#passages.values()
+        .find((passage) => passage.gateway === gateway && passage.board.hashname === head.board);
+      if (passage === undefined || body.length === 0) return this.#mesh.drops.count("unknown_board");
+
+      // The mesh is in the middle of the packet that carried this one.
+      this.#mesh.environment.clock.soon(() => this.#receive(passage.pipe, body, body.length));
+    });
+  }
+
+  paths(): Path[] {
+    return [];
+  }
+
+  pipe(path: Path, board: Link): Pipe | undefined {
+    // A path that a peer lists once it is linked must not make us dial a third endpoint.
+    const target = board.isKept && board.session === undefined ? gatewayOf(path) : undefined;
+    if (target === undefined || target.hashname === this.#mesh.name) return undefined;
+
+    const key = `${GATEWAY}/${target.hashname}/${board.hashname}`;
+
+    const pipe: Pipe = {
+      key,
+      path,
+      rank: Rank.relay,
+      mtu: MAX_BOARD_PACKET_BYTES,
+      cloaking: "never",
+      bytesPerSecond: Math.max(Number(path.baud) || 0, SLOWEST_BAUD) / BITS_PER_BYTE,
+      send: (bytes, size) => {
+        // The mesh lends us the one buffer in which it would build the packet that carries this one.
+        const batch = bytes.slice();
+        this.#mesh.environment.clock.soon(() => this.#send(key, batch, size));
+      },
+    };
+
+    const known = this.#passages.get(key);
+    this.#passages.set(key, { board, target, pipe: known?.pipe ?? pipe, ownsGateway: known?.ownsGateway });
+    return known?.pipe ?? pipe;
+  }
+
+  close(): void {
+    this.#stopListening();
+    this.#passages.clear();
+  }
+
+  #send(key: string, batch: Uint8Array, size: number): void {
+    const passage = this.#passages.get(key);
+    if (passage === undefined) return;
+
+    const gateway = passage.gateway?.isClosed === false ? passage.gateway : this.#dial(passage);
+    const head = { type: TO_BOARD_CHANNEL_TYPE, board: passage.board.hashname };
+    forEachPacket(batch, size, (packet) => gateway.notify(head, packet));
+
+    // Unreliable packets never make a link doubt its path, or hurry to find another.
+    const silentMs = this.#mesh.environment.clock.now() - gateway.keepalive.heardAt;
+    if (gateway.session && silentMs > DOUBT_AFTER_MS) gateway.pathFinder.check();
+    gateway.dialer.hurry();
+  }
+
+  #dial(passage: Passage): Link {
+    const sharesOwned = this.#passages.values()
+      .some(({ ownsGateway, target }) => ownsGateway && target.hashname === passage.target.hashname);
+
+    passage.ownsGateway = sharesOwned || !this.#mesh.links.has(passage.target.hashname);
+    return passage.gateway = this.#mesh.link(passage.target);
+  }
+
+  #onLinkChange(link: Link): void {
+    for (const [key, passage] of this.#passages) {
+      if (passage.gateway === link && link.isReady) passage.board.dialer.sendOn(passage.pipe);
+
+      // After the board's goodbye, which is still waiting to be sent.
+      if (passage.board === link && link.isClosed) this.#mesh.environment.clock.soon(() => this.#release(key, passage));
+    }
+  }
+
+  #release(key: string, passage: Passage): void {
+    if (this.#passages.get(key) === passage) this.#passages.delete(key);
+
+    const isShared = this.#passages.values().some(({ target }) => target.hashname === passage.target.hashname);
+    if (passage.ownsGateway && !isShared) passage.gateway?.close();
+  }
+}
