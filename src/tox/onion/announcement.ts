@@ -3,6 +3,7 @@
 import { BoundedMap } from "../../bounded_map.ts";
 import { encodeHex } from "../../bytes.ts";
 import { generateKeyPair, type KeyPair } from "../../crypto/nacl.ts";
+import { Signal } from "../../signal.ts";
 import type { Context } from "../context.ts";
 import { type Answer, Walk, WALK_WIDTH } from "../dht/walk.ts";
 import type { NodeInfo } from "../packed_node.ts";
@@ -34,7 +35,7 @@ interface AnnouncementOptions {
 
 export class Announcement {
   /** A node has stored or renewed the announcement. */
-  onStored: () => void = () => {};
+  readonly stored = new Signal();
 
   readonly #context: Context;
   readonly #keys: SharedKeys;
@@ -129,7 +130,7 @@ export class Announcement {
       this.#posts.set(name, { node, path: response.path, pingId: response.value, isStored, answeredAt: clock.now() });
 
       done(response, isStored || wasRefused);
-      if (isStored) this.onStored();
+      if (isStored) this.stored.emit();
     });
   }
 }

@@ -24,6 +24,9 @@ export interface SearchOptions {
 
   /** The longest wait between rounds. */
   readonly maxIntervalMs: number;
+
+  /** Asked before each round. On false, the search closes itself. */
+  readonly isWanted?: () => boolean;
 }
 
 interface SearchServices {
@@ -54,6 +57,10 @@ export class OnionSearch {
     this.hurry();
   }
 
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
   /** In the order in which they were found. */
   get leads(): Lead[] {
     return [...this.#leads.values()];
@@ -80,6 +87,8 @@ export class OnionSearch {
   }
 
   #round(): void {
+    if (this.#options.isWanted?.() === false) return this.close();
+
     // The closest few are nearly always enough. The others matter when announcements have lost their ways back.
     const width = this.#rounds++ % 4 === 3 ? WALK_WIDTH : NODES_PER_RESPONSE;
     this.#walk.repeat(this.#walk.closest.slice(0, width));

@@ -62,7 +62,7 @@ Deno.test("a session outlives a change of address, and the loss of UDP", () => {
   world.clock.advance(60_000);
   world.network.filter = ({ protocol, sender }) => protocol === "tcp" || sender !== mover.host;
   exchangePackets(world, sides);
-  assert.equal(sides[1].connection.directAddress, undefined);
+  assert.equal(sides[0].connection.directAddress, undefined);
 });
 
 Deno.test("a friend that crashes and starts again elsewhere is back within seconds", () => {

@@ -1,0 +1,195 @@
+/**
+ * Tox as a telehash transport. Handshakes travel through the onion, which hides both addresses. Only when a link is up
+ * does a Tox connection follow; that finds a direct way for plain UDP, or else carries the link through TCP relays.
+ */
+
+import { BoundedMap } from "../../src/bounded_map.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { Pipe, Receiver, Transport } from "../../src/mesh/transport.ts";
+import type { Meeting } from "../../src/pairing/meeting.ts";
+import { ToxNode, type ToxNodeOptions } from "../../src/tox/node.ts";
+import { addressPath, type Path } from "../../src/wire/path.ts";
+import type { UdpTransport } from "../udp.ts";
+import type { Sender } from "./correspondent.ts";
+import { answerLookups, lookUp } from "./hashname_lookup.ts";
+import { decodeLetter } from "./letter.ts";
+import { ToxMeetingPlace } from "./meeting_place.ts";
+import { identityKeys, toxKeyOf, toxPath } from "./path.ts";
+import { pipeKey, type PipeServices, ToxPipe } from "./pipe.ts";
+
+const MAX_STRANGERS = 256;
+
+/** Further links still work, by the onion and by whatever other paths they have. */
+const MAX_CONNECTIONS = 200;
+const MAX_LOOKUPS = 16;
+
+/** A peer with other paths gets this long to answer on them before its hashname is looked up. */
+const LOOKUP_DELAY_MS = 900;
+
+export interface ToxTransportOptions extends Omit<ToxNodeOptions, "environment" | "keys" | "sockets" | "drops"> {
+  /** Whose port Tox shares. Without it, Tox uses relays only. */
+  readonly udp?: UdpTransport;
+}
+
+export class ToxTransport implements Transport {
+  readonly node: ToxNode;
+  readonly meetingPlace: ToxMeetingPlace;
+
+  readonly #mesh: Mesh;
+  readonly #sender: Sender;
+  readonly #services: PipeServices;
+
+  /**
+   * The Tox key that each peer is known to have: from the user, or from the peer inside the link. Only these may learn
+   * our address. A pipe on which a link merely came up could belong to a stranger who passed the packets along.
+   */
+  readonly #vouched = new Map<Link, ToxPipe>();
+  readonly #connected = new Set<ToxPipe>();
+
+  readonly #strangers = new BoundedMap<string, ToxPipe>(MAX_STRANGERS);
+  readonly #lookups = new Map<Link, Meeting>();
+  readonly #stopListening: (() => void)[] = [];
+  #hashnamePoint: Meeting | undefined;
+  #receive: Receiver = () => false;
+
+  constructor(mesh: Mesh, { udp, ...options }: ToxTransportOptions) {
+    const { environment, drops } = mesh;
+    const keys = identityKeys(mesh, "long-term");
+
+    this.#mesh = mesh;
+    this.node = new ToxNode({ ...options, environment, drops, keys, sockets: udp?.sockets });
+    this.meetingPlace = new ToxMeetingPlace(environment, this.node);
+    this.#sender = { clock: environment.clock, onion: this.node.onion, ...this.node.self! };
+
+    this.#services = {
+      sender: this.#sender,
+      friends: this.node.friends,
+      deliver: (pipe, packet) => this.#receive(pipe, packet, packet.length),
+      onConnected: (pipe) => this.#onConnected(pipe),
+      onDirect: (pipe, address) => this.#linksOn(pipe).forEach((link) => link.addPath(addressPath("udp", address))),
+    };
+
+    this.node.onMessage = (sender, message) => {
+      const letter = decodeLetter(message);
+
+      if (letter === undefined) drops.count("tox_malformed");
+      else this.#pipeTo(sender).receiveLetter(letter);
+    };
+
+    if (udp !== undefined) udp.divert = (from, packet) => this.node.receive(from, packet);
+  }
+
+  /** Whether a handshake through the onion can reach us. */
+  get isAnnounced(): boolean {
+    return this.#sender.announcement.leads.length > 0;
+  }
+
+  start(receive: Receiver): void {
+    this.#receive = receive;
+
+    this.#stopListening.push(
+      this.#mesh.dialling.listen((link) => this.#onDialling(link)),
+      this.#mesh.linkChanged.listen((link) => this.#onLinkChanged(link)),
+    );
+  }
+
+  /** From now on, admitted peers can find us by hashname alone. A second process on a home leaves that to the first. */
+  answerLookups(): void {
+    if (this.#mesh.name !== this.#mesh.hashname) return;
+
+    const { keys, announcement } = this.#sender;
+    const whereabouts = () => ({ toxKey: keys.publicKey, leads: announcement.leads });
+    this.#hashnamePoint ??= answerLookups(this.#mesh, this.meetingPlace, whereabouts);
+  }
+
+  paths(): Path[] {
+    return [toxPath(this.#sender.keys.publicKey)];
+  }
+
+  pipe(path: Path, link: Link): Pipe | undefined {
+    const toxKey = toxKeyOf(path);
+    if (toxKey === undefined || link.isClosed) return undefined;
+
+    const pipe = this.#pipeTo(toxKey);
+    const previous = this.#vouched.get(link);
+    this.#vouched.set(link, pipe);
+
+    if (previous !== undefined) this.#reconcile(previous);
+    this.#reconcile(pipe);
+    return pipe;
+  }
+
+  close(): void {
+    for (const stop of this.#stopListening) stop();
+
+    this.meetingPlace.close();
+    this.node.close();
+  }
+
+  #pipeTo(toxKey: Uint8Array): ToxPipe {
+    const key = pipeKey(toxKey);
+    const vouched = this.#vouched.values().find((pipe) => pipe.key === key);
+    if (vouched !== undefined) return vouched;
+
+    const pipe = this.#strangers.get(key) ?? new ToxPipe(this.#services, toxKey.slice());
+    this.#strangers.set(key, pipe);
+    return pipe;
+  }
+
+  #linksOn(pipe: ToxPipe): Link[] {
+    return [...this.#vouched].filter(([link, its]) => its === pipe && link.session).map(([link]) => link);
+  }
+
+  /** A pipe has a Tox connection for just as long as a link that vouches for it is up. */
+  #reconcile(pipe: ToxPipe): void {
+    if (this.#linksOn(pipe).length === 0) {
+      this.#connected.delete(pipe);
+      pipe.disconnect();
+    } else if (this.#connected.size < MAX_CONNECTIONS) {
+      this.#connected.add(pipe);
+      pipe.connect();
+    }
+  }
+
+  #onLinkChanged(link: Link): void {
+    const pipe = this.#vouched.get(link);
+
+    if (link.isClosed) this.#vouched.delete(link);
+    if (link.isClosed || link.isReady) this.#endLookup(link);
+    if (pipe === undefined) return;
+
+    this.#reconcile(pipe);
+    if (link.isClosed || (link.isReady && link.pipe !== pipe)) pipe.correspondent.rest();
+  }
+
+  /** What the link has learnt of the onion's speed does not hold for the connection. */
+  #onConnected(pipe: ToxPipe): void {
+    for (const link of this.#linksOn(pipe)) {
+      if (link.pipe?.key === pipe.key) {
+        link.flow.changePath();
+        link.channels.resendAll();
+      }
+
+      link.addPipe(pipe);
+    }
+  }
+
+  #onDialling(link: Link): void {
+    if (!link.isKept || this.#vouched.has(link) || this.#lookups.has(link) || this.#lookups.size >= MAX_LOOKUPS) return;
+    if (link.state !== "unresolved" && this.#sender.clock.now() - link.dialer.startedAt < LOOKUP_DELAY_MS) return;
+
+    const lookup = lookUp(this.#mesh, { place: this.meetingPlace, hashname: link.hashname }, (keys, found) => {
+      this.#endLookup(link);
+      this.#pipeTo(found.toxKey).correspondent.useReturnAddress(found.leads);
+      this.#mesh.link({ hashname: link.name, keys, paths: [toxPath(found.toxKey)], mustAnswer: true });
+    });
+
+    this.#lookups.set(link, lookup);
+  }
+
+  #endLookup(link: Link): void {
+    this.#lookups.get(link)?.close();
+    this.#lookups.delete(link);
+  }
+}
