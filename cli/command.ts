@@ -1,5 +1,6 @@
 /** What a command is. Each lives in `commands/`, and has one line in `command_table.ts`. */
 
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Home } from "../runtime/home/home.ts";
 import type { SystemEndpoint } from "../runtime/open_endpoint.ts";
 import type { CommonValues } from "./common_options.ts";
@@ -64,4 +65,9 @@ export function expectArguments(args: string[], names: string[]): void {
 export function untilStopped(signal: AbortSignal): Promise<void> {
   if (signal.aborted) return Promise.resolve();
   return new Promise((resolve) => signal.addEventListener("abort", () => resolve(), { once: true }));
+}
+
+/** Resolves after the delay, or as soon as the signal aborts. */
+export function pause(delayMs: number, signal: AbortSignal): Promise<void> {
+  return sleep(delayMs, undefined, { signal }).catch(() => {});
 }

@@ -13,4 +13,13 @@ export interface CommandEntry {
 
 export const COMMANDS: Record<string, CommandEntry> = {
   id: { summary: "Show this home's hashname", load: () => import("./commands/id.ts") },
+  share: { summary: "Offer services, and print an invite", isLasting: true, load: () => import("./commands/share.ts") },
+  forward: { summary: "Join local ports to a peer", isLasting: true, load: () => import("./commands/forward.ts") },
+  pipe: { summary: "Join standard input and output to a peer", load: () => import("./commands/pipe.ts") },
+  ping: { summary: "Measure the round trip to a peer", load: () => import("./commands/ping.ts") },
+  invite: { summary: "Print a further invite", load: () => import("./commands/invite.ts") },
+  peers: { summary: "List and name peers", load: () => import("./commands/peers.ts") },
+  revoke: { summary: "Cut a peer off, or withdraw an invite", load: () => import("./commands/revoke.ts") },
+  status: { summary: "Show the commands that run on this home", load: () => import("./commands/status.ts") },
+  run: { summary: "Run several commands from a file", load: () => import("./commands/run.ts") },
 };

@@ -1,6 +1,7 @@
 /** What the jobs of one process share: the output, the home, and one endpoint. */
 
 import type { Home } from "../runtime/home/home.ts";
+import type { Role } from "../runtime/home/slots.ts";
 import type { SystemEndpoint } from "../runtime/open_endpoint.ts";
 import type { Context } from "./command.ts";
 import type { CommonValues } from "./common_options.ts";
@@ -10,10 +11,10 @@ export class Session {
   readonly output: Output;
 
   readonly #common: CommonValues;
-  readonly #role: { words: string[]; serves: boolean };
+  readonly #role: Role;
   #endpoint: Promise<SystemEndpoint> | undefined;
 
-  constructor(common: CommonValues, role: { words: string[]; serves: boolean }) {
+  constructor(common: CommonValues, role: Role) {
     this.output = new Output(common);
     this.#common = common;
     this.#role = role;
@@ -25,8 +26,12 @@ export class Session {
       common: this.#common,
       signal,
       home: () => this.#openHome(),
-      endpoint: () => this.#endpoint ??= this.#openEndpoint(),
+      endpoint: () => this.endpoint(),
     };
+  }
+
+  endpoint(): Promise<SystemEndpoint> {
+    return this.#endpoint ??= this.#openEndpoint();
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

@@ -22,6 +22,7 @@ export interface Feature {
 /** Installed in this order. */
 export const FEATURES: Feature[] = [
   { when: () => true, load: () => import("./features/udp.ts") },
+  { when: ({ metrics }) => metrics, load: () => import("./features/metrics.ts") },
 ];
 
 /** Another way to name a peer. Saved names and hashnames come before these; URIs with keys and link JSON, after. */

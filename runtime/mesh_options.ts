@@ -11,4 +11,7 @@ export interface MeshOptions {
 
   /** How long `link` tries before it gives up. Default: 30 seconds. */
   timeoutMs?: number;
+
+  /** `HOST:PORT` at which to serve `/metrics` for Prometheus. */
+  metrics?: string;
 }

@@ -25,6 +25,10 @@ export class SockServices {
     mesh.handleReliable("sock", (link, channel, open) => this.#onOpen(link, channel, open));
   }
 
+  get names(): string[] {
+    return [...this.#handlers.keys()];
+  }
+
   /** Offers a service to the peers that are granted its name. Returns a function that withdraws it. */
   offer(name: string, handler: ConnectHandler): () => void {
     if (this.#handlers.has(name)) throw new RangeError(`Cannot share "${name}" twice: give one of them another name`);

@@ -3,7 +3,9 @@
 import { concatBytes } from "../../src/bytes.ts";
 import { messageOf } from "../../src/errors.ts";
 import { plainText } from "../../src/text.ts";
+import { quote } from "../quote.ts";
 import { fileError } from "./file_error.ts";
+import { findRepeatedKey } from "./repeated_key.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const CHUNK_BYTES = 16 * 1024;
@@ -17,7 +19,7 @@ export function readUserText(path: string, maxBytes = MAX_FILE_BYTES): string {
   }
 }
 
-/** The value in a JSON or JSON5 file. Errors name the file and the line, and quote at most one character. */
+/** The value in a JSON or JSON5 file. Errors name the file and the line, and never repeat a value. */
 export async function readUserJson(path: string): Promise<unknown> {
   return await parseUserJson(readUserText(path), path);
 }
@@ -26,6 +28,16 @@ export async function readUserJson(path: string): Promise<unknown> {
 export async function parseUserJson(text: string, source: string): Promise<unknown> {
   if (text.trim() === "") throw new SyntaxError(`Cannot read ${source}: it is empty`);
 
+  const value = await parseJson5(text, source);
+  const repeated = findRepeatedKey(text);
+  if (repeated === undefined) return value;
+
+  throw new SyntaxError(
+    `Cannot read ${source}: line ${repeated.line}: ${quote(repeated.key)} is given twice. Keep one`,
+  );
+}
+
+async function parseJson5(text: string, source: string): Promise<unknown> {
   try {
     return JSON.parse(text);
   } catch {

@@ -139,9 +139,9 @@ export class Admission {
     return lists.length > 0 ? this.pass(applicant.hashname, lists.flat()) : undefined;
   }
 
-  #redeem({ hashname, messages }: Applicant): void {
-    const uri = messages.get("uri")?.json?.uri;
-    const secret = typeof uri === "string" ? URL.parse(uri)?.searchParams.get("invite")?.toLowerCase() : undefined;
+  #redeem(applicant: Applicant): void {
+    const { hashname } = applicant;
+    const secret = secretOf(applicant);
     if (secret === undefined) return;
 
     const isRedeemable = (invite: InviteRecord): boolean =>
@@ -160,4 +160,14 @@ export class Admission {
       peers[hashname] = { ...peers[hashname], services: [...services] };
     });
   }
+}
+
+/** Whether the applicant came by a URI with this secret, in base 32. For invites that are not stored. */
+export function presentsSecret(applicant: Applicant, secret: string): boolean {
+  return equalBytes(encodeText(secretOf(applicant) ?? ""), encodeText(secret));
+}
+
+function secretOf({ messages }: Applicant): string | undefined {
+  const uri = messages.get("uri")?.json?.uri;
+  return typeof uri === "string" ? URL.parse(uri)?.searchParams.get("invite")?.toLowerCase() : undefined;
 }

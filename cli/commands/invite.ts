@@ -1,0 +1,78 @@
+import { systemEnvironment } from "../../runtime/environment.ts";
+import type { Home } from "../../runtime/home/home.ts";
+import { loadCredentials } from "../../runtime/home/identity.ts";
+import { gatherReports } from "../../runtime/home/reports.ts";
+import { slotRecords } from "../../runtime/home/slots.ts";
+import { TrustFile } from "../../runtime/home/trust_file.ts";
+import { parseServiceName } from "../../runtime/services/kinds.ts";
+import { Admission } from "../../src/mesh/admission.ts";
+import { ALL_SERVICES } from "../../src/mesh/trust.ts";
+import { hashnameOf } from "../../src/wire/hashname.ts";
+import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
+import { type Context, defineCommand } from "../command.ts";
+import { INVITE_OPTIONS, printInvite, termsOf } from "../invites.ts";
+
+export default defineCommand({
+  usage: ["invite [NAME...] [--uses N] [--expires TIME] [--qr]"],
+  description:
+    "Prints a further invite to the named services, or with no NAME to all that this home shares, now and\n" +
+    "later. A command that is running honours it at once.",
+  examples: ["hashmesh invite ssh --expires 1h"],
+  options: INVITE_OPTIONS,
+
+  prepare(args, values) {
+    const names = args.map(parseServiceName);
+    const services = names.length > 0 ? names : [ALL_SERVICES];
+
+    return {
+      // Only on a home that has never served does it open an endpoint, to settle the port that `share` will take.
+      serves: true,
+
+      async run(context) {
+        const home = await context.home();
+        const environment = await systemEnvironment();
+        const { identity } = await loadCredentials(home, environment, context.common);
+
+        const admission = new Admission(environment, new TrustFile(home));
+        const uri = await servingUri(home, hashnameOf(identity.keys), names, context);
+        await printInvite(
+          context.output,
+          withSecret(uri, admission.invite(termsOf(services, values))),
+          services,
+          values.qr,
+        );
+      },
+    };
+  },
+});
+
+/** The URI of the running command that offers most of the names, or else of the one that served last. */
+async function servingUri(home: Home, hashname: string, names: string[], context: Context): Promise<string> {
+  const lackingIn = (services: string[]): string[] => names.filter((name) => !services.includes(name));
+
+  const [best] = (await gatherReports(home)).reports
+    .filter((report) => report.serves && report.hashname === hashname && report.command !== "pipe")
+    .sort((left, right) => lackingIn(left.services).length - lackingIn(right.services).length);
+
+  if (best !== undefined) {
+    const lacking = lackingIn(best.services).join(", ");
+    if (lacking) context.output.note(`The running ${best.command} offers ${best.services.join(", ")}, not ${lacking}.`);
+    return best.uri;
+  }
+
+  context.output.note("Nothing is serving on this home now. The invite works once `hashmesh share` runs.");
+
+  const [former] = slotRecords(home, hashname).values();
+  if (former?.uri !== undefined) return former.uri;
+
+  const endpoint = await context.endpoint();
+  await endpoint.whenReachable(context.signal);
+  return endpoint.uri();
+}
+
+function withSecret(uri: string, secret: Uint8Array): string {
+  const { keys, paths, url } = parseLinkUri(uri);
+  const others = [...url.searchParams].filter(([name]) => !/^(cs..|paths)$/.test(name));
+
+  return formatLinkUri({ keys, paths, secret }, Object.fromEntries(others)) + url.hash;
+}

@@ -1,0 +1,67 @@
+import { connectService } from "../../channels/sock/connect.ts";
+import { unlessAborted } from "../../runtime/abort.ts";
+import { parseServiceName } from "../../runtime/services/kinds.ts";
+import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
+import { presentsSecret } from "../../src/mesh/admission.ts";
+import { randomBytes } from "../../src/random.ts";
+import { encodeBase32 } from "../../src/wire/base32.ts";
+import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
+import { type Context, defineCommand, expectArguments } from "../command.ts";
+import { linkTo } from "../peer_argument.ts";
+import { joinStandardStreams } from "../standard_streams.ts";
+
+const PIPE_SERVICE = "pipe";
+
+export default defineCommand({
+  usage: ["pipe PEER [NAME]", "pipe"],
+  description: "Joins standard input and output to a peer's service. NAME can be left out if it shares only one.\n" +
+    "Without PEER, waits for one such pipe, and prints its invite on standard error.\n" +
+    "Exits with 0 only once both directions have ended and the other side has everything.",
+  examples: [
+    "ssh -o ProxyCommand='hashmesh pipe office ssh' me@office",
+    "receiver$ hashmesh pipe > backup.tar",
+    "sender$   tar c photos | hashmesh pipe 'link://192.0.2.7:42424/?cs3a=...'",
+  ],
+  options: {},
+
+  prepare(args) {
+    expectArguments(args, ["[PEER]", "[NAME]"]);
+    if (args.length === 0) return { serves: true, run: waitForPipe };
+
+    const service = args[1] === undefined ? undefined : parseServiceName(args[1]);
+    return { run: (context) => dialPipe(args[0], service, context) };
+  },
+});
+
+async function dialPipe(peer: string, service: string | undefined, context: Context): Promise<void> {
+  const link = await linkTo(peer, await context.endpoint(), context.signal);
+  await joinStandardStreams(connectService(link, service), context.signal);
+}
+
+/** The invite lives in memory, so that the guest of one pipe has no claim on the next. */
+async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context): Promise<void> {
+  const endpoint = await openEndpoint();
+  const { mesh, services } = endpoint;
+  const secret = randomBytes(endpoint.environment.random, INVITE_SECRET_BYTES);
+  const arrival = Promise.withResolvers<ReliableChannel>();
+  let guest: string | undefined;
+
+  mesh.admission.rules.add((applicant) => {
+    if (presentsSecret(applicant, encodeBase32(secret))) guest ??= applicant.hashname;
+    return applicant.hashname === guest ? [PIPE_SERVICE] : undefined;
+  });
+
+  const withdraw = services.offer(PIPE_SERVICE, (channel, { hashname }) => {
+    if (hashname !== guest && hashname !== mesh.hashname) return channel.fail("the pipe is waiting for somebody else");
+
+    withdraw();
+    channel.accept();
+    arrival.resolve(channel);
+  });
+
+  await endpoint.whenReachable(signal);
+  output.aside(output.isJson ? JSON.stringify({ invite: endpoint.uri(secret) }) : endpoint.uri(secret));
+  output.note("Waiting. On the other machine: hashmesh pipe 'INVITE'");
+
+  await joinStandardStreams(await unlessAborted(arrival.promise, signal), signal);
+}

@@ -1,0 +1,69 @@
+import { resolve } from "node:path";
+import { messageOf } from "../../src/errors.ts";
+import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
+import { flag } from "../options.ts";
+import { type Configuration, readConfiguration } from "../run/configuration.ts";
+import { Runner } from "../run/runner.ts";
+
+export default defineCommand({
+  usage: ["run FILE [--check]"],
+  description: "Runs the commands that a JSON5 file lists, in one process and on one port.\n" +
+    "SIGHUP reads the file again: commands that did not change keep their connections, and a faulty file changes\n" +
+    "nothing. Options on the command line override those at the top of the file.",
+  examples: [
+    `echo '{ commands: [{ share: ["ssh=22"], uses: 3 }, { forward: ["office", "5432:db"] }] }' > mesh.json5`,
+    "hashmesh run mesh.json5",
+  ],
+  options: { check: flag("Only check the file") },
+
+  prepare(args, { check }) {
+    expectArguments(args, ["FILE"]);
+    return { run: (context) => check ? checkFile(args[0], context) : runFile(args[0], context) };
+  },
+});
+
+async function checkFile(file: string, { output }: Context): Promise<void> {
+  const { entries } = await readConfiguration(file);
+  output.print(`${file} is valid`, { file, valid: true, commands: entries.length });
+}
+
+async function runFile(file: string, { output, common, signal }: Context): Promise<void> {
+  const runner = new Runner(["run", resolve(file)]);
+  const fatal = Promise.withResolvers<never>();
+  const report = (error: unknown): void => output.note(messageOf(error));
+  let current: Configuration;
+
+  async function read(): Promise<Configuration> {
+    const configuration = await readConfiguration(file);
+    return { ...configuration, common: { ...configuration.common, ...common } };
+  }
+
+  async function start(): Promise<void> {
+    current = await read();
+    await runner.apply(current, fatal.reject);
+  }
+
+  async function reload(): Promise<void> {
+    try {
+      const next = await read();
+      await runner.apply(next, report);
+      current = next;
+      output.note(`Reloaded ${file}.`);
+    } catch (error) {
+      await runner.apply(current, report);
+      output.note(`Not reloaded, so the former configuration still runs. ${messageOf(error)}`);
+    }
+  }
+
+  // One change at a time, however fast the signals come.
+  let changes = start().catch(fatal.reject);
+  const onHangUp = (): void => void (changes = changes.then(reload).catch(fatal.reject));
+  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", onHangUp);
+
+  try {
+    await Promise.race([untilStopped(signal), fatal.promise]);
+  } finally {
+    await changes;
+    await runner.close();
+  }
+}

@@ -1,0 +1,66 @@
+import { gatherReports } from "../../runtime/home/reports.ts";
+import type { LinkReport, Report } from "../../runtime/report.ts";
+import { plainText } from "../../src/text.ts";
+import { defineCommand, expectArguments } from "../command.ts";
+import type { Output } from "../output.ts";
+
+const BYTE_UNITS = ["B", "kB", "MB", "GB", "TB"];
+
+export default defineCommand({
+  usage: ["status [--json]"],
+  description: "Shows the commands that run on this home: where they listen, their links, traffic and dropped packets.",
+  examples: ["hashmesh status", "hashmesh status --json | jq '.links[].path'"],
+  options: {},
+
+  prepare(args) {
+    expectArguments(args, []);
+
+    return {
+      async run({ output, home: openHome }) {
+        const home = await openHome();
+        const { reports, silent } = await gatherReports(home);
+
+        for (const [index, report] of reports.entries()) {
+          output.print((index > 0 ? "\n" : "") + summaryOf(report), { ...report, uri: undefined });
+          if (!output.isJson && report.links.length > 0) printLinks(report.links, output);
+        }
+
+        if (silent > 0) throw new Error(`${silent} more did not answer. It may be suspended, or the disk may be full.`);
+        if (reports.length === 0) output.note(`Nothing is running on ${home.path}.`);
+      },
+    };
+  },
+});
+
+function summaryOf({ command, pid, hashname, paths, services, links, drops, samples }: Report): string {
+  const facts = {
+    paths,
+    services,
+    links: [`${links.filter(({ state }) => state === "up").length} up`],
+    drops: Object.entries(drops).map(([reason, count]) => `${reason} ${count}`),
+    counts: samples.map(({ name, labels = {}, value }) => [name, ...Object.values(labels), value].join(" ")),
+  };
+
+  return [
+    `${command}, process ${pid}, ${hashname}`,
+    ...Object.entries(facts).map(([title, items]) => `  ${`${title}:`.padEnd(9)} ${items.join(", ") || "none"}`),
+  ].map((line) => plainText(line, 2000)).join("\n");
+}
+
+function printLinks(links: LinkReport[], output: Output): void {
+  output.table(links, {
+    PEER: ({ hashname }) => hashname,
+    NAME: ({ name }) => name ?? "",
+    STATE: ({ state }) => state,
+    PATH: ({ path, isRelayed }) => path ? `${path} ${isRelayed ? "relayed" : "direct"}` : "",
+    RTT: ({ roundTripMs }) => roundTripMs === undefined ? "" : `${roundTripMs.toFixed(1)} ms`,
+    CHANNELS: ({ channels }) => String(channels),
+    SENT: ({ sentBytes }) => formatBytes(sentBytes),
+    RECEIVED: ({ receivedBytes }) => formatBytes(receivedBytes),
+  });
+}
+
+function formatBytes(count: number): string {
+  const power = Math.min(Math.floor(Math.log10(Math.max(count, 1)) / 3), BYTE_UNITS.length - 1);
+  return `${(count / 1000 ** power).toFixed(power > 0 ? 1 : 0)} ${BYTE_UNITS[power]}`;
+}

@@ -1,0 +1,24 @@
+import { nameOf } from "../runtime/linking.ts";
+import type { Log } from "../runtime/log.ts";
+import type { Link } from "../src/mesh/link.ts";
+import type { Mesh } from "../src/mesh/mesh.ts";
+import { describePath } from "../src/wire/path.ts";
+
+/** Says when one of the chosen links comes up, moves or is lost. Returns a function that stops it. */
+export function noteLinkChanges(mesh: Mesh, log: Log, isChosen: (link: Link) => boolean): () => void {
+  const pathOf = (link: Link): string | undefined =>
+    link.session && !link.pathFinder.isLost ? describePath(link.pipe!.path) : undefined;
+
+  const paths = new WeakMap([...mesh.links.values()].filter(isChosen).map((link) => [link, pathOf(link)]));
+
+  return mesh.linkChanged.listen((link) => {
+    const [before, now] = [paths.get(link), pathOf(link)];
+    if (before === now || (before === undefined && !isChosen(link))) return;
+
+    paths.set(link, now);
+
+    if (before === undefined) log.note(`Linked with ${nameOf(link)} by ${now}.`);
+    else if (now !== undefined) log.debug(`The link with ${nameOf(link)} moved to ${now}.`);
+    else log.note(`The link with ${nameOf(link)} ${link.isClosed ? "has ended" : "is down. Trying again"}.`);
+  });
+}

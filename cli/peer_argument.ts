@@ -1,0 +1,43 @@
+/** PEER on the command line may also be a file. The library never reads one, since its callers pass on others' text. */
+
+import type { Endpoint } from "../runtime/endpoint.ts";
+import { parseUserJson, readUserText } from "../runtime/files/user_file.ts";
+import { savedNames } from "../runtime/peer.ts";
+import { quote } from "../runtime/quote.ts";
+import type { Link } from "../src/mesh/link.ts";
+import type { LinkJson } from "../src/wire/link_json.ts";
+
+export function isFile(path: string): boolean {
+  try {
+    return !Deno.statSync(path).isDirectory;
+  } catch {
+    return false;
+  }
+}
+
+/** What `endpoint.link` takes. Saved `names` come before files, so that a stray file cannot stand in for a peer. */
+export async function readPeerArgument(argument: string, names: string[] = []): Promise<string | LinkJson> {
+  const hasFile = !names.includes(argument.toLowerCase()) && isFile(argument);
+
+  if (!hasFile && /^(\.{0,2}\/[^?]*|[\w./-]+\.(json5?|txt))$/.test(argument)) {
+    throw new Error(`Cannot read ${quote(argument)}: there is no such file. Check the path`);
+  }
+
+  const text = hasFile ? readUserText(argument) : argument;
+  const content = text.replace(/^\s*(#|\/\/).*$/gm, "").trim();
+
+  if (/^(\{|\/\*)/.test(content)) return await parseUserJson(text, hasFile ? argument : "link JSON") as LinkJson;
+  if (content === "") throw new SyntaxError(hasFile ? `Cannot read ${argument}: it is empty` : "PEER is empty");
+
+  if ((content.match(/\blink:\/\//gi)?.length ?? 0) > 1) {
+    throw new SyntaxError(`Cannot read ${hasFile ? argument : "PEER"}: it holds more than one URI. Keep one`);
+  }
+
+  return content;
+}
+
+/** Links to PEER within the command's `--timeout`. */
+export async function linkTo(argument: string, endpoint: Endpoint, signal: AbortSignal): Promise<Link> {
+  const peer = await readPeerArgument(argument, savedNames(endpoint.mesh.admission.store.read()));
+  return await endpoint.link(peer, { signal });
+}

@@ -1,0 +1,21 @@
+/**
+ * Encrypted mesh networking: link devices by URI, and open streams between them.
+ *
+ * @module
+ */
+
+export { LobPacket } from "./channels/stream.ts";
+export type {
+  InviteOptions,
+  Link,
+  LinkOptions,
+  Mesh,
+  Stream,
+  StreamOptions,
+  WaitOptions,
+} from "./runtime/api/types.ts";
+export type { MeshOptions } from "./runtime/mesh_options.ts";
+export { openMesh } from "./runtime/open_mesh.ts";
+export { MeshError, type MeshErrorCode } from "./src/errors.ts";
+export type { LinkJson } from "./src/wire/link_json.ts";
+export type { Path } from "./src/wire/path.ts";

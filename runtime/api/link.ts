@@ -1,0 +1,69 @@
+/** The public face of a link. */
+
+import { ping } from "../../channels/path.ts";
+import { connectService } from "../../channels/sock/connect.ts";
+import { type ChannelStream, openStream } from "../../channels/stream.ts";
+import { accepted, byteCodec, toWebStreams } from "../../channels/web_streams.ts";
+import { MeshError } from "../../src/errors.ts";
+import type { Link as CoreLink } from "../../src/mesh/link.ts";
+import { describePath } from "../../src/wire/path.ts";
+import { unlessAborted } from "../abort.ts";
+import type { Link, Stream, StreamOptions, WaitOptions } from "./types.ts";
+
+const PING_TIMEOUT_MS = 5000;
+
+const faces = new WeakMap<CoreLink, Link>();
+
+/** Always the same object for the same link, so that users can compare links and use them as keys. */
+export function publicLink(link: CoreLink): Link {
+  if (!faces.has(link)) faces.set(link, new PublicLink(link));
+  return faces.get(link)!;
+}
+
+export function publicStream<Chunk>({ link, options, readable, writable }: ChannelStream): Stream<Chunk> {
+  return { link: publicLink(link), metadata: options, readable: readable as ReadableStream<Chunk>, writable };
+}
+
+class PublicLink implements Link {
+  readonly hashname: string;
+  readonly #link: CoreLink;
+
+  constructor(link: CoreLink) {
+    this.hashname = link.hashname;
+    this.#link = link;
+  }
+
+  get state(): Link["state"] {
+    const { isClosed, state, pathFinder } = this.#link;
+
+    if (isClosed) return "closed";
+    return state === "up" && pathFinder.isLost ? "down" : state;
+  }
+
+  get path(): string | undefined {
+    return this.state === "up" ? describePath(this.#link.pipe!.path) : undefined;
+  }
+
+  async stream<Chunk>({ metadata, signal }: StreamOptions = {}): Promise<Stream<Chunk>> {
+    return publicStream(await openStream(this.#link, { options: metadata, signal }));
+  }
+
+  async connect(service: string, { signal }: WaitOptions = {}): Promise<Stream> {
+    const channel = connectService(this.#link, service);
+
+    await accepted(channel, signal);
+    return { link: this, metadata: {}, ...toWebStreams(channel, byteCodec(channel)) };
+  }
+
+  ping({ signal }: WaitOptions = {}): Promise<number> {
+    const reply = new Promise<number>((resolve, reject) => {
+      ping(this.#link, PING_TIMEOUT_MS, (pong) => pong instanceof MeshError ? reject(pong) : resolve(pong.rttMs));
+    });
+
+    return unlessAborted(reply, signal);
+  }
+
+  close(): void {
+    this.#link.close();
+  }
+}

@@ -1,0 +1,85 @@
+/** The public face of an endpoint. */
+
+import { handleStreams } from "../../channels/stream.ts";
+import type { Link as CoreLink } from "../../src/mesh/link.ts";
+import { ALL_SERVICES } from "../../src/mesh/trust.ts";
+import { readHashname } from "../../src/wire/hashname.ts";
+import { encodeLinkJson, type LinkJson } from "../../src/wire/link_json.ts";
+import type { Endpoint } from "../endpoint.ts";
+import { quote } from "../quote.ts";
+import { publicLink, publicStream } from "./link.ts";
+import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts";
+
+export class PublicMesh implements Mesh {
+  readonly hashname: string;
+  readonly #endpoint: Endpoint;
+
+  constructor(endpoint: Endpoint) {
+    this.hashname = endpoint.mesh.hashname;
+    this.#endpoint = endpoint;
+  }
+
+  get links(): Link[] {
+    return [...this.#endpoint.mesh.links.values()].filter((link) => link.session || link.isKept).map(publicLink);
+  }
+
+  async invite({ signal, services, uses, expiresInMs }: InviteOptions = {}): Promise<string> {
+    return await this.#endpoint.invite({ services: services && checkNames(services), uses, expiresInMs }, signal);
+  }
+
+  async link(peer: string | LinkJson, { signal, timeoutMs, grant }: LinkOptions = {}): Promise<Link> {
+    return publicLink(await this.#endpoint.link(peer, { signal, timeoutMs, grant: grant && checkNames(grant) }));
+  }
+
+  onStream<Chunk>(handler: (stream: Stream<Chunk>) => unknown): void {
+    handleStreams(this.#endpoint.mesh, (stream) => handler(publicStream(stream)));
+  }
+
+  onLink(handler: (link: Link) => unknown): () => void {
+    const { mesh } = this.#endpoint;
+    const sessions = new WeakMap<CoreLink, unknown>([...mesh.links.values()].map((link) => [link, link.session]));
+
+    return mesh.linkChanged.listen((link) => {
+      if (link.session === undefined || link.session === sessions.get(link)) return;
+
+      // The handler runs after the packet that brought the link up, so that it may even close the link.
+      sessions.set(link, link.session);
+      Promise.resolve(publicLink(link)).then(handler).catch((error) => mesh.report(error));
+    });
+  }
+
+  allow(hashname: string, services: string[] = [ALL_SERVICES]): void {
+    this.#endpoint.mesh.admission.allow(checkHashname(hashname), checkNames(services));
+  }
+
+  revoke(hashname: string): void {
+    this.#endpoint.mesh.admission.revoke(checkHashname(hashname));
+    this.#endpoint.mesh.enforceGrants();
+  }
+
+  toJSON(): Required<LinkJson> {
+    const { mesh } = this.#endpoint;
+    return encodeLinkJson({ hashname: mesh.name, keys: mesh.keys, paths: mesh.paths() });
+  }
+
+  close(): Promise<void> {
+    return this.#endpoint.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+function checkHashname(text: string): string {
+  const hashname = readHashname(text);
+  if (hashname !== undefined) return hashname;
+
+  throw new SyntaxError(`Cannot read the hashname ${quote(String(text))}: needs 52 characters of a-z and 2-7`);
+}
+
+/** A lone string would be taken apart into one grant for each of its letters. */
+function checkNames(services: string[]): string[] {
+  if (Array.isArray(services) && services.every((name) => typeof name === "string")) return [...services];
+  throw new TypeError('Cannot grant the services: they must be an array of names, such as ["stream"]');
+}

@@ -1,0 +1,55 @@
+/**
+ * How one process asks the others on its home how they are: it touches a file that they all watch, and each writes
+ * a report beside its slot. So there is no daemon and no port, and nothing is written until somebody asks.
+ */
+
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../../src/errors.ts";
+import { removeIfPresent } from "../files/atomic_write.ts";
+import type { Report } from "../report.ts";
+import type { Home } from "./home.ts";
+import { heldSlots } from "./slots.ts";
+
+export const REQUEST_FILE = "status-request";
+
+const PATIENCE_MS = 5000;
+const LOOK_EVERY_MS = 10;
+
+/** A process that is still starting has its slot but does not watch yet, so the question is repeated. */
+const ASK_EVERY_MS = 500;
+
+export function writeReport(home: Home, slot: string, report: Report): void {
+  try {
+    home.write(`${slot}.status`, report);
+  } catch (error) {
+    home.log.note(messageOf(error));
+  }
+}
+
+/** A report from each process that runs on the home, and the number of those that gave none in time. */
+export async function gatherReports(home: Home): Promise<{ reports: Report[]; silent: number }> {
+  const deadline = performance.now() + PATIENCE_MS;
+  const reports = new Map<string, Report>();
+  let slots = heldSlots(home);
+  let askedAt = -Infinity;
+
+  for (const slot of slots) removeIfPresent(home.pathOf(`${slot}.status`));
+
+  while (slots.some((slot) => !reports.has(slot)) && performance.now() < deadline) {
+    if (performance.now() > askedAt + ASK_EVERY_MS) {
+      home.write(REQUEST_FILE, Date.now());
+      askedAt = performance.now();
+      slots = heldSlots(home).filter((slot) => slots.includes(slot));
+    }
+
+    await sleep(LOOK_EVERY_MS);
+
+    for (const slot of slots.filter((slot) => !reports.has(slot))) {
+      const report = home.read(`${slot}.status`, (value) => value as Report);
+      if (report) reports.set(slot, report);
+    }
+  }
+
+  const inOrder = slots.flatMap((slot) => reports.get(slot) ?? []);
+  return { reports: inOrder, silent: slots.length - inOrder.length };
+}

@@ -1,0 +1,25 @@
+import { plainText } from "../src/text.ts";
+import { PublicMesh } from "./api/mesh.ts";
+import type { Mesh } from "./api/types.ts";
+import type { Log } from "./log.ts";
+import type { MeshOptions } from "./mesh_options.ts";
+import { openEndpoint } from "./open_endpoint.ts";
+
+/** Faults that no call can reject with, such as a handler that throws, should not pass unseen. */
+const TO_CONSOLE: Log = { note: (message) => console.error(`hashmesh: ${plainText(message, 2000)}`), debug() {} };
+
+/**
+ * Opens a mesh on this machine. It keeps the program running until it is closed.
+ * Opened again with the same home, it has the same hashname and port, so its invites go on working.
+ *
+ * ```ts
+ * import { openMesh } from "hashmesh";
+ *
+ * const mesh = await openMesh({ home: "./state" });
+ * mesh.onStream((stream) => stream.readable.pipeTo(stream.writable));
+ * console.log(await mesh.invite());
+ * ```
+ */
+export async function openMesh(options: MeshOptions = {}): Promise<Mesh> {
+  return new PublicMesh(await openEndpoint(options, { words: ["library"], serves: true, log: TO_CONSOLE }));
+}

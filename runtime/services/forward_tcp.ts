@@ -1,0 +1,69 @@
+/** A local TCP port whose connections go to a peer's service. */
+
+import { connectService } from "../../channels/sock/connect.ts";
+import type { Address } from "../../src/address.ts";
+import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
+import { messageOf } from "../../src/errors.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import { TokenBucket } from "../../src/rate_limit.ts";
+import type { Endpoint } from "../endpoint.ts";
+import { type HostAndPort, listenLocal } from "../local_tcp.ts";
+import type { LocalSocket } from "../sockets/local_socket.ts";
+import { splice } from "../splice.ts";
+
+const NOTES = { perSecond: 1, burst: 5 };
+
+/** `[BIND:]PORT:NAME[/udp]`. */
+export interface Mapping {
+  readonly local: HostAndPort;
+  readonly service: string;
+  readonly protocol: "tcp" | "udp";
+}
+
+export interface Forwarder {
+  readonly local: Address;
+
+  /** Stops listening, and resets the connections. */
+  close(): void;
+}
+
+/** The port opens before the link is up, so that one in use is reported before an invite is spent. */
+export async function forwardTcp(
+  { log, environment }: Endpoint,
+  { local, service }: Mapping,
+  link: Promise<Link>,
+): Promise<Forwarder> {
+  const channels = new Set<ReliableChannel>();
+  const notes = new TokenBucket(NOTES.perSecond, NOTES.burst);
+
+  async function connect(socket: LocalSocket): Promise<void> {
+    try {
+      const channel = connectService(await link, service);
+      let wasAccepted = false;
+
+      channel.onAccept = () => wasAccepted = true;
+      channels.add(channel);
+
+      const error = await splice(channel, socket);
+      channels.delete(channel);
+
+      // A reset is everyday traffic. A refusal is something that the user has to mend.
+      if (error && !wasAccepted && error.code !== "CLOSED") throw error;
+      if (error) log.debug(`A connection to "${service}" ended: ${error.message}`);
+    } catch (error) {
+      socket.reset();
+      if (notes.take(environment.clock.now())) log.note(`Cannot connect to "${service}". ${messageOf(error)}`);
+    }
+  }
+
+  const listener = await listenLocal(local, connect);
+
+  return {
+    local: listener.local,
+
+    close() {
+      listener.close();
+      for (const channel of channels) channel.fail("the forward was stopped");
+    },
+  };
+}

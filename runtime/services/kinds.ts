@@ -1,0 +1,39 @@
+/** What `share` can offer: `[NAME=]TARGET`. Each kind of target is one module, loaded only when it is used. */
+
+import type { SystemEndpoint } from "../open_endpoint.ts";
+import { quote } from "../quote.ts";
+
+export interface Service {
+  /** What peers ask for, and what invites grant. */
+  readonly name: string;
+
+  /** Where it leads, for people. */
+  readonly target: string;
+
+  /** Starts serving the peers that are granted the name. Returns a function that stops it, with its connections. */
+  offer(endpoint: SystemEndpoint): () => void;
+}
+
+interface ServiceKind {
+  readonly targets: RegExp;
+
+  /** `parseService` opens nothing. It chooses a name if the user gave none, or throws if it cannot. */
+  load(): Promise<{ parseService(target: string, name: string | undefined): Service }>;
+}
+
+/** The first that matches is used. */
+const SERVICE_KINDS: ServiceKind[] = [
+  { targets: /^/, load: () => import("./tcp.ts") },
+];
+
+export async function parseService(text: string): Promise<Service> {
+  const [, name, target] = /^(?:([^=]*)=)?(.*)$/s.exec(text.trim())!;
+  const kind = await SERVICE_KINDS.find(({ targets }) => targets.test(target.trim()))!.load();
+
+  return kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim()));
+}
+
+export function parseServiceName(text: string): string {
+  if (/^\w[\w.-]{0,63}$/.test(text)) return text;
+  throw new SyntaxError(`${quote(text)} is no service name: use up to 64 letters, digits, dots and dashes`);
+}
