@@ -116,9 +116,10 @@ export class StockTox {
 
   /** Calls a function whose last argument is a buffer to fill. */
   read(name: string, length: number, ...values) {
-    const bytes = new Uint8Array(length);
+    // An empty buffer would reach C as a null pointer.
+    const bytes = new Uint8Array(length + 1);
     this.call(name, ...values, bytes);
-    return bytes;
+    return bytes.slice(0, length);
   }
 
   /** Calls a function that has a `_size` twin. */
