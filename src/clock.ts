@@ -24,6 +24,7 @@ export interface Clock {
 /**
  * A deadline that is cheap to move, as protocols do on every packet.
  * Moving it later leaves the underlying timer alone; that timer then finds the new deadline and waits again.
+ * It never rings early, even where the system's timers do.
  */
 export class Alarm {
   readonly #clock: Clock;
@@ -68,11 +69,10 @@ export class Alarm {
   }
 
   #ring(): void {
-    const wasMovedLater = this.#deadline > this.#timerDeadline && this.#deadline > this.#clock.now();
     this.#timer = undefined;
     this.#timerDeadline = Infinity;
 
-    if (!wasMovedLater) {
+    if (this.#deadline <= this.#clock.now()) {
       this.#deadline = Infinity;
       this.#callback();
     } else if (this.#deadline < Infinity) {

@@ -79,7 +79,7 @@ export class Farewells {
     const now = this.#flow.clock.now();
 
     for (const [id, { sends, dueAt }] of [...this.#unechoed]) {
-      if (dueAt <= now + 1) this.#sendError(id, sends);
+      if (dueAt <= now) this.#sendError(id, sends);
       else this.#alarm.setAt(Math.min(this.#alarm.deadline, dueAt));
     }
   }

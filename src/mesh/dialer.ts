@@ -65,12 +65,12 @@ export class Dialer {
     const link = this.#link;
     const now = this.#clock.now();
 
-    if (now + 1 - this.startedAt >= TIMEOUT_MS) {
+    if (now >= this.startedAt + TIMEOUT_MS) {
       this.#packets = undefined;
       this.startedAt = now;
     }
 
-    const nextMs = SCHEDULE_MS.find((offset) => offset > now + 1 - this.startedAt) ?? TIMEOUT_MS;
+    const nextMs = SCHEDULE_MS.find((offset) => this.startedAt + offset > now) ?? TIMEOUT_MS;
     this.lastSentAt = now;
     this.#alarm.setAt(
       Math.min(this.startedAt + nextMs, link.channels.isBusy ? now + this.#urgentIntervalMs : Infinity),

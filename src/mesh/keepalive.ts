@@ -45,12 +45,13 @@ export class Keepalive {
       if (quietMs < withinMs && channels.size > 0) return Math.max(intervalMs, 4 * this.#link.patienceMs);
     }
 
-    return IDLE_INTERVAL_MS;
+    // One round trip satisfies both ends, so they wait different times. The dialler, likelier behind a NAT, goes first.
+    return IDLE_INTERVAL_MS + (this.#link.isKept ? 0 : 2000) + (this.#link.session!.isOdd ? 0 : 1000);
   }
 
   #onSilence(): void {
     const now = this.#clock.now();
-    if (now + 1 - this.heardAt >= SILENCE_LIMIT_MS) return this.#link.onSilent();
+    if (now >= this.heardAt + SILENCE_LIMIT_MS) return this.#link.onSilent();
 
     this.#alarm.setAt(Math.min(now + IDLE_INTERVAL_MS, this.heardAt + SILENCE_LIMIT_MS));
     this.#link.pathFinder.check();

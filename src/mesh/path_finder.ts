@@ -122,6 +122,11 @@ export class PathFinder {
   /** A round trip has succeeded on this route. */
   confirm(route: Route): void {
     const previous = this.#routes.active!;
+
+    // The peer has moved to a route that is as good, and has not answered on the old one. Waiting longer gains nothing.
+    const hasMoved = route.pipe.rank <= previous.pipe.rank && route.heardAt - previous.heardAt > ONE_SIDED_SILENCE_MS;
+    if (hasMoved && previous.unansweredProbes > 0) previous.isWorking = false;
+
     const wasLost = this.isLost;
 
     route.isWorking = true;
@@ -148,14 +153,13 @@ export class PathFinder {
   }
 
   #probeDue(): void {
-    // Real timers can ring a little early.
-    const now = this.#clock.now() + 1;
+    const now = this.#clock.now();
 
     if (this.#announceAt <= now) this.#sendAnnouncement(now);
     for (const route of [...this.#routes.all]) if (route.probeAt <= now) this.#probe(route, now);
 
     const next = Math.min(this.#announceAt, ...this.#routes.all.map((route) => route.probeAt));
-    this.#alarm.setAt(next - 1);
+    this.#alarm.setAt(next);
   }
 
   #probe(route: Route, now: number): void {

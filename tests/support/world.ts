@@ -118,13 +118,15 @@ export class Transfer {
   error: MeshError | undefined;
   isReading = true;
 
-  constructor(readonly channel: ReliableChannel, readonly total: number) {
-    channel.onWritable = () => this.write();
+  constructor(readonly channel: ReliableChannel, readonly total: number, { isWriting = true } = {}) {
     channel.onReadable = () => this.read();
     channel.onClose = (error) => {
       this.isClosed = true;
       this.error = error;
     };
+
+    if (!isWriting) return;
+    channel.onWritable = () => this.write();
     this.write();
   }
 

@@ -1,0 +1,104 @@
+import assert from "node:assert/strict";
+import { randomBelow, randomFraction } from "../../src/random.ts";
+import { echo, serveEcho, World } from "../support/world.ts";
+
+const SEEDS = Number(Deno.env.get("CHAOS_SEEDS") ?? 1000);
+const NAT_KINDS = ["full-cone", "restricted", "port-restricted", "symmetric"];
+
+/** Streams run while the world misbehaves. `Transfer` itself checks every byte that arrives. */
+function runSeed(seed) {
+  const world = new World({ seed });
+  const below = (limit) => randomBelow(world.random, limit);
+  const pick = (list) => list[below(list.length)];
+  const newNat = () => world.nat({ kind: pick(NAT_KINDS) });
+
+  const server = world.peer({ setUp: serveEcho });
+  const client = world.peer({ setUp: serveEcho, nat: pick([undefined, newNat()]) });
+  const invite = server.mesh.invite({ expiresInMs: Infinity });
+  let link = world.link(client, server);
+  let transfers = [];
+
+  const forgetTransfersOf = (peer) => transfers = transfers.filter(({ owner }) => owner !== peer);
+  const start = (owner, link) => transfers.push({ owner, transfer: echo(link, pick([0, 1, 3000, 40_000])) });
+
+  const mishaps = {
+    weather() {
+      const share = (most) => pick([0, most * randomFraction(world.random)]);
+      world.conditions = {
+        delayMs: pick([1, 20, 150]),
+        jitterMs: share(30),
+        loss: share(0.25),
+        duplication: share(0.2),
+        reordering: share(0.3),
+        bitsPerSecond: pick([Infinity, 500e3]),
+        mtu: pick([1500, 1500, 1280, 1000]),
+      };
+    },
+    partition() {
+      const muted = pick([[client], [server], [client, server]]).map(({ host }) => host);
+      world.filter = ({ sender }) => !muted.includes(sender);
+    },
+    heal: () => world.filter = () => true,
+    restartServer() {
+      forgetTransfersOf(server);
+      server.restart();
+    },
+    restartClient() {
+      forgetTransfersOf(client);
+      client.restart();
+      link = client.dial(invite);
+    },
+    clockJump: () => pick([client, server]).host.wallOffsetMs = pick([-1.8e12, -1e6, 1e7, 1e12]),
+    move: () => world.move(client.host, { nat: pick([undefined, newNat()]) }),
+    natRestart: () => client.host.nat?.forgetMappings(),
+    reset: () => pick([...transfers, {}]).transfer?.channel.fail("reset by the test"),
+  };
+
+  for (let step = 0; step < 8; step++) {
+    start(client, link);
+    for (const served of server.mesh.links.values()) start(server, served);
+
+    world.clock.advance(pick([0, 3, 15, 40, 300]));
+    pick([...Object.values(mishaps), mishaps.weather, mishaps.heal])();
+    world.clock.advance(pick([0, 10, 100, 700, 3000, 3000, 40_000, 130_000]));
+  }
+
+  mishaps.heal();
+  world.clock.runUntil(() => transfers.every(({ transfer }) => transfer.isClosed), 200_000);
+
+  for (const { transfer } of transfers) {
+    if (transfer.error === undefined) assert.deepEqual([transfer.received, transfer.hasEnded], [transfer.total, true]);
+    else if (transfer.hasEnded) assert.equal(transfer.received, transfer.total);
+  }
+
+  // Whatever happened, the link works again.
+  world.conditions = {};
+  world.clock.advance(1000);
+  const last = echo(link, 3000);
+  world.clock.runUntil(() => last.isClosed, 5000);
+  assert.deepEqual([last.error, last.received], [undefined, 3000]);
+
+  client.mesh.close();
+  server.mesh.close();
+  world.clock.advance(1000);
+  assert.deepEqual([client.host.resources, server.host.resources, world.clock.pending], [0, 0, 0]);
+
+  return transfers.map(({ transfer }) => transfer.error?.code ?? "delivered");
+}
+
+Deno.test(`through loss, partitions, restarts, clock jumps and moves, ${SEEDS} seeds deliver exactly or fail`, () => {
+  const outcomes = new Map();
+
+  for (let seed = 1; seed <= SEEDS; seed++) {
+    try {
+      for (const outcome of runSeed(seed)) outcomes.set(outcome, (outcomes.get(outcome) ?? 0) + 1);
+    } catch (cause) {
+      throw new Error(`Seed ${seed} failed`, { cause });
+    }
+  }
+
+  // Failing every stream would meet the rule above, and so would a world in which nothing goes wrong.
+  const total = [...outcomes.values()].reduce((sum, count) => sum + count);
+  assert.ok(outcomes.get("delivered") > 0.6 * total, JSON.stringify([...outcomes]));
+  for (const code of ["TIMED_OUT", "PEER_RESTARTED", "CLOSED"]) assert.ok(outcomes.has(code), code);
+});
