@@ -254,12 +254,12 @@ export class ReliableChannel implements Channel, FlowMember {
 
   #setAlarm(now: number): void {
     const shrinkAt = this.#sender.buffer.canShrink ? now + IDLE_BUFFER_LIFE_MS : Infinity;
-    this.#alarm.setAt(Math.min(this.#timeoutAt, this.#sender.deadline, this.#receiver.ackDueAt, shrinkAt));
+    const { ackDueAt, nudgeAt } = this.#receiver;
+    this.#alarm.setAt(Math.min(this.#timeoutAt, this.#sender.deadline, ackDueAt, nudgeAt, shrinkAt));
   }
 
   #onDeadline(): void {
-    // Real timers can ring a little early.
-    const now = this.#flow.clock.now() + 1;
+    const now = this.#flow.clock.now();
 
     if (now >= this.#timeoutAt) {
       const what = this.state === "opening" ? "accept the channel" : "acknowledge data";
@@ -268,8 +268,8 @@ export class ReliableChannel implements Channel, FlowMember {
 
     if (this.#flow.carrier.session === undefined || this.id === 0) return this.#alarm.setAt(this.#timeoutAt);
 
-    if (now >= this.#sender.deadline) this.#sender.onDeadline(now - 1);
-    if (now >= this.#receiver.ackDueAt) this.#receiver.ackDueAt = 0;
+    if (now >= this.#sender.deadline) this.#sender.onDeadline(now);
+    if (now >= this.#receiver.nudgeAt) this.#receiver.nudge(now);
     if (now - this.#waitingSince >= IDLE_BUFFER_LIFE_MS) this.#sender.buffer.shrink();
     this.#flow.wake(this);
   }

@@ -21,12 +21,21 @@ export const ACK_DELAY_MS = 5;
 /** Room for an ack with no gaps, in either payload format. */
 const PLAIN_ACK_BYTES = 48;
 
+/** Nudges come at growing intervals. The last ones outlast the second for which telehash-js ignores a repeat. */
+const MIN_NUDGE_INTERVAL_MS = 10;
+const MAX_NUDGE_INTERVAL_MS = 400;
+const NUDGE_BACKOFF = 3;
+const MAX_NUDGES = 7;
+
 const runs = new BufferPool(64 * 1024, 32);
 const singles = new BufferPool(MAX_BODY_BYTES, 1024);
 
 export class Receiver {
   /** When an ack has to leave: 0 for at once, Infinity if none is owed. */
   ackDueAt = Infinity;
+
+  /** When a stock sender's silence calls for `nudge`. */
+  nudgeAt = Infinity;
 
   /** The highest seq that the application has finished with. */
   consumed = 0;
@@ -47,6 +56,8 @@ export class Receiver {
   #lastAck = 0;
   #epochStartedAt = 0;
   #epochConsumed = 0;
+  #nudgeCount = 0;
+  #isNudgeDue = false;
 
   constructor(flow: Flow) {
     this.#flow = flow;
@@ -85,6 +96,8 @@ export class Receiver {
     this.ackDueAt = isNext && ++this.#unackedPackets < 2 ? Math.min(this.ackDueAt, now + ACK_DELAY_MS) : 0;
     if (refusal) return refusal;
 
+    if (this.#flow.carrier.session!.isStock) this.#planNudge(0, now);
+
     if (seq < this.#highest) this.#gaps.splice(this.#gaps.indexOf(seq), 1);
     while (++this.#highest < seq) this.#gaps.push(this.#highest);
     this.#highest = Math.max(seq, this.#highest - 1);
@@ -121,9 +134,21 @@ export class Receiver {
     this.ackDueAt = isUrgent ? 0 : Math.min(this.ackDueAt, now + ACK_DELAY_MS);
   }
 
+  /**
+   * Makes the next ack name the packet after the last one seen as missing. telehash-js waits for an ack between writes,
+   * and then for two seconds before it resends, so a lost ack or a lost last packet would cost that long each time.
+   */
+  nudge(now: number): void {
+    if (this.#inOrder >= this.#endSeq) return void (this.nudgeAt = Infinity);
+
+    this.#planNudge(this.#nudgeCount + 1, now);
+    this.#isNudgeDue = true;
+    this.ackDueAt = 0;
+  }
+
   /** Adds an ack that is owed to a data frame, if there is room. */
   piggybackAck(frame: Frame): void {
-    if (this.ackDueAt === Infinity || this.#gaps.length > 0) return;
+    if (this.ackDueAt === Infinity || this.#gaps.length > 0 || this.#isNudgeDue) return;
 
     const { payloadRoom, session } = this.#flow.carrier;
     if (session!.format.overhead(frame) + frame.bodyLength + PLAIN_ACK_BYTES <= payloadRoom) this.writeAck(frame);
@@ -133,8 +158,10 @@ export class Receiver {
   writeAck(frame: Frame): boolean {
     const { payloadRoom, session } = this.#flow.carrier;
     const isStock = session!.isStock;
+    const listsFrontier = !isStock || this.#isNudgeDue;
 
     this.ackDueAt = Infinity;
+    this.#isNudgeDue = false;
     this.#unackedPackets = 0;
     this.#lastAck = this.consumed;
 
@@ -142,11 +169,11 @@ export class Receiver {
     if (isStock && this.consumed === 0 && this.#gaps.length === 0) return false;
 
     frame.ack = this.consumed;
-    if (isStock && this.#gaps.length === 0) return true;
+    if (!listsFrontier && this.#gaps.length === 0) return true;
 
     // If the list is cut, its last gap stands in for the frontier, and the sender assumes nothing beyond.
     const limit = Math.min(MAX_MISS_ENTRIES - 1, Math.floor((payloadRoom - PLAIN_ACK_BYTES) / 5));
-    const listed = Math.min(limit, this.#gaps.length + (isStock ? 0 : 1));
+    const listed = Math.min(limit, this.#gaps.length + Number(listsFrontier));
     let previous = this.consumed;
 
     for (let index = 0; index < listed; index++) {
@@ -167,6 +194,14 @@ export class Receiver {
     this.#window = INITIAL_WINDOW;
     this.#deliveries.length = 0;
     this.#early.clear();
+  }
+
+  #planNudge(count: number, now: number): void {
+    const firstMs = Math.max(MIN_NUDGE_INTERVAL_MS, this.#flow.rtt.timeoutMs);
+    const intervalMs = Math.min(firstMs * NUDGE_BACKOFF ** count, Math.max(firstMs, MAX_NUDGE_INTERVAL_MS));
+
+    this.#nudgeCount = count;
+    this.nudgeAt = count < MAX_NUDGES ? now + intervalMs : Infinity;
   }
 
   #refusalOf({ seq, bodyLength }: Frame): string | undefined {
