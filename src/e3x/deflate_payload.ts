@@ -3,12 +3,13 @@
 import { deflateSync, inflateSync } from "fflate";
 import { lobPayload } from "./lob_payload.ts";
 import type { PayloadFormat } from "./payload.ts";
+import { MAX_PAYLOAD_BYTES } from "./pieces.ts";
 
 /** A packet that inflates to more is dropped. No packet that we send is larger before it is compressed. */
-export const MAX_INFLATED_BYTES = 16_384;
+export const MAX_INFLATED_BYTES = MAX_PAYLOAD_BYTES;
 
-/** What DEFLATE adds to bytes that it stores as they are. */
-const STORED_BLOCK_BYTES = 5;
+/** What DEFLATE adds to bytes that it stores as they are: five for each of at most two blocks. */
+const STORING_BYTES = 10;
 
 /** The inflater stops writing at the end of its buffer without a word, so the spare byte reveals an overflow. */
 const inflated = new Uint8Array(MAX_INFLATED_BYTES + 1);
@@ -16,7 +17,7 @@ const inflated = new Uint8Array(MAX_INFLATED_BYTES + 1);
 export const deflatePayload: PayloadFormat = {
   z: 2,
 
-  overhead: (frame) => lobPayload.overhead(frame) + STORED_BLOCK_BYTES,
+  overhead: (frame) => lobPayload.overhead(frame) + STORING_BYTES,
 
   encode(frame, output, offset) {
     const plain = output.subarray(offset, lobPayload.encode(frame, output, offset));

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import * as fc from "fast-check";
 import { encodeText } from "../../src/bytes.ts";
@@ -37,4 +38,9 @@ Deno.test("a DEFLATE payload is read up to the bound, and dropped past it", () =
     assert.equal(decode(ofSize(MAX_INFLATED_BYTES + 1, level)), undefined);
     assert.equal(decode(ofSize(1_000_000, level)), undefined);
   }
+});
+
+Deno.test("the largest datagram fits the stated overhead, even if it cannot be compressed", () => {
+  const body = new Uint8Array(randomBytes(65_535));
+  assert.deepEqual(decode(encode(new Frame().reset(1, undefined, body))).body, body);
 });
