@@ -21,5 +21,13 @@ export const COMMANDS: Record<string, CommandEntry> = {
   peers: { summary: "List and name peers", load: () => import("./commands/peers.ts") },
   revoke: { summary: "Cut a peer off, or withdraw an invite", load: () => import("./commands/revoke.ts") },
   status: { summary: "Show the commands that run on this home", load: () => import("./commands/status.ts") },
+  gateway: { summary: "Put boards on the mesh", isLasting: true, load: () => import("./commands/gateway.ts") },
   run: { summary: "Run several commands from a file", load: () => import("./commands/run.ts") },
+  "tox id": { summary: "Show the Tox ID of a messenger profile", load: () => import("./commands/tox_id.ts") },
+  "tox send": { summary: "Send a message or files to a Tox user", load: () => import("./commands/tox_send.ts") },
+  "tox listen": {
+    summary: "Receive Tox messages and files",
+    isLasting: true,
+    load: () => import("./commands/tox_listen.ts"),
+  },
 };

@@ -52,7 +52,7 @@ export class Gateway {
   }
 
   /**
-   * Serves the board on this port until the returned function is called. The port stays the caller's to close.
+   * Serves the board on this port until the returned function is called.
    * `onChange` runs when the board first answers, and when it has a new identity or owner.
    */
   attach(port: SerialPort, onChange: (facts: BoardFacts) => void): () => void {

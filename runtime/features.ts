@@ -1,13 +1,14 @@
 /** Everything optional that an endpoint can have. Each is one module, loaded only when it is needed. */
 
 import type { Target } from "./endpoint.ts";
+import type { Role } from "./home/slots.ts";
 import type { MeshOptions } from "./mesh_options.ts";
 import type { SystemEndpoint } from "./open_endpoint.ts";
 
 /** A transport, or anything else that is added to an endpoint. It is installed once, for the first reason that holds. */
 export interface Feature {
   /** The options ask for it. */
-  when?(options: MeshOptions): unknown;
+  when?(options: MeshOptions, role: Role): unknown;
 
   /** `listen` has a URL with one of these schemes. */
   readonly schemes?: string[];
@@ -22,7 +23,13 @@ export interface Feature {
 /** Installed in this order. */
 export const FEATURES: Feature[] = [
   { when: () => true, load: () => import("./features/udp.ts") },
+  {
+    when: (options, role) => options.toxNodes?.length || options.toxRelays?.length || options.public || role.servesTox,
+    load: () => import("./features/tox.ts"),
+  },
+  { pathTypes: ["tox"], load: () => import("./features/tox_hint.ts") },
   { when: ({ metrics }) => metrics, load: () => import("./features/metrics.ts") },
+  { pathTypes: ["gateway"], load: () => import("./features/gateway.ts") },
 ];
 
 /** Another way to name a peer. Saved names and hashnames come before these; URIs with keys and link JSON, after. */

@@ -7,6 +7,8 @@ import { decodeBase32, encodeBase32 } from "../src/wire/base32.ts";
 import { hashnameOf } from "../src/wire/hashname.ts";
 import type { Identity } from "../src/wire/identity.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
+import { readPaths } from "../src/wire/path.ts";
+import type { ToxTransport } from "../transports/tox/transport.ts";
 import type { UdpTransport } from "../transports/udp.ts";
 import { Endpoint, type Target } from "./endpoint.ts";
 import { systemEnvironment } from "./environment.ts";
@@ -43,6 +45,9 @@ export class SystemEndpoint extends Endpoint implements Parts {
   /** Set by the first feature. It has no sockets if `listen` names none. */
   udp!: UdpTransport;
 
+  /** Set if the options name a Tox network. */
+  tox?: ToxTransport;
+
   readonly #listening: Listening;
   readonly #installed = new Map<Feature, Promise<void>>();
 
@@ -68,7 +73,7 @@ export class SystemEndpoint extends Endpoint implements Parts {
     const schemes = this.#listening.urls?.map(({ scheme }) => scheme) ?? [];
 
     await this.#install((feature) =>
-      feature.when?.(this.options) || feature.schemes?.some((scheme) => schemes.includes(scheme))
+      feature.when?.(this.options, this.role) || feature.schemes?.some((scheme) => schemes.includes(scheme))
     );
 
     this.slot.remember({ uri: this.uri() });
@@ -87,7 +92,10 @@ export class SystemEndpoint extends Endpoint implements Parts {
       target = await (await import("./host_names.ts")).withHostPaths(target, this, signal);
     }
 
-    await this.#install(({ pathTypes }) => target.paths.some(({ type }) => pathTypes?.includes(type)));
+    // A path through a gateway lists the gateway's own paths.
+    const paths = target.paths.flatMap((path) => [path, ...readPaths(path.paths)]);
+
+    await this.#install(({ pathTypes }) => paths.some(({ type }) => pathTypes?.includes(type)));
     return target;
   }
 

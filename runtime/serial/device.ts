@@ -46,6 +46,7 @@ export async function openSerialDevice({ path, baud }: SerialAddress): Promise<R
 
     const stream = new ReadStream(descriptor);
     stream.on("error", () => stream.destroy());
+    stream.on("end", () => stream.destroy());
     stream.once("close", () => closeSync(descriptor));
     return stream;
   } catch (error) {

@@ -23,6 +23,7 @@ interface ServiceKind {
 
 /** The first that matches is used. */
 const SERVICE_KINDS: ServiceKind[] = [
+  { targets: /^serial:/i, load: () => import("./serial.ts") },
   { targets: /^/, load: () => import("./tcp.ts") },
 ];
 

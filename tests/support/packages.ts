@@ -17,7 +17,10 @@ export const DEBIAN_PACKAGES = [
   "nftables",
   "openssh-client",
   "openssh-server",
+  "prometheus",
+  "systemd",
   "qemu-system-arm",
+  "socat",
   "valgrind",
 ];
 

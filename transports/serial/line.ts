@@ -72,7 +72,7 @@ export class SerialLine {
   #windowBytes = SMALLEST_BUFFER_BYTES - BUFFER_MARGIN_BYTES;
   #isClosed = false;
 
-  /** Takes over the port's data. Closing the port is left to the caller. */
+  /** Takes over the port's data, until `close`. */
   constructor(context: { clock: Clock; drops: Drops; port: SerialPort }, listener: LineListener) {
     this.#port = context.port;
     this.#drops = context.drops;

@@ -3,18 +3,13 @@
 /** A start bit, eight data bits and a stop bit. */
 export const BITS_PER_BYTE = 10;
 
-/** An open port. No callback runs during a call, or after `close`. */
+/** An open port. `onData` never runs during a write. */
 export interface SerialPort {
   readonly bytesPerSecond: number;
 
   /** `bytes` is only lent, until the call returns. */
   onData: (bytes: Uint8Array) => void;
 
-  /** The device has gone, as when it is unplugged. */
-  onClose: () => void;
-
   /** Copies the bytes. Never throws or blocks: what a stuck device does not take is lost. */
   write(bytes: Uint8Array): void;
-
-  close(): void;
 }

@@ -86,6 +86,7 @@ export class SimulatedBoard {
 
   /** Bytes that found the receive buffer full. */
   overflowed = 0;
+  onUnplug = () => {};
 
   readonly #clock: Clock;
   readonly #firmware: Firmware;
@@ -153,18 +154,15 @@ export class SimulatedBoard {
     const port: SerialPort = {
       bytesPerSecond: this.toBoard.options.bytesPerSecond,
       onData: () => {},
-      onClose: () => {},
       write: (bytes) => this.#port === port && this.toBoard.send(bytes),
-      close: () => this.#port === port && (this.#port = undefined),
     };
 
     return this.#port = port;
   }
 
   unplug(): void {
-    const port = this.#port;
     this.#port = undefined;
-    port?.onClose();
+    this.onUnplug();
   }
 
   powerOff(): void {

@@ -34,7 +34,7 @@ export class Site extends World {
 
   plugIn(board: SimulatedBoard): void {
     const port = board.plugIn();
-    this.#detachers.push(port.onClose = this.#gateway.attach(port, (facts) => this.facts.set(board, facts)));
+    this.#detachers.push(board.onUnplug = this.#gateway.attach(port, (facts) => this.facts.set(board, facts)));
   }
 
   /** Waits until the board has answered. */

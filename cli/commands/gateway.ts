@@ -1,0 +1,99 @@
+import type { ReadStream } from "node:tty";
+import { type BoardFacts, Gateway } from "../../firmware-bridge/gateway.ts";
+import type { SystemEndpoint } from "../../runtime/open_endpoint.ts";
+import { DEFAULT_BAUD, parseBaud, parseSerialAddress, type SerialAddress } from "../../runtime/serial/address.ts";
+import { DeviceKeeper } from "../../runtime/serial/keeper.ts";
+import { portOn } from "../../runtime/serial/port.ts";
+import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
+import { value } from "../options.ts";
+import type { Output } from "../output.ts";
+
+/** Many boards restart when their port opens, and some then take seconds to start. */
+const SILENCE_HINT_MS = 10_000;
+
+/** Under `run`, several of these commands share one endpoint. */
+const gateways = new WeakMap<SystemEndpoint, Gateway>();
+
+export default defineCommand({
+  usage: ["gateway DEVICE[@BAUD]... [--baud RATE]"],
+  description: "Puts boards that run the device library on the mesh, and prints a URI for each once it answers.\n" +
+    "The first peer to use a board's URI owns that board. The gateway cannot read what they say to each other.\n" +
+    "A device may be plugged in later, or unplugged and plugged in again.",
+  examples: ["hashmesh gateway /dev/ttyACM0", "hashmesh gateway /dev/ttyUSB0 /dev/ttyUSB1@9600 --router 'link://...'"],
+  options: { baud: value("RATE", `The speed of lines that name none (${DEFAULT_BAUD})`, parseBaud) },
+
+  prepare(args, { baud }) {
+    expectArguments(args, ["DEVICE..."]);
+
+    const addresses = args.map((text) => parseSerialAddress(text, baud));
+    const repeated = addresses.find(({ path }, index) => addresses.findIndex((other) => other.path === path) < index);
+    if (repeated) throw new RangeError(`${repeated.path} is named twice`);
+
+    return { serves: true, run: (context) => serve(addresses, context) };
+  },
+});
+
+async function serve(addresses: SerialAddress[], { output, signal, endpoint: openEndpoint }: Context): Promise<void> {
+  const endpoint = await openEndpoint();
+  await endpoint.whenReachable(signal);
+
+  using undo = new DisposableStack();
+  const keepers = addresses.map((address) => undo.adopt(keep(address, endpoint, output), (keeper) => keeper.close()));
+  const faults = (await Promise.all(keepers.map(({ firstFault }) => firstFault))).filter((fault) =>
+    fault !== undefined
+  );
+
+  // Waiting mends a device that is missing. If all of them need the user instead, there is nothing to wait for.
+  const isHopeless = faults.filter(({ fault }) => fault !== "missing").length === addresses.length;
+  const fatal = isHopeless ? faults.pop() : undefined;
+
+  for (const { message } of faults) output.note(isHopeless ? message : `${message} Waiting for it.`);
+  if (fatal) throw fatal;
+
+  await untilStopped(signal);
+}
+
+function keep({ path, baud }: SerialAddress, endpoint: SystemEndpoint, output: Output): DeviceKeeper {
+  const { mesh, environment: { clock } } = endpoint;
+  const gateway = gateways.get(endpoint) ?? new Gateway(mesh);
+  let announced: BoardFacts | undefined;
+
+  function announce(facts: BoardFacts): void {
+    const { hashname, owner } = facts;
+    const isNew = hashname !== announced?.hashname;
+
+    if (isNew) {
+      const uri = facts.uri(mesh.paths());
+      output.print(uri, { uri, hashname, device: path, owner: owner ?? null });
+    }
+
+    if (isNew || owner !== announced?.owner) {
+      const state = owner ? `belongs to ${owner}` : "has no owner yet: whoever uses its URI first will own it";
+      output.note(`The board on ${path} ${state}.`);
+    }
+
+    announced = facts;
+  }
+
+  function attach(stream: ReadStream): void {
+    const hint = clock.after(SILENCE_HINT_MS, () => {
+      output.note(
+        `No board answers on ${path} at ${baud} baud. Check --baud, and that it runs the device library. ` +
+          `For other firmware, use \`hashmesh share NAME=serial:${path}\`.`,
+      );
+    });
+
+    const detach = gateway.attach(portOn(stream, baud), (facts) => {
+      hint.cancel();
+      announce(facts);
+    });
+
+    stream.once("close", () => {
+      hint.cancel();
+      detach();
+    });
+  }
+
+  gateways.set(endpoint, gateway);
+  return new DeviceKeeper({ path, baud }, { clock, log: output }, attach);
+}

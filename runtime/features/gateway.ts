@@ -1,0 +1,21 @@
+/** The way to boards behind a gateway. Installed when a peer that is being dialled has such a path. */
+
+import { describePath } from "../../src/wire/path.ts";
+import { gatewayOf, GatewayTransport } from "../../transports/gateway.ts";
+import type { SystemEndpoint } from "../open_endpoint.ts";
+
+export function install({ mesh, explainers }: SystemEndpoint): void {
+  mesh.addTransport(new GatewayTransport(mesh));
+
+  explainers.add((board) => {
+    const target = board.routes.all.map(({ pipe }) => gatewayOf(pipe.path)).find(Boolean);
+    if (target === undefined) return undefined;
+
+    const gateway = mesh.links.get(target.hashname);
+    if (gateway?.isReady) return "Its gateway answers, so the board is unplugged or belongs to somebody else.";
+
+    const causes = gateway ? [...explainers].flatMap((explain) => explain(gateway) ?? []) : [];
+    const tried = [...new Set(target.paths.map(describePath))].join(", ");
+    return [`Its gateway (${tried}) does not answer: it may be stopped, or have no board.`, ...causes].join(" ");
+  });
+}
