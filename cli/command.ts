@@ -28,6 +28,9 @@ export interface Job {
   /** Others dial it, so it keeps its hashname and port from one start to the next. */
   readonly serves?: boolean;
 
+  /** It is a Tox bootstrap node, so the endpoint runs Tox under a key that lasts. */
+  readonly servesTox?: boolean;
+
   /**
    * Does the work, and undoes what it set up before it settles. Resolving exits with 0, and rejecting prints the
    * error's message and exits with 1. A command that runs until stopped resolves once `context.signal` aborts.

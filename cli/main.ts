@@ -35,7 +35,7 @@ function stopSignal(): AbortSignal {
 }
 
 async function perform({ job, common, words }: Invocation): Promise<void> {
-  await using session = new Session(common, { words, serves: job.serves ?? false });
+  await using session = new Session(common, { words, serves: job.serves ?? false, servesTox: job.servesTox });
   output = session.output;
 
   setInterval(() => {}, KEEP_ALIVE_MS);

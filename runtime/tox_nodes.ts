@@ -28,6 +28,8 @@ export interface ToxNodeSources {
 
   /** Also reads the Tox project's list, or the one at `$HASHMESH_TOX_NODE_LIST`. */
   readonly public?: boolean;
+
+  readonly signal?: AbortSignal;
 }
 
 /** `HOST:PORT:KEY`, with the key in upper case as Tox programs write it. */
@@ -42,7 +44,7 @@ export async function resolveToxNodes(sources: ToxNodeSources, log: Log = SILENT
   const results = await Promise.allSettled([
     ...named.nodes.map(async (node) => ({ nodes: await resolveNode(node), relays: [] })),
     ...named.relays.map(async (relay) => ({ nodes: [], relays: await resolveNode(relay) })),
-    ...sources.public ? [readPublicList()] : [],
+    ...sources.public ? [readPublicList(sources.signal)] : [],
   ]);
 
   const found = results.filter((result) => result.status === "fulfilled").map(({ value }) => value);
@@ -67,10 +69,10 @@ async function resolveNode({ host, port, publicKey }: NamedNode): Promise<NodeIn
   }
 }
 
-async function readPublicList(): Promise<ToxNodes> {
+async function readPublicList(signal?: AbortSignal): Promise<ToxNodes> {
   try {
     const { fetchJson } = await import("./web_json.ts");
-    const { nodes } = await fetchJson(new URL(Deno.env.get("HASHMESH_TOX_NODE_LIST") ?? PUBLIC_LIST_URL));
+    const { nodes } = await fetchJson(new URL(Deno.env.get("HASHMESH_TOX_NODE_LIST") ?? PUBLIC_LIST_URL), signal);
 
     const entries = await Promise.all((Array.isArray(nodes) ? nodes.slice(0, MAX_LISTED_NODES) : []).map(readEntry));
     const list = { nodes: entries.flatMap(({ nodes }) => nodes), relays: entries.flatMap(({ relays }) => relays) };

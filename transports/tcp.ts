@@ -3,7 +3,7 @@
 import { type Address, formatAddress, scopeOf } from "../src/address.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import type { Pipe, Transport } from "../src/mesh/transport.ts";
-import type { Listener, Network } from "../src/network.ts";
+import type { ByteSocket, Listener, Network } from "../src/network.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
 import { ChunkedConnection } from "./connections/chunked.ts";
 import { ConnectionTable, type Way } from "./connections/table.ts";
@@ -12,6 +12,9 @@ import { reachableAddresses } from "./listen_paths.ts";
 export class TcpTransport implements Transport {
   readonly connections: ConnectionTable;
   readonly listeners: Listener[] = [];
+
+  /** Another protocol on the same port sees each new connection first, and calls `accept` for those not its own. */
+  divert: ((socket: ByteSocket, accept: () => void) => void) | undefined;
 
   readonly #network: Network;
 
@@ -24,7 +27,11 @@ export class TcpTransport implements Transport {
   /** Throws if the port cannot be had. */
   listen(local: Address): Listener {
     const listener = this.#network.listen(local, (socket) => {
-      this.connections.accept(new ChunkedConnection(socket), wayTo(socket.remote), socket.remote.ip);
+      const accept = () =>
+        this.connections.accept(new ChunkedConnection(socket), wayTo(socket.remote), socket.remote.ip);
+
+      if (this.divert) this.divert(socket, accept);
+      else accept();
     });
 
     const handle = {

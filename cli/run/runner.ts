@@ -29,11 +29,12 @@ export class Runner {
    */
   async apply({ common, entries }: Configuration, onFailure: (error: Error) => void): Promise<void> {
     const serves = entries.some(({ job }) => job.serves);
-    const sessionFingerprint = JSON.stringify([serves, Object.entries(common).sort()]);
+    const servesTox = entries.some(({ job }) => job.servesTox);
+    const sessionFingerprint = JSON.stringify([serves, servesTox, Object.entries(common).sort()]);
 
     if (sessionFingerprint !== this.#sessionFingerprint) {
       await this.close();
-      this.#session = new Session(common, { words: this.#words, serves });
+      this.#session = new Session(common, { words: this.#words, serves, servesTox });
       await this.#session.endpoint();
       this.#sessionFingerprint = sessionFingerprint;
     }

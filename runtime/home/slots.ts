@@ -34,6 +34,9 @@ export interface Role {
 
   /** Others dial it, so it needs the same hashname and port after a restart. */
   readonly serves: boolean;
+
+  /** It is a Tox bootstrap node, so its DHT key must last too. */
+  readonly servesTox?: boolean;
 }
 
 export class Slot {
