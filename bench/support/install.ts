@@ -10,6 +10,7 @@ const DEBIAN_PACKAGES = [
   "iproute2",
   "libc6-dev",
   "libsodium23",
+  "libtoxcore-dev",
   "nftables",
   "openssh-client",
   "openssh-server",
