@@ -17,6 +17,8 @@ const STARTUP_GAIN = 2.89;
 const WINDOW_GAIN = 2;
 const PROBE_GAINS = [1.25, 0.75, 1, 1, 1, 1, 1, 1];
 const FILTER_ROUNDS = 10;
+const OVERFLOW_BYTES = 32 * PACKET_BYTES;
+const OVERFLOW_SHARE = 0.2;
 const MIN_RTT_LIFE_MS = 10_000;
 const RTT_PROBE_MS = 200;
 
@@ -65,6 +67,7 @@ export class Bbr {
   #round = 0;
   #roundEndsAtDelivered = 0;
   #roundsWithoutGrowth = 0;
+  #lostThisRound = 0;
   #bandwidthToBeat = 0;
   #phase = 0;
   #phaseStartedAt = 0;
@@ -102,6 +105,7 @@ export class Bbr {
 
   /** Also for a packet that is given up. */
   onLost(packet: SentPacket): void {
+    if (packet.isInFlight) this.#lostThisRound += packet.bytes;
     this.#meter.onLost(packet);
   }
 
@@ -123,6 +127,7 @@ export class Bbr {
     if (isNewRound) {
       this.#round++;
       this.#roundEndsAtDelivered = meter.delivered;
+      this.#lostThisRound = 0;
     }
 
     this.#updateMinRtt(now, rttMs);
@@ -144,6 +149,12 @@ export class Bbr {
   /** What is sent in one go, about a millisecond's worth. */
   get #quantum(): number {
     return Math.min(MAX_QUANTUM, Math.max(PACKET_BYTES, this.#bandwidth.value));
+  }
+
+  /** This round's loss is too heavy to be chance: the bottleneck's queue is too short to take a probe. */
+  get #isOverflowing(): boolean {
+    const delivered = this.#meter.delivered - this.#roundEndsAtDelivered;
+    return this.#lostThisRound > OVERFLOW_BYTES + delivered * OVERFLOW_SHARE;
   }
 
   get #rttProbeWindow(): number {
@@ -198,6 +209,8 @@ export class Bbr {
       if (this.#roundsWithoutGrowth >= 3) this.#mode = "drain";
     }
 
+    if (this.#mode === "startup" && this.#isOverflowing) this.#mode = "drain";
+
     const isDrained = this.inFlight <= this.#pipeBytes + 3 * this.#quantum;
 
     if (this.#mode === "drain" && isDrained) {
@@ -216,7 +229,8 @@ export class Bbr {
 
     // A probe's result takes a round to come back, so it lasts two unless it has already built a queue.
     const isOver = gain > 1
-      ? rounds > 2 || (rounds > 1 && this.inFlight >= gain * this.#pipeBytes + 3 * this.#quantum)
+      ? rounds > 2 ||
+        (rounds > 1 && (this.#isOverflowing || this.inFlight >= gain * this.#pipeBytes + 3 * this.#quantum))
       : rounds > 1 || (gain < 1 && isDrained);
     if (!isOver) return;
 

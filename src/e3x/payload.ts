@@ -6,7 +6,7 @@ import type { Json } from "../wire/lob.ts";
 export const MAX_UINT32 = 0xffff_ffff;
 
 /** The longest `miss` list that is read or written. */
-export const MAX_MISS_ENTRIES = 258;
+export const MAX_MISS_ENTRIES = 1200;
 
 /** One decrypted channel packet. Frames are reused, so whoever is handed one copies what it wants to keep. */
 export class Frame {

@@ -18,6 +18,8 @@ export const MAX_BODY_BYTES = 2048;
 /** How long an ack for a lone packet waits for a reply to ride on. */
 export const ACK_DELAY_MS = 5;
 
+const GAPS_PER_UNACKED_PACKET = 16;
+
 /** Room for an ack with no gaps, in either payload format. */
 const PLAIN_ACK_BYTES = 48;
 
@@ -93,7 +95,9 @@ export class Receiver {
     const refusal = this.#refusalOf(frame);
     const isNext = refusal === undefined && seq === this.#highest + 1 && this.#gaps.length === 0;
 
-    this.ackDueAt = isNext && ++this.#unackedPackets < 2 ? Math.min(this.ackDueAt, now + ACK_DELAY_MS) : 0;
+    // Long lists are costly to make and to read, so they are sent less often.
+    const mayWait = ++this.#unackedPackets < (isNext ? 2 : this.#gaps.length / GAPS_PER_UNACKED_PACKET);
+    this.ackDueAt = mayWait ? Math.min(this.ackDueAt, now + ACK_DELAY_MS) : 0;
     if (refusal) return refusal;
 
     if (this.#flow.carrier.session!.isStock) this.#planNudge(0, now);
@@ -172,8 +176,16 @@ export class Receiver {
     if (!listsFrontier && this.#gaps.length === 0) return true;
 
     // If the list is cut, its last gap stands in for the frontier, and the sender assumes nothing beyond.
-    const limit = Math.min(MAX_MISS_ENTRIES - 1, Math.floor((payloadRoom - PLAIN_ACK_BYTES) / 5));
-    const listed = Math.min(limit, this.#gaps.length + Number(listsFrontier));
+    this.#writeMiss(frame, Math.min(MAX_MISS_ENTRIES - 1, this.#gaps.length + Number(listsFrontier)));
+
+    while (frame.missCount > 2 && session!.format.overhead(frame) > payloadRoom) {
+      this.#writeMiss(frame, Math.floor((frame.missCount - 1) * 0.8));
+    }
+
+    return true;
+  }
+
+  #writeMiss(frame: Frame, listed: number): void {
     let previous = this.consumed;
 
     for (let index = 0; index < listed; index++) {
@@ -185,7 +197,6 @@ export class Receiver {
     // The edge is the first seq that would be dropped, so the frontier of a full window does not pass it.
     frame.miss[listed] = this.consumed + this.#window + 1 - previous;
     frame.missCount = listed + 1;
-    return true;
   }
 
   /** Drops all content, and returns the window to the link's budget. */
