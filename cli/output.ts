@@ -18,7 +18,8 @@ export class Output implements Log {
 
   /** One result: the text, or under `--json` the record. Peers' words in the text must be `plainText` already. */
   print(text: string, record: object): void {
-    writeLine(Deno.stdout, this.isJson ? JSON.stringify(record) : text);
+    // JSON leaves the C1 controls and direction marks as they are, and their escapes read back as the same text.
+    writeLine(Deno.stdout, this.isJson ? plainText(JSON.stringify(record), Infinity) : text);
   }
 
   /** Rows under a heading, or under `--json` one record a line. */

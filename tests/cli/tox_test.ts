@@ -129,6 +129,10 @@ async function resume(network, joining) {
   const friend = first.tox.addFriend(id);
   await friend.whenOnline({ signal: AbortSignal.timeout(30_000) });
 
+  await friend.send("\x9b2J\u202e");
+  assert.equal((await nextEvent("message")).text, "\x9b2J\u202e");
+  assert.doesNotMatch(listener.stdout, /[\x9b\u202e]/);
+
   const source = new ReadableStream({ start: (controller) => controller.enqueue(content.subarray(0, half)) });
   friend.sendFile({ ...localFile(path), source });
   await eventually(() =>
