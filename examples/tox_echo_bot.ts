@@ -5,7 +5,7 @@
  *     deno run -A examples/tox_echo_bot.ts PROFILE --public
  */
 
-import { openTox } from "../tox.ts";
+import { openTox } from "hashmesh/tox";
 
 const [profile, ...nodes] = Deno.args;
 const tox = await openTox(nodes[0] === "--public" ? { profile, public: true } : { profile, nodes });

@@ -15,7 +15,8 @@ import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
 import { systemEnvironment } from "../environment.ts";
 import { parseListenUrl } from "../listen_url.ts";
 import { systemNetwork } from "../network.ts";
-import { resolveToxNodes } from "../tox_nodes.ts";
+import { parseToxNode } from "../tox_node_text.ts";
+import { resolveToxNodes, type ToxNodes } from "../tox_nodes.ts";
 import { parseProxy } from "../tox_proxy.ts";
 import { ProfileFile } from "./profile_file.ts";
 
@@ -79,7 +80,7 @@ export class SystemTox extends Messenger implements Tox {
       node,
       drops: node.drops,
       onChange: () => this.#noteChange(),
-      onError: (error) => console.error(`Tox: ${plainText(messageOf(error))}`),
+      onError: printError,
     });
 
     this.node = node;
@@ -98,8 +99,7 @@ export class SystemTox extends Messenger implements Tox {
       : undo.use(new ProfileFile(options.profile, options.password, environment));
     const profile = file?.claim() ?? generateProfile(environment);
 
-    const { nodes = [], relays = [], public: isPublic = false } = options;
-    const seeds = await resolveToxNodes({ nodes, relays, public: isPublic });
+    const seeds = await findSeeds(options, profile);
 
     const lanDiscovery = options.discover && !proxy;
     const node = new ToxNode({ environment, network, keys: profile.keys, proxy, lanDiscovery });
@@ -107,12 +107,12 @@ export class SystemTox extends Messenger implements Tox {
     listen(node, network, addresses, lanDiscovery);
 
     const tox = new SystemTox(environment, node, profile, file);
-    const allNodes = distinct([...seeds.nodes, ...distinct([...profile.nodes, ...profile.pathNodes], MAX_SAVED_NODES)]);
-    const allRelays = distinct([...seeds.relays, ...distinct(profile.relays, MAX_SAVED_NODES)]);
+    tox.hasSeeds = seeds.nodes.length + seeds.relays.length > 0;
 
-    for (const seed of allNodes) node.addNode(seed);
-    for (const relay of allRelays) node.addRelay(relay);
-    tox.hasSeeds = allNodes.length + allRelays.length > 0;
+    // Many nodes have a relay at the same address, and without UDP neither is of use alone.
+    const lacksRelay = addresses?.length === 0 && seeds.relays.length === 0;
+    for (const seed of seeds.nodes.length > 0 ? seeds.nodes : seeds.relays) node.addNode(seed);
+    for (const relay of lacksRelay ? seeds.nodes : seeds.relays) node.addRelay(relay);
 
     undo.move();
     return tox;
@@ -180,6 +180,27 @@ export class SystemTox extends Messenger implements Tox {
     this.#isChanged = false;
     this.#saveAlarm.stop();
   }
+}
+
+function printError(error: unknown): void {
+  console.error(`Tox: ${plainText(messageOf(error))}`);
+}
+
+/** The given nodes, then the saved ones, which must do when a name server or the public list is down. */
+async function findSeeds(options: ToxOptions, profile: Profile): Promise<ToxNodes> {
+  const { nodes = [], relays = [] } = options;
+  const savedNodes = distinct([...profile.nodes, ...profile.pathNodes], MAX_SAVED_NODES);
+  const savedRelays = distinct(profile.relays, MAX_SAVED_NODES);
+  for (const text of [...nodes, ...relays]) parseToxNode(text);
+
+  const given = await resolveToxNodes({ nodes, relays, public: options.public }).catch((error): ToxNodes => {
+    if (savedNodes.length === 0) throw error;
+
+    printError(error);
+    return { nodes: [], relays: [] };
+  });
+
+  return { nodes: distinct([...given.nodes, ...savedNodes]), relays: distinct([...given.relays, ...savedRelays]) };
 }
 
 function parseUdpUrl(url: string): Address {

@@ -2,7 +2,7 @@
 
 import { concatBytes, decodeHex, encodeHex, equalBytes } from "../../bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { NOSPAM_BYTES } from "../save/profile.ts";
+import { NOSPAM_BYTES } from "../friends/hold.ts";
 
 const CHECKED_BYTES = KEY_BYTES + NOSPAM_BYTES;
 const KEY_DIGITS = KEY_BYTES * 2;

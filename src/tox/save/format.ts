@@ -2,17 +2,11 @@
 
 import { concatBytes, equalBytes, NO_BYTES } from "../../bytes.ts";
 import { KEY_BYTES, type Nacl } from "../../crypto/nacl.ts";
+import { NOSPAM_BYTES } from "../friends/hold.ts";
 import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";
 import { decodeConferences, encodeConferences } from "./conferences.ts";
 import { decodeFriends, encodeFriends } from "./friends.ts";
-import {
-  emptyProfile,
-  MAX_NAME_BYTES,
-  MAX_STATUS_MESSAGE_BYTES,
-  NOSPAM_BYTES,
-  type Profile,
-  type Section,
-} from "./profile.ts";
+import { emptyProfile, MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type Profile, type Section } from "./profile.ts";
 import { cutOff, damaged, littleEndian, Reader, ToxProfileError } from "./reader.ts";
 
 /** How every unencrypted profile begins. */

@@ -2,7 +2,8 @@
 
 import { dataView } from "../../bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, NOSPAM_BYTES, type SavedFriend } from "./profile.ts";
+import { NOSPAM_BYTES } from "../friends/hold.ts";
+import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type SavedFriend } from "./profile.ts";
 import { damaged } from "./reader.ts";
 
 const RECORD_BYTES = 2216;

@@ -4,9 +4,9 @@ import { NO_BYTES } from "../../bytes.ts";
 import { generateKeyPair, type KeyPair } from "../../crypto/nacl.ts";
 import type { Environment } from "../../environment.ts";
 import { randomBytes } from "../../random.ts";
+import { NOSPAM_BYTES } from "../friends/hold.ts";
 import type { PackedNode } from "../packed_node.ts";
 
-export const NOSPAM_BYTES = 4;
 export const MAX_NAME_BYTES = 128;
 export const MAX_STATUS_MESSAGE_BYTES = 1007;
 
