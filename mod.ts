@@ -16,6 +16,7 @@ export type {
 } from "./runtime/api/types.ts";
 export type { MeshOptions } from "./runtime/mesh_options.ts";
 export { openMesh } from "./runtime/open_mesh.ts";
+export type { OfflineMessage } from "./src/e3x/offline_message.ts";
 export { MeshError, type MeshErrorCode } from "./src/errors.ts";
 export type { LinkJson } from "./src/wire/link_json.ts";
 export type { Path } from "./src/wire/path.ts";

@@ -1,7 +1,9 @@
 /** The options that every command takes. Their values go to `openEndpoint` under the same keys. */
 
-import { parseHostPort } from "../runtime/host_port.ts";
+import { parseCipherSetIds } from "../runtime/ciphers.ts";
+import { parseHostPort, parseNameServer } from "../runtime/host_port.ts";
 import { parseListenUrl } from "../runtime/listen_url.ts";
+import { parseRouterUri } from "../runtime/router_uri.ts";
 import { parseToxNode } from "../runtime/tox_node_text.ts";
 import { parseProxy } from "../runtime/tox_proxy.ts";
 import { flag, list, value, type Values } from "./options.ts";
@@ -9,17 +11,30 @@ import { parseDuration, parseText } from "./parsers.ts";
 
 const LISTENING = { isForListening: true };
 
+const checkRouter = (text: string): string => parseRouterUri(text) && text;
 const checkToxNode = (text: string): string => parseToxNode(text) && text;
 
 export const COMMON_OPTIONS = {
   home: value("DIR", "Where state lives (default: $HASHMESH_HOME, or the platform's state folder)", parseText),
   identity: value("FILE", "Use a telehash identity file in place of the home's own", parseText),
+  ciphers: value("LIST", "The cipher sets to speak, of 1a,1c,2a,3a (default: 3a)", parseCipherSetIds),
   listen: list("URL", "Listen only here, such as udp://0.0.0.0:42424", (url) => parseListenUrl(url) && url),
   timeoutMs: value("SECONDS", "How long to try for the first link (default: 30)", parseDuration, { name: "timeout" }),
+  routers: list("URI", "Reach peers, and be reached, through this router", checkRouter, { name: "router" }),
   toxNodes: list("HOST:PORT:KEY", "Join a Tox network through this node", checkToxNode, { name: "tox-node" }),
   toxRelays: list("HOST:PORT:KEY", "Use this Tox relay where UDP fails", checkToxNode, { name: "tox-relay" }),
   toxProxy: value("URL", "Reach Tox only through a socks5:// or http:// proxy", (url) => parseProxy(url) && url),
   public: flag("Join the public Tox network, by the Tox project's list of nodes"),
+  discover: flag("Find hashnames on the local network; a serving command also announces its own"),
+  nameServer: value(
+    "IP[:PORT]",
+    "Ask this DNS server about a URI without keys",
+    (text) => parseNameServer(text) && text,
+  ),
+  tokenFile: value("FILE", "Show the JWT in this file to the peers that are dialled", parseText, { name: "token" }),
+  tokenIssuer: value("FILE|URL", "Admit peers with a JWT by this public key or OpenID provider", parseText),
+  tokenAudience: value("NAME", "The audience that such a JWT may have, besides this hashname", parseText),
+  compress: flag("Compress packets, with peers that do so too"),
   metrics: value("HOST:PORT", "Serve /metrics for Prometheus", (text) => parseHostPort(text, LISTENING) && text),
   json: flag("Print results as JSON lines"),
   verbose: flag("Say more on standard error", { short: "v" }),

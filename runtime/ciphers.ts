@@ -12,10 +12,16 @@ const LOADERS = new Map<string, () => Promise<CipherSet>>([
 
 /** Throws a RangeError for an id that is not known. */
 export function loadCipherSets(ids: string[]): Promise<CipherSet[]> {
-  return Promise.all([...new Set(ids)].map((id) => {
-    const load = LOADERS.get(id);
-    if (load) return load();
+  if (ids.length === 0) throw new RangeError("Cannot use an empty list of cipher sets");
+  return Promise.all([...new Set(ids.map(checkId))].map((id) => LOADERS.get(id)!()));
+}
 
-    throw new RangeError(`Cannot use cipher set "${plainText(id, 20)}": there are ${[...LOADERS.keys()].join(", ")}`);
-  }));
+/** Reads a list such as `1a,3a`. */
+export function parseCipherSetIds(text: string): string[] {
+  return text.trim().toLowerCase().split(/[\s,]+/).map(checkId);
+}
+
+function checkId(id: string): string {
+  if (LOADERS.has(id)) return id;
+  throw new RangeError(`there is no cipher set "${plainText(id, 20)}": choose from ${[...LOADERS.keys()].join(", ")}`);
 }

@@ -5,13 +5,15 @@
 
 import { installPathChannel } from "../channels/path.ts";
 import { SockServices } from "../channels/sock/connect.ts";
+import type { Credential } from "../src/e3x/handshake.ts";
 import type { Environment } from "../src/environment.ts";
 import { MeshError, messageOf } from "../src/errors.ts";
 import type { InviteTerms } from "../src/mesh/admission.ts";
 import type { Link } from "../src/mesh/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import type { MeetingPlace } from "../src/pairing/meeting.ts";
-import type { LinkJson } from "../src/wire/link_json.ts";
+import { Signal } from "../src/signal.ts";
+import type { Contact, LinkJson } from "../src/wire/link_json.ts";
 import { formatLinkUri } from "../src/wire/uri.ts";
 import { noAnswerError, notFoundError, whenReady } from "./linking.ts";
 import { type Log, SILENT } from "./log.ts";
@@ -28,6 +30,9 @@ export interface DialOptions {
 
   /** What the peer may reach here over this link. Default: nothing. */
   readonly grant?: string[];
+
+  /** Further messages for the handshake, such as a token. */
+  readonly credentials?: Credential[];
 }
 
 export class Endpoint {
@@ -51,6 +56,9 @@ export class Endpoint {
   /** Further figures for `status` and `--metrics`. */
   readonly metrics = new Set<() => Sample[]>();
   readonly meetingPlaces = new Set<MeetingPlace>();
+
+  /** While discovery is on: an endpoint on the local network is new, or is at a new address. */
+  readonly discovered = new Signal<[Contact]>();
 
   readonly #cleanUps: (() => unknown)[] = [];
   readonly #closing = new AbortController();
@@ -115,13 +123,19 @@ export class Endpoint {
     };
   }
 
+  /** Turns LAN discovery on or off, where there is a LAN. */
+  discover(_isOn: boolean): Promise<void> {
+    return Promise.reject(new TypeError("Cannot discover: this mesh is on no local network"));
+  }
+
   /** Finds the keys and paths of a peer. A subclass adds the ways that need a network. */
   resolve(peer: string | LinkJson, _signal: AbortSignal = this.signal): Promise<Target> {
     return Promise.try(() => readPeer(peer, this.mesh.admission.store.read()));
   }
 
   /** Resolves once the link is up. From then on it relinks by itself, until it is released or closed. */
-  async link(peer: string | LinkJson, { signal, timeoutMs = this.timeoutMs, grant }: DialOptions = {}): Promise<Link> {
+  async link(peer: string | LinkJson, options: DialOptions = {}): Promise<Link> {
+    const { signal, timeoutMs = this.timeoutMs, grant, credentials = [] } = options;
     if (!(timeoutMs > 0)) throw new RangeError(`Cannot link: the timeout is ${timeoutMs} ms, needs over 0`);
 
     const late = new AbortController();
@@ -136,7 +150,7 @@ export class Endpoint {
       const target = await this.resolve(peer, ended);
       ended.throwIfAborted();
 
-      const link = this.#hold(target, grant);
+      const link = this.#hold({ ...target, credentials: [...target.credentials ?? [], ...credentials] }, grant);
 
       try {
         // Only those who listen for dialling can still find an address.

@@ -1,5 +1,6 @@
 /** Everything optional that an endpoint can have. Each is one module, loaded only when it is needed. */
 
+import { cleanPasted } from "../src/wire/uri.ts";
 import type { Target } from "./endpoint.ts";
 import type { Role } from "./home/slots.ts";
 import type { MeshOptions } from "./mesh_options.ts";
@@ -28,8 +29,14 @@ export const FEATURES: Feature[] = [
     load: () => import("./features/tox.ts"),
   },
   { pathTypes: ["tox"], load: () => import("./features/tox_hint.ts") },
+  {
+    when: ({ tokenFile, tokenIssuer, tokenAudience }) => tokenFile ?? tokenIssuer ?? tokenAudience,
+    load: () => import("./features/tokens.ts"),
+  },
   { when: ({ metrics }) => metrics, load: () => import("./features/metrics.ts") },
+  { when: ({ routers }) => routers?.length, pathTypes: ["peer"], load: () => import("./features/routers.ts") },
   { pathTypes: ["gateway"], load: () => import("./features/gateway.ts") },
+  { when: ({ discover }) => discover, load: () => import("./features/discovery.ts") },
 ];
 
 /** Another way to name a peer. Saved names and hashnames come before these; URIs with keys and link JSON, after. */
@@ -39,4 +46,17 @@ export interface Resolver {
 }
 
 /** The first that accepts the text is used. */
-export const RESOLVERS: Resolver[] = [];
+export const RESOLVERS: Resolver[] = [
+  // A pairing code: four or more words, so that one that lacks a word is told so.
+  {
+    accepts: (text) => !/[:/\d]/.test(text) && text.split(/[\s\p{Pd},._]+/u).length >= 4,
+    load: () => import("./pairing.ts"),
+  },
+
+  // A URI without keys.
+  {
+    accepts: (text) =>
+      /^[^{a-z]*([a-z][a-z\d+.-]*:\/\/|acct:)/i.test(text) && !/[?&;]cs[\da-f]{2}=/i.test(cleanPasted(text)),
+    load: () => import("./resolve/keyless_uri.ts"),
+  },
+];

@@ -1,10 +1,11 @@
 /** `[HOST:]PORT` as people write it. */
 
-import { canonicalIp, isPort } from "../src/address.ts";
+import { type Address, canonicalIp, isPort } from "../src/address.ts";
 import type { HostAndPort } from "./local_tcp.ts";
 import { quote } from "./quote.ts";
 
 export const LOOPBACK = "127.0.0.1";
+const DNS_PORT = 53;
 
 /** Reads `PORT`, `HOST:PORT` or `[IPV6]:PORT`. The host defaults to loopback. Port 0 is only for listening. */
 export function parseHostPort(text: string, { isForListening = false } = {}): HostAndPort {
@@ -23,6 +24,15 @@ export function parseHostPort(text: string, { isForListening = false } = {}): Ho
   }
 
   return { host: ip ?? host.toLowerCase(), port };
+}
+
+/** Reads `IP` or `IP:PORT`. */
+export function parseNameServer(text: string): Address {
+  const { host, port } = canonicalIp(text) ? { host: text, port: DNS_PORT } : parseHostPort(text);
+  const ip = canonicalIp(host);
+  if (ip === undefined) throw new SyntaxError(`found ${quote(text)}, needs IP or IP:PORT`);
+
+  return { ip, port };
 }
 
 export function formatHostPort({ host, port }: HostAndPort): string {

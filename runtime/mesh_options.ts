@@ -6,8 +6,14 @@ export interface MeshOptions {
   /** The path of a telehash identity file, to use in place of the home's keys. */
   identity?: string;
 
+  /** The cipher sets to speak, of "1a", "1c", "2a" and "3a". The home has a hashname for each choice. Default: 3a. */
+  ciphers?: string[];
+
   /** Where to listen, such as `udp://0.0.0.0:42424`. Default: all addresses, on port 42424 if it is free. */
   listen?: string[];
+
+  /** Routers through which to reach peers and be reached, each as the URI that `hashmesh router` prints. */
+  routers?: string[];
 
   /** How long `link` tries before it gives up. Default: 30 seconds. */
   timeoutMs?: number;
@@ -23,6 +29,24 @@ export interface MeshOptions {
 
   /** Joins the public Tox network, by the list of nodes that the Tox project publishes. */
   public?: boolean;
+
+  /** Compresses packets by DEFLATE, with peers that do so too. Their sizes then say something about their content. */
+  compress?: boolean;
+
+  /** Starts with `discover` on. */
+  discover?: boolean;
+
+  /** `IP` or `IP:PORT` of the DNS server to ask about a URI that has no keys. Default: the system's. */
+  nameServer?: string;
+
+  /** The path of a file with a JWT, which is shown to every peer that is dialled. It is read again at each dialling. */
+  tokenFile?: string;
+
+  /** Admits whoever shows a JWT by this issuer: the path of its public key (PEM, JWK or JWK set), or its OpenID URL. */
+  tokenIssuer?: string;
+
+  /** What a token's `aud` may hold in place of this mesh's hashname, such as the name of a fleet. */
+  tokenAudience?: string;
 
   /** `HOST:PORT` at which to serve `/metrics` for Prometheus. */
   metrics?: string;

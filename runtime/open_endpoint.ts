@@ -50,6 +50,7 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
   readonly #listening: Listening;
   readonly #installed = new Map<Feature, Promise<void>>();
+  #stopDiscovery: Promise<(() => void) | undefined> = Promise.resolve(undefined);
 
   constructor(mesh: Mesh, { options, role, home, slot, network }: Parts) {
     super(mesh, { log: home.log, timeoutMs: options.timeoutMs });
@@ -61,6 +62,7 @@ export class SystemEndpoint extends Endpoint implements Parts {
     this.network = network;
     this.identity = mesh.identity;
     this.#listening = new Listening(options.listen, { slot, serves: role.serves, log: this.log });
+    this.defer(() => this.discover(false));
   }
 
   /** Opens a socket for each address at which this scheme should listen. The caller closes them. */
@@ -97,6 +99,17 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
     await this.#install(({ pathTypes }) => paths.some(({ type }) => pathTypes?.includes(type)));
     return target;
+  }
+
+  /** Calls take effect in their order, even if they are not awaited. */
+  override discover(isOn: boolean): Promise<void> {
+    const change = this.#stopDiscovery.then(async (stop) => {
+      if (!isOn || this.mesh.isClosed) return void stop?.();
+      return stop ?? await (await import("./features/discovery.ts")).startDiscovery(this);
+    });
+
+    this.#stopDiscovery = change.catch(() => undefined);
+    return change.then(() => {});
   }
 
   override async whenReachable(signal?: AbortSignal): Promise<void> {
@@ -153,11 +166,13 @@ export async function openEndpoint(
   const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
   const credentials = await loadCredentials(home, environment, options);
 
+  const payload = options.compress ? (await import("../src/e3x/deflate_payload.ts")).deflatePayload : undefined;
+
   using untilOpen = new DisposableStack();
   const trust = new TrustFile(home);
   const slot = untilOpen.adopt(new Slot(home, hashnameOf(credentials.identity.keys), role), (held) => held.release());
 
-  const mesh = new Mesh(environment, { ...credentials, instance: slot.instance, trust });
+  const mesh = new Mesh(environment, { ...credentials, instance: slot.instance, trust, payload });
   const endpoint = new SystemEndpoint(mesh, { options, role, home, slot, network });
 
   untilOpen.adopt(

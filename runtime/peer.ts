@@ -4,6 +4,7 @@ import { MeshError } from "../src/errors.ts";
 import { type LinkTarget, targetOfUri } from "../src/mesh/mesh.ts";
 import type { TrustState } from "../src/mesh/trust.ts";
 import { hashnameOf, INSTANCE_ID, readHashname, withoutInstance } from "../src/wire/hashname.ts";
+import { decodeJwk, isHashnameJwk } from "../src/wire/jwk.ts";
 import { decodeKeys, decodeLinkJson, type LinkJson } from "../src/wire/link_json.ts";
 import { cleanPasted, type LinkUri, parseLinkUri } from "../src/wire/uri.ts";
 import { quote, suggestion } from "./quote.ts";
@@ -23,15 +24,15 @@ export function knownPeer(text: string, { peers }: TrustState): Target | undefin
   return { hashname, keys: Object.keys(keys).length > 0 ? decodeKeys("keys", keys) : {}, paths };
 }
 
-/** Reads a saved name, a hashname, a URI with keys, or link JSON. */
+/** Reads a saved name, a hashname, a URI with keys, link JSON or a JWK. */
 export function readPeer(peer: string | LinkJson, trust: TrustState): Target {
-  if (typeof peer !== "string") return decodeLinkJson(peer);
+  if (typeof peer !== "string") return readJsonPeer(peer);
 
   const known = knownPeer(peer, trust);
   if (known) return known;
 
   const text = cleanPasted(peer);
-  if (text.startsWith("{")) return decodeLinkJson(parseJson(peer));
+  if (text.startsWith("{")) return readJsonPeer(parseJson(peer));
   if (!/[:?=]/.test(text)) throw unknownPeerError(text, trust);
 
   const uri = parseLinkUri(peer);
@@ -52,6 +53,10 @@ export function savedNames({ peers }: TrustState): string[] {
 /** What to call a peer in a message. */
 export function labelOf(hashname: string, { peers }: TrustState): string {
   return peers[hashname]?.name ?? hashname;
+}
+
+function readJsonPeer(value: unknown): Target {
+  return isHashnameJwk(value) ? decodeJwk(value) : decodeLinkJson(value);
 }
 
 function parseJson(text: string): unknown {

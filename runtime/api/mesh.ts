@@ -1,11 +1,14 @@
 /** The public face of an endpoint. */
 
 import { handleStreams } from "../../channels/stream.ts";
+import { decryptMessage, encryptMessage, type OfflineMessage } from "../../src/e3x/offline_message.ts";
 import type { Link as CoreLink } from "../../src/mesh/link.ts";
+import { tokenCredential } from "../../src/mesh/token_rule.ts";
 import { ALL_SERVICES } from "../../src/mesh/trust.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
 import { encodeLinkJson, type LinkJson } from "../../src/wire/link_json.ts";
 import type { Endpoint } from "../endpoint.ts";
+import { readPeer } from "../peer.ts";
 import { quote } from "../quote.ts";
 import { publicLink, publicStream } from "./link.ts";
 import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts";
@@ -27,8 +30,10 @@ export class PublicMesh implements Mesh {
     return await this.#endpoint.invite({ services: services && checkNames(services), uses, expiresInMs }, signal);
   }
 
-  async link(peer: string | LinkJson, { signal, timeoutMs, grant }: LinkOptions = {}): Promise<Link> {
-    return publicLink(await this.#endpoint.link(peer, { signal, timeoutMs, grant: grant && checkNames(grant) }));
+  async link(peer: string | LinkJson, { signal, timeoutMs, grant, token }: LinkOptions = {}): Promise<Link> {
+    const credentials = token === undefined ? [] : [tokenCredential(token)];
+    const options = { signal, timeoutMs, grant: grant && checkNames(grant), credentials };
+    return publicLink(await this.#endpoint.link(peer, options));
   }
 
   onStream<Chunk>(handler: (stream: Stream<Chunk>) => unknown): void {
@@ -55,6 +60,28 @@ export class PublicMesh implements Mesh {
   revoke(hashname: string): void {
     this.#endpoint.mesh.admission.revoke(checkHashname(hashname));
     this.#endpoint.mesh.enforceGrants();
+  }
+
+  discover(isOn = true): Promise<void> {
+    return this.#endpoint.discover(isOn);
+  }
+
+  onDiscover(handler: (peer: Required<LinkJson>) => unknown): () => void {
+    return this.#endpoint.discovered.listen((contact) => {
+      Promise.resolve(encodeLinkJson(contact)).then(handler).catch((error) => this.#endpoint.mesh.report(error));
+    });
+  }
+
+  encrypt(peer: string | LinkJson, data: Uint8Array): Uint8Array {
+    if (!(data instanceof Uint8Array)) throw new TypeError("Cannot encrypt message: the data must be a Uint8Array");
+
+    const { admission, identities, environment } = this.#endpoint.mesh;
+    const { keys } = readPeer(peer, admission.store.read());
+    return encryptMessage([...identities.values()], keys, data, environment.clock.wall());
+  }
+
+  decrypt(message: Uint8Array): OfflineMessage {
+    return decryptMessage([...this.#endpoint.mesh.identities.values()], message);
   }
 
   toJSON(): Required<LinkJson> {

@@ -1,5 +1,6 @@
 /** The library as its users see it. Whatever is here is promised for good. */
 
+import type { OfflineMessage } from "../../src/e3x/offline_message.ts";
 import type { LinkJson } from "../../src/wire/link_json.ts";
 
 /** One endpoint, and its links to others. It answers nobody whom it has not invited or allowed. */
@@ -30,6 +31,24 @@ export interface Mesh extends AsyncDisposable {
 
   /** Takes away all that a peer was granted, and ends its links. */
   revoke(hashname: string): void;
+
+  /**
+   * Turns discovery on or off. While it is on, this mesh announces its keys to the local network, and `link` finds
+   * hashnames there. Being discovered admits nobody.
+   */
+  discover(isOn?: boolean): Promise<void>;
+
+  /** Calls the handler for each endpoint that discovery newly hears. Returns a function that stops the calls. */
+  onDiscover(handler: (peer: Required<LinkJson>) => unknown): () => void;
+
+  /**
+   * Makes a message that only this peer can read, to deliver by any means. The peer is given as for `link`, and its
+   * keys must be known. Unlike a link's traffic, the message can be read by whoever later steals the peer's key.
+   */
+  encrypt(peer: string | LinkJson, data: Uint8Array): Uint8Array;
+
+  /** Reads a message from a peer's `encrypt`. Throws a `SyntaxError` if it is forged, or is for somebody else. */
+  decrypt(message: Uint8Array): OfflineMessage;
 
   /** Its public keys and paths, by which a peer that is allowed can link. */
   toJSON(): Required<LinkJson>;
@@ -106,6 +125,9 @@ export interface LinkOptions extends WaitOptions {
 
   /** What the peer may reach here over this link, such as "stream". Default: nothing. */
   grant?: string[];
+
+  /** A JWT, for a peer that admits by token. */
+  token?: string;
 }
 
 /** How to open a stream. */

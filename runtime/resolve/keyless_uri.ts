@@ -2,11 +2,22 @@
 
 import { canonicalIp } from "../../src/address.ts";
 import { MeshError, messageOf } from "../../src/errors.ts";
+import { targetOfUri } from "../../src/mesh/mesh.ts";
 import { plainText } from "../../src/text.ts";
 import type { Contact } from "../../src/wire/link_json.ts";
-import { DEFAULT_PORT, type LinkUri } from "../../src/wire/uri.ts";
+import { DEFAULT_PORT, type LinkUri, parseLinkUri } from "../../src/wire/uri.ts";
+import { parseNameServer } from "../host_port.ts";
+import type { SystemEndpoint } from "../open_endpoint.ts";
+import type { Target } from "../peer.ts";
 import { type DnsOptions, pathsAtHost, resolveByDns } from "./dns.ts";
 import { resolveByOpenId, resolveByWebFinger } from "./web.ts";
+
+export async function resolve(text: string, { options }: SystemEndpoint, signal: AbortSignal): Promise<Target> {
+  const uri = parseLinkUri(text);
+  const nameServer = options.nameServer === undefined ? undefined : parseNameServer(options.nameServer);
+
+  return { ...targetOfUri(uri), ...await resolveKeylessUri(uri, { nameServer, signal }) };
+}
 
 /**
  * Asks WebFinger, DNS and OpenID Connect at once, and takes the first in that order that has an answer.

@@ -31,7 +31,7 @@ export function encryptMessage(locals: LocalIdentity[], to: Keys, data: Uint8Arr
 
   const exchange = local?.cipher.exchangeWith(to[local.cipherSetId]);
   if (!local || !exchange) {
-    throw new RangeError("Cannot encrypt message: the peer has no usable key in our cipher sets");
+    throw new RangeError("Cannot encrypt message: no usable key of the peer is known in our cipher sets");
   }
 
   const inner = encodePacket({ type: "message", sentAt, from: encodeBase32(local.attachment) }, data);

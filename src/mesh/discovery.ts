@@ -1,6 +1,9 @@
-/** Announcing this endpoint on the local network, and hearing others ("Discovery"). Being heard admits nobody. */
+/**
+ * Announcing this endpoint on the local network, and hearing others ("Discovery"). Being heard admits nobody.
+ * We add to the specification a `port` in announcements, and a packet `{ "ask": true }` that calls for them at once.
+ */
 
-import type { Address } from "../address.ts";
+import { type Address, formatAddress, isPort } from "../address.ts";
 import { BoundedMap } from "../bounded_map.ts";
 import { Alarm, type Clock } from "../clock.ts";
 import type { Drops } from "../drops.ts";
@@ -21,11 +24,11 @@ export const MAX_NEIGHBOURS = 256;
 /** Anybody can announce another's keys, so a hashname keeps several addresses and the handshake tells which is true. */
 const MAX_ADDRESSES = 4;
 const NEIGHBOUR_LIFE_MS = 3.5 * ANNOUNCE_INTERVAL_MS;
-const MAX_ANNOUNCEMENT_BYTES = 1400;
-const ANNOUNCEMENTS_READ_PER_SECOND = 200;
+const MAX_ANNOUNCEMENT_BYTES = 1500;
+const PACKETS_READ_PER_SECOND = 200;
 
-/** However many ask, we answer no more often. */
-const MIN_ANSWER_INTERVAL_MS = 500;
+/** However many ask, we answer no more often. Nor do we ask more often. */
+const MIN_INTERVAL_MS = 500;
 
 interface Neighbour {
   readonly keys: Keys;
@@ -37,58 +40,69 @@ export interface DiscoveryOptions {
   readonly drops: Drops;
   readonly keys: Keys;
 
-  /** Sends to the whole local network, from the UDP port on which the endpoint takes links. */
+  /** The UDP port on which the endpoint takes links. */
+  readonly port: number;
+
+  /** Sends to the whole local network. */
   broadcast(packet: Uint8Array): void;
 }
 
-/** telehash-js wraps its head in one more `json`; telehash-c looks for `keys` beside that. `ask` is our own. */
-export function encodeAnnouncement(keys: Keys, isAsking: boolean): Uint8Array {
+/** telehash-js wraps its head in one more `json`; telehash-c looks for `keys` beside that. */
+export function encodeAnnouncement(keys: Keys, port?: number): Uint8Array {
   const encoded = mapKeys(keys, encodeBase32);
-  return encodePacket({ json: { type: "hn", hn: encoded }, keys: encoded, ask: isAsking || undefined });
+  return encodePacket({ json: { type: "hn", hn: encoded }, keys: encoded, port });
 }
 
-export function decodeAnnouncement(bytes: Uint8Array): { keys: Keys; isAsking: boolean } | undefined {
+export function decodeAnnouncement(bytes: Uint8Array): { keys: Keys; port?: number } | "ask" | undefined {
   const head = bytes.length <= MAX_ANNOUNCEMENT_BYTES ? decodePacket(bytes)?.json : undefined;
   if (head === undefined) return undefined;
+  if (head.ask === true) return "ask";
 
   try {
-    return { keys: decodeKeys("keys", isJson(head.json) ? head.json.hn : head.keys), isAsking: head.ask === true };
+    const keys = decodeKeys("keys", isJson(head.json) ? head.json.hn : head.keys);
+    return { keys, port: isPort(head.port) ? head.port : undefined };
   } catch {
     return undefined;
   }
 }
 
 export class Discovery {
-  /** Each hears of an endpoint that is new, or is at a new address. */
-  readonly listeners: Set<(contact: Contact) => void> = new Set();
+  /** Hears of an endpoint that is new, or is at a new address. */
+  onDiscover: (contact: Contact) => void = () => {};
 
   readonly #options: DiscoveryOptions;
   readonly #hashname: string;
   readonly #neighbours = new BoundedMap<string, Neighbour>(MAX_NEIGHBOURS);
-  readonly #reads = new TokenBucket(ANNOUNCEMENTS_READ_PER_SECOND, ANNOUNCEMENTS_READ_PER_SECOND);
+  readonly #reads = new TokenBucket(PACKETS_READ_PER_SECOND, PACKETS_READ_PER_SECOND);
+  readonly #asks = new TokenBucket(1000 / MIN_INTERVAL_MS, 1);
   readonly #alarm: Alarm;
   #announcedAt = -Infinity;
 
   constructor(options: DiscoveryOptions) {
     this.#options = options;
     this.#hashname = hashnameOf(options.keys);
-    this.#alarm = new Alarm(options.clock, () => this.#announce(false));
+    this.#alarm = new Alarm(options.clock, () => this.startAnnouncing());
   }
 
-  /** Announces until `stop`. The first announcement asks others for theirs, so that nobody waits ten seconds. */
-  start(): void {
-    this.#announce(true);
+  /** Announces now, and then regularly until `stop`. */
+  startAnnouncing(): void {
+    const { clock, keys, port } = this.#options;
+
+    this.#announcedAt = clock.now();
+    this.#alarm.setAfter(ANNOUNCE_INTERVAL_MS);
+    this.#options.broadcast(encodeAnnouncement(keys, port));
+  }
+
+  /** Calls for the announcements of others, so that nobody waits ten seconds. It says nothing of who asks. */
+  ask(): void {
+    if (this.#asks.take(this.#options.clock.now())) this.#options.broadcast(encodePacket({ ask: true }));
   }
 
   stop(): void {
     this.#alarm.stop();
   }
 
-  /** Every endpoint that was heard lately. */
-  contacts(): Contact[] {
-    return [...this.#neighbours.keys()].map((hashname) => this.find(hashname)).filter((found) => found !== undefined);
-  }
-
+  /** The endpoint with this hashname, if it was heard lately. */
   find(hashname: string): Contact | undefined {
     const neighbour = this.#neighbours.get(hashname);
     const since = this.#options.clock.now() - NEIGHBOUR_LIFE_MS;
@@ -98,34 +112,30 @@ export class Discovery {
     return { hashname, keys: neighbour.keys, paths: heard.map(({ address }) => addressPath("udp", address)) };
   }
 
-  /** The only path taken from an announcement is its source, so it cannot point us at a third party. */
   receive(from: Address, bytes: Uint8Array): void {
     const { clock, drops } = this.#options;
     if (!this.#reads.take(clock.now())) return drops.count("discovery_rate");
 
-    const announcement = decodeAnnouncement(bytes);
-    if (announcement === undefined) return drops.count("discovery_malformed");
+    const packet = decodeAnnouncement(bytes);
+    if (packet === undefined) return drops.count("discovery_malformed");
 
-    const hashname = hashnameOf(announcement.keys);
-    if (hashname === this.#hashname) return;
+    // The host is always the packet's source, so an announcement cannot point us at a third party.
+    if (packet !== "ask") return this.#hear(packet.keys, { ip: from.ip, port: packet.port ?? from.port });
 
-    if (announcement.isAsking && this.#alarm.deadline < Infinity) {
-      this.#alarm.setAt(Math.min(this.#alarm.deadline, this.#announcedAt + MIN_ANSWER_INTERVAL_MS));
-    }
-
-    const neighbour = this.#neighbours.get(hashname) ??
-      { keys: announcement.keys, addresses: new BoundedMap(MAX_ADDRESSES) };
-    const place = `${from.ip} ${from.port}`;
-    const isNews = (neighbour.addresses.get(place)?.heardAt ?? -Infinity) <= clock.now() - NEIGHBOUR_LIFE_MS;
-
-    neighbour.addresses.set(place, { address: from, heardAt: clock.now() });
-    this.#neighbours.set(hashname, neighbour);
-    if (isNews) this.listeners.forEach((listener) => listener(this.find(hashname)!));
+    const { deadline } = this.#alarm;
+    if (deadline < Infinity) this.#alarm.setAt(Math.min(deadline, this.#announcedAt + MIN_INTERVAL_MS));
   }
 
-  #announce(isAsking: boolean): void {
-    this.#announcedAt = this.#options.clock.now();
-    this.#alarm.setAfter(ANNOUNCE_INTERVAL_MS);
-    this.#options.broadcast(encodeAnnouncement(this.#options.keys, isAsking));
+  #hear(keys: Keys, address: Address): void {
+    const hashname = hashnameOf(keys);
+    if (hashname === this.#hashname) return;
+
+    const now = this.#options.clock.now();
+    const neighbour = this.#neighbours.get(hashname) ?? { keys, addresses: new BoundedMap(MAX_ADDRESSES) };
+    const lastHeardAt = neighbour.addresses.get(formatAddress(address))?.heardAt ?? -Infinity;
+
+    neighbour.addresses.set(formatAddress(address), { address, heardAt: now });
+    this.#neighbours.set(hashname, neighbour);
+    if (now - lastHeardAt >= NEIGHBOUR_LIFE_MS) this.onDiscover(this.find(hashname)!);
   }
 }

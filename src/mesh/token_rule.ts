@@ -1,14 +1,19 @@
 /** Admission by a signed token in a `jwt` handshake ("Identity (JWT)"), so that a fleet need not invite each member. */
 
 import type { Clock } from "../clock.ts";
+import type { Credential } from "../e3x/handshake.ts";
 import { readHashname } from "../wire/hashname.ts";
-import { decodeJws, type Jws } from "../wire/jose.ts";
+import { decodeJws, type Jws, jwsToLob } from "../wire/jose.ts";
 import type { Json } from "../wire/lob.ts";
+import { cleanPasted } from "../wire/uri.ts";
 import type { AdmissionRule } from "./admission.ts";
 import { ALL_SERVICES } from "./trust.ts";
 
 /** An issuer whose clock runs a little ahead makes tokens that are not yet valid here. */
 const NOT_BEFORE_LEEWAY_MS = 60_000;
+
+/** With the rest of a 3a handshake message and its cloak, this fills an Ethernet frame. */
+const MAX_TOKEN_BYTES = 1300;
 
 export interface TokenPolicy {
   /** Whether the issuer signed it. Never throws. */
@@ -25,6 +30,16 @@ export interface TokenPolicy {
 
   /** Hears of a token that was turned down. The reason is a fixed snake_case word. */
   onRefusal?(reason: string): void;
+}
+
+/** The handshake message that shows a token, given in compact serialization. */
+export function tokenCredential(token: string): Credential {
+  const body = jwsToLob(cleanPasted(token));
+  if (body.length > MAX_TOKEN_BYTES) {
+    throw new RangeError(`Cannot send the token: it packs to ${body.length} bytes, at most ${MAX_TOKEN_BYTES} fit`);
+  }
+
+  return { head: { type: "jwt" }, body };
 }
 
 export function tokenRule(clock: Clock, policy: TokenPolicy): AdmissionRule {

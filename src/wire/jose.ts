@@ -20,8 +20,8 @@ export interface Jws {
   readonly text: string;
 }
 
-/** Takes the compact serialization. The SyntaxError's message never holds the token. */
-export function encodeJws(text: string): Uint8Array {
+/** Packs a JWS, given in compact serialization. Throws a SyntaxError, which never quotes it, if it is malformed. */
+export function jwsToLob(text: string): Uint8Array {
   const [header, payload, signature] = splitCompact("JWS", text, 3);
   return encodePacket(header, encodePacket(payload, signature));
 }
@@ -42,16 +42,24 @@ export function decodeJws(bytes: Uint8Array): Jws | undefined {
   };
 }
 
-/** Takes the compact serialization. */
-export function encodeJwe(text: string): Uint8Array {
+/** The compact serialization of a packed JWS, or undefined if the bytes are none. Checks no signature. */
+export function lobToJws(bytes: Uint8Array): string | undefined {
+  return decodeJws(bytes)?.text;
+}
+
+/** Packs a JWE, given in compact serialization. Throws a SyntaxError if it is malformed. */
+export function jweToLob(text: string): Uint8Array {
   const [header, key, iv, ciphertext, tag] = splitCompact("JWE", text, 5);
   const members = { aad: "", iv: toBase64Url(iv), tag: toBase64Url(tag), encrypted_key: toBase64Url(key) };
 
   return encodePacket(header, encodePacket(members, encodePacket(NO_BYTES, ciphertext)));
 }
 
-/** Gives the compact serialization, which has no room for associated data or an unprotected header. */
-export function decodeJwe(bytes: Uint8Array): string | undefined {
+/**
+ * The compact serialization of a packed JWE. Undefined if the bytes are none, or have associated data or an unprotected
+ * header, for which that form has no room.
+ */
+export function lobToJwe(bytes: Uint8Array): string | undefined {
   const outer = decodePacket(bytes);
   const middle = outer && decodePacket(outer.body);
   const inner = middle && decodePacket(middle.body);

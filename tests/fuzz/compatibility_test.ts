@@ -17,7 +17,7 @@ import { parseCode } from "../../src/pairing/code.ts";
 import { PairingGuest } from "../../src/pairing/guest.ts";
 import { PairingHost } from "../../src/pairing/host.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
-import { decodeJwe, decodeJws, encodeJwe, encodeJws } from "../../src/wire/jose.ts";
+import { decodeJws, jweToLob, jwsToLob, lobToJwe } from "../../src/wire/jose.ts";
 import { decodeJwk } from "../../src/wire/jwk.ts";
 import { encodePacket } from "../../src/wire/lob.ts";
 import { SimulatedNetwork } from "../../transports/simulated/network.ts";
@@ -70,7 +70,7 @@ fuzz("DEFLATE: what is read stays within the bound", damaged(deflated), (bytes) 
 const issuer = await jose.generateKeyPair("EdDSA");
 const issuerKeys = readIssuerKeys(await jose.exportJWK(issuer.publicKey));
 const sign = (claims) => new jose.SignJWT(claims).setProtectedHeader({ alg: "EdDSA" }).sign(issuer.privateKey);
-const token = encodeJws(await sign({ aud: "fleet", exp: 2 ** 32 }));
+const token = jwsToLob(await sign({ aud: "fleet", exp: 2 ** 32 }));
 
 const rule = tokenRule(environment.clock, {
   isSigned: (jws) => isSignedBy(issuerKeys, jws),
@@ -94,18 +94,18 @@ const anyClaims = fc.record(
 fuzz("jwt: well-signed nonsense grants nothing that is not offered", anyClaims, async (claims) => {
   const payload = encodeText(JSON.stringify({ aud: "fleet", exp: 2 ** 32, ...claims }));
   const text = await new jose.CompactSign(payload).setProtectedHeader({ alg: "EdDSA" }).sign(issuer.privateKey);
-  assert.ok((admit(encodeJws(text)) ?? []).every((name) => name === "web"));
+  assert.ok((admit(jwsToLob(text)) ?? []).every((name) => name === "web"));
 }, 100);
 
 fuzz(
   "JWS and JWE: what is read as LOB is written back the same",
-  damaged([token, encodeJwe("e30..AAAA.AAAA.AAAA")]),
+  damaged([token, jweToLob("e30..AAAA.AAAA.AAAA")]),
   (bytes) => {
     const jws = decodeJws(bytes);
-    if (jws) assert.deepEqual(encodeJws(jws.text), bytes);
+    if (jws) assert.deepEqual(jwsToLob(jws.text), bytes);
 
-    const jwe = decodeJwe(bytes);
-    if (jwe) throwsOnlySyntaxErrors(() => assert.equal(decodeJwe(encodeJwe(jwe)), jwe));
+    const jwe = lobToJwe(bytes);
+    if (jwe) throwsOnlySyntaxErrors(() => assert.equal(lobToJwe(jweToLob(jwe)), jwe));
   },
 );
 
@@ -129,10 +129,10 @@ const endpoint = await localIdentities(["1a", "3a"], environment);
 
 fuzz(
   "discovery: an announcement is dropped, or has a hashname",
-  damaged([encodeAnnouncement(endpoint.keys, true)]),
+  damaged([encodeAnnouncement(endpoint.keys, 1)]),
   (bytes) => {
     const announcement = decodeAnnouncement(bytes);
-    assert.ok(announcement === undefined || hashnameOf(announcement.keys).length === 52);
+    assert.ok(typeof announcement !== "object" || hashnameOf(announcement.keys).length === 52);
   },
 );
 

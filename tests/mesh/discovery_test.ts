@@ -3,8 +3,10 @@ import { Drops } from "../../src/drops.ts";
 import { ANNOUNCE_INTERVAL_MS, Discovery, encodeAnnouncement, MAX_NEIGHBOURS } from "../../src/mesh/discovery.ts";
 import { randomBytes } from "../../src/random.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
+import { encodePacket } from "../../src/wire/lob.ts";
 import { SimulatedNetwork } from "../../transports/simulated/network.ts";
 
+const ASK = encodePacket({ ask: true });
 const FROM = { ip: "10.0.0.2", port: 4242 };
 
 function setUp() {
@@ -13,21 +15,27 @@ function setUp() {
   const newKeys = () => ({ "3a": randomBytes(host.random, 32) });
   const [sent, heard, drops, keys] = [[], [], new Drops(), newKeys()];
 
-  const discovery = new Discovery({ clock: host.clock, drops, keys, broadcast: (packet) => sent.push(packet) });
-  discovery.listeners.add((contact) => heard.push(contact));
+  const discovery = new Discovery({
+    clock: host.clock,
+    drops,
+    keys,
+    port: 1,
+    broadcast: (packet) => sent.push(packet),
+  });
+  discovery.onDiscover = (contact) => heard.push(contact);
 
   return { clock: network.clock, host, newKeys, sent, heard, drops, keys, discovery };
 }
 
 Deno.test("an endpoint announces itself every ten seconds, and only while discovery is on", () => {
-  const { clock, host, newKeys, sent, discovery } = setUp();
+  const { clock, host, sent, discovery } = setUp();
 
-  discovery.start();
+  discovery.startAnnouncing();
   clock.advance(3 * ANNOUNCE_INTERVAL_MS);
   assert.equal(sent.length, 4);
 
   discovery.stop();
-  discovery.receive(FROM, encodeAnnouncement(newKeys(), true));
+  discovery.receive(FROM, ASK);
   clock.advance(3 * ANNOUNCE_INTERVAL_MS);
   assert.deepEqual([sent.length, host.resources], [4, 0]);
 });
@@ -36,26 +44,26 @@ Deno.test("a neighbour is reported once for each address, and forgotten when it 
   const { clock, newKeys, heard, keys, discovery } = setUp();
   const neighbour = newKeys();
 
-  for (const port of [1, 1, 2]) discovery.receive({ ...FROM, port }, encodeAnnouncement(neighbour, false));
-  discovery.receive(FROM, encodeAnnouncement(keys, false));
+  for (const port of [1, 1, 2]) discovery.receive({ ...FROM, port }, encodeAnnouncement(neighbour));
+  discovery.receive(FROM, encodeAnnouncement(keys));
 
   assert.deepEqual(heard.map(({ paths }) => paths.map(({ port }) => port)), [[1], [2, 1]]);
   assert.deepEqual(discovery.find(hashnameOf(neighbour)).keys, neighbour);
 
   clock.advance(4 * ANNOUNCE_INTERVAL_MS);
-  assert.deepEqual(discovery.contacts(), []);
+  assert.equal(discovery.find(hashnameOf(neighbour)), undefined);
 });
 
 Deno.test("a crowd that keeps asking gets two answers a second, and fills only a bounded table", () => {
-  const { clock, newKeys, sent, drops, discovery } = setUp();
-  discovery.start();
+  const { clock, newKeys, sent, heard, drops, discovery } = setUp();
+  discovery.startAnnouncing();
 
   for (let count = 0; count < 5000; count++) {
-    discovery.receive(FROM, encodeAnnouncement(newKeys(), true));
+    discovery.receive(FROM, count % 3 === 0 ? ASK : encodeAnnouncement(newKeys()));
     clock.advance(1);
   }
 
   assert.ok(sent.length >= 10 && sent.length <= 11, `${sent.length} announcements`);
-  assert.equal(discovery.contacts().length, MAX_NEIGHBOURS);
+  assert.equal(heard.filter(({ hashname }) => discovery.find(hashname)).length, MAX_NEIGHBOURS);
   assert.ok(drops.get("discovery_rate") > 3000);
 });

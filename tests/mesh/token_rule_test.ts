@@ -3,7 +3,7 @@ import * as jose from "jose";
 import { isSignedBy, readIssuerKeys } from "../../runtime/token_keys.ts";
 import { encodeText } from "../../src/bytes.ts";
 import { tokenRule } from "../../src/mesh/token_rule.ts";
-import { encodeJws } from "../../src/wire/jose.ts";
+import { jwsToLob } from "../../src/wire/jose.ts";
 
 const NOW = 1_800_000_000;
 const SENDER = "a".repeat(52);
@@ -29,7 +29,7 @@ function verdict(token, source = issuerJwk, services = ["*"]) {
     onRefusal: (word) => reason = word,
   });
 
-  return rule({ hashname: SENDER, messages: new Map([["jwt", { body: encodeJws(token) }]]) }) ?? reason;
+  return rule({ hashname: SENDER, messages: new Map([["jwt", { body: jwsToLob(token) }]]) }) ?? reason;
 }
 
 Deno.test("tokens that the jose library signs are admitted, with keys as JWK, JWK set or PEM", async () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as jose from "jose";
 import { decodeText, encodeText } from "../../src/bytes.ts";
-import { decodeJwe, decodeJws, encodeJwe, encodeJws } from "../../src/wire/jose.ts";
+import { jweToLob, jwsToLob, lobToJwe, lobToJws } from "../../src/wire/jose.ts";
 import { decodeJwk, encodeJwk } from "../../src/wire/jwk.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
 
@@ -10,13 +10,13 @@ Deno.test("a JWS by the jose library survives as LOB, whatever its payload", asy
 
   for (const payload of ['{ "sub" : "héllo" }', "not JSON", "{}", ""]) {
     const text = await new jose.CompactSign(encodeText(payload)).setProtectedHeader({ alg: "ES256" }).sign(privateKey);
-    const outer = decodePacket(encodeJws(text));
+    const outer = decodePacket(jwsToLob(text));
 
     assert.deepEqual(outer.json, { alg: "ES256" });
     assert.equal(decodeText(decodePacket(outer.body).head), payload);
     assert.equal(decodePacket(outer.body).body.length, 64);
 
-    const verified = await jose.compactVerify(decodeJws(encodeJws(text)).text, publicKey);
+    const verified = await jose.compactVerify(lobToJws(jwsToLob(text)), publicKey);
     assert.equal(decodeText(verified.payload), payload);
   }
 });
@@ -27,20 +27,20 @@ Deno.test("a JWE by the jose library survives as three nested packets", async ()
   for (const alg of ["A256KW", "dir"]) {
     const header = { alg, enc: "A256GCM" };
     const text = await new jose.CompactEncrypt(encodeText("secret")).setProtectedHeader(header).encrypt(key);
-    const outer = decodePacket(encodeJwe(text));
+    const outer = decodePacket(jweToLob(text));
     const middle = decodePacket(outer.body);
 
     assert.deepEqual(outer.json, header);
     assert.deepEqual(Object.keys(middle.json), ["aad", "iv", "tag", "encrypted_key"]);
     assert.equal(decodePacket(middle.body).body.length, "secret".length);
-    assert.equal(decodeText((await jose.compactDecrypt(decodeJwe(encodeJwe(text)), key)).plaintext), "secret");
+    assert.equal(decodeText((await jose.compactDecrypt(lobToJwe(jweToLob(text)), key)).plaintext), "secret");
   }
 });
 
 Deno.test("a damaged token is refused without being quoted", () => {
-  assert.throws(() => encodeJws("abcd.abcd"), /has 2 parts between dots, needs 3$/);
-  assert.throws(() => encodeJws("abcd.ab+d.abcd"), /part 2 is cut short or is not base64url$/);
-  assert.throws(() => encodeJws("abcd.abcd.ab"), /part 3/);
+  assert.throws(() => jwsToLob("abcd.abcd"), /has 2 parts between dots, needs 3$/);
+  assert.throws(() => jwsToLob("abcd.ab+d.abcd"), /part 2 is cut short or is not base64url$/);
+  assert.throws(() => jwsToLob("abcd.abcd.ab"), /part 3/);
 });
 
 Deno.test("the specification's keys make a JWK, whose kid must be their hashname", () => {

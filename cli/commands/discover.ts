@@ -1,0 +1,33 @@
+import { type Contact, encodeLinkJson } from "../../src/wire/link_json.ts";
+import { describePath } from "../../src/wire/path.ts";
+import { defineCommand, expectArguments, pause } from "../command.ts";
+import { value } from "../options.ts";
+import { parseDuration } from "../parsers.ts";
+
+export default defineCommand({
+  usage: ["discover [--wait SECONDS]"],
+  description: "Prints the hashname and address of each endpoint on the local network that runs with --discover.\n" +
+    "Anybody there can announce any hashname; only a link proves one.",
+  examples: ["hashmesh discover", "hashmesh ping --discover HASHNAME"],
+  options: { wait: value("SECONDS", "How long to listen (default: 2)", parseDuration) },
+
+  prepare(args, { wait = 2000 }) {
+    expectArguments(args, []);
+
+    return {
+      async run({ endpoint: openEndpoint, output, signal }) {
+        const endpoint = await openEndpoint();
+        let hasFoundAny = false;
+
+        endpoint.discovered.listen((contact: Contact) => {
+          hasFoundAny = true;
+          output.print(`${contact.hashname}  ${describePath(contact.paths[0])}`, encodeLinkJson(contact));
+        });
+
+        await endpoint.discover(true);
+        await pause(wait, signal);
+        if (!hasFoundAny) output.note("Nobody was heard. Start the other side with --discover.");
+      },
+    };
+  },
+});
