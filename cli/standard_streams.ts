@@ -1,7 +1,9 @@
 /** Joins standard input and output to a channel. */
 
-import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
+import { mayUse } from "../runtime/back_ends.ts";
 import { fileError } from "../runtime/files/file_error.ts";
+import { endStandardOutput } from "../runtime/native/end_output.ts";
+import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
 
 const READ_BYTES = 64 * 1024;
 
@@ -46,7 +48,8 @@ export function joinStandardStreams(channel: ReliableChannel, signal: AbortSigna
       channel.consume(delivery);
     }
 
-    Deno.stdout.close();
+    // A reader such as ssh may wait for this before it ends our input. Failing that, it sees the end when we exit.
+    if (mayUse("libc", {}) && Deno.build.os === "linux") endStandardOutput();
 
     // Nobody expects to press Ctrl-D after receiving a file.
     if (Deno.stdin.isTerminal()) end();

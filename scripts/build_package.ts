@@ -1,0 +1,54 @@
+/** Builds dist/ for the npm package. Deno refuses TypeScript inside node_modules, so the package ships JavaScript. */
+
+import { join } from "node:path";
+import * as esbuild from "esbuild";
+import configuration from "../deno.json" with { type: "json" };
+
+const OUTPUT = "dist";
+const LIBRARIES = Object.values(configuration.imports);
+
+function filesIn(folder: string): string[] {
+  return [...Deno.readDirSync(folder)].flatMap(({ name, isDirectory }) =>
+    isDirectory ? filesIn(join(folder, name)) : [join(folder, name)]
+  );
+}
+
+async function buildDeclarations(): Promise<void> {
+  const args = ["transpile", "--quiet", "--declaration", "--outdir", OUTPUT, ...LIBRARIES];
+  if (!(await new Deno.Command(Deno.execPath(), { args }).spawn().status).success) Deno.exit(1);
+
+  for (const path of filesIn(OUTPUT)) {
+    if (!path.endsWith(".d.ts")) {
+      Deno.removeSync(path);
+      continue;
+    }
+
+    // The first holds a path on the machine that built it.
+    const text = Deno.readTextFileSync(path).replace(/^\/\/\/ <amd-module .*\n/m, "").replace(
+      /("\.[^"]*)\.ts"/g,
+      '$1.js"',
+    );
+    Deno.writeTextFileSync(path, text);
+  }
+}
+
+async function buildCode(): Promise<void> {
+  await esbuild.build({
+    entryPoints: [...LIBRARIES, "cli/main.ts"],
+    outdir: OUTPUT,
+    chunkNames: "chunks/[name]-[hash]",
+    bundle: true,
+    format: "esm",
+    platform: "node",
+    packages: "external",
+
+    // What the source loads by `import()` stays in a file of its own.
+    splitting: true,
+  });
+
+  await esbuild.stop();
+}
+
+await Deno.remove(OUTPUT, { recursive: true }).catch(() => {});
+await buildDeclarations();
+await buildCode();

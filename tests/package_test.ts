@@ -1,0 +1,85 @@
+import assert from "node:assert/strict";
+import { dirname } from "node:path";
+import { listeningPort, ROOT } from "./support/cli.ts";
+import { mustRun, start, temporaryFolder } from "./support/process.ts";
+import { echoes, startService } from "./support/tunnel.ts";
+
+const PATIENT = { timeoutMs: 300_000 };
+const INSTALL = ["npm", "install", "--prefer-offline", "--no-audit", "--no-fund"];
+
+const PROGRAM = `
+  import { MeshError, openMesh } from "hashmesh";
+  import { createTestNetwork } from "hashmesh/testing";
+  import { openTox } from "hashmesh/tox";
+
+  await using mesh = await openMesh({ home: "library", listen: ["udp://127.0.0.1:0"] });
+  const stream = await (await mesh.link(Deno.args[0])).connect("echo");
+  new Blob(["echoed"]).stream().pipeTo(stream.writable);
+
+  // @ts-expect-error: this holds only if the package has types.
+  mesh.noSuchMember;
+
+  const failure = await createTestNetwork().openMesh().link("nobody").catch((error) => error);
+  console.log(await new Response(stream.readable).text(), failure instanceof MeshError, typeof openTox);
+`;
+
+/** A repository with the checkout's files as they are now, committed or not. */
+async function copyCheckout(target: string) {
+  const listing = await mustRun(["git", "ls-files", "--cached", "--others", "--exclude-standard"], { cwd: ROOT });
+  const deleted = (await mustRun(["git", "ls-files", "--deleted"], { cwd: ROOT })).split("\n");
+
+  for (const file of listing.split("\n").filter((file) => !deleted.includes(file) && !file.startsWith("tests/"))) {
+    Deno.mkdirSync(dirname(`${target}/${file}`), { recursive: true });
+    Deno.copyFileSync(ROOT + file, `${target}/${file}`);
+  }
+
+  const commit = "git init -q && git add . && git -c user.name=test -c user.email=test@invalid commit -qm copy";
+  await mustRun(["sh", "-c", commit], { cwd: target });
+}
+
+/** Shares, forwards and runs a program with what was installed in the folder. */
+async function assertWorks(cwd: string) {
+  const bin = `${cwd}/node_modules/.bin`;
+  const hashmesh = (home: string, ...args: string[]) =>
+    start([`${bin}/hashmesh`, ...args, "--home", home, "--listen", "udp://127.0.0.1:0"], { cwd });
+
+  await using service = await startService();
+  await using share = hashmesh("server", "share", `echo=${service.port}`, "--uses=2", "--verbose");
+  const invite = await share.line();
+
+  await using forward = hashmesh("client", "forward", invite, "0:echo");
+  assert.ok(await echoes(await listeningPort(forward)));
+
+  Deno.writeTextFileSync(`${cwd}/program.ts`, PROGRAM);
+  const output = await mustRun([Deno.execPath(), "run", "-A", "--check", "program.ts", invite], { cwd });
+  assert.equal(output, "echoed true function\n");
+
+  // The command is the process that serves, so a signal reaches it.
+  assert.match(
+    await mustRun([`${bin}/hashmesh`, "status", "--home", "server"], { cwd }),
+    RegExp(`process ${share.pid},`),
+  );
+  assert.equal((await share.stop()).code, 0);
+}
+
+Deno.test("the npm package gives a command and a typed library outside the checkout", async (test) => {
+  using folder = temporaryFolder();
+  const source = `${folder.path}/source`;
+  await copyCheckout(source);
+
+  async function install(name: string, ...args: string[]) {
+    const cwd = `${folder.path}/${name}`;
+    Deno.mkdirSync(cwd);
+    Deno.writeTextFileSync(`${cwd}/package.json`, '{ "type": "module" }');
+
+    await mustRun([...INSTALL, ...args], { cwd, ...PATIENT });
+    return cwd;
+  }
+
+  await test.step("from a tarball, even with install scripts off", async () => {
+    const tarball = (await mustRun(["npm", "pack", "--silent"], { cwd: source, ...PATIENT })).trim().split("\n").at(-1);
+    await assertWorks(await install("packed", "--ignore-scripts", `${source}/${tarball}`));
+  });
+
+  await test.step("from a git URL", async () => await assertWorks(await install("cloned", `git+file://${source}`)));
+});
