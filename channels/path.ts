@@ -54,7 +54,7 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
   const sentAt = clock.now();
 
   // telehash-js does not answer an open without a list.
-  const head = { type: "path", paths: probe.paths ?? (link.session!.isStock ? [] : undefined) };
+  const head = { type: "path", paths: probe.paths?.map(withoutTicket) ?? (link.session!.isStock ? [] : undefined) };
 
   const channel = link.carrier.via(pipe, () => {
     const overhead = link.session!.format.overhead(new Frame().reset(link.channels.nextId, head));
@@ -83,7 +83,12 @@ function answer(link: Link, channel: UnreliableChannel, { head }: Open): void {
     if (route && link.session!.isStock && route.pipe.rank <= arrival.rank) pipes.add(route.pipe);
   }
 
-  for (const pipe of pipes) link.carrier.via(pipe, () => channel.send({ path: pipe.path }));
+  for (const pipe of pipes) link.carrier.via(pipe, () => channel.send({ path: withoutTicket(pipe.path) }));
+}
+
+/** A router's URI is long, and of use only in an invite. */
+function withoutTicket(path: Path): Path {
+  return path.type === "peer" ? { type: "peer", hn: path.hn } : path;
 }
 
 /** A peer on another machine must not be able to make us send to our own loopback. */

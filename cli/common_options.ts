@@ -2,7 +2,7 @@
 
 import { parseCipherSetIds } from "../runtime/ciphers.ts";
 import { parseHostPort, parseNameServer } from "../runtime/host_port.ts";
-import { parseListenUrl } from "../runtime/listen_url.ts";
+import { parseAdvertisedUrl, parseListenUrl } from "../runtime/listen_url.ts";
 import { parseRouterUri } from "../runtime/router_uri.ts";
 import { parseToxNode } from "../runtime/tox_node_text.ts";
 import { parseProxy } from "../runtime/tox_proxy.ts";
@@ -19,6 +19,10 @@ export const COMMON_OPTIONS = {
   identity: value("FILE", "Use a telehash identity file in place of the home's own", parseText),
   ciphers: value("LIST", "The cipher sets to speak, of 1a,1c,2a,3a (default: 3a)", parseCipherSetIds),
   listen: list("URL", "Listen only here, such as udp://0.0.0.0:42424", (url) => parseListenUrl(url) && url),
+  advertise: list("URL", "Put this ws://, wss:// or tls:// URL in invites, as behind a proxy", parseAdvertisedUrl),
+  tlsCert: value("FILE", "The PEM certificate for listening on tls:// and wss://", parseText),
+  tlsKey: value("FILE", "Its PEM key (default: in the same file)", parseText),
+  tlsCa: value("FILE", "Also trust these PEM certificates when dialling tls:// and wss://", parseText),
   timeoutMs: value("SECONDS", "How long to try for the first link (default: 30)", parseDuration, { name: "timeout" }),
   routers: list("URI", "Reach peers, and be reached, through this router", checkRouter, { name: "router" }),
   toxNodes: list("HOST:PORT:KEY", "Join a Tox network through this node", checkToxNode, { name: "tox-node" }),

@@ -24,6 +24,7 @@ export interface Feature {
 /** Installed in this order. */
 export const FEATURES: Feature[] = [
   { when: () => true, load: () => import("./features/udp.ts") },
+  { when: () => true, load: () => import("./features/connections.ts") },
   {
     when: (options, role) => options.toxNodes?.length || options.toxRelays?.length || options.public || role.servesTox,
     load: () => import("./features/tox.ts"),
@@ -47,6 +48,10 @@ export interface Resolver {
 
 /** The first that accepts the text is used. */
 export const RESOLVERS: Resolver[] = [
+  {
+    accepts: (text) => /[?&;]cs[0-9a-f]{2}=[^#]*#\s*[a-z2-7]/i.test(text) && !/[?&;]invite=/i.test(text),
+    load: () => import("./resolve/through_router.ts"),
+  },
   // A pairing code: four or more words, so that one that lacks a word is told so.
   {
     accepts: (text) => !/[:/\d]/.test(text) && text.split(/[\s\p{Pd},._]+/u).length >= 4,

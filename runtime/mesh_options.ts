@@ -12,6 +12,18 @@ export interface MeshOptions {
   /** Where to listen, such as `udp://0.0.0.0:42424`. Default: all addresses, on port 42424 if it is free. */
   listen?: string[];
 
+  /** The path of a PEM certificate, with its chain, for listening on `tls://` and `wss://`. */
+  tlsCert?: string;
+
+  /** The path of that certificate's PEM key. Default: the same file. */
+  tlsKey?: string;
+
+  /** The path of PEM certificates to trust when dialling `tls://` and `wss://`, beside the public authorities. */
+  tlsCa?: string;
+
+  /** The `ws://`, `wss://` or `tls://` URLs to put in invites, in place of the listeners' own, as behind a web proxy. */
+  advertise?: string[];
+
   /** Routers through which to reach peers and be reached, each as the URI that `hashmesh router` prints. */
   routers?: string[];
 

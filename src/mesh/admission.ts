@@ -26,6 +26,9 @@ export interface Applicant {
   /** Of its home. */
   readonly hashname: string;
 
+  /** Of its process, if a link follows from admitting it. */
+  readonly name?: string;
+
   /** The messages that came with the link message, such as "uri" and "jwt", by type. */
   readonly messages: ReadonlyMap<string, Packet>;
 }

@@ -15,6 +15,9 @@ export class Dialer {
   startedAt = 0;
   lastSentAt = 0;
 
+  /** Shortens the longer pauses of the schedule. */
+  maxIntervalMs = Infinity;
+
   readonly #link: Link;
   readonly #clock: Clock;
   readonly #alarm: Alarm;
@@ -57,6 +60,12 @@ export class Dialer {
     if (this.#packets) this.#link.sendHandshake(this.#packets, pipe);
   }
 
+  /** Sends a request on one pipe, even if the link is up and none is under way. */
+  sendOnce(pipe: Pipe): void {
+    const packets = this.#isActive ? this.#packets : this.#link.session && this.#link.makeRequest();
+    if (packets) this.#link.sendHandshake(packets, pipe);
+  }
+
   get #urgentIntervalMs(): number {
     return Math.max(URGENT_INTERVAL_MS, this.#link.patienceMs);
   }
@@ -72,9 +81,9 @@ export class Dialer {
 
     const nextMs = SCHEDULE_MS.find((offset) => this.startedAt + offset > now) ?? TIMEOUT_MS;
     this.lastSentAt = now;
-    this.#alarm.setAt(
-      Math.min(this.startedAt + nextMs, link.channels.isBusy ? now + this.#urgentIntervalMs : Infinity),
-    );
+
+    const longestMs = Math.max(this.#urgentIntervalMs, link.channels.isBusy ? 0 : this.maxIntervalMs);
+    this.#alarm.setAt(Math.min(this.startedAt + nextMs, now + longestMs));
 
     // Listeners may add routes. Holding the packets back keeps those from being sent to twice.
     const packets = this.#packets;

@@ -98,7 +98,9 @@ export class Doorman {
     if (!known && mesh.isFull) return "too_many_links";
 
     const packets = new Map([...companions].map(([type, { packet }]) => [type, packet]));
-    const pass = hashname === mesh.hashname ? undefined : mesh.admission.consider({ hashname, messages: packets });
+    const pass = hashname === mesh.hashname
+      ? undefined
+      : mesh.admission.consider({ hashname, name, messages: packets });
 
     const isAdmitted = hashname === mesh.hashname || mesh.admission.servicesOf(hashname, pass, known?.dialledPass);
     if (!isAdmitted) return "stranger";

@@ -12,6 +12,9 @@ const IDLE_INTERVAL_MS = 25_000;
  */
 const AFTER_TRAFFIC = [{ withinMs: 1500, intervalMs: 1000 }, { withinMs: 60_000, intervalMs: 3000 }];
 
+/** When a router restarts, both ends must notice before an open channel can go on. */
+const RELAYED_INTERVAL_MS = 3000;
+
 /** A minute's outage may begin just before a keepalive is due, and the link must outlast it. */
 export const SILENCE_LIMIT_MS = 120_000;
 
@@ -44,6 +47,8 @@ export class Keepalive {
     for (const { withinMs, intervalMs } of AFTER_TRAFFIC) {
       if (quietMs < withinMs && channels.size > 0) return Math.max(intervalMs, 4 * this.#link.patienceMs);
     }
+
+    if (channels.size > 0 && this.#link.pipe?.carrier) return Math.max(RELAYED_INTERVAL_MS, 4 * this.#link.patienceMs);
 
     // One round trip satisfies both ends, so they wait different times. The dialler, likelier behind a NAT, goes first.
     return IDLE_INTERVAL_MS + (this.#link.isKept ? 0 : 2000) + (this.#link.session!.isOdd ? 0 : 1000);

@@ -181,12 +181,12 @@ export class Link {
 
   /** Adds a way to reach the peer, if a transport takes it, and tries it if that could help. */
   addPath(path: Path, options?: { isPinned?: boolean }): Route | undefined {
-    const pipe = this.mesh.pipeFor(path, this);
+    const pipe = this.mesh.pipeFor(path, this, options);
     return pipe && this.addPipe(pipe, options);
   }
 
   addPipe(pipe: Pipe, { isPinned = false } = {}): Route | undefined {
-    const isNew = !this.routes.all.some((route) => route.pipe.key === pipe.key);
+    const isNew = !this.routes.has(pipe);
     const route = this.routes.add(pipe);
     if (route === undefined) return undefined;
 
@@ -315,6 +315,8 @@ export class Link {
   sendHandshake(packets: Uint8Array[], pipe: Pipe): void {
     const { environment, tokens } = this.mesh;
     if (this.#registeredToken === undefined) tokens.set(this.#registeredToken = this.exchange!.token, this);
+
+    if (pipe.sendMessage) return packets.forEach((packet) => pipe.sendMessage!(packet));
 
     for (const packet of packets) {
       const layers = this.cloaksOn(pipe) ? 1 + randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0;

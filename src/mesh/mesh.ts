@@ -95,8 +95,8 @@ export class Mesh {
   /** Something threw where it could not be allowed to stop the mesh: a fault of ours, or of a callback, or a full disk. */
   readonly failed = new Signal<[unknown]>();
 
-  /** A router takes the channel packets `bytes[start..end)` that bear no token of ours. Returns whether it knew this one. */
-  bridge: ((from: Pipe, bytes: Uint8Array, start: number, end: number) => boolean) | undefined;
+  /** A router sees a batch first, from `start` on, and takes the packets that it bridges. Returns where it stopped. */
+  bridge: ((from: Pipe, bytes: Uint8Array, start: number, size: number) => number) | undefined;
 
   /** Set by the `path` channel, without which links cannot check their routes. */
   prober: Prober = () => {};
@@ -245,6 +245,14 @@ export class Mesh {
 
     for (let start = 0; start < bytes.length && !this.#isClosed; start += size) {
       try {
+        const bridgedEnd = this.bridge?.(pipe, bytes, start, size) ?? start;
+
+        if (bridgedEnd > start) {
+          start = bridgedEnd - size;
+          isTelehash = true;
+          continue;
+        }
+
         const drop = this.#receivePacket(pipe, bytes, start, Math.min(start + size, bytes.length), now);
         if (drop) this.drops.count(drop);
         isTelehash ||= drop !== "junk";
@@ -267,9 +275,9 @@ export class Mesh {
     return this.identities.values().find(({ cipherSetId }) => cipherSetId in keys);
   }
 
-  pipeFor(path: Path, link: Link): Pipe | undefined {
+  pipeFor(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined {
     for (const transport of this.#transports) {
-      const pipe = transport.pipe(path, link);
+      const pipe = transport.pipe(path, link, options);
       if (pipe) return pipe;
     }
 
@@ -343,8 +351,7 @@ export class Mesh {
     if (bytes[start + 1] === 1) return this.#doorman.receive(pipe, bytes.subarray(start, end));
 
     const link = this.tokens.find(bytes, start + 2);
-    if (link) return link.receive(pipe, bytes, start, end, now);
-    return this.bridge?.(pipe, bytes, start, end) ? undefined : "unknown_token";
+    return link ? link.receive(pipe, bytes, start, end, now) : "unknown_token";
   }
 }
 

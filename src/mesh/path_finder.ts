@@ -177,6 +177,8 @@ export class PathFinder {
       return this.#planRetry(now);
     }
 
+    if (!route.isWorking || route.unansweredProbes > 0) route.pipe.mend?.();
+
     route.probeAt = now + this.#intervalFor(route);
     route.unansweredProbes++;
     this.#send(route);

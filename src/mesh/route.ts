@@ -38,14 +38,20 @@ export class Routes {
   /** The route for a pipe of the link's own, or for the pipe on which its router's packets arrive. */
   find(pipe: Pipe): Route | undefined {
     if (this.active?.pipe === pipe) return this.active;
+    if (this.active?.pipe.isCarriedBy?.(pipe)) return this.active;
 
-    let carried: Route | undefined;
+    let found: Route | undefined;
     for (const route of this.all) {
-      if (route.pipe.key === pipe.key) return route;
-      if (route.pipe.carrier?.key === pipe.key) carried = route;
+      if (route.pipe.isCarriedBy?.(pipe)) return route;
+      if (route.pipe.key === pipe.key) found = route;
     }
 
-    return carried;
+    return found;
+  }
+
+  has({ key }: Pipe): boolean {
+    for (const route of this.all) if (route.pipe.key === key) return true;
+    return false;
   }
 
   /** Returns undefined if there is no room for it. */

@@ -30,8 +30,17 @@ export interface Pipe {
   /** The speed of a slow line, so that timeouts can allow for it before anything has been measured. */
   readonly bytesPerSecond?: number;
 
-  /** For a pipe through a router: the pipe on which the router's bridged channel packets arrive. */
+  /** For a pipe through a router: the pipe to that router. */
   readonly carrier?: Pipe;
+
+  /** For a pipe through a router: whether what arrives on this other pipe has come that way. */
+  isCarriedBy?(pipe: Pipe): boolean;
+
+  /** Takes each handshake message, without a cloak, for a pipe that carries those apart from channel packets. */
+  sendMessage?(packet: Uint8Array): void;
+
+  /** Called before a probe when the pipe is in doubt, for one that can do something about it. */
+  mend?(): void;
 
   /**
    * Sends a batch: packets back to back, each of `size` bytes, except that the last may be shorter.
@@ -51,8 +60,11 @@ export interface Transport {
   /** Where others can reach this endpoint, best first. */
   paths(): Path[];
 
-  /** A pipe for this link, or undefined if the path is not this transport's or is malformed. Sends nothing yet. */
-  pipe(path: Path, link: Link): Pipe | undefined;
+  /**
+   * A pipe for this link, or undefined if the path is not this transport's or is malformed. Sends nothing to the peer
+   * yet. A pinned path comes from the user, and any other from the network.
+   */
+  pipe(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined;
 
   close(): void;
 }

@@ -1,0 +1,118 @@
+/**
+ * First introductions ("First Introductions"): someone who lacks a peer's key sends its own, in plain, through a router.
+ * That proves nothing, so all that it can cause is a handshake to that key, by way of the same router.
+ */
+
+import { BoundedMap } from "../../src/bounded_map.ts";
+import { encodeText, equalBytes } from "../../src/bytes.ts";
+import { sha256 } from "../../src/crypto/hash.ts";
+import { decodeAttachment, type Sender } from "../../src/e3x/handshake.ts";
+import type { Mesh } from "../../src/mesh/mesh.ts";
+import { TokenBucket } from "../../src/rate_limit.ts";
+import { decodeBase32, encodeBase32, readBase32 } from "../../src/wire/base32.ts";
+import { formatFragment, type Fragment, makeFragment, readFragment } from "../../src/wire/fragment.ts";
+import { intermediatesOf, mapKeys } from "../../src/wire/hashname.ts";
+import { decodePacket, encodePacket, type Json, type Packet } from "../../src/wire/lob.ts";
+import type { RelayPipe } from "./relay_pipe.ts";
+
+const PROOF_BYTES = 16;
+
+/** Introductions whose `link` and `uri` messages may still have to meet. The oldest goes first. */
+const MAX_PENDING = 256;
+
+const INTRODUCTIONS_PER_SECOND = 100;
+
+interface Pending {
+  sender?: Sender;
+  proof?: Uint8Array;
+}
+
+/** Sends our key in each cipher set. With a fragment, also shows that we hold it, without giving it to the router. */
+export function sendIntroduction(mesh: Mesh, pipe: RelayPipe, fragment?: Fragment): void {
+  const proof = fragment && encodeBase32(proofOf(fragment, mesh.name));
+  const intermediates = mapKeys(intermediatesOf(mesh.keys), encodeBase32);
+
+  for (const { cipherSetId, key } of mesh.identities.values()) {
+    pipe.sendMessage(encodePacket({ type: "link", csid: cipherSetId, proof }, encodePacket(intermediates, key)));
+  }
+}
+
+function proofOf(fragment: Fragment, name: string): Uint8Array {
+  return sha256(encodeText(`hashmesh fragment ${name} ${formatFragment(fragment)}`)).slice(0, PROOF_BYTES);
+}
+
+export class Introductions {
+  readonly #mesh: Mesh;
+  readonly #pending = new BoundedMap<string, Pending>(MAX_PENDING);
+  readonly #allowance = new TokenBucket(INTRODUCTIONS_PER_SECOND, INTRODUCTIONS_PER_SECOND);
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh;
+  }
+
+  /** Takes a plain message from the peer of this name. Dials it if it is admitted, and otherwise returns why not. */
+  receive(name: string, { json, body }: Packet): string | undefined {
+    if (json === undefined) return "malformed";
+    if (!this.#allowance.take(this.#mesh.environment.clock.now())) return "handshake_flood";
+
+    const pending = this.#pending.get(name) ?? {};
+
+    if (json.type === "uri") {
+      // The specification has the sender show the fragment itself.
+      const fragment = readFragment(json.uri);
+      pending.proof = fragment ? proofOf(fragment, name) : pending.proof;
+    } else {
+      const sender = this.#senderOf(json, body);
+      if (sender?.name !== name || name === this.#mesh.name) return "unusable_introduction";
+
+      pending.sender = sender;
+      pending.proof = readBase32(json.proof, PROOF_BYTES) ?? pending.proof;
+    }
+
+    this.#pending.set(name, pending);
+    return pending.sender ? this.#answer(pending.sender, pending.proof) : "stranger";
+  }
+
+  /** Only the message in the highest cipher set that both have counts. */
+  #senderOf({ type = "link", csid }: Json, attachment: Uint8Array): Sender | undefined {
+    if (type !== "link" || typeof csid !== "string") return undefined;
+
+    const listed = decodePacket(attachment)?.json ?? {};
+    const best = this.#mesh.identities.keys().find((id) => id === csid || id in listed);
+    return best === csid ? decodeAttachment(attachment, csid) : undefined;
+  }
+
+  #answer(sender: Sender, proof: Uint8Array | undefined): string | undefined {
+    const mesh = this.#mesh;
+    const { hashname, name, cipherSetId, key } = sender;
+    const known = mesh.links.get(name);
+    if (!known && mesh.isFull) return "too_many_links";
+
+    // The value of a fragment of ours is the secret of an invite.
+    const fragment = proof && this.#fragmentBehind(proof, name);
+    const invite = fragment && encodePacket({ type: "uri", uri: `link:///?invite=${encodeBase32(fragment.value!)}` });
+    const messages = new Map(invite ? [["uri", decodePacket(invite)!]] : []);
+
+    const pass = mesh.admission.consider({ hashname, messages });
+    if (hashname !== mesh.hashname && !mesh.admission.servicesOf(hashname, pass, known?.dialledPass)) return "stranger";
+
+    const link = mesh.linkNamed(sender);
+    const uri = fragment && `link:///#${formatFragment(fragment)}`;
+    const isNews = uri !== undefined && link.present([{ head: { type: "uri", uri } }]);
+
+    this.#pending.delete(name);
+    link.keys[cipherSetId] = key;
+
+    if (isNews || !link.dialer.isActive || !link.exchange) link.dialer.start();
+    else link.dialer.hurry();
+    return undefined;
+  }
+
+  #fragmentBehind(proof: Uint8Array, name: string): Fragment | undefined {
+    const { admission, hashname } = this.#mesh;
+
+    return admission.store.read().invites.values()
+      .map(({ secret }) => makeFragment(hashname, decodeBase32(secret)))
+      .find((whole) => [whole, { digest: whole.digest }].some((held) => equalBytes(proofOf(held, name), proof)));
+  }
+}

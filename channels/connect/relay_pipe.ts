@@ -1,0 +1,73 @@
+/** The way to one peer through one router: handshakes go in `peer` opens, and channel packets as they are. */
+
+import type { Link } from "../../src/mesh/link.ts";
+import { type Pipe, Rank } from "../../src/mesh/transport.ts";
+import type { Path } from "../../src/wire/path.ts";
+
+/** Both legs may be anything, so a relayed route starts as low as UDP does and is probed from end to end. */
+const SAFE_MTU = 1200;
+const MAX_MTU = 1472;
+
+export class RelayPipe implements Pipe {
+  readonly rank = Rank.relay;
+  readonly mtu = SAFE_MTU;
+  readonly maxMtu = MAX_MTU;
+
+  /** The router's URI with the peer's ticket, if we hold one. */
+  uri: string | undefined;
+
+  /** Undefined until a handshake that came this way has led to a link. */
+  link: Link | undefined;
+
+  readonly #router: Link;
+  #name: string | undefined;
+  #key: string | undefined;
+
+  /** Without a name, the peer is the one that `uri` leads to. */
+  constructor(router: Link, name?: string) {
+    this.#router = router;
+    this.#name = name;
+  }
+
+  get key(): string {
+    // A link is renamed when another process of the peer's home answers.
+    if (this.link && this.link.name !== this.#name) [this.#name, this.#key] = [this.link.name, undefined];
+    return this.#key ??= `peer ${this.#router.hashname} ${this.#name}`;
+  }
+
+  get path(): Path {
+    return { type: "peer", hn: this.#router.name, ...this.uri && { uri: this.uri } };
+  }
+
+  /** A way to the router that is itself relayed is of no use. */
+  get carrier(): Pipe | undefined {
+    const { pipe } = this.#router;
+    return pipe instanceof RelayPipe ? undefined : pipe;
+  }
+
+  get cloaking(): "always" | "never" {
+    const { carrier } = this;
+    return carrier && this.#router.cloaksOn(carrier) ? "always" : "never";
+  }
+
+  /** The router picks its own way to us, which need not be the one that we use to it. */
+  isCarriedBy(pipe: Pipe): boolean {
+    return this.link !== undefined && this.#router.routes.has(pipe);
+  }
+
+  send(bytes: Uint8Array, size: number): void {
+    this.carrier?.send(bytes, size);
+  }
+
+  sendMessage(packet: Uint8Array): void {
+    const peer = this.link?.name ?? this.#name;
+    if (this.carrier) this.#router.notify({ type: "peer", peer, uri: this.uri }, packet);
+  }
+
+  /** The router may have lost our link, or only the bridge, which a handshake through it makes again. */
+  mend(): void {
+    this.#router.pathFinder.check();
+    this.#router.dialer.hurry();
+    if (this.carrier) this.link?.dialer.sendOnce(this);
+  }
+}

@@ -1,0 +1,90 @@
+/**
+ * Router URIs ("Router / Peer URI"): the router's keys and address, a ticket, and a fragment that only one peer can
+ * have made. They show neither the peer's hashname, nor its keys, nor its addresses.
+ */
+
+import { equalBytes } from "../../src/bytes.ts";
+import { Alarm } from "../../src/clock.ts";
+import type { Applicant } from "../../src/mesh/admission.ts";
+import type { LinkTarget } from "../../src/mesh/mesh.ts";
+import { formatFragment, type Fragment, isFragmentOf, makeFragment, readFragment } from "../../src/wire/fragment.ts";
+import { parseLinkUri } from "../../src/wire/uri.ts";
+import { sendIntroduction } from "./introductions.ts";
+import { RelayPipe } from "./relay_pipe.ts";
+import type { Routers } from "./routers.ts";
+import type { UsedRouter } from "./used_router.ts";
+
+const ASK_INTERVAL_MS = 1000;
+
+/** An invite with this secret, by way of the first default router. */
+export function makeRouterUri(routers: Routers, secret: Uint8Array): string {
+  const base = routers.paths().at(0)?.uri;
+  if (base === undefined) throw new RangeError("Cannot make a router URI without a router");
+
+  return `${base}#${formatFragment(makeFragment(routers.mesh.hashname, secret))}`;
+}
+
+export interface Search {
+  readonly router: UsedRouter;
+
+  /** Safe to call twice. */
+  close(): void;
+}
+
+/**
+ * Asks the router for the peer behind a router URI, until one answers whose hashname fits the fragment. That peer has
+ * then admitted us, and `onFound` is given what `Mesh.link` needs to keep the link.
+ */
+export function followRouterUri(routers: Routers, text: string, onFound: (target: LinkTarget) => void): Search {
+  const { mesh } = routers;
+  const { href } = parseLinkUri(text).url;
+  const fragment = readFragment(href);
+  if (fragment === undefined) {
+    throw new SyntaxError("Cannot read link URI: the part after # is cut short or mistyped. Copy the whole URI again.");
+  }
+
+  const base = href.replace(/#.*/s, "");
+  const router = routers.hold(parseLinkUri(base));
+  const pipe = Object.assign(new RelayPipe(router.link), { uri: base });
+  const asking = new Alarm(mesh.environment.clock, ask);
+  let found: string | undefined;
+
+  function ask(): void {
+    asking.setAfter(ASK_INTERVAL_MS);
+    router.visit(base);
+    router.link.pathFinder.check();
+    sendIntroduction(mesh, pipe, fragment);
+  }
+
+  function admit(applicant: Applicant): string[] | undefined {
+    if (!isMakerOf(fragment!, applicant)) return undefined;
+
+    found = applicant.name;
+    return [];
+  }
+
+  const undo = new DisposableStack();
+  undo.defer(() => routers.release(router));
+  undo.defer(() => asking.stop());
+  undo.defer(() => void mesh.admission.rules.delete(admit));
+  undo.defer(router.returned.listen(ask));
+
+  undo.defer(mesh.linkChanged.listen((link) => {
+    if (link.name !== found || !link.session) return;
+
+    const paths = [{ type: "peer", hn: router.link.name, uri: base }];
+    link.addPath(paths[0], { isPinned: true });
+    undo.dispose();
+    onFound({ hashname: link.hashname, keys: link.keys, paths });
+  }));
+
+  mesh.admission.rules.add(admit);
+  ask();
+  return { router, close: () => undo.dispose() };
+}
+
+/** Where we hold only the digest, the value has to come in the peer's own `uri` message. */
+function isMakerOf(fragment: Fragment, { hashname, messages }: Applicant): boolean {
+  const whole = fragment.value ? fragment : readFragment(messages.get("uri")?.json?.uri);
+  return whole !== undefined && equalBytes(whole.digest, fragment.digest) && isFragmentOf(hashname, whole);
+}

@@ -1,0 +1,131 @@
+/** One router, as an endpoint that uses it sees it: the link to it, and the pipes that run through it. */
+
+import { encodeText } from "../../src/bytes.ts";
+import { sha256 } from "../../src/crypto/hash.ts";
+import type { Session } from "../../src/e3x/session.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import type { Mesh } from "../../src/mesh/mesh.ts";
+import { Signal } from "../../src/signal.ts";
+import { plainText } from "../../src/text.ts";
+import { encodeBase32 } from "../../src/wire/base32.ts";
+import { hashnameOf } from "../../src/wire/hashname.ts";
+import { describePath, type Path } from "../../src/wire/path.ts";
+import { handshakeUri, type LinkUri } from "../../src/wire/uri.ts";
+import { parameterOf, SEED_PARAMETER, TICKET_PARAMETER, ticketOf } from "../peer/protocol.ts";
+import { RelayPipe } from "./relay_pipe.ts";
+
+/** Everything waits for a router that is away, so it is dialled far more often than the specification's schedule. */
+const REDIAL_INTERVAL_MS = 2000;
+
+const SEED_BYTES = 16;
+
+export class UsedRouter {
+  readonly link: Link;
+
+  /** It may hold the router's invite, so it must not be shown. */
+  uri: LinkUri;
+
+  /** We are its member, and ask it about every link. Otherwise we are only some peer's guest there. */
+  isDefault = false;
+
+  /** What the peers that we invite are given, if others are to reach us through it. */
+  path: Path | undefined;
+
+  /** The link has come up, or back. The router may have forgotten all that it knew. */
+  readonly returned = new Signal();
+  readonly pipes = new Map<Link, RelayPipe>();
+
+  readonly #mesh: Mesh;
+  readonly #ownsLink: boolean;
+  readonly #parameters = new Map<string, string>();
+  readonly #stopListening: () => void;
+  #readySession: Session | undefined;
+
+  constructor(mesh: Mesh, uri: LinkUri) {
+    const linksBefore = mesh.links.size;
+
+    this.#mesh = mesh;
+    this.uri = uri;
+    this.link = mesh.link({ hashname: hashnameOf(uri.keys), keys: uri.keys, paths: uri.paths.filter(isDirect) });
+    this.link.dialer.maxIntervalMs = REDIAL_INTERVAL_MS;
+    this.#ownsLink = mesh.links.size > linksBefore;
+    this.#stopListening = this.link.changed.listen(() => this.#onChange());
+  }
+
+  /** For people. */
+  get place(): string {
+    const { host, url, paths } = this.uri;
+    return host ? plainText(url.host) : paths.map(describePath).join(", ") || this.link.hashname.slice(0, 8);
+  }
+
+  /** Makes it a default router. With `isReachable`, also gets a ticket that leads others to us. */
+  join(uri: LinkUri, { isReachable }: { isReachable: boolean }): void {
+    const { identity, name } = this.#mesh;
+
+    this.uri = uri;
+    this.isDefault = true;
+    this.link.mustAnswer ||= uri.secret !== undefined;
+    for (const path of uri.paths.filter(isDirect)) this.link.addPath(path, { isPinned: true });
+
+    if (uri.secret) this.#parameters.set("invite", encodeBase32(uri.secret));
+    if (!isReachable) return this.#present();
+
+    const secret = identity.secrets[Object.keys(identity.secrets).sort().at(-1)!];
+    const digest = sha256(encodeText(`hashmesh seed ${this.link.hashname}`), secret);
+    const seed = encodeBase32(digest.subarray(0, SEED_BYTES));
+
+    this.path = { type: "peer", hn: this.link.name, uri: guestUri(uri.url, ticketOf(seed, name)) };
+    this.#parameters.set(SEED_PARAMETER, seed);
+    this.#present();
+  }
+
+  /** Asks to be let in as the guest of the peer whose ticket is in this URI, unless we are in already. */
+  visit(uri: string): void {
+    const ticket = parameterOf(uri, TICKET_PARAMETER);
+    if (ticket === undefined || this.link.isReady) return;
+
+    this.#parameters.set(TICKET_PARAMETER, ticket);
+    this.#present();
+  }
+
+  pipeTo(link: Link): RelayPipe {
+    return this.pipes.get(link) ?? this.adopt(new RelayPipe(this.link, link.name), link);
+  }
+
+  adopt(pipe: RelayPipe, link: Link): RelayPipe {
+    pipe.link = link;
+    this.pipes.set(link, pipe);
+    return pipe;
+  }
+
+  close(): void {
+    this.#stopListening();
+    if (this.#ownsLink) this.link.close();
+  }
+
+  #present(): void {
+    const url = new URL(handshakeUri(this.uri.url));
+    url.hash = "";
+    for (const [name, value] of this.#parameters) url.searchParams.set(name, value);
+
+    if (url.search !== "" && this.link.present([{ head: { type: "uri", uri: url.href } }])) this.link.dialer.start();
+  }
+
+  #onChange(): void {
+    const session = this.link.isReady ? this.link.session : undefined;
+    if (session === this.#readySession) return;
+
+    this.#readySession = session;
+    if (session) this.returned.emit();
+  }
+}
+
+function isDirect(path: Path): boolean {
+  return path.type !== "peer";
+}
+
+/** The router's keys and addresses, and the ticket. Nothing else of its URI is passed on, least of all its invite. */
+function guestUri(routerUrl: URL, ticket: string): string {
+  const kept = [...routerUrl.searchParams].filter(([name]) => /^(cs[0-9a-f]{2}|paths)$/i.test(name));
+  return `link://${routerUrl.host}/?${new URLSearchParams([...kept, [TICKET_PARAMETER, ticket]])}`;
+}

@@ -1,0 +1,105 @@
+/** Which link each routing token leads to ("Automatic Bridging"), and who may send with it. */
+
+import { equalBytes } from "../../src/bytes.ts";
+import { Alarm, type Clock } from "../../src/clock.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import { TokenTable } from "../../src/mesh/token_table.ts";
+import type { TokenBucket } from "../../src/rate_limit.ts";
+
+/** Past this many bridges to one link, the one that has been idle longest goes. */
+export const MAX_BRIDGES_PER_LINK = 1024;
+
+/** Past this many in all, a new one is refused. */
+const MAX_BRIDGES = 100_000;
+
+/** Far longer than a link's keepalive. Endpoints make a bridge again when they need it. */
+const IDLE_LIFE_MS = 120_000;
+
+/** One linked endpoint, as the router accounts for it. */
+export interface Party {
+  readonly link: Link;
+  readonly requests: TokenBucket;
+  readonly bytes: TokenBucket;
+
+  /** The bridges that lead to it, by their sender. */
+  readonly inbound: Map<Party, Bridge>;
+  readonly outbound: Set<Bridge>;
+}
+
+export interface Bridge {
+  readonly token: Uint8Array;
+  readonly from: Party;
+  readonly to: Party;
+  usedAt: number;
+}
+
+export class Bridges {
+  readonly #clock: Clock;
+  readonly #byToken = new TokenTable<Bridge>();
+  readonly #all = new Set<Bridge>();
+  readonly #sweep: Alarm;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+    this.#sweep = new Alarm(clock, () => this.#removeIdle());
+  }
+
+  get size(): number {
+    return this.#all.size;
+  }
+
+  find(bytes: Uint8Array, offset: number): Bridge | undefined {
+    return this.#byToken.find(bytes, offset);
+  }
+
+  /** Lets `from` reach `to` by the token of a handshake that `to` sent. Returns why not, if it cannot. */
+  add(token: Uint8Array, { from, to }: { from: Party; to: Party }): string | undefined {
+    const now = this.#clock.now();
+    const former = to.inbound.get(from);
+
+    if (former && equalBytes(former.token, token)) return void (former.usedAt = now);
+
+    // Tokens can be read on the wire, so one stays with whoever sent it first.
+    const holder = this.#byToken.find(token);
+    if (holder && holder.to !== to) return "token_taken";
+
+    // A pair has one exchange at a time.
+    if (holder) this.#remove(holder);
+    if (former) this.#remove(former);
+
+    if (to.inbound.size >= MAX_BRIDGES_PER_LINK) {
+      this.#remove(to.inbound.values().reduce((idlest, other) => other.usedAt < idlest.usedAt ? other : idlest));
+    }
+
+    if (this.#all.size >= MAX_BRIDGES) return "too_many_bridges";
+
+    const bridge = { token, from, to, usedAt: now };
+    this.#byToken.set(token, bridge);
+    this.#all.add(bridge);
+    to.inbound.set(from, bridge);
+    from.outbound.add(bridge);
+
+    if (this.#sweep.deadline === Infinity) this.#sweep.setAfter(IDLE_LIFE_MS);
+    return undefined;
+  }
+
+  removeAllOf(party: Party): void {
+    for (const bridge of [...party.inbound.values(), ...party.outbound]) this.#remove(bridge);
+  }
+
+  #remove(bridge: Bridge): void {
+    this.#byToken.delete(bridge.token);
+    this.#all.delete(bridge);
+    bridge.to.inbound.delete(bridge.from);
+    bridge.from.outbound.delete(bridge);
+
+    if (this.#all.size === 0) this.#sweep.stop();
+  }
+
+  #removeIdle(): void {
+    const now = this.#clock.now();
+
+    for (const bridge of this.#all) if (now - bridge.usedAt >= IDLE_LIFE_MS) this.#remove(bridge);
+    if (this.#all.size > 0) this.#sweep.setAfter(IDLE_LIFE_MS);
+  }
+}

@@ -1,0 +1,120 @@
+/** The members that can be reached by a ticket. A router keeps these across restarts, so that invites go on working. */
+
+import { Alarm } from "../../src/clock.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import type { Mesh } from "../../src/mesh/mesh.ts";
+import { encodeBase32, readBase32 } from "../../src/wire/base32.ts";
+import { HASHNAME_BYTES } from "../../src/wire/hashname.ts";
+import { isJson } from "../../src/wire/lob.ts";
+import { addressOf, isPath, type Path } from "../../src/wire/path.ts";
+
+/** More than a mesh has links. Past it, the absent member that linked longest ago is forgotten. */
+const MAX_MEMBERS = 30_000;
+
+/** Saving takes longer with each member, so the pause between two saves grows too. */
+const SAVE_PAUSE_MS_PER_MEMBER = 2;
+
+export interface Member {
+  /** Of its home, and of its process. */
+  readonly hashname: string;
+  readonly name: string;
+
+  readonly ticket: string;
+
+  /** Its public key, and where it was last seen over UDP: enough to call it back after a restart. */
+  readonly cipherSetId: string;
+  readonly key: string;
+  readonly path?: Path;
+}
+
+export interface MemberStore {
+  readonly members: Member[];
+  save(members: Member[]): void;
+}
+
+export class Members {
+  readonly #mesh: Mesh;
+  readonly #store: MemberStore | undefined;
+  readonly #byName = new Map<string, Member>();
+  readonly #byTicket = new Map<string, Member>();
+  readonly #saving: Alarm;
+  #nextSaveAt = 0;
+
+  constructor(mesh: Mesh, store?: MemberStore) {
+    this.#mesh = mesh;
+    this.#store = store;
+    this.#saving = new Alarm(mesh.environment.clock, () => this.#save());
+
+    for (const member of store?.members ?? []) this.#add(member);
+  }
+
+  named(name: string): Member | undefined {
+    return this.#byName.get(name);
+  }
+
+  withTicket(ticket: string | undefined): Member | undefined {
+    return ticket === undefined ? undefined : this.#byTicket.get(ticket);
+  }
+
+  /** Notes the ticket and the present address of a member whose link is up. */
+  register(link: Link, ticket: string): void {
+    const { hashname, name, exchange, pipe } = link;
+    const path = addressOf(pipe!.path, "udp") ? pipe!.path : undefined;
+    const known = this.#byName.get(name);
+    if (known?.ticket === ticket && JSON.stringify(known.path) === JSON.stringify(path)) return;
+
+    const { cipherSetId } = exchange!.local;
+    this.#add({ hashname, name, ticket, cipherSetId, key: encodeBase32(exchange!.remoteKey), path });
+    if (this.#store) this.#saving.setAt(this.#nextSaveAt);
+  }
+
+  close(): void {
+    if (this.#saving.deadline < Infinity) this.#save();
+    this.#saving.stop();
+  }
+
+  #add(member: Member): void {
+    this.#remove(this.#byName.get(member.name));
+
+    if (this.#byName.size >= MAX_MEMBERS) {
+      this.#remove(this.#byName.values().find(({ name }) => !this.#mesh.links.has(name)));
+    }
+
+    this.#byName.set(member.name, member);
+    this.#byTicket.set(member.ticket, member);
+  }
+
+  #remove(member: Member | undefined): void {
+    if (member === undefined) return;
+
+    this.#byName.delete(member.name);
+    this.#byTicket.delete(member.ticket);
+  }
+
+  #save(): void {
+    this.#nextSaveAt = this.#mesh.environment.clock.now() + SAVE_PAUSE_MS_PER_MEMBER * this.#byName.size;
+
+    try {
+      this.#store!.save([...this.#byName.values()]);
+    } catch (error) {
+      this.#mesh.report(error);
+    }
+  }
+}
+
+/** Reads what `save` was given, after its way through JSON. */
+export function decodeMembers(value: unknown): Member[] {
+  if (!Array.isArray(value)) throw new SyntaxError("it should hold a list of members");
+
+  const bad = value.findIndex((member) => !isMember(member));
+  if (bad >= 0) throw new SyntaxError(`member ${bad + 1} is malformed`);
+  return value;
+}
+
+function isMember(value: unknown): value is Member {
+  if (!isJson(value)) return false;
+
+  const { hashname, name, ticket, cipherSetId, key, path } = value;
+  return [hashname, name].every((text) => readBase32(text, HASHNAME_BYTES)) &&
+    [ticket, cipherSetId, key].every((text) => typeof text === "string") && (path === undefined || isPath(path));
+}

@@ -1,0 +1,71 @@
+import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
+import { DEFAULT_MEGABITS_PER_SECOND } from "../../channels/peer/router.ts";
+import { quote } from "../../runtime/quote.ts";
+import { startRouting } from "../../runtime/routing.ts";
+import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
+import { INVITE_OPTIONS, printInvite } from "../invites.ts";
+import { flag, list, value, type Values } from "../options.ts";
+import { parseCount, parseDuration, parseHashname } from "../parsers.ts";
+
+/** Each member takes a line in the home, so even a router's invite has a limit. */
+const DEFAULT_USES = 100_000;
+
+const { invited, open } = DEFAULT_MEGABITS_PER_SECOND;
+
+const options = {
+  open: flag("Admit anyone who has the router's URI"),
+  tox: flag("Also be a Tox bootstrap node, onion hop and TCP relay"),
+  allow: list("HASHNAME", "Admit this member without an invite, while the command runs", parseHashname),
+  rate: value("MBIT", `Mbit/s that each peer may relay (default: ${invited}, or ${open} with --open)`, parseRate),
+  uses: value("N", `How many members the invite admits (default: ${DEFAULT_USES})`, parseCount),
+  expires: value("TIME", "How long it can be redeemed, such as 1h or 7d (default: never)", parseDuration),
+  qr: INVITE_OPTIONS.qr,
+};
+
+export default defineCommand({
+  usage: ["router [--open] [--tox] [--allow HASHNAME] [--rate MBIT] [--uses N] [--expires TIME]"],
+  description:
+    "Introduces peers that are behind NATs, and relays for those that find no direct path. It cannot read\n" +
+    "what it relays. Prints its invite, which members give to --router.",
+  examples: ["hashmesh router", "hashmesh share ssh=22 --router 'ROUTER_INVITE'"],
+  options,
+
+  prepare(args, values) {
+    expectArguments(args, []);
+
+    if (values.open && (values.uses !== undefined || values.expires !== undefined)) {
+      throw new RangeError("An --open router has no invite, so it takes neither --uses nor --expires");
+    }
+
+    return { serves: true, servesTox: values.tox, run: (context) => route(values, context) };
+  },
+});
+
+function parseRate(text: string): number {
+  const rate = /^\s*\d*\.?\d+\s*$/.test(text) ? Number(text) : 0;
+  if (!(rate > 0 && rate < Infinity)) throw new SyntaxError(`found ${quote(text)}, needs a number of Mbit/s above 0`);
+  return rate;
+}
+
+async function route(values: Values<typeof options>, context: Context): Promise<void> {
+  const { output, signal } = context;
+  const { uses = DEFAULT_USES, expires = Infinity } = values;
+  const endpoint = await context.endpoint();
+  const services = [ROUTER_SERVICE];
+
+  using undo = new DisposableStack();
+  for (const hashname of values.allow ?? []) undo.defer(endpoint.allow(hashname, services));
+  undo.defer(startRouting(endpoint, { isOpen: values.open, megabitsPerSecond: values.rate }));
+
+  using tox = values.tox ? (await import("../../runtime/tox/serve.ts")).serveTox(endpoint) : undefined;
+
+  const invite = values.open
+    ? await endpoint.whenReachable(signal).then(() => endpoint.uri())
+    : await endpoint.lastingInvite({ services, uses, expiresInMs: expires }, signal);
+
+  await printInvite(output, invite, services, values.qr);
+  if (tox) output.print(tox.line, { tox: tox.line });
+  output.note(`Routing for ${values.open ? "anyone" : "whoever holds this invite"}. Use it as: --router 'INVITE'`);
+
+  await untilStopped(signal);
+}
