@@ -6,6 +6,7 @@
 
 export { LobPacket } from "./channels/stream.ts";
 export type {
+  FetchOptions,
   InviteOptions,
   Link,
   LinkOptions,

@@ -4,7 +4,9 @@
  */
 
 import { installPathChannel } from "../channels/path.ts";
-import { SockServices } from "../channels/sock/connect.ts";
+import { ServiceTable } from "../channels/service_table.ts";
+import { SockServices } from "../channels/sock/services.ts";
+import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
 import type { Credential } from "../src/e3x/handshake.ts";
 import type { Environment } from "../src/environment.ts";
 import { MeshError, messageOf } from "../src/errors.ts";
@@ -40,6 +42,7 @@ export class Endpoint {
   readonly environment: Environment;
   readonly log: Log;
   readonly services: SockServices;
+  readonly httpServices: ServiceTable<ReliableChannel>;
 
   /** How long the first link, and whatever else a user waits for at the start, may take. */
   readonly timeoutMs: number;
@@ -74,8 +77,10 @@ export class Endpoint {
     this.log = log;
     this.timeoutMs = timeoutMs;
     this.services = new SockServices(mesh);
+    this.httpServices = new ServiceTable("HTTP service", this.services.family);
 
     installPathChannel(mesh);
+    mesh.handleReliable("thtp", (link, channel, open) => this.httpServices.dispatch(link, channel, open));
     mesh.failed.listen((error) => log.note(messageOf(error)));
   }
 

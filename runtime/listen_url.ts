@@ -1,6 +1,7 @@
 /** Where to listen: `udp://HOST:PORT` and its like. */
 
 import { type Address, canonicalIp } from "../src/address.ts";
+import { readTransportUrl } from "../transports/url_transport.ts";
 import { parseHostPort } from "./host_port.ts";
 import { quote } from "./quote.ts";
 
@@ -23,4 +24,14 @@ export function parseListenUrl(text: string): ListenUrl {
   if (ip === undefined) throw new SyntaxError(`found ${quote(host)}, needs an IP address of this host, or 0.0.0.0`);
 
   return { scheme, ip, port };
+}
+
+/** A URL by which others reach one of our listeners from outside, such as through a web proxy. */
+export function parseAdvertisedUrl(text: string): string {
+  const url = readTransportUrl(text.trim());
+  if (url !== undefined) return url.href;
+
+  throw new SyntaxError(
+    `found ${quote(text)}, needs a ws://, wss:// or tls:// URL such as wss://mesh.example.org/link`,
+  );
 }

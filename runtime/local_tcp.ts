@@ -23,7 +23,7 @@ export async function dialLocal(
   const tcp = await backEnd(options);
   let firstError: unknown;
 
-  for (const ip of await resolve(host)) {
+  for (const ip of await resolveHost(host)) {
     try {
       return await tcp.dial({ ip, port }, options.signal);
     } catch (error) {
@@ -43,7 +43,7 @@ export async function listenLocal(
   const tcp = await backEnd(options);
 
   try {
-    const [ip] = await resolve(host);
+    const [ip] = await resolveHost(host);
     return await tcp.listen({ ip, port }, onSocket);
   } catch (error) {
     throw listenError("TCP", { ip: host, port }, error);
@@ -58,7 +58,8 @@ async function loadBackEnd(options: BackEndOptions): Promise<LocalTcp> {
   return await loadNativeSockets(() => import("./native/tcp.ts"), options) ?? await import("./sockets/node_tcp.ts");
 }
 
-async function resolve(host: string): Promise<string[]> {
+/** The addresses of a name, IPv4 first, or the one that the text spells. */
+export async function resolveHost(host: string): Promise<string[]> {
   const ip = canonicalIp(host);
   if (ip !== undefined) return [ip];
 

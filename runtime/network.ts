@@ -22,8 +22,8 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
   // It exists only with Deno's `--unstable-net`.
   const hasDenoUdp = typeof Deno.listenDatagram === "function";
 
-  function bindUdp(local: Address, broadcast?: boolean): DatagramSocket {
-    if (native) return new native.NativeDatagramSocket(local, { broadcast, offload });
+  function bindUdp(local: Address, broadcast?: boolean, mayFragment?: boolean): DatagramSocket {
+    if (native) return new native.NativeDatagramSocket(local, { broadcast, mayFragment, offload });
     if (hasDenoUdp && local.ip !== "::") return new DenoDatagramSocket(local);
     return new NodeDatagramSocket(local, { broadcast });
   }
@@ -36,9 +36,9 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
 
     addresses,
 
-    bind(local, { broadcast } = {}) {
+    bind(local, { broadcast, mayFragment } = {}) {
       try {
-        return bindUdp(local, broadcast);
+        return bindUdp(local, broadcast, mayFragment);
       } catch (error) {
         throw listenError("UDP", local, error);
       }

@@ -9,7 +9,9 @@ import type { Identity } from "../src/wire/identity.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
 import { readPaths } from "../src/wire/path.ts";
 import type { ToxTransport } from "../transports/tox/transport.ts";
+import type { TcpTransport } from "../transports/tcp.ts";
 import type { UdpTransport } from "../transports/udp.ts";
+import type { UrlTransport } from "../transports/url_transport.ts";
 import { Endpoint, type Target } from "./endpoint.ts";
 import { systemEnvironment } from "./environment.ts";
 import { type Feature, FEATURES, RESOLVERS } from "./features.ts";
@@ -44,6 +46,10 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
   /** Set by the first feature. It has no sockets if `listen` names none. */
   udp!: UdpTransport;
+
+  /** Set by the second. `urls` is TLS and WebSocket. */
+  tcp!: TcpTransport;
+  urls!: UrlTransport;
 
   /** Set if the options name a Tox network. */
   tox?: ToxTransport;

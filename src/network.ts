@@ -59,8 +59,11 @@ export interface Network {
   /** This host's IP addresses, now, loopback included. */
   addresses(): string[];
 
-  /** "::" takes IPv6 only, so that "0.0.0.0" can have the same port. */
-  bind(local: Address, options?: { broadcast?: boolean }): DatagramSocket;
+  /**
+   * "::" takes IPv6 only, so that "0.0.0.0" can have the same port.
+   * `mayFragment` is for other programs' datagrams, whose size is not ours to choose.
+   */
+  bind(local: Address, options?: { broadcast?: boolean; mayFragment?: boolean }): DatagramSocket;
 
   listen(local: Address, onConnection: (socket: ByteSocket) => void): Listener;
 

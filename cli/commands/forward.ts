@@ -1,30 +1,42 @@
+import { unlessAborted } from "../../runtime/abort.ts";
 import { parseHostPort } from "../../runtime/host_port.ts";
 import { whileOpen } from "../../runtime/linking.ts";
 import { quote } from "../../runtime/quote.ts";
+import type { ReverseMapping } from "../../runtime/services/forward_reverse.ts";
 import { type Forwarder, forwardTcp, type Mapping } from "../../runtime/services/forward_tcp.ts";
 import { parseServiceName } from "../../runtime/services/kinds.ts";
-import { formatAddress } from "../../src/address.ts";
+import { canonicalIp, formatAddress } from "../../src/address.ts";
 import { messageOf } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { noteLinkChanges } from "../link_notes.ts";
+import { flag } from "../options.ts";
 import { linkTo } from "../peer_argument.ts";
 
-const MAPPING = "[BIND:]PORT:NAME";
+const MAPPING = "[BIND:]PORT:NAME[/udp]";
+const REVERSE_MAPPING = "[BIND:]PORT:[HOST:]PORT[/udp]";
 
 export default defineCommand({
-  usage: [`forward PEER ${MAPPING}...`],
+  usage: [`forward PEER ${MAPPING}...`, `forward PEER --reverse ${REVERSE_MAPPING}...`],
   description: "Listens on local ports, and carries each connection to the peer's service NAME. The ports are on\n" +
     "loopback unless BIND says otherwise, and port 0 picks a free one. Once linked, it relinks for ever.\n\n" +
+    "With --reverse, the peer listens on the first PORT, and what comes there is carried to the second, here. The peer\n" +
+    "must share `--allow-reverse` with that port.\n\n" +
     "PEER is an invite (in quotes), a saved name, a hashname, link JSON, or a file that holds one of these.",
   examples: [
     "hashmesh forward 'link://192.0.2.7:42424/?cs3a=...' 2222:ssh",
-    "hashmesh forward office 0.0.0.0:8080:web",
+    "hashmesh forward office 0.0.0.0:8080:web 5353:dns/udp",
+    "hashmesh forward server --reverse 8080:3000",
   ],
-  options: {},
+  options: { reverse: flag("Listen on the peer, and connect from here", { short: "R" }) },
 
-  prepare(args) {
+  prepare(args, { reverse }) {
     expectArguments(args, ["PEER", "PORT:NAME..."]);
+
+    if (reverse) {
+      const mappings = args.slice(1).map(parseReverseMapping);
+      return { run: (context) => forwardFromPeer(args[0], mappings, context) };
+    }
 
     const mappings = args.slice(1).map(parseMapping);
     return { run: (context) => forward(args[0], mappings, context) };
@@ -47,6 +59,49 @@ function parseMapping(text: string): Mapping {
   }
 }
 
+function parseReverseMapping(text: string): ReverseMapping {
+  const [, bind, port, target, protocol = "tcp"] =
+    /^(?:(\[[^\]]*\]|(?!\d+:)[^:]+):)?(\d+):([^/]+)(?:\/(tcp|udp))?$/i.exec(text.trim()) ?? [];
+
+  try {
+    if (target === undefined) throw new SyntaxError(`it should be ${REVERSE_MAPPING}, such as 8080:3000`);
+
+    const { host, port: number } = parseHostPort(bind ? `${bind}:${port}` : port, { isForListening: true });
+    const ip = canonicalIp(host === "localhost" ? "127.0.0.1" : host);
+    if (ip === undefined) throw new SyntaxError(`found ${quote(host)}, needs an IP address of the peer, or 0.0.0.0`);
+
+    return {
+      remote: { ip: bind ? ip : undefined, port: number },
+      target: parseHostPort(target),
+      protocol: protocol.toLowerCase() as Mapping["protocol"],
+    };
+  } catch (error) {
+    throw new SyntaxError(`Cannot forward ${quote(text)}: ${messageOf(error)}`);
+  }
+}
+
+async function forwardFromPeer(peer: string, mappings: ReverseMapping[], context: Context): Promise<void> {
+  const { output, signal } = context;
+  const { forwardReverse } = await import("../../runtime/services/forward_reverse.ts");
+  const endpoint = await context.endpoint();
+
+  using undo = new DisposableStack();
+  const link = undo.adopt(await linkTo(peer, endpoint, signal), (held) => endpoint.release(held));
+  undo.defer(noteLinkChanges(endpoint.mesh, output, (other) => other === link));
+
+  for (const mapping of mappings) {
+    const forwarder = forwardReverse(endpoint, link, mapping, (address) => {
+      const listening = formatAddress(address);
+      output.print(`listening on ${listening}`, { listening, reverse: true, protocol: mapping.protocol });
+    });
+
+    undo.defer(forwarder.close);
+    await unlessAborted(forwarder.bound, signal);
+  }
+
+  await whileOpen(link, signal);
+}
+
 async function forward(peer: string, mappings: Mapping[], context: Context): Promise<void> {
   const { output, signal } = context;
   const endpoint = await context.endpoint();
@@ -56,8 +111,8 @@ async function forward(peer: string, mappings: Mapping[], context: Context): Pro
   using undo = new DisposableStack();
 
   for (const mapping of mappings) {
-    if (mapping.protocol === "udp") throw new RangeError("Cannot forward UDP");
-    forwarders.push(undo.adopt(await forwardTcp(endpoint, mapping, linked.promise), (opened) => opened.close()));
+    const open = mapping.protocol === "udp" ? (await import("../../runtime/services/udp.ts")).forwardUdp : forwardTcp;
+    forwarders.push(undo.adopt(await open(endpoint, mapping, linked.promise), (opened) => opened.close()));
   }
 
   // Connections that came early are waiting for the link, and fail with it.

@@ -1,5 +1,9 @@
+import { AddressRange } from "../../channels/sock/exit.ts";
+import { EXIT_SERVICE, REVERSE_SERVICE } from "../../channels/sock/services.ts";
 import { quote } from "../../runtime/quote.ts";
+import { exitService } from "../../runtime/services/exit.ts";
 import { parseService, type Service } from "../../runtime/services/kinds.ts";
+import { parsePortRange, reverseService } from "../../runtime/services/reverse_ports.ts";
 import { messageOf } from "../../src/errors.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import { INVITE_OPTIONS, printInvite, termsOf } from "../invites.ts";
@@ -9,28 +13,46 @@ import { parseHashname } from "../parsers.ts";
 
 const options = {
   allow: list("HASHNAME", "Admit this peer without an invite, while the command runs", parseHashname),
+  exit: list("CIDR", "Let peers reach this address range by `socks`", (text) => new AddressRange(text)),
+  allowReverse: list("[BIND:]PORT[-PORT]", "Let peers listen on these ports by `forward --reverse`", parsePortRange),
   ...INVITE_OPTIONS,
   code: flag("Print five words in place of the invite: good once, for ten minutes, over a router or Tox"),
 };
 
 export default defineCommand({
-  usage: ["share SERVICE... [--allow HASHNAME] [--uses N] [--expires TIME] [--qr | --code]"],
+  usage: [
+    "share SERVICE... [--allow HASHNAME] [--uses N] [--expires TIME] [--qr | --code]",
+    "share [SERVICE...] [--exit CIDR]... [--allow-reverse [BIND:]PORT[-PORT]]...",
+  ],
   description: "Offers services until it is stopped, and prints an invite to them. Whoever redeems the invite keeps\n" +
     "access until `hashmesh revoke`; anybody else gets no reply at all.\n\n" +
-    "SERVICE is [NAME=][HOST:]PORT. NAME defaults to the port number, and HOST to this machine.",
-  examples: ["hashmesh share ssh=22", "hashmesh share web=8080 printer=192.168.1.20:631 --uses 3 --expires 1h"],
+    "SERVICE is [NAME=][HOST:]PORT[/udp], [NAME=]http://HOST:PORT for `fetch`, or NAME=serial:DEVICE[@BAUD].\n" +
+    "NAME defaults to the port number, and HOST to this machine.",
+  examples: [
+    "hashmesh share ssh=22",
+    "hashmesh share web=8080 printer=192.168.1.20:631 --uses 3 --expires 1h",
+    "hashmesh share dns=53/udp api=http://127.0.0.1:8080 --exit 192.168.1.0/24",
+  ],
   options,
 
   async prepare(args, values) {
-    expectArguments(args, ["SERVICE..."]);
+    if (!values.exit && !values.allowReverse) expectArguments(args, ["SERVICE..."]);
 
     if (values.code && (values.uses ?? values.expires ?? values.qr) !== undefined) {
       throw new RangeError("Cannot use --code with --uses, --expires or --qr: a code works once, for ten minutes");
     }
 
     const services = await Promise.all(args.map(readService));
-    const repeated = services.find(({ name }, index) => services.findIndex((other) => other.name === name) < index);
+    const keys = services.map(({ name, protocol }) => `${name}/${protocol}`);
+    const repeated = services.find((_, index) => keys.indexOf(keys[index]) < index);
     if (repeated) throw new RangeError(`Cannot share "${repeated.name}" twice: give one another name, as NAME=PORT`);
+
+    // A grant is only a name, so one that was given for a service would later open the exit too.
+    const reserved = services.find(({ name }) => name === EXIT_SERVICE || name === REVERSE_SERVICE);
+    if (reserved) throw new RangeError(`Cannot share "${reserved.name}": that name is reserved. Choose another`);
+
+    if (values.exit) services.push(exitService(values.exit));
+    if (values.allowReverse) services.push(reverseService(values.allowReverse));
 
     return { serves: true, run: (context) => share(services, values, context) };
   },
@@ -45,7 +67,7 @@ function readService(text: string): Promise<Service> {
 async function share(services: Service[], values: Values<typeof options>, context: Context): Promise<void> {
   const { output, signal } = context;
   const endpoint = await context.endpoint();
-  const names = services.map(({ name }) => name);
+  const names = [...new Set(services.map(({ name }) => name))];
 
   using undo = new DisposableStack();
   for (const hashname of values.allow ?? []) undo.defer(endpoint.allow(hashname, names));
@@ -63,7 +85,8 @@ async function share(services: Service[], values: Values<typeof options>, contex
   if (services.length > 0) {
     const offered = services.map(({ name, target }) => `${name} (${target})`).join(", ");
     const peer = values.code ? "CODE" : "'INVITE'";
-    output.note(`Sharing ${offered}. On the other machine: hashmesh forward ${peer} LOCAL_PORT:${names[0]}`);
+    const usage = services[0].usage?.(peer) ?? `forward ${peer} LOCAL_PORT:${names[0]}`;
+    output.note(`Sharing ${offered}. On the other machine: hashmesh ${usage}`);
   }
 
   await untilStopped(signal);

@@ -3,12 +3,13 @@
 import { ping } from "../../channels/path.ts";
 import { connectService } from "../../channels/sock/connect.ts";
 import { type ChannelStream, openStream } from "../../channels/stream.ts";
+import { fetchOverLink } from "../../channels/thtp/client.ts";
 import { accepted, byteCodec, toWebStreams } from "../../channels/web_streams.ts";
 import { MeshError } from "../../src/errors.ts";
 import type { Link as CoreLink } from "../../src/mesh/link.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { unlessAborted } from "../abort.ts";
-import type { Link, Stream, StreamOptions, WaitOptions } from "./types.ts";
+import type { FetchOptions, Link, Stream, StreamOptions, WaitOptions } from "./types.ts";
 
 const PING_TIMEOUT_MS = 5000;
 
@@ -53,6 +54,10 @@ class PublicLink implements Link {
 
     await accepted(channel, signal);
     return { link: this, metadata: {}, ...toWebStreams(channel, byteCodec(channel)) };
+  }
+
+  fetch(input: string | Request, options?: FetchOptions): Promise<Response> {
+    return fetchOverLink(this.#link, input, options);
   }
 
   ping({ signal }: WaitOptions = {}): Promise<number> {

@@ -1,6 +1,7 @@
 /** The public face of an endpoint. */
 
 import { handleStreams } from "../../channels/stream.ts";
+import { HTTP_SERVICE, serveRequests } from "../../channels/thtp/server.ts";
 import { decryptMessage, encryptMessage, type OfflineMessage } from "../../src/e3x/offline_message.ts";
 import type { Link as CoreLink } from "../../src/mesh/link.ts";
 import { tokenCredential } from "../../src/mesh/token_rule.ts";
@@ -16,6 +17,7 @@ import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts"
 export class PublicMesh implements Mesh {
   readonly hashname: string;
   readonly #endpoint: Endpoint;
+  #withdrawRequestHandler: (() => void) | undefined;
 
   constructor(endpoint: Endpoint) {
     this.hashname = endpoint.mesh.hashname;
@@ -38,6 +40,13 @@ export class PublicMesh implements Mesh {
 
   onStream<Chunk>(handler: (stream: Stream<Chunk>) => unknown): void {
     handleStreams(this.#endpoint.mesh, (stream) => handler(publicStream(stream)));
+  }
+
+  onRequest(handler: (request: Request, link: Link) => Response | Promise<Response>): void {
+    const serve = serveRequests((request, link) => handler(request, publicLink(link)));
+
+    this.#withdrawRequestHandler?.();
+    this.#withdrawRequestHandler = this.#endpoint.httpServices.offer(HTTP_SERVICE, serve);
   }
 
   onLink(handler: (link: Link) => unknown): () => void {

@@ -23,6 +23,12 @@ export interface Mesh extends AsyncDisposable {
   /** Accepts streams from peers that are granted "stream". If the handler throws or rejects, its stream is reset. */
   onStream<Chunk = Uint8Array>(handler: (stream: Stream<Chunk>) => unknown): void;
 
+  /**
+   * Answers `fetch` from peers that are granted "http". Both bodies are streams. `request.signal` aborts if the peer
+   * gives up, and a handler that throws gives status 500. A later call replaces the handler.
+   */
+  onRequest(handler: (request: Request, link: Link) => Response | Promise<Response>): void;
+
   /** Calls the handler each time a link comes up. Returns a function that stops the calls. */
   onLink(handler: (link: Link) => unknown): () => void;
 
@@ -73,6 +79,12 @@ export interface Link {
 
   /** Connects to a service that the peer offers by `hashmesh share`. Resolves when the service has answered. */
   connect(service: string, options?: WaitOptions): Promise<Stream>;
+
+  /**
+   * Makes one HTTP request, to a path such as "/status?full" or with a `Request`, whose host is ignored.
+   * Both bodies are streams, and redirects are not followed. Rejects with a `MeshError` if no response comes.
+   */
+  fetch(input: string | Request, options?: FetchOptions): Promise<Response>;
 
   /** Measures one round trip, in milliseconds. Rejects with a `MeshError` if the reply is lost. */
   ping(options?: WaitOptions): Promise<number>;
@@ -128,6 +140,12 @@ export interface LinkOptions extends WaitOptions {
 
   /** A JWT, for a peer that admits by token. */
   token?: string;
+}
+
+/** How to make an HTTP request. The inherited members mean what they do for the global `fetch`. */
+export interface FetchOptions extends Pick<RequestInit, "method" | "headers" | "body" | "signal"> {
+  /** Which of the peer's HTTP services to ask. Default: the only one that it shares with us. */
+  service?: string;
 }
 
 /** How to open a stream. */

@@ -61,7 +61,7 @@ export class NativeDatagramSocket implements DatagramSocket {
   #source: Address | undefined;
   readonly #sourceName = new Uint8Array(SOCKET_ADDRESS_BYTES);
 
-  constructor(local: Address, options: { broadcast?: boolean; offload: Offload }) {
+  constructor(local: Address, options: { broadcast?: boolean; mayFragment?: boolean; offload: Offload }) {
     const descriptor = openSocket(local, SOCK_DGRAM);
     this.local = bindSocket(descriptor, local);
     this.#descriptor = descriptor;
@@ -69,8 +69,10 @@ export class NativeDatagramSocket implements DatagramSocket {
 
     if (options.broadcast) setOption(descriptor, SOL_SOCKET, SO_BROADCAST, 1);
 
-    if (isIpv6(local.ip)) setOption(descriptor, IPPROTO_IPV6, IPV6_MTU_DISCOVER, PMTUDISC_PROBE);
-    else setOption(descriptor, IPPROTO_IP, IP_MTU_DISCOVER, PMTUDISC_PROBE);
+    if (!options.mayFragment) {
+      if (isIpv6(local.ip)) setOption(descriptor, IPPROTO_IPV6, IPV6_MTU_DISCOVER, PMTUDISC_PROBE);
+      else setOption(descriptor, IPPROTO_IP, IP_MTU_DISCOVER, PMTUDISC_PROBE);
+    }
 
     // Only a privileged process may pass the system's maximum. The others get as much as it allows.
     for (const [forced, plain] of [[SO_RCVBUFFORCE, SO_RCVBUF], [SO_SNDBUFFORCE, SO_SNDBUF]]) {

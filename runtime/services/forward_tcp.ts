@@ -2,16 +2,13 @@
 
 import { connectService } from "../../channels/sock/connect.ts";
 import type { Address } from "../../src/address.ts";
-import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import { messageOf } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
-import { TokenBucket } from "../../src/rate_limit.ts";
 import type { Endpoint } from "../endpoint.ts";
 import { type HostAndPort, listenLocal } from "../local_tcp.ts";
 import type { LocalSocket } from "../sockets/local_socket.ts";
-import { splice } from "../splice.ts";
-
-const NOTES = { perSecond: 1, burst: 5 };
+import { Connections } from "./connections.ts";
+import { sparingNotes } from "./failures.ts";
 
 /** `[BIND:]PORT:NAME[/udp]`. */
 export interface Mapping {
@@ -29,12 +26,12 @@ export interface Forwarder {
 
 /** The port opens before the link is up, so that one in use is reported before an invite is spent. */
 export async function forwardTcp(
-  { log, environment }: Endpoint,
+  endpoint: Endpoint,
   { local, service }: Mapping,
   link: Promise<Link>,
 ): Promise<Forwarder> {
-  const channels = new Set<ReliableChannel>();
-  const notes = new TokenBucket(NOTES.perSecond, NOTES.burst);
+  const connections = new Connections();
+  const note = sparingNotes(endpoint);
 
   async function connect(socket: LocalSocket): Promise<void> {
     try {
@@ -42,17 +39,14 @@ export async function forwardTcp(
       let wasAccepted = false;
 
       channel.onAccept = () => wasAccepted = true;
-      channels.add(channel);
-
-      const error = await splice(channel, socket);
-      channels.delete(channel);
+      const error = await connections.join(channel, socket);
 
       // A reset is everyday traffic. A refusal is something that the user has to mend.
       if (error && !wasAccepted && error.code !== "CLOSED") throw error;
-      if (error) log.debug(`A connection to "${service}" ended: ${error.message}`);
+      if (error) endpoint.log.debug(`A connection to "${service}" ended: ${error.message}`);
     } catch (error) {
       socket.reset();
-      if (notes.take(environment.clock.now())) log.note(`Cannot connect to "${service}". ${messageOf(error)}`);
+      note(`Cannot connect to "${service}". ${messageOf(error)}`);
     }
   }
 
@@ -63,7 +57,7 @@ export async function forwardTcp(
 
     close() {
       listener.close();
-      for (const channel of channels) channel.fail("the forward was stopped");
+      connections.failAll("the forward was stopped");
     },
   };
 }

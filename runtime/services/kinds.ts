@@ -10,6 +10,12 @@ export interface Service {
   /** Where it leads, for people. */
   readonly target: string;
 
+  /** Services of different protocols may have the same name. Default: a byte stream. */
+  readonly protocol?: "udp" | "http";
+
+  /** The command with which a peer uses it, if that is not a plain `forward`. */
+  usage?(peer: string): string;
+
   /** Starts serving the peers that are granted the name. Returns a function that stops it, with its connections. */
   offer(endpoint: SystemEndpoint): () => void;
 }
@@ -24,6 +30,8 @@ interface ServiceKind {
 /** The first that matches is used. */
 const SERVICE_KINDS: ServiceKind[] = [
   { targets: /^serial:/i, load: () => import("./serial.ts") },
+  { targets: /^\w+:\/\//, load: () => import("./http.ts") },
+  { targets: /\/udp$/i, load: () => import("./udp.ts") },
   { targets: /^/, load: () => import("./tcp.ts") },
 ];
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { SockServices } from "../../channels/sock/connect.ts";
+import { SockServices } from "../../channels/sock/services.ts";
 import { handleStreams } from "../../channels/stream.ts";
 import { decodeHex } from "../../src/bytes.ts";
 import { portableNacl } from "../../src/crypto/portable.ts";

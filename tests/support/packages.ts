@@ -3,6 +3,8 @@
 export const DEBIAN_PACKAGES = [
   "arduino-builder",
   "arduino-core-avr",
+  "bind9-dnsutils",
+  "chromium",
   "curl",
   "dnsmasq-base",
   "gcc",
@@ -18,11 +20,12 @@ export const DEBIAN_PACKAGES = [
   "nftables",
   "openssh-client",
   "openssh-server",
-  "tinyproxy-bin",
+  "openssl",
   "prometheus",
-  "systemd",
   "qemu-system-arm",
   "socat",
+  "systemd",
+  "tinyproxy-bin",
   "valgrind",
 ];
 

@@ -1,0 +1,50 @@
+/** `sock` bind: which port a peer asks us to listen on, and which it may have. */
+
+import { type Address, canonicalIp, isPort } from "../../src/address.ts";
+import { isJson, type Json } from "../../src/wire/lob.ts";
+
+/** For a peer that leaves the port to us, this many of a range are tried. */
+const MAX_TRIED_PORTS = 64;
+
+/** Ports of one address on which peers may listen. From 0 to 0 stands for whichever the system picks. */
+export interface PortRange {
+  readonly ip: string;
+  readonly first: number;
+  readonly last: number;
+}
+
+/** Port 0 leaves the choice to the peer, and so does a missing address. */
+export interface BindRequest {
+  readonly ip?: string;
+  readonly port: number;
+}
+
+export function bindHead({ ip, port }: BindRequest): Json {
+  return { type: "sock", sock: "bind", src: { ip, port } };
+}
+
+/** The addresses that the ranges allow for an open, in the order to try them. */
+export function allowedAddresses({ src = {} }: Json, ranges: PortRange[]): Address[] {
+  if (!isJson(src)) return [];
+
+  const { ip: wanted, port = 0 } = src;
+  const matching = ranges.filter(({ ip }) =>
+    wanted === undefined || (typeof wanted === "string" && canonicalIp(wanted) === ip)
+  );
+
+  return matching.flatMap(({ ip, first, last }) => {
+    if (port !== 0) return isPort(port) && port >= first && port <= last ? [{ ip, port }] : [];
+    return Array.from(
+      { length: Math.min(MAX_TRIED_PORTS, last - first + 1) },
+      (_, index) => ({ ip, port: first + index }),
+    );
+  });
+}
+
+/** A well-formed `src` or `dst` member. */
+export function readAddress(member: unknown): Address | undefined {
+  if (!isJson(member)) return undefined;
+
+  const ip = typeof member.ip === "string" ? canonicalIp(member.ip) : undefined;
+  return ip !== undefined && isPort(member.port) ? { ip, port: member.port } : undefined;
+}

@@ -1,0 +1,61 @@
+/** Hands each `sock` channel that a peer opens to whatever this endpoint offers for it. */
+
+import type { Open } from "../../src/e3x/channel.ts";
+import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
+import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import type { Mesh } from "../../src/mesh/mesh.ts";
+import { type Family, type ServiceHandler, ServiceTable } from "../service_table.ts";
+
+/** The names under which an exit, and ports for `bind`, are granted. */
+export const EXIT_SERVICE = "exit";
+export const REVERSE_SERVICE = "reverse";
+
+/** Takes the channel and returns true, if it is an `accept` for its own `bind`. */
+export type Acceptor = (channel: ReliableChannel, link: Link, open: Open) => boolean;
+
+export class SockServices {
+  readonly family: Family = [];
+  readonly streams: ServiceTable<ReliableChannel> = new ServiceTable("service", this.family);
+  readonly datagrams: ServiceTable<UnreliableChannel> = new ServiceTable("UDP service", this.family);
+  readonly exits: ServiceTable<ReliableChannel> = new ServiceTable("exit", this.family);
+  readonly binds: ServiceTable<ReliableChannel | UnreliableChannel> = new ServiceTable(
+    "port for --reverse",
+    this.family,
+  );
+
+  /** An `accept` needs no grant, since it only answers a `bind` of ours. */
+  readonly acceptors: Set<Acceptor> = new Set();
+
+  constructor(mesh: Mesh) {
+    mesh.handleReliable("sock", (link, channel, open) => this.#onReliable(link, channel, open));
+    mesh.handleUnreliable("sock", (link, channel, open) => this.#onUnreliable(link, channel, open));
+  }
+
+  get names(): string[] {
+    return [...new Set(this.family.flatMap((table) => table.names))];
+  }
+
+  /** Offers a byte stream to the peers that are granted its name. Returns a function that withdraws it. */
+  offer(name: string, handler: ServiceHandler<ReliableChannel>): () => void {
+    return this.streams.offer(name, handler);
+  }
+
+  #onReliable(link: Link, channel: ReliableChannel, open: Open): void {
+    const { sock, dst } = open.head;
+
+    if (sock === "connect") return (dst === undefined ? this.streams : this.exits).dispatch(link, channel, open);
+    if (sock === "bind") return this.binds.dispatch(link, channel, open);
+    if (sock !== "accept") return channel.fail("unknown sock request");
+
+    if (!this.acceptors.values().some((take) => take(channel, link, open))) channel.fail("no such bind was asked for");
+  }
+
+  #onUnreliable(link: Link, channel: UnreliableChannel, open: Open): void {
+    const { sock, dst } = open.head;
+
+    if (sock === "connect" && dst === undefined) this.datagrams.dispatch(link, channel, open);
+    else if (sock === "bind") this.binds.dispatch(link, channel, open);
+    else channel.fail(sock === "connect" ? "UDP goes only to a named service" : "unknown sock request");
+  }
+}

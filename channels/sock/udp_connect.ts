@@ -1,0 +1,93 @@
+/** UDP to a service: one unreliable `sock` channel for each local client, and one datagram to a packet. */
+
+import { type Address, formatAddress } from "../../src/address.ts";
+import type { Clock } from "../../src/clock.ts";
+import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
+import type { MeshError } from "../../src/errors.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import { type DatagramSocket, forEachPacket } from "../../src/network.ts";
+import type { ServiceHandler } from "../service_table.ts";
+import { type Flow, FLOW_LIFE_MS, Flows } from "./flows.ts";
+import { TargetFlow, type UdpTarget } from "./udp_target.ts";
+
+/** The serving end waits longer, so that it never drops a flow on which a datagram is just coming. */
+const SERVED_FLOW_LIFE_MS = FLOW_LIFE_MS + 10_000;
+
+const FLOW_ENDED = "the flow has ended";
+
+/** Carries what arrives at the socket to the peer's service. Returns a function that stops it; the socket stays open. */
+export function forwardDatagrams(
+  socket: DatagramSocket,
+  { link, service, onRefusal }: { link: Link; service: string; onRefusal(error: MeshError): void },
+): () => void {
+  const head = { type: "sock", sock: "connect", service };
+  const flows = new Flows<string, Flow & { channel: UnreliableChannel }>(link.mesh.environment.clock);
+
+  function send(client: Address, datagram: Uint8Array): void {
+    const key = formatAddress(client);
+    const known = flows.use(key)?.channel;
+
+    // The open may have been lost.
+    if (known) return known.send(known.state === "opening" ? head : undefined, datagram);
+    if (link.isClosed) return;
+
+    const channel = link.openUnreliable(head, { body: datagram });
+    flows.add(key, { channel, close: () => channel.fail(FLOW_ENDED) });
+
+    channel.onPacket = (_head, body) => {
+      flows.use(key);
+      if (body.length > 0) socket.send(client, body);
+    };
+
+    channel.onClose = (error) => {
+      flows.remove(key);
+      if (error?.code === "REFUSED" && error.message !== FLOW_ENDED) onRefusal(error);
+    };
+  }
+
+  socket.onDatagrams = (from, bytes, size) => forEachPacket(bytes, size, (datagram) => send(from, datagram));
+
+  return () => {
+    socket.onDatagrams = () => {};
+    flows.close();
+  };
+}
+
+/** A UDP server as a service. `explain` turns a failure to reach it into what the peer is told. */
+export function serveDatagrams(
+  target: UdpTarget,
+  { clock, explain }: { clock: Clock; explain(error: unknown): string },
+): { handler: ServiceHandler<UnreliableChannel>; close(): void } {
+  const flows = new Flows<UnreliableChannel, Flow>(clock, SERVED_FLOW_LIFE_MS);
+
+  const handler: ServiceHandler<UnreliableChannel> = (channel, _link, open) => {
+    const flow = new TargetFlow(target, {
+      onDatagram(bytes) {
+        flows.use(channel);
+        channel.send(undefined, bytes);
+      },
+      onError: (error) => channel.fail(explain(error)),
+    });
+
+    channel.onPacket = ({ type }, body) => {
+      flows.use(channel);
+      flow.send(body);
+
+      // An empty packet says that the open has arrived, for a server that may never reply.
+      if (type !== undefined) channel.send(undefined);
+    };
+
+    channel.onClose = () => flows.remove(channel);
+    channel.accept();
+
+    flows.add(channel, {
+      close() {
+        flow.close();
+        channel.fail(FLOW_ENDED);
+      },
+    });
+    channel.onPacket(open.head, open.body);
+  };
+
+  return { handler, close: () => flows.close() };
+}

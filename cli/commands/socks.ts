@@ -1,0 +1,52 @@
+import { parseHostPort } from "../../runtime/host_port.ts";
+import { whileOpen } from "../../runtime/linking.ts";
+import type { HostAndPort } from "../../runtime/local_tcp.ts";
+import { listenSocks } from "../../runtime/services/socks.ts";
+import { formatAddress, scopeOf } from "../../src/address.ts";
+import { messageOf } from "../../src/errors.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import { type Context, defineCommand, expectArguments } from "../command.ts";
+import { noteLinkChanges } from "../link_notes.ts";
+import { linkTo } from "../peer_argument.ts";
+
+export default defineCommand({
+  usage: ["socks PEER [BIND:]PORT"],
+  description:
+    "Runs a SOCKS5 proxy whose TCP connections leave from the peer, which must share `--exit CIDR`. The peer\n" +
+    "resolves the names. The port is on loopback unless BIND says otherwise, and asks for no password.",
+  examples: ["hashmesh socks office 1080", "curl --socks5-hostname 127.0.0.1:1080 http://printer.lan/"],
+  options: {},
+
+  prepare(args) {
+    expectArguments(args, ["PEER", "PORT"]);
+
+    const local = parsePort(args[1]);
+    return { run: (context) => proxy(args[0], local, context) };
+  },
+});
+
+function parsePort(text: string): HostAndPort {
+  try {
+    return parseHostPort(text, { isForListening: true });
+  } catch (error) {
+    throw new SyntaxError(`Cannot read the proxy's port: ${messageOf(error)}`);
+  }
+}
+
+async function proxy(peer: string, address: HostAndPort, context: Context): Promise<void> {
+  const { output, signal } = context;
+  const endpoint = await context.endpoint();
+  const linked = Promise.withResolvers<Link>();
+
+  using undo = new DisposableStack();
+  const { local } = undo.adopt(await listenSocks(endpoint, address, linked.promise), (opened) => opened.close());
+
+  linked.resolve(linkTo(peer, endpoint, signal));
+  const link = undo.adopt(await linked.promise, (held) => endpoint.release(held));
+  undo.defer(noteLinkChanges(endpoint.mesh, output, (other) => other === link));
+
+  output.print(`listening on ${formatAddress(local)}`, { listening: formatAddress(local) });
+  if (scopeOf(local.ip) !== "loopback") output.note("Whoever can reach this port can use the peer's exit.");
+
+  await whileOpen(link, signal);
+}

@@ -1,0 +1,75 @@
+/** An exit: connects peers to addresses of their own choosing, within the ranges that the user gave. */
+
+import { type AddressRange, type Destination, ExitRefusal, readDestination } from "../../channels/sock/exit.ts";
+import { EXIT_SERVICE } from "../../channels/sock/services.ts";
+import { canonicalIp } from "../../src/address.ts";
+import { codeOf } from "../files/file_error.ts";
+import { dialLocal, resolveHost } from "../local_tcp.ts";
+import type { LocalSocket } from "../sockets/local_socket.ts";
+import { Connections } from "./connections.ts";
+import type { Service } from "./kinds.ts";
+
+/** A look-up holds a thread and cannot be cancelled. Past this many at once, a connection by name is refused. */
+const MAX_LOOKUPS = 64;
+
+/** Of those that a name has within the ranges. */
+const MAX_TRIED_ADDRESSES = 4;
+
+class Refusal extends Error {}
+
+export function exitService(ranges: AddressRange[]): Service {
+  let lookups = 0;
+
+  async function addressesOf(host: string): Promise<string[]> {
+    if (canonicalIp(host) !== undefined) return [host];
+    if (lookups >= MAX_LOOKUPS) throw new Refusal("too many names are being looked up");
+
+    lookups++;
+    return await resolveHost(host).catch(() => Promise.reject(new Refusal(ExitRefusal.unknownName))).finally(() =>
+      lookups--
+    );
+  }
+
+  /** Dials the very addresses that it checked, since a name may resolve differently a second time. */
+  async function dial({ host, port }: Destination, signal: AbortSignal): Promise<LocalSocket> {
+    const allowed = (await addressesOf(host)).filter((ip) => ranges.some((range) => range.includes(ip)));
+    let firstError: unknown;
+
+    for (const ip of allowed.slice(0, MAX_TRIED_ADDRESSES)) {
+      try {
+        return await dialLocal({ host: ip, port }, { signal });
+      } catch (error) {
+        firstError ??= error;
+      }
+    }
+
+    throw firstError ?? new Refusal(ExitRefusal.outside);
+  }
+
+  return {
+    name: EXIT_SERVICE,
+    target: ranges.join(", "),
+    usage: (peer) => `socks ${peer} 1080`,
+
+    offer({ services }) {
+      const connections = new Connections();
+
+      const withdraw = services.exits.offer(EXIT_SERVICE, (channel, _link, { head, body }) => {
+        const destination = readDestination(head.dst);
+
+        if (destination === undefined) channel.fail("the destination is malformed");
+        else connections.serve(channel, body, { dial: (signal) => dial(destination, signal), explain });
+      });
+
+      return () => {
+        withdraw();
+        connections.failAll("the exit is no longer shared");
+      };
+    },
+  };
+}
+
+function explain(error: unknown): string {
+  if (error instanceof Refusal) return error.message;
+  return codeOf(error) === "ECONNREFUSED" ? ExitRefusal.refused : ExitRefusal.unreachable;
+}

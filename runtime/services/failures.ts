@@ -1,0 +1,26 @@
+/** What the user and the peer are told when a service, or the way to it, fails. */
+
+import { messageOf } from "../../src/errors.ts";
+import { TokenBucket } from "../../src/rate_limit.ts";
+import type { Endpoint } from "../endpoint.ts";
+import { codeOf } from "../files/file_error.ts";
+
+const NOTES = { perSecond: 0.2, burst: 5 };
+
+/** Like `log.note`, but silent past a few in a row, so that a client which keeps trying cannot fill the log. */
+export function sparingNotes({ log, environment }: Endpoint): (message: string) => void {
+  const notes = new TokenBucket(NOTES.perSecond, NOTES.burst);
+  return (message) => void (notes.take(environment.clock.now()) && log.note(message));
+}
+
+/** Gives a function that notes why the target was not reached, and returns what the peer may know: not the address. */
+export function failureNotes(endpoint: Endpoint, name: string, target: string): (error: unknown) => string {
+  const note = sparingNotes(endpoint);
+
+  return (error) => {
+    const isStopped = codeOf(error) === "ECONNREFUSED";
+
+    note(`Cannot connect "${name}" to ${target}: ${isStopped ? "nothing listens there" : messageOf(error)}.`);
+    return `the service "${name}" ${isStopped ? "is not running" : "cannot be reached"}`;
+  };
+}

@@ -1,0 +1,129 @@
+/** A port on the peer whose traffic comes to a port here: the asking side of `sock` bind and accept. */
+
+import { bindHead, type BindRequest, readAddress } from "../../channels/sock/bind.ts";
+import type { Acceptor } from "../../channels/sock/services.ts";
+import { bindDatagrams, type BindListener } from "../../channels/sock/udp_bind.ts";
+import { type Address, formatAddress } from "../../src/address.ts";
+import { Alarm } from "../../src/clock.ts";
+import type { Channel } from "../../src/e3x/channel.ts";
+import { MeshError } from "../../src/errors.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import { formatHostPort } from "../host_port.ts";
+import { dialLocal, type HostAndPort } from "../local_tcp.ts";
+import type { SystemEndpoint } from "../open_endpoint.ts";
+import { Connections } from "./connections.ts";
+import { failureNotes, sparingNotes } from "./failures.ts";
+import { udpTarget } from "./udp.ts";
+
+const REBIND_DELAY_MS = 1000;
+
+/** `[BIND:]PORT:[HOST:]PORT[/udp]`. */
+export interface ReverseMapping {
+  readonly remote: BindRequest;
+  readonly target: HostAndPort;
+  readonly protocol: "tcp" | "udp";
+}
+
+export interface ReverseForwarder {
+  /** Settles once the peer listens, or has refused for the first time. */
+  readonly bound: Promise<void>;
+
+  /** Makes the peer stop listening, and resets the connections. */
+  close(): void;
+}
+
+/** Once the peer has listened, asks again whenever it stops. `onBound` runs for each address that is news. */
+export function forwardReverse(
+  endpoint: SystemEndpoint,
+  link: Link,
+  { remote, target, protocol }: ReverseMapping,
+  onBound: (address: Address) => void,
+): ReverseForwarder {
+  const first = Promise.withResolvers<void>();
+  const rebinder = new Alarm(endpoint.environment.clock, bind);
+  const note = sparingNotes(endpoint);
+
+  let channel: Pick<Channel, "fail"> | undefined;
+  let latest: Address | undefined;
+  let isClosed = false;
+
+  const listener = {
+    onBound(address: Address): void {
+      if (latest === undefined || formatAddress(address) !== formatAddress(latest)) onBound(address);
+      latest = address;
+      first.resolve();
+    },
+
+    onClose(error = new MeshError("RESET", "the peer ended the bind")): void {
+      if (isClosed) return first.resolve();
+
+      const message = `Cannot listen on the peer's port ${latest?.port ?? remote.port}: ${error.message}`;
+      if (latest === undefined) return first.reject(new MeshError(error.code, message));
+
+      if (error.code === "REFUSED") note(`${message}. Trying again.`);
+      rebinder.setAfter(REBIND_DELAY_MS);
+    },
+
+    onUnreachable: failureNotes(endpoint, "reverse", formatHostPort(target)),
+  };
+
+  function bind(): void {
+    if (link.isClosed) return first.resolve();
+
+    channel = protocol === "udp"
+      ? bindDatagrams(link, remote, udpTarget(endpoint.network, target), listener)
+      : bindStreams(endpoint, link, { remote, target }, listener);
+  }
+
+  bind();
+
+  return {
+    bound: first.promise,
+
+    close() {
+      isClosed = true;
+      rebinder.stop();
+      channel?.fail("the forward was stopped");
+    },
+  };
+}
+
+function bindStreams(
+  { services }: SystemEndpoint,
+  link: Link,
+  { remote, target }: Omit<ReverseMapping, "protocol">,
+  listener: BindListener & { onUnreachable(error: unknown): string },
+): Channel {
+  const channel = link.openReliable(bindHead(remote), { isRepeatable: true });
+  const connections = new Connections();
+  const dialling = { dial: (signal: AbortSignal) => dialLocal(target, { signal }), explain: listener.onUnreachable };
+  let bound: Address | undefined;
+
+  const acceptor: Acceptor = (accepted, from, { head, body }) => {
+    const dst = readAddress(head.dst);
+    const isForBound = bound && dst && formatAddress(dst) === formatAddress(bound);
+    if (from !== link || !(head.bind === channel.id || isForBound)) return false;
+
+    connections.serve(accepted, body, dialling);
+    return true;
+  };
+
+  channel.onReadable = () => {
+    for (let delivery; (delivery = channel.read());) {
+      if (delivery.isEnd) return channel.fail("the peer ended the bind");
+
+      const address = bound ? undefined : readAddress(delivery.head?.dst);
+      channel.consume(delivery);
+      if (address) listener.onBound(bound = address);
+    }
+  };
+
+  channel.onClose = (error) => {
+    services.acceptors.delete(acceptor);
+    connections.failAll("the bind has ended");
+    listener.onClose(error);
+  };
+
+  services.acceptors.add(acceptor);
+  return channel;
+}

@@ -1,0 +1,149 @@
+/** Ports of this machine on which peers may listen, for their `forward --reverse`. */
+
+import { allowedAddresses, type PortRange } from "../../channels/sock/bind.ts";
+import { REVERSE_SERVICE } from "../../channels/sock/services.ts";
+import { serveBoundSocket } from "../../channels/sock/udp_bind.ts";
+import { type Address, canonicalIp, formatAddress } from "../../src/address.ts";
+import { NO_BYTES } from "../../src/bytes.ts";
+import { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
+import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import { codeOf } from "../files/file_error.ts";
+import { parseHostPort } from "../host_port.ts";
+import { nameOf } from "../linking.ts";
+import { listenLocal } from "../local_tcp.ts";
+import type { SystemEndpoint } from "../open_endpoint.ts";
+import { quote } from "../quote.ts";
+import { Connections } from "./connections.ts";
+import { sparingNotes } from "./failures.ts";
+import type { Service } from "./kinds.ts";
+
+/** Past these, a bind is refused, and a new connection to a bound port is reset. */
+const MAX_BINDS_PER_LINK = 64;
+const MAX_CONNECTIONS_PER_BIND = 1024;
+
+type BindChannel = ReliableChannel | UnreliableChannel;
+
+interface Bound {
+  readonly local: Address;
+  close(): void;
+}
+
+/** Reads `[BIND:]PORT[-PORT]`. */
+export function parsePortRange(text: string): PortRange {
+  const [, start, end] = /^(.*?\d)(?:-(\d+))?$/s.exec(text.trim()) ?? [undefined, text];
+  const { host, port: first } = parseHostPort(start!, { isForListening: true });
+  const ip = canonicalIp(host === "localhost" ? "127.0.0.1" : host);
+  const last = Number(end ?? first);
+
+  if (ip === undefined) throw new SyntaxError(`found ${quote(host)}, needs an IP address of this host, or 0.0.0.0`);
+  if (last < first || last > 65535 || (first === 0 && last > 0)) {
+    throw new RangeError(`found ${quote(text)}, needs a range of ports such as 8000-8099`);
+  }
+
+  return { ip, first, last };
+}
+
+export function reverseService(ranges: PortRange[]): Service {
+  const target = ranges.map(({ ip, first, last }) =>
+    formatAddress({ ip, port: first }) + (last > first ? `-${last}` : "")
+  )
+    .join(", ");
+
+  return {
+    name: REVERSE_SERVICE,
+    target,
+    usage: (peer) => `forward ${peer} --reverse ${ranges[0].first}:LOCAL_PORT`,
+
+    offer(endpoint) {
+      const binds = new Map<BindChannel, Link>();
+      const note = sparingNotes(endpoint);
+
+      const withdraw = endpoint.services.binds.offer(REVERSE_SERVICE, async (channel, link, { head }) => {
+        const addresses = allowedAddresses(head, ranges);
+        const held = binds.values().filter((other) => other === link).toArray().length;
+
+        if (addresses.length === 0) return channel.fail(`you may listen only on ${target}`);
+        if (held >= MAX_BINDS_PER_LINK) return channel.fail(`you may listen on ${MAX_BINDS_PER_LINK} ports at most`);
+
+        let bound: Bound | undefined = undefined;
+        binds.set(channel, link);
+        channel.onClose = () => {
+          binds.delete(channel);
+          bound?.close();
+        };
+
+        // A reliable channel is accepted once there is a port. An unreliable one cannot wait.
+        if (!(channel instanceof ReliableChannel)) channel.accept();
+
+        bound = await bindFirstFree(
+          channel,
+          addresses,
+          (address) =>
+            channel instanceof ReliableChannel
+              ? listenTcp(channel, link, address)
+              : listenUdp(channel, endpoint, address),
+        );
+
+        if (!binds.has(channel)) bound?.close();
+        else note(`${nameOf(link)} listens on ${formatAddress(bound!.local)}.`);
+      });
+
+      return () => {
+        withdraw();
+        for (const channel of binds.keys()) channel.fail("ports are no longer shared");
+      };
+    },
+  };
+}
+
+/** Fails the channel if none can be had. */
+async function bindFirstFree(
+  channel: BindChannel,
+  addresses: Address[],
+  bind: (address: Address) => Bound | Promise<Bound>,
+): Promise<Bound | undefined> {
+  let code: string | undefined;
+
+  for (const address of addresses) {
+    try {
+      return await bind(address);
+    } catch (error) {
+      code = codeOf(error);
+    }
+  }
+
+  channel.fail(code === "EADDRINUSE" ? "the port is in use" : `the port cannot be opened (${code ?? "unknown error"})`);
+  return undefined;
+}
+
+async function listenTcp(channel: ReliableChannel, link: Link, { ip, port }: Address): Promise<Bound> {
+  const connections = new Connections();
+
+  const listener = await listenLocal({ host: ip, port }, (socket) => {
+    if (connections.size >= MAX_CONNECTIONS_PER_BIND || channel.state === "ended") return socket.reset();
+
+    // This open can overtake the response that gives `dst`, so it names the bind's channel too.
+    const head = { type: "sock", sock: "accept", dst: listener.local, src: socket.remote, bind: channel.id };
+    connections.join(link.openReliable(head), socket);
+  });
+
+  // The peer has nothing to send here but its end.
+  channel.onReadable = () => channel.fail("the bind has ended");
+  channel.accept();
+  channel.writeMessage(NO_BYTES, { dst: listener.local });
+
+  return {
+    local: listener.local,
+
+    close() {
+      listener.close();
+      connections.failAll("the bind has ended");
+    },
+  };
+}
+
+function listenUdp(channel: UnreliableChannel, { network, environment }: SystemEndpoint, address: Address): Bound {
+  const socket = network.bind(address, { mayFragment: true });
+  return { local: socket.local, close: serveBoundSocket(channel, socket, environment.clock) };
+}

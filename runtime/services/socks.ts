@@ -1,0 +1,109 @@
+/** A local SOCKS5 port whose connections leave by a peer's exit. */
+
+import { connectThrough, type Destination, ExitRefusal } from "../../channels/sock/exit.ts";
+import { encodeReply, Reply, replyFor, socksHandshake } from "../../channels/sock/socks5.ts";
+import { accepted } from "../../channels/web_streams.ts";
+import { NO_BYTES } from "../../src/bytes.ts";
+import { messageOf } from "../../src/errors.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import { Lobby } from "../../transports/connections/lobby.ts";
+import type { Endpoint } from "../endpoint.ts";
+import { formatHostPort } from "../host_port.ts";
+import { type HostAndPort, listenLocal } from "../local_tcp.ts";
+import { END_OF_STREAM, type LocalSocket } from "../sockets/local_socket.ts";
+import { Connections } from "./connections.ts";
+import { sparingNotes } from "./failures.ts";
+import type { Forwarder } from "./forward_tcp.ts";
+
+/** These happen all day in a browser. The other refusals are for the user to mend. */
+const EVERYDAY_REFUSALS: string[] = [ExitRefusal.unknownName, ExitRefusal.refused, ExitRefusal.unreachable];
+
+/** As `forwardTcp`. */
+export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: Promise<Link>): Promise<Forwarder> {
+  const connections = new Connections();
+  const note = sparingNotes(endpoint);
+
+  // Each ends one client that has not been joined to a channel yet.
+  const clients = new Set<AbortController>();
+  const lobby = new Lobby<AbortController>(endpoint.environment.clock, (client) => {
+    lobby.leave(client);
+    client.abort();
+  });
+
+  async function connect(socket: LocalSocket, destination: Destination, signal: AbortSignal): Promise<void> {
+    try {
+      const channel = connectThrough(await link, destination);
+
+      await accepted(channel, signal);
+      socket.write(encodeReply(Reply.succeeded));
+      connections.join(channel, socket);
+    } catch (error) {
+      const reason = messageOf(error);
+      socket.write(encodeReply(replyFor(reason)));
+      socket.close();
+
+      const message = `Cannot connect to ${formatHostPort(destination)}: ${reason}.`;
+      if (signal.aborted || EVERYDAY_REFUSALS.includes(reason)) endpoint.log.debug(message);
+      else note(message);
+    }
+  }
+
+  async function serve(socket: LocalSocket): Promise<void> {
+    const client = new AbortController();
+
+    clients.add(client);
+    lobby.enter(client, socket.remote.ip);
+    socket.onError = () => client.abort();
+
+    const destination = await negotiate(socket, client.signal);
+    lobby.leave(client);
+
+    if (destination) await connect(socket, destination, client.signal);
+    else socket.close();
+
+    clients.delete(client);
+  }
+
+  const listener = await listenLocal(local, serve);
+
+  return {
+    local: listener.local,
+
+    close() {
+      listener.close();
+      for (const client of clients) client.abort();
+      connections.failAll("the proxy was stopped");
+    },
+  };
+}
+
+async function negotiate(socket: LocalSocket, signal: AbortSignal): Promise<Destination | undefined> {
+  const handshake = socksHandshake();
+  let step = handshake.next();
+
+  while (!step.done) {
+    const bytes = "read" in step.value ? await readExactly(socket, step.value.read, signal) : NO_BYTES;
+    if (bytes === undefined) return undefined;
+
+    // A new connection always has room for these few bytes.
+    if ("write" in step.value) socket.write(step.value.write);
+    step = handshake.next(bytes);
+  }
+
+  return step.value;
+}
+
+/** Gives undefined if the client ends, or the signal aborts, first. */
+async function readExactly(socket: LocalSocket, length: number, signal: AbortSignal): Promise<Uint8Array | undefined> {
+  const bytes = new Uint8Array(length);
+
+  for (let filled = 0; filled < length;) {
+    const count = socket.read(bytes.subarray(filled));
+    if (count === END_OF_STREAM || signal.aborted) return undefined;
+
+    filled += count;
+    if (count === 0) await new Promise<void>((wake) => socket.onReadable = signal.onabort = () => wake());
+  }
+
+  return bytes;
+}

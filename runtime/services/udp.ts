@@ -1,0 +1,69 @@
+/** A UDP port as a service, and a local UDP port whose datagrams go to a peer's. */
+
+import { forwardDatagrams, serveDatagrams } from "../../channels/sock/udp_connect.ts";
+import type { UdpTarget } from "../../channels/sock/udp_target.ts";
+import type { Link } from "../../src/mesh/link.ts";
+import type { Network } from "../../src/network.ts";
+import { formatHostPort, parseHostPort } from "../host_port.ts";
+import { type HostAndPort, resolveHost } from "../local_tcp.ts";
+import type { SystemEndpoint } from "../open_endpoint.ts";
+import { listenError } from "../sockets/listen_error.ts";
+import { failureNotes, sparingNotes } from "./failures.ts";
+import type { Forwarder, Mapping } from "./forward_tcp.ts";
+import type { Service } from "./kinds.ts";
+
+export function parseService(text: string, givenName: string | undefined): Service {
+  const address = parseHostPort(text.replace(/\/udp$/i, ""));
+  const name = givenName ?? String(address.port);
+  const target = `${formatHostPort(address)}/udp`;
+
+  return {
+    name,
+    target,
+    protocol: "udp",
+    usage: (peer) => `forward ${peer} LOCAL_PORT:${name}/udp`,
+
+    offer(endpoint) {
+      const { network, environment: { clock } } = endpoint;
+      const served = serveDatagrams(udpTarget(network, address), {
+        clock,
+        explain: failureNotes(endpoint, name, target),
+      });
+      const withdraw = endpoint.services.datagrams.offer(name, served.handler);
+
+      return () => {
+        withdraw();
+        served.close();
+      };
+    },
+  };
+}
+
+export function udpTarget(network: Network, { host, port }: HostAndPort): UdpTarget {
+  return { network, resolve: async () => ({ ip: (await resolveHost(host))[0], port }) };
+}
+
+/** As `forwardTcp`. What arrives before the link is up is dropped. */
+export async function forwardUdp(
+  endpoint: SystemEndpoint,
+  { local, service }: Mapping,
+  linked: Promise<Link>,
+): Promise<Forwarder> {
+  const [ip] = await resolveHost(local.host).catch((error) => {
+    throw listenError("UDP", { ip: local.host, port: local.port }, error);
+  });
+
+  const socket = endpoint.network.bind({ ip, port: local.port }, { mayFragment: true });
+  const note = sparingNotes(endpoint);
+  const undo = new DisposableStack();
+
+  undo.defer(() => socket.close());
+
+  // Whoever waits for the link reports its failure.
+  linked.then((link) => {
+    const onRefusal = (error: Error): void => note(`Cannot send to "${service}": ${error.message}`);
+    if (!undo.disposed) undo.defer(forwardDatagrams(socket, { link, service, onRefusal }));
+  }, () => {});
+
+  return { local: socket.local, close: () => undo.dispose() };
+}

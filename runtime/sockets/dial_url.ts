@@ -1,0 +1,42 @@
+/** The TCP or TLS connection behind a `tls`, `ws` or `wss` URL. */
+
+import { canonicalIp, scopeOf } from "../../src/address.ts";
+import type { ByteSocket } from "../../src/network.ts";
+import { hostOf, portOf, schemeOf } from "../../transports/url_transport.ts";
+import { DenoByteSocket } from "./byte_socket.ts";
+import { fromDenoAddress } from "./deno_udp.ts";
+
+/** A certificate must be for the URL's host, and signed by one of Deno's authorities or of `caCerts`. */
+export function dialUrl(url: URL, caCerts?: string[]): ByteSocket {
+  const [hostname, port] = [hostOf(url), portOf(url)];
+
+  return new DenoByteSocket({ ip: hostname, port }, async (signal) => {
+    let connection: Deno.TcpConn | Deno.TlsConn = await Deno.connect({ hostname, port, signal });
+    const close = (): void => connection[Symbol.dispose]();
+    signal.addEventListener("abort", close);
+
+    try {
+      requireHonestName(hostname, fromDenoAddress(connection.remoteAddr).ip);
+      connection.setNoDelay(true);
+      if (schemeOf(url) === "ws") return connection;
+
+      connection = await Deno.startTls(connection, { hostname, caCerts });
+      signal.throwIfAborted();
+      await connection.handshake();
+      return connection;
+    } catch (error) {
+      close();
+      throw error;
+    } finally {
+      signal.removeEventListener("abort", close);
+    }
+  });
+}
+
+/** A remote peer may not list our loopback among its paths, so it must not get there by a name of its own either. */
+function requireHonestName(hostname: string, ip: string): void {
+  if (hostname === "localhost" || canonicalIp(hostname) !== undefined) return;
+
+  const scope = scopeOf(ip);
+  if (scope === "loopback" || scope === "link-local") throw new Error(`the name leads to a ${scope} address`);
+}
