@@ -11,6 +11,7 @@ import type { ByteSocket, Network } from "../../network.ts";
 import { FIRST_ROUTE_ID, Frame, MAX_OOB_BYTES } from "./frames.ts";
 import { Offer, OFFER_BYTES, openOffer, type SessionKeys } from "./handshake.ts";
 import { askProxy, type Dialogue, DialogueReader, type Proxy } from "./proxy.ts";
+import { ReadWindow } from "./read_window.ts";
 import { RelaySession, type SessionFault } from "./session.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -187,6 +188,7 @@ export class RelayClient {
   #open(keys: SessionKeys, rest: Uint8Array): void {
     const session = new RelaySession(this.#options.environment, this.#socket, keys, {
       onFrame: (type, payload) => this.#handleFrame(type, payload),
+      onRoom: () => this.onDrain(),
       onFault: (fault) => {
         this.#options.drops.count(fault);
         this.#fail(FAULT_MESSAGES[fault]);
@@ -196,6 +198,7 @@ export class RelayClient {
     this.#connectTimer.cancel();
     this.#opening = undefined;
     this.#session = session;
+    session.window = new ReadWindow();
 
     // The relay counts us as its client from our first frame on.
     session.ping();

@@ -10,6 +10,7 @@ import type { ByteSocket } from "../../network.ts";
 import { RateLimiter, TokenBucket } from "../../rate_limit.ts";
 import { FIRST_ROUTE_ID, Frame, LAST_ROUTE_ID, MAX_OOB_BYTES, ROUTE_REFUSED } from "./frames.ts";
 import { Offer, OFFER_BYTES, openOffer } from "./handshake.ts";
+import { READS_FREELY_PING } from "./read_window.ts";
 import { RelaySession } from "./session.ts";
 
 const HANDSHAKE_BYTES = KEY_BYTES + OFFER_BYTES;
@@ -180,6 +181,7 @@ export class RelayServer {
     this.#unconfirmed.delete(connection);
     this.#clientsByName.set(connection.name, connection);
     this.#clientsById.set(connection.id, connection);
+    connection.session?.send(Frame.PING, READS_FREELY_PING);
     return true;
   }
 

@@ -9,6 +9,7 @@ import { randomBytes } from "../../random.ts";
 import { incrementNonce } from "../nonce.ts";
 import { Frame, MAX_BOX_BYTES, PING_ID_BYTES } from "./frames.ts";
 import type { SessionKeys } from "./handshake.ts";
+import { READS_FREELY_PING, type ReadWindow } from "./read_window.ts";
 
 const LENGTH_BYTES = 2;
 
@@ -28,11 +29,17 @@ export interface SessionHandlers {
   /** Every frame that was decrypted, pings included. The payload is lent, and may be changed in place. */
   onFrame(type: number, payload: Uint8Array): void;
 
+  /** The window has let more output through. */
+  onRoom?(): void;
+
   /** The owner must close the session. */
   onFault(fault: SessionFault): void;
 }
 
 export class RelaySession {
+  /** A client sets this before its first frame. */
+  window: ReadWindow | undefined;
+
   readonly #environment: Environment;
   readonly #socket: ByteSocket;
   readonly #keys: SessionKeys;
@@ -42,6 +49,7 @@ export class RelaySession {
   #partialInput = NO_BYTES;
   #output: Uint8Array[] = [];
   #outputBytes = 0;
+  #isFlushPending = false;
   #isClosed = false;
 
   constructor(environment: Environment, socket: ByteSocket, keys: SessionKeys, handlers: SessionHandlers) {
@@ -100,9 +108,13 @@ export class RelaySession {
     incrementNonce(this.#keys.sendNonce);
 
     // Frames that arise together share one write.
-    if (this.#output.length === 0) this.#environment.clock.soon(() => this.#flush());
+    if (!this.#isFlushPending) this.#environment.clock.soon(() => this.#flush());
+    this.#isFlushPending = true;
     this.#output.push(frame);
     this.#outputBytes += frame.length;
+
+    const mark = this.window?.queue(frame.length);
+    if (mark) this.send(Frame.PING, mark);
     if (this.#outputBytes >= FULL_QUEUE_BYTES / 4) this.#write();
   }
 
@@ -136,19 +148,31 @@ export class RelaySession {
       this.#pingAlarm.setAfter(PING_INTERVAL_MS);
     }
 
-    this.#handlers.onFrame(type, payload);
+    if (this.window && payload.length === PING_ID_BYTES) this.#moveWindow(this.window, type, payload);
+    if (!this.#isClosed) this.#handlers.onFrame(type, payload);
+  }
+
+  #moveWindow(window: ReadWindow, type: number, id: Uint8Array): void {
+    if (type === Frame.PING && equalBytes(id, READS_FREELY_PING)) this.window = undefined;
+    else if (type !== Frame.PONG || !window.acknowledge(id)) return;
+
+    this.#write();
+    if (!this.isFull) this.#handlers.onRoom?.();
   }
 
   #flush(): void {
+    this.#isFlushPending = false;
+    if (this.#isClosed) return;
+
     this.#write();
-    if (!this.#isClosed && this.#socket.queued > MAX_QUEUE_BYTES) this.#handlers.onFault("relay_not_reading");
+    if (this.#socket.queued + this.#outputBytes > MAX_QUEUE_BYTES) this.#handlers.onFault("relay_not_reading");
   }
 
   #write(): void {
-    if (this.#output.length === 0) return;
+    const firstHeld = this.#output.findIndex((frame) => this.window?.take(frame.length) === false);
+    const bytes = concatBytes(...this.#output.splice(0, firstHeld < 0 ? Infinity : firstHeld));
 
-    this.#socket.write(concatBytes(...this.#output));
-    this.#output = [];
-    this.#outputBytes = 0;
+    this.#outputBytes -= bytes.length;
+    if (bytes.length > 0) this.#socket.write(bytes);
   }
 }
