@@ -24,7 +24,7 @@ export async function readPeerArgument(argument: string, names: string[] = []): 
   }
 
   const text = hasFile ? readUserText(argument) : argument;
-  const content = text.replace(/^\s*(#|\/\/).*$/gm, "").trim();
+  const content = text.replace(/^\s*(#|\/\/|```\w*$).*$/gm, "").trim();
 
   if (/^(\{|\/\*)/.test(content)) return await parseUserJson(text, hasFile ? argument : "link JSON") as LinkJson;
   if (content === "") throw new SyntaxError(hasFile ? `Cannot read ${argument}: it is empty` : "PEER is empty");

@@ -15,7 +15,7 @@ Deno.test("every example is named by a test", async () => {
 });
 
 Deno.test("the demo fetches a page through a tunnel", async () => {
-  assert.match(Deno.readTextFileSync(`${ROOT}deno.json`), /"demo": "deno run -A examples\/demo.ts"/);
+  assert.ok(JSON.parse(Deno.readTextFileSync(`${ROOT}deno.json`)).tasks.demo.endsWith("examples/demo.ts"));
 
   const output = await mustRun([Deno.execPath(), "task", "demo"], { cwd: ROOT });
   assert.match(output, /link:\/\/127.0.0.1:[^]*listening on[^]*Hello from the other side/);

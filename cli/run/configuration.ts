@@ -90,7 +90,7 @@ async function readEntry(item: unknown, where: Where): Promise<Entry> {
 
   try {
     const args = (given === true ? [] : textsOf(given)).map((text) => fileBeside(text, where.folder) ?? text);
-    const fingerprint = JSON.stringify([name, args, Object.entries(members).sort()]);
+    const fingerprint = JSON.stringify([name, args, Object.entries(members).map(String).sort()]);
 
     return { label: `${where.place} (${name})`, fingerprint, job: await command.prepare(args, values) };
   } catch (error) {
@@ -161,7 +161,7 @@ function readValue(given: unknown, option: Option, folder: string): unknown {
 function textsOf(given: unknown): string[] {
   return [given].flat().map((item) => {
     if (typeof item !== "string" && typeof item !== "number") throw new SyntaxError("needs text, a number or a list");
-    return String(item).trim();
+    return String(item);
   });
 }
 

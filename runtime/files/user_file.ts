@@ -28,8 +28,10 @@ export async function readUserJson(path: string): Promise<unknown> {
 export async function parseUserJson(text: string, source: string): Promise<unknown> {
   if (text.trim() === "") throw new SyntaxError(`Cannot read ${source}: it is empty`);
 
-  const value = await parseJson5(text, source);
-  const repeated = findRepeatedKey(text);
+  // Text that was pasted from a chat or a web page may bring its Markdown fence.
+  const json = text.replace(/^```\w*[ \t]*$/gm, "");
+  const value = await parseJson5(json, source);
+  const repeated = findRepeatedKey(json);
   if (repeated === undefined) return value;
 
   throw new SyntaxError(
@@ -39,7 +41,7 @@ export async function parseUserJson(text: string, source: string): Promise<unkno
 
 async function parseJson5(text: string, source: string): Promise<unknown> {
   try {
-    return JSON.parse(text);
+    return JSON.parse(text, trimText);
   } catch {
     // Most files are plain JSON, so the larger parser is loaded only now.
   }
@@ -47,11 +49,15 @@ async function parseJson5(text: string, source: string): Promise<unknown> {
   const { default: json5 } = await import("json5");
 
   try {
-    return json5.parse(text);
+    return json5.parse(text, trimText);
   } catch (error) {
     const { lineNumber, columnNumber } = error as { lineNumber: number; columnNumber: number };
     throw new SyntaxError(`Cannot read ${source}: line ${lineNumber}, column ${columnNumber}: ${explain(error)}`);
   }
+}
+
+function trimText(_key: string, value: unknown): unknown {
+  return typeof value === "string" ? value.trim() : value;
 }
 
 function explain(error: unknown): string {

@@ -24,6 +24,10 @@ Deno.test("a file reads the same in every Unicode encoding and with every line e
   }
 });
 
+Deno.test("a Markdown fence, and spaces around a pasted value, are left out", async () => {
+  assert.deepEqual(await read("```json5\n" + TEXT.replace("büro", " büro ") + "```\n"), VALUE);
+});
+
 Deno.test("what cannot be read for certain is refused, with the file, the line and the cause", async () => {
   await assert.rejects(read(Buffer.from(TEXT, "latin1")), /file.json5: line 2 is not UTF-8 text/);
   await assert.rejects(read("{\n a: 1\n b: 2 }"), /line 3, column 2: unexpected b. Look for a missing comma/);
