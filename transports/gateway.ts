@@ -54,14 +54,14 @@ export function gatewayOf(path: Path): LinkTarget | undefined {
 /** The way to one board. */
 interface Passage {
   readonly board: Link;
-  readonly target: LinkTarget;
   readonly pipe: Pipe;
+  target: LinkTarget;
+
+  /** Sent as soon as the current work has returned. */
+  readonly outgoing: Uint8Array[];
 
   /** Dialled when there is first something to send. */
   gateway?: Link;
-
-  /** The gateway's link was made for boards alone, so it closes with the last of them. */
-  ownsGateway?: boolean;
 }
 
 export class GatewayTransport implements Transport {
@@ -69,6 +69,9 @@ export class GatewayTransport implements Transport {
 
   /** By the pipe's key. Only links that we dialled have any, and they go with the link. */
   readonly #passages = new Map<string, Passage>();
+
+  /** Links that were made for boards alone, and so close with the last of them. */
+  readonly #ownedGateways = new WeakSet<Link>();
   #receive: Receiver = () => false;
   #stopListening = (): void => {};
 
@@ -94,12 +97,21 @@ export class GatewayTransport implements Transport {
     return [];
   }
 
-  pipe(path: Path, board: Link): Pipe | undefined {
-    // A path that a peer lists once it is linked must not make us dial a third endpoint.
-    const target = board.isKept && board.session === undefined ? gatewayOf(path) : undefined;
+  pipe(path: Path, board: Link, { isPinned = false } = {}): Pipe | undefined {
+    // Only a path from the user counts. A peer could otherwise make us link to anything.
+    const target = isPinned ? gatewayOf(path) : undefined;
     if (target === undefined || target.hashname === this.#mesh.name) return undefined;
 
     const key = `${GATEWAY}/${target.hashname}/${board.hashname}`;
+
+    const known = this.#passages.get(key);
+
+    // Linking again may bring new ways to the gateway.
+    if (known) {
+      known.target = target;
+      if (known.gateway) this.#dial(known);
+      return known.pipe;
+    }
 
     const pipe: Pipe = {
       key,
@@ -109,15 +121,15 @@ export class GatewayTransport implements Transport {
       cloaking: "never",
       bytesPerSecond: Math.max(Number(path.baud) || 0, SLOWEST_BAUD) / BITS_PER_BYTE,
       send: (bytes, size) => {
-        // The mesh lends us the one buffer in which it would build the packet that carries this one.
-        const batch = bytes.slice();
-        this.#mesh.environment.clock.soon(() => this.#send(key, batch, size));
+        // The mesh lends us the one buffer in which it would build the packets that carry these.
+        forEachPacket(bytes, size, (packet) => passage.outgoing.push(packet.slice()));
+        this.#mesh.environment.clock.soon(() => this.#flush(passage));
       },
     };
 
-    const known = this.#passages.get(key);
-    this.#passages.set(key, { board, target, pipe: known?.pipe ?? pipe, ownsGateway: known?.ownsGateway });
-    return known?.pipe ?? pipe;
+    const passage: Passage = { board, target, pipe, outgoing: [] };
+    this.#passages.set(key, passage);
+    return pipe;
   }
 
   close(): void {
@@ -125,13 +137,11 @@ export class GatewayTransport implements Transport {
     this.#passages.clear();
   }
 
-  #send(key: string, batch: Uint8Array, size: number): void {
-    const passage = this.#passages.get(key);
-    if (passage === undefined) return;
+  #flush(passage: Passage): void {
+    if (passage.outgoing.length === 0 || passage.board.isClosed || this.#mesh.isClosed) return;
 
     const gateway = passage.gateway?.isClosed === false ? passage.gateway : this.#dial(passage);
-    const head = { type: TO_BOARD_CHANNEL_TYPE, board: passage.board.hashname };
-    forEachPacket(batch, size, (packet) => gateway.notify(head, packet));
+    sendOutgoing(passage);
 
     // Unreliable packets never make a link doubt its path, or hurry to find another.
     const silentMs = this.#mesh.environment.clock.now() - gateway.keepalive.heardAt;
@@ -140,26 +150,33 @@ export class GatewayTransport implements Transport {
   }
 
   #dial(passage: Passage): Link {
-    const sharesOwned = this.#passages.values()
-      .some(({ ownsGateway, target }) => ownsGateway && target.hashname === passage.target.hashname);
+    const isNew = !this.#mesh.links.has(passage.target.hashname);
 
-    passage.ownsGateway = sharesOwned || !this.#mesh.links.has(passage.target.hashname);
-    return passage.gateway = this.#mesh.link(passage.target);
+    passage.gateway = this.#mesh.link(passage.target);
+    if (isNew) this.#ownedGateways.add(passage.gateway);
+    return passage.gateway;
   }
 
   #onLinkChange(link: Link): void {
-    for (const [key, passage] of this.#passages) {
+    for (const passage of this.#passages.values()) {
       if (passage.gateway === link && link.isReady) passage.board.dialer.sendOn(passage.pipe);
-
-      // After the board's goodbye, which is still waiting to be sent.
-      if (passage.board === link && link.isClosed) this.#mesh.environment.clock.soon(() => this.#release(key, passage));
+      if (passage.board === link && link.isClosed) this.#release(passage);
     }
   }
 
-  #release(key: string, passage: Passage): void {
-    if (this.#passages.get(key) === passage) this.#passages.delete(key);
+  #release(passage: Passage): void {
+    const { gateway } = passage;
 
-    const isShared = this.#passages.values().some(({ target }) => target.hashname === passage.target.hashname);
-    if (passage.ownsGateway && !isShared) passage.gateway?.close();
+    // The link's goodbye cannot wait, as the whole mesh may be closing.
+    sendOutgoing(passage);
+    this.#passages.delete(passage.pipe.key);
+
+    const isInUse = this.#passages.values().some((other) => other.gateway === gateway);
+    if (gateway && this.#ownedGateways.has(gateway) && !isInUse) gateway.close();
   }
+}
+
+function sendOutgoing({ board, gateway, outgoing }: Passage): void {
+  const head = { type: TO_BOARD_CHANNEL_TYPE, board: board.hashname };
+  for (const packet of outgoing.splice(0)) gateway?.notify(head, packet);
 }

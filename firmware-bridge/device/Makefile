@@ -9,7 +9,7 @@ HEADERS = $(wildcard src/*.h boards/*.h boards/*/*.h)
 
 STRICT = -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Wvla -Wstrict-prototypes -Wmissing-prototypes -Werror
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
-HOST_FLAGS = $(STRICT) -Isrc -O2 -g $(if $(SANITIZE),$(SANITIZERS))
+HOST_FLAGS = $(STRICT) -Isrc -g $(if $(SANITIZE),-O1 $(SANITIZERS),-O2)
 
 # Inlining a function that is called once adds its frame to its caller's, and so to every other path through it.
 M0_FLAGS = $(STRICT) -Isrc -mcpu=cortex-m0 -mthumb -Os -g -ffunction-sections -fdata-sections \

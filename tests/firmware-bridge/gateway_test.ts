@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import * as fc from "fast-check";
 import { connectService } from "../../channels/sock/connect.ts";
 import { concatBytes, encodeText } from "../../src/bytes.ts";
 import { randomBytes } from "../../src/random.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
-import { gatewayOf, TO_BOARD_CHANNEL_TYPE } from "../../transports/gateway.ts";
+import { FROM_BOARD_CHANNEL_TYPE, gatewayOf, TO_BOARD_CHANNEL_TYPE } from "../../transports/gateway.ts";
 import { echoOn, siteTest } from "../support/device/site.ts";
 import { assertEchoed } from "../support/world.ts";
 
@@ -115,4 +116,34 @@ siteTest("a board that starts over is announced with a new URI", (site) => {
   board.boot();
   site.clock.runUntil(() => site.uriOf(board) !== uri, 5000);
   site.assertEchoes(site.user().dial(site.uriOf(board)), 100);
+});
+
+siteTest("a process that closes its mesh frees its channels on the board at once", (site) => {
+  const { uri, owner, link } = site.ownedBoard();
+  const streams = [1, 2, 3].map(() => connectService(link, "echo"));
+
+  site.clock.runUntil(() => streams.every(({ state }) => state === "open"));
+  owner.mesh.close();
+  site.assertEchoes(site.user({ identity: owner.options.identity, instance: 1 }).dial(uri), 100);
+});
+
+siteTest("nonsense from an admitted peer harms neither end of a gateway", (site) => {
+  const { uri, owner, link } = site.ownedBoard();
+  const [path] = parseLinkUri(uri).paths;
+  const toGateway = owner.mesh.links.get(site.gatewayPeer.mesh.name)!;
+  const toOwner = site.gatewayPeer.mesh.links.get(owner.mesh.name)!;
+
+  const starts = [[], [0, 0], [0, 1, 0x3a], [0, 1, 0]].map((bytes) => Uint8Array.from(bytes));
+  const board = fc.oneof(fc.constant(link.hashname), fc.jsonValue({ maxDepth: 1 }));
+  const cases = fc.tuple(board, fc.constantFrom(...starts), fc.uint8Array({ maxLength: 1200, size: "max" }));
+
+  for (const [board, start, rest] of fc.sample(cases, { seed: 1, numRuns: 300 })) {
+    toGateway.notify({ type: TO_BOARD_CHANNEL_TYPE, board }, concatBytes(start, rest));
+    toOwner.notify({ type: FROM_BOARD_CHANNEL_TYPE, board }, concatBytes(start, rest));
+    for (const member of ["keys", "paths", "ticket", "baud"]) gatewayOf({ ...path, [member]: board });
+    site.clock.advance(50);
+  }
+
+  site.assertEchoes(link, 1000);
+  assert.ok(site.gatewayPeer.mesh.drops.get("malformed") > 0 && owner.mesh.drops.get("unknown_board") > 0);
 });

@@ -124,7 +124,7 @@ siteTest("a stream outlasts unplugging and replugging, and a restart of the gate
 
   site.clock.runUntil(() => transfer.received > 5000);
   board.unplug();
-  site.clock.advance(20_000);
+  site.clock.advance(80_000);
   site.plugIn(board);
   site.clock.runUntil(() => transfer.received > 15_000, 15_000);
 

@@ -186,7 +186,9 @@ static void write_channel_packet(hm_writer *inner, const hm_session *session) {
     "\"sock\",\"sock\":\"connect\",\"service\":\"echo\"", "\"sock\",\"sock\":\"connect\",\"service\":\"count\"",
     "\"thtp\"", "\"thtp\"", "\"thtp\"", "\"stream\"", "\"chat\"", "\"sock\"",
   };
-  static const char *const TAILS[] = {"}", "}", "}", ",\"end\":true}", ",\"end\":true}", ",\"err\":\"x\"}", ",\"part\":1}"};
+  static const char *const TAILS[] = {
+    "}", "}", "}", ",\"end\":true}", ",\"end\":true}", ",\"err\":\"x\"}", ",\"part\":1}",
+  };
   const hm_stream *channel = &device.channels[below(HM_CHANNELS)];
   bool is_open = channel->session != session;
   uint8_t filler[LONGEST];
@@ -249,7 +251,8 @@ static void check_invariants(const hm_device *before) {
     if (channel->session == NULL) continue;
 
     assert(channel->device == &device && channel->session->state == HM_SESSION_LIVE);
-    assert(channel->length <= HM_CHANNEL_BYTES && (!channel->is_in_flight || channel->flight_length <= channel->length));
+    assert(channel->length <= HM_CHANNEL_BYTES);
+    assert(!channel->is_in_flight || channel->flight_length <= channel->length);
   }
 }
 
@@ -273,6 +276,7 @@ int main(int count, char **arguments) {
     check_invariants(&before);
   }
 
+  assert(hm_dropped(&device) > 0);
   printf("{\"replies\":%lu,\"responses\":%lu}\n", (unsigned long)replies, (unsigned long)responses);
   return 0;
 }

@@ -10,7 +10,7 @@ systemTest("the device library survives noise, and well-encrypted nonsense from 
   packages: HOST_TOOLS,
 }, async () => {
   using folder = temporaryFolder();
-  const flags = ["-O1", "-g", "-DHM_OWN_X25519", ...SANITIZERS, ...LIBRARY_WITH_DEMO];
+  const flags = ["-Og", "-g", "-DHM_OWN_X25519", ...SANITIZERS, ...LIBRARY_WITH_DEMO];
   const program = await compile(`${folder.path}/fuzz`, new URL("device.c", import.meta.url), flags);
 
   const deadline = performance.now() + secondsEach * 1000;

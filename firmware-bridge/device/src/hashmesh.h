@@ -116,6 +116,9 @@ void hm_hashname(const hm_device *device, char hashname[53]);
 /* Whether somebody has redeemed the invite. */
 bool hm_is_owned(const hm_device *device);
 
+/* How many packets were damaged, oversized, replayed or from strangers, since hm_start. */
+uint32_t hm_dropped(const hm_device *device);
+
 /* The body may be, or lie within, the request's own. One that is too long becomes status 500. */
 void hm_respond(hm_request *request, unsigned status, const char *content_type, const void *body, size_t length);
 

@@ -19,20 +19,21 @@ hm_status hm_start(hm_device *device, const hm_board *board, const hm_applicatio
   return status;
 }
 
-static void receive(hm_device *device, uint8_t *packet, size_t length) {
-  if (length < PING_BYTES || packet[0] != 0) return;
+/* Returns false if the packet was dropped. */
+static bool receive(hm_device *device, uint8_t *packet, size_t length) {
+  if (length < PING_BYTES || packet[0] != 0 || packet[1] > 1) return false;
+  if (packet[1] == 0) return hm_session_receive(device, packet, length);
+  if (packet[2] == 0x3a) return hm_handshake_receive(device, packet + 3, length - 3);
+  if (packet[2] != 0 || length != PING_BYTES) return false;
 
-  if (packet[1] == 0) {
-    hm_session_receive(device, packet, length);
-  } else if (packet[1] == 1 && packet[2] == 0x3a) {
-    hm_handshake_receive(device, packet + 3, length - 3);
-  } else if (packet[1] == 1 && packet[2] == 0 && length == PING_BYTES) {
-    hm_line_answer_ping(device, packet[3]);
-  }
+  hm_line_answer_ping(device, packet[3]);
+  return true;
 }
 
 void hm_poll(hm_device *device) {
-  receive(device, device->incoming, hm_line_receive(device));
+  size_t length = hm_line_receive(device);
+
+  if (length > 0 && !receive(device, device->incoming, length)) device->dropped++;
   hm_session_poll(device);
 
   for (size_t index = 0; index < HM_CHANNELS; index++) {
@@ -52,4 +53,8 @@ void hm_hashname(const hm_device *device, char hashname[53]) {
 
 bool hm_is_owned(const hm_device *device) {
   return device->is_owned;
+}
+
+uint32_t hm_dropped(const hm_device *device) {
+  return device->dropped;
 }

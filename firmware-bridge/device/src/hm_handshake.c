@@ -277,36 +277,42 @@ static void reply(hm_device *device, hm_session *session, const request *asked) 
   hm_line_send(device, 3 + INNER_START + inner.length + AUTHENTICATOR_BYTES);
 }
 
-void hm_handshake_receive(hm_device *device, uint8_t *message, size_t length) {
-  if (length < INNER_START + AUTHENTICATOR_BYTES) return;
+bool hm_handshake_receive(hm_device *device, uint8_t *message, size_t length) {
+  if (length < INNER_START + AUTHENTICATOR_BYTES) return false;
 
   hm_span plaintext = {device->outgoing + 16, length - INNER_START - AUTHENTICATOR_BYTES};
   hm_caller *caller = open_message(device, message, plaintext.length);
   hm_lob inner, attachment;
   request asked;
 
-  if (caller == NULL || !hm_lob_decode(&inner, plaintext)) return;
+  if (caller == NULL || !hm_lob_decode(&inner, plaintext)) return false;
 
   /* Only the holder of the ephemeral key can make a message under it, which ties the invite to its link request. */
   hm_span type = hm_json_string(inner.head, "type");
-  if (hm_span_is(type, "uri") && has_invite(device, hm_json_string(inner.head, "uri"))) caller->is_invited = true;
-  if (!hm_span_is(type, "link") || !read_request(&asked, inner.head)) return;
 
-  if (!hm_lob_decode(&attachment, inner.body) || attachment.body.length != 32) return;
-  if (!hm_hashname_of(asked.home, asked.voucher, attachment.head, attachment.body.bytes)) return;
+  if (hm_span_is(type, "uri") && has_invite(device, hm_json_string(inner.head, "uri"))) {
+    caller->is_invited = true;
+    return true;
+  }
+
+  if (!hm_span_is(type, "link") || !read_request(&asked, inner.head)) return false;
+
+  if (!hm_lob_decode(&attachment, inner.body) || attachment.body.length != 32) return false;
+  if (!hm_hashname_of(asked.home, asked.voucher, attachment.head, attachment.body.bytes)) return false;
 
   bool is_admitted = device->is_owned ? hm_equal(asked.home, device->owner, 32) : caller->is_invited;
-  if (!is_admitted || !is_from(device, attachment.body.bytes, message, length)) return;
+  if (!is_admitted || !is_from(device, attachment.body.bytes, message, length)) return false;
 
   asked.ephemeral = message;
   hm_session *session = find_session(device, &asked);
 
   if (session == NULL) {
     session = make_candidate(device, &asked, caller);
-    if (session == NULL) return;
+    if (session == NULL) return false;
 
     session->heard_at = device->board->milliseconds();
   }
 
   reply(device, session, &asked);
+  return true;
 }

@@ -6,7 +6,7 @@
 
 #define SET_3A 0x3a
 
-/* A further process uses its home's key and adds an intermediate under this id. Without it, the rollup is the home's. */
+/* A home's further process adds an intermediate under this id. Without it, the rollup is the home's. */
 #define SET_VOUCHER 0x01
 
 /* Returns 0, which is no set's id, unless the name is two lower-case hexadecimal digits. */

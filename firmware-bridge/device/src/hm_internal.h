@@ -23,15 +23,15 @@ size_t hm_line_receive(hm_device *device);
 void hm_line_send(hm_device *device, size_t length);
 void hm_line_answer_ping(hm_device *device, uint8_t ping);
 
-/* hm_handshake.c: takes the body of a 3a message, and changes it in place. */
-void hm_handshake_receive(hm_device *device, uint8_t *message, size_t length);
+/* hm_handshake.c: takes the body of a 3a message, and returns false if it was dropped. */
+bool hm_handshake_receive(hm_device *device, uint8_t *message, size_t length);
 
 /* hm_window.c */
 bool hm_window_has(const hm_window *window, uint64_t number);
 void hm_window_add(hm_window *window, uint64_t number);
 
-/* hm_session.c. Beginning a packet writes its head as far as `{"c":id`. */
-void hm_session_receive(hm_device *device, uint8_t *packet, size_t length);
+/* hm_session.c. Receiving returns false for a drop. Beginning a packet writes its head as far as `{"c":id`. */
+bool hm_session_receive(hm_device *device, uint8_t *packet, size_t length);
 hm_writer hm_session_begin(hm_device *device, uint32_t channel_id);
 void hm_session_send(hm_device *device, hm_session *session, hm_writer *writer, const uint8_t *body, size_t length);
 void hm_session_forget(hm_device *device, hm_session *session);

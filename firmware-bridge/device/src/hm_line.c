@@ -27,6 +27,8 @@ static size_t take_byte(hm_device *device, uint8_t byte) {
   device->chunk_remaining = byte;
   if (byte > 0) return 0;
 
+  if (device->is_incoming_spoilt) device->dropped++;
+
   size_t length = device->is_incoming_spoilt ? 0 : device->incoming_length;
   device->incoming_length = 0;
   device->is_incoming_spoilt = false;

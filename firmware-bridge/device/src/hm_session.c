@@ -74,9 +74,9 @@ static hm_session *find_by_token(hm_device *device, const uint8_t token[16]) {
   return NULL;
 }
 
-void hm_session_receive(hm_device *device, uint8_t *packet, size_t length) {
+bool hm_session_receive(hm_device *device, uint8_t *packet, size_t length) {
   hm_session *session = length < HM_CHANNEL_OVERHEAD ? NULL : find_by_token(device, packet + TOKEN_START);
-  if (session == NULL) return;
+  if (session == NULL) return false;
 
   hm_span plaintext = {packet + HM_CHANNEL_OVERHEAD, length - HM_CHANNEL_OVERHEAD};
   uint64_t counter = 0;
@@ -84,17 +84,20 @@ void hm_session_receive(hm_device *device, uint8_t *packet, size_t length) {
 
   for (size_t index = COUNTER_START; index < BOX_START; index++) counter = counter << 8 | packet[index];
 
-  if (hm_window_has(&session->nonces, counter)) return;
-  if (!hm_secretbox_open(packet + BOX_START, plaintext.length, packet + NONCE_START, session->receive_key)) return;
+  if (hm_window_has(&session->nonces, counter)) return false;
+
+  bool is_genuine = hm_secretbox_open(packet + BOX_START, plaintext.length, packet + NONCE_START, session->receive_key);
+  if (!is_genuine) return false;
 
   if (session->state == HM_SESSION_CANDIDATE && !promote(device, session)) {
     hm_session_forget(device, session);
-    return;
+    return false;
   }
 
   hm_window_add(&session->nonces, counter);
   session->heard_at = device->board->milliseconds();
   if (hm_lob_decode(&inner, plaintext)) hm_channel_receive(device, session, &inner);
+  return true;
 }
 
 hm_writer hm_session_begin(hm_device *device, uint32_t channel_id) {

@@ -94,6 +94,7 @@ typedef struct hm_device {
   hm_session sessions[HM_SESSIONS];
   hm_stream channels[HM_CHANNELS];
 
+  uint32_t dropped;
   uint16_t incoming_length;
   uint8_t chunk_remaining;
   bool is_incoming_spoilt;

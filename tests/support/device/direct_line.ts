@@ -53,6 +53,10 @@ export class DirectLine {
     mesh.addTransport({ start() {}, close() {}, paths: () => [], pipe: () => this.#pipe });
   }
 
+  close(): void {
+    this.#line.close();
+  }
+
   send(packet: Uint8Array): void {
     this.sent.push(packet.slice());
     this.#waiting.push(packet.slice());

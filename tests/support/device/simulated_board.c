@@ -49,7 +49,10 @@ static uint32_t milliseconds(void) {
 }
 
 static void random_bytes(uint8_t *bytes, size_t length) {
-  while (length-- > 0) *bytes++ = (uint8_t)((current->random_state = current->random_state * 1664525 + 1013904223) >> 24);
+  while (length-- > 0) {
+    current->random_state = current->random_state * 1664525 + 1013904223;
+    *bytes++ = (uint8_t)(current->random_state >> 24);
+  }
 }
 
 static void page_read(size_t offset, uint8_t *bytes, size_t length) {

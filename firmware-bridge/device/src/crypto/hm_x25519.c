@@ -164,7 +164,10 @@ void hm_x25519(uint8_t result[32], const uint8_t scalar[32], const uint8_t point
   }
 
   for (int position = 254; position >= 0; position--) {
-    uint16_t bit = position == 254 ? 1 : position < 3 ? 0 : scalar[position >> 3] >> (position & 7) & 1;
+    uint16_t bit = (uint16_t)(scalar[position >> 3] >> (position & 7) & 1);
+
+    /* The RFC's clamping. */
+    if (position == 254 || position < 3) bit = position == 254;
 
     swap_if(bit, at.x2, at.x3);
     swap_if(bit, at.z2, at.z3);
