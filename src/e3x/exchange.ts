@@ -185,15 +185,7 @@ export class Exchange {
     const hasSameKeys = this.session !== undefined && equalBytes(this.session.remoteToken, handshake.token);
     const isReply = at === this.#requestAt;
 
-    if (at <= this.highestAt && !isReply) {
-      // A repeat of the request that we last echoed may mean that the echo was lost.
-      const isDue = at === this.highestAt && at === this.#stockReply.at && hasSameKeys &&
-        now - this.#stockReply.sentAt >= STOCK_REPEAT_INTERVAL_MS;
-      if (!isDue) return { drop: "stale_handshake" };
-
-      this.#stockReply.sentAt = now;
-      return { reply: { at } };
-    }
+    if (at <= this.highestAt && !isReply) return this.#receiveStale(at, hasSameKeys, now);
 
     if (!hasSameKeys) {
       const session = this.#makeSession(handshake);
@@ -207,6 +199,22 @@ export class Exchange {
 
     this.#stockReply = { at, sentAt: now };
     return { reply: { at }, isConfirmed: true };
+  }
+
+  /** It may be a replay, so it changes no keys. At most it is answered. */
+  #receiveStale(at: number, hasSameKeys: boolean, now: number): Outcome {
+    // A repeat of the request that we last echoed may mean that the echo was lost.
+    const isRepeat = hasSameKeys && at === this.highestAt && at === this.#stockReply.at;
+
+    // The peer may have restarted with its clock behind our `at`. If so, it will echo a request of ours.
+    const mayBeBehind = !hasSameKeys || this.#requestAt > 0;
+
+    const isDue = now - this.#stockReply.sentAt >= STOCK_REPEAT_INTERVAL_MS;
+    if (!isDue || !(isRepeat || mayBeBehind)) return { drop: "stale_handshake" };
+
+    this.#stockReply.sentAt = now;
+    if (!isRepeat && this.#requestAt === 0) this.request();
+    return { reply: { at: isRepeat ? at : this.#requestAt } };
   }
 
   #makeSession(handshake: LinkHandshake, challenges?: Challenges): Session | undefined {

@@ -37,6 +37,9 @@ export interface StockPeerOptions extends Pick<ProcessOptions, "namespace" | "ti
 
   /** The `identity` of an earlier peer, to come back as that one. */
   identity?: unknown;
+
+  /** Added to its clock. */
+  clockOffsetMs?: number;
 }
 
 /** `await using peer = await StockPeer.start()`. It accepts every link, routes for its links, and echoes streams. */
@@ -64,7 +67,13 @@ export class StockPeer {
     const { namespace, timeoutMs = 60_000, ciphers = ["3a"], transports = ["udp4"], ip = "127.0.0.1" } = options;
     if (!namespace && !Deno.env.has("HASHMESH_TEST_ISOLATED")) throw new Error("telehash-js needs a namespace");
 
-    const settings = JSON.stringify({ ciphers, transports, ip, identity: options.identity });
+    const settings = JSON.stringify({
+      ciphers,
+      transports,
+      ip,
+      identity: options.identity,
+      clockOffsetMs: options.clockOffsetMs,
+    });
     const process = start(["node", "--no-deprecation", `${FOLDER}/peer.mjs`, settings], { namespace, timeoutMs });
     return new StockPeer(process, JSON.parse(await process.line(/^\{/)));
   }

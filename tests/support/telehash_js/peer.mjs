@@ -15,7 +15,10 @@ console.log = console.trace = () => {};
 process.on("unhandledRejection", (error) => console.error("unhandled:", error));
 
 const telehash = createRequire(import.meta.url)("telehash");
-const { ciphers, transports, ip, identity } = JSON.parse(process.argv[2]);
+const { ciphers, transports, ip, identity, clockOffsetMs = 0 } = JSON.parse(process.argv[2]);
+
+const trueNow = Date.now;
+Date.now = () => trueNow() + clockOffsetMs;
 
 const id = identity ?? await generateIdentity();
 const extensions = Object.fromEntries(
@@ -50,10 +53,22 @@ const commands = {
 
   linked: () => mesh.links.filter((link) => link.up).map((link) => link.hashname),
 
+  seen: () => mesh.links.map((link) => link.hashname),
+
+  /** As `link`, without waiting. */
+  dial: (peer) => mesh.link(peer).hashname,
+
   useAsRouter: (hashname) => mesh.router(mesh.index[hashname]),
 
   /** Sends a handshake with a higher `at`, as its keepalive does. */
   sync: (hashname) => mesh.index[hashname].sync(),
+
+  /** Decrypts a message from a linked peer, given in hexadecimal, and checks its sender. */
+  async decrypt(hashname, hex) {
+    const message = telehash.lob.decode(Buffer.from(hex, "hex"));
+    const { json, body } = await mesh.self.decrypt(message);
+    return { type: json.type, text: body.toString(), isVerified: await mesh.index[hashname].x.verify(message) };
+  },
 
   discover: () => mesh.discover(true),
 
