@@ -7,14 +7,19 @@ import type { SystemEndpoint } from "../open_endpoint.ts";
 export function install({ mesh, explainers }: SystemEndpoint): void {
   mesh.addTransport(new GatewayTransport(mesh));
 
-  explainers.add((board) => {
+  explainers.add(function explainBoard(board): string | undefined {
     const target = board.routes.all.map(({ pipe }) => gatewayOf(pipe.path)).find(Boolean);
     if (target === undefined) return undefined;
 
     const gateway = mesh.links.get(target.hashname);
     if (gateway?.isReady) return "Its gateway answers, so the board is unplugged or belongs to somebody else.";
 
-    const causes = gateway ? [...explainers].flatMap((explain) => explain(gateway) ?? []) : [];
+    // What is said of every link is said of the board's already.
+    const others = [...explainers].filter((explain) => explain !== explainBoard);
+    const causes = gateway
+      ? others.flatMap((explain) => explain(gateway) === explain(board) ? [] : explain(gateway) ?? [])
+      : [];
+
     const tried = [...new Set(target.paths.map(describePath))].join(", ");
     return [`Its gateway (${tried}) does not answer: it may be stopped, or have no board.`, ...causes].join(" ");
   });

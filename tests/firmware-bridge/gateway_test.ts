@@ -127,7 +127,7 @@ siteTest("a process that closes its mesh frees its channels on the board at once
   site.assertEchoes(site.user({ identity: owner.options.identity, instance: 1 }).dial(uri), 100);
 });
 
-siteTest("nonsense from an admitted peer harms neither end of a gateway", (site) => {
+siteTest("nonsense from an admitted peer harms neither end of a gateway", async (site) => {
   const { uri, owner, link } = site.ownedBoard();
   const [path] = parseLinkUri(uri).paths;
   const toGateway = owner.mesh.links.get(site.gatewayPeer.mesh.name)!;
@@ -137,7 +137,7 @@ siteTest("nonsense from an admitted peer harms neither end of a gateway", (site)
   const board = fc.oneof(fc.constant(link.hashname), fc.jsonValue({ maxDepth: 1 }));
   const cases = fc.tuple(board, fc.constantFrom(...starts), fc.uint8Array({ maxLength: 1200, size: "max" }));
 
-  for (const [board, start, rest] of fc.sample(cases, { seed: 1, numRuns: 300 })) {
+  for (const [board, start, rest] of await fc.sample(cases, { seed: 1, numRuns: 300 })) {
     toGateway.notify({ type: TO_BOARD_CHANNEL_TYPE, board }, concatBytes(start, rest));
     toOwner.notify({ type: FROM_BOARD_CHANNEL_TYPE, board }, concatBytes(start, rest));
     for (const member of ["keys", "paths", "ticket", "baud"]) gatewayOf({ ...path, [member]: board });
