@@ -8,6 +8,21 @@ const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 
 const settled = Promise.resolve();
 
+/** Callbacks for `soon`. One microtask runs them all, with those that they add, so one `await` outlasts them. */
+const waiting: (() => void)[] = [];
+
+function runWaiting(): void {
+  for (let index = 0; index < waiting.length; index++) {
+    try {
+      waiting[index]();
+    } catch (error) {
+      reportError(error);
+    }
+  }
+
+  while (waiting.length > 0) waiting.pop();
+}
+
 export const systemClock: Clock = {
   now: () => performance.now(),
 
@@ -27,7 +42,7 @@ export const systemClock: Clock = {
   },
 
   soon(callback: () => void): void {
-    settled.then(callback);
+    if (waiting.push(callback) === 1) settled.then(runWaiting);
   },
 };
 

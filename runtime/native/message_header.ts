@@ -41,9 +41,9 @@ export class MessageHeader {
   constructor() {
     const base = bufferAddress(this.bytes.buffer);
 
-    this.#view.setBigUint64(NAME_POINTER, base + BigInt(NAME), true);
-    this.#view.setBigUint64(VECTOR_POINTER, base + BigInt(DATA_POINTER), true);
-    this.#view.setBigUint64(CONTROL_POINTER, base + BigInt(OPTION_LENGTH), true);
+    this.#view.setBigUint64(NAME_POINTER, BigInt(base + NAME), true);
+    this.#view.setBigUint64(VECTOR_POINTER, BigInt(base + DATA_POINTER), true);
+    this.#view.setBigUint64(CONTROL_POINTER, BigInt(base + OPTION_LENGTH), true);
     this.#set(NAME_LENGTH, SOCKET_ADDRESS_BYTES);
     this.#set(VECTOR_COUNT, 1);
   }

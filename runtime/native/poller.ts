@@ -3,7 +3,8 @@
  *
  * While all is quiet, a thread of Deno's pool sleeps in `poll` and no timer runs. Waking through that thread costs more
  * than handling a packet, so once woken the poller stays on the main thread for as long as events follow each other
- * closely, but never for more than a short turn: timers and Deno's own I/O run between turns.
+ * closely, but never for more than a short turn: timers and Deno's own I/O run between turns. Lingering in vain holds
+ * those up, so each time that it does, the poller goes without for longer.
  */
 
 import { checked, CLOEXEC, libc } from "./libc.ts";
@@ -17,7 +18,8 @@ export const PEER_ENDED = 0x2000;
 export const EDGE_TRIGGERED = 1 << 31;
 
 const TURN_MS = 2;
-const LINGER_NANOSECONDS = 200_000n;
+const LINGER_NANOSECONDS = 500_000n;
+const MAX_SKIPPED_LINGERS = 63;
 const MAX_EVENTS = 64;
 
 const EPOLL_CTL_ADD = 1;
@@ -57,10 +59,13 @@ class Poller {
   readonly #ready = new Int32Array(MAX_EVENTS * EVENT_WORDS);
   readonly #change = new Int32Array(EVENT_WORDS);
   readonly #pollDescriptors = Int32Array.of(this.#epoll, READABLE, this.#stopSignal, READABLE);
-  readonly #linger = BigInt64Array.of(0n, LINGER_NANOSECONDS);
+  readonly #lingerTime = BigInt64Array.of(0n, LINGER_NANOSECONDS);
 
   /** Keys are not descriptors, because a handler may close one and open another with the same number. */
   #nextKey = 0;
+
+  #lingerBackOff = 0;
+  #lingersToSkip = 0;
 
   constructor() {
     this.#run();
@@ -104,12 +109,29 @@ class Poller {
       while (this.#dispatch()) {
         // What the handlers left for `Clock.soon` runs here, before the next wait.
         await undefined;
-        if (performance.now() > turnEnd || libc.ppoll(this.#pollDescriptors, 2n, this.#linger, null) <= 0) break;
+        if (performance.now() > turnEnd || !this.#linger()) break;
       }
     } while (current === this);
 
     libc.close(this.#epoll);
     libc.close(this.#stopSignal);
+  }
+
+  /** Waits a moment on the main thread. Returns whether anything became ready. */
+  #linger(): boolean {
+    if (this.#lingersToSkip > 0) {
+      this.#lingersToSkip--;
+      return false;
+    }
+
+    if (libc.ppoll(this.#pollDescriptors, 2n, this.#lingerTime, null) > 0) {
+      this.#lingerBackOff = Math.max(0, this.#lingerBackOff - 1);
+      return true;
+    }
+
+    this.#lingersToSkip = this.#lingerBackOff;
+    this.#lingerBackOff = Math.min(MAX_SKIPPED_LINGERS, 2 * this.#lingerBackOff + 1);
+    return false;
   }
 
   /** Returns whether anything was ready. */

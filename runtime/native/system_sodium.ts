@@ -1,7 +1,7 @@
 /** NaCl from the system's libsodium, by FFI. */
 
 import { CHACHA_NONCE_BYTES, KEY_BYTES, type Nacl, NONCE_BYTES, TAG_BYTES } from "../../src/crypto/nacl.ts";
-import { addressOf, advance } from "./memory.ts";
+import { addressOf, bufferAddress, wide } from "./memory.ts";
 
 /** Windows is absent on purpose: it has no system libsodium, and would look in the working directory for one. */
 const LIBRARY_NAMES: Partial<Record<typeof Deno.build.os, string[]>> = {
@@ -18,7 +18,18 @@ const SYMBOLS = {
   crypto_secretbox_open_easy: { parameters: ["u64", "u64", "u64", "buffer", "buffer"], result: "i32" },
   crypto_stream_chacha20_xor: { parameters: ["u64", "u64", "u64", "u64", "buffer"], result: "i32" },
   crypto_onetimeauth: { parameters: ["buffer", "buffer", "u64", "buffer"], result: "i32" },
+
+  // The C library's, found through libsodium's own dependence on it.
+  memmove: { parameters: ["u64", "u64", "u64"], result: "void" },
 } as const;
+
+/**
+ * With AVX2, libsodium's ChaCha20 is much quicker over whole blocks of 512 bytes than over what is left after them.
+ * For a full packet, it pays to work on a copy that is padded to three.
+ */
+const PADDED_BYTES = 1536;
+const MIN_PADDED_BYTES = Deno.build.arch === "x86_64" ? 1100 : Infinity;
+const padded = new Uint8Array(PADDED_BYTES);
 
 type Sodium = Deno.DynamicLibrary<typeof SYMBOLS>["symbols"];
 
@@ -40,7 +51,8 @@ function load(name: string): Nacl | undefined {
 }
 
 function asNacl(sodium: Sodium): Nacl {
-  const { crypto_secretbox_easy, crypto_secretbox_open_easy, crypto_stream_chacha20_xor } = sodium;
+  const { crypto_secretbox_easy, crypto_secretbox_open_easy, crypto_stream_chacha20_xor, memmove } = sodium;
+  const copy = wide(bufferAddress(padded.buffer));
 
   return {
     name: `system libsodium ${Deno.UnsafePointerView.getCString(sodium.sodium_version_string()!)}`,
@@ -60,24 +72,33 @@ function asNacl(sodium: Sodium): Nacl {
       if (end - start < TAG_BYTES) throw new RangeError("Cannot seal a box that has no room for its tag");
 
       const box = addressOf(bytes, start, end);
-      const length = BigInt(end - start - TAG_BYTES);
-      crypto_secretbox_easy(box, advance(box, TAG_BYTES), length, checkedNonce(nonce), checkedKey(key));
+      const message = addressOf(bytes, start + TAG_BYTES, end);
+      crypto_secretbox_easy(box, message, wide(end - start - TAG_BYTES), checkedNonce(nonce), checkedKey(key));
     },
 
     openInPlace(bytes, start, end, nonce, key) {
       if (end - start < TAG_BYTES) return false;
 
       const box = addressOf(bytes, start, end);
-      const message = advance(box, TAG_BYTES);
-      return crypto_secretbox_open_easy(message, box, BigInt(end - start), checkedNonce(nonce), checkedKey(key)) === 0;
+      const message = addressOf(bytes, start + TAG_BYTES, end);
+      return crypto_secretbox_open_easy(message, box, wide(end - start), checkedNonce(nonce), checkedKey(key)) === 0;
     },
 
     chacha20InPlace(bytes, start, end, key) {
       if (end - start < CHACHA_NONCE_BYTES) throw new RangeError("Cannot apply ChaCha20 without a whole nonce");
 
       const nonce = addressOf(bytes, start, end);
-      const text = advance(nonce, CHACHA_NONCE_BYTES);
-      crypto_stream_chacha20_xor(text, text, BigInt(end - start - CHACHA_NONCE_BYTES), nonce, checkedKey(key));
+      const text = addressOf(bytes, start + CHACHA_NONCE_BYTES, end);
+      const length = end - start - CHACHA_NONCE_BYTES;
+
+      if (length < MIN_PADDED_BYTES || length > PADDED_BYTES) {
+        crypto_stream_chacha20_xor(text, text, wide(length), nonce, checkedKey(key));
+        return;
+      }
+
+      memmove(copy, text, wide(length));
+      crypto_stream_chacha20_xor(copy, copy, wide(padded.length), nonce, checkedKey(key));
+      memmove(text, copy, wide(length));
     },
 
     poly1305(message, key) {

@@ -15,7 +15,7 @@ import {
   SOL_SOCKET,
   systemError,
 } from "./libc.ts";
-import { addressOf } from "./memory.ts";
+import { addressOf, wide } from "./memory.ts";
 import { EDGE_TRIGGERED, FAILED, PEER_ENDED, READABLE, type Watch, watch, WRITABLE } from "./poller.ts";
 import {
   bindSocket,
@@ -144,7 +144,7 @@ class NativeSocket implements LocalSocket {
   read(bytes: Uint8Array): number {
     if (this.#watch === undefined || bytes.length === 0) return 0;
 
-    const count = libc.recv(this.#descriptor, addressOf(bytes, 0, bytes.length), BigInt(bytes.length), 0);
+    const count = libc.recv(this.#descriptor, addressOf(bytes, 0, bytes.length), wide(bytes.length), 0);
     if (count === 0) return END_OF_STREAM;
 
     // The end arrived with these bytes, and its event is spent. Changing the watch raises it again.
@@ -156,7 +156,7 @@ class NativeSocket implements LocalSocket {
     if (this.#watch === undefined || bytes.length === 0) return 0;
 
     const address = addressOf(bytes, 0, bytes.length);
-    return this.#checked(libc.send(this.#descriptor, address, BigInt(bytes.length), MSG_NOSIGNAL));
+    return this.#checked(libc.send(this.#descriptor, address, wide(bytes.length), MSG_NOSIGNAL));
   }
 
   end(): void {

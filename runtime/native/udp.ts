@@ -3,7 +3,7 @@
 import { type Address, isIpv6 } from "../../src/address.ts";
 import type { DatagramSocket } from "../../src/network.ts";
 import { EAGAIN, errno, IPPROTO_IPV6, libc, setOption, SOCK_DGRAM, SOL_SOCKET } from "./libc.ts";
-import { addressOf, bufferAddress } from "./memory.ts";
+import { addressOf } from "./memory.ts";
 import { MessageHeader, SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message_header.ts";
 import { READABLE, type Watch, watch } from "./poller.ts";
 import {
@@ -86,7 +86,7 @@ export class NativeDatagramSocket implements DatagramSocket {
     this.#offload.isEnabled = this.#canSegment;
     if (this.#canSegment) setOption(descriptor, SOL_UDP, UDP_GRO, 1);
 
-    this.#incoming.setData(bufferAddress(received.buffer), received.length);
+    this.#incoming.setData(addressOf(received, 0, received.length), received.length);
     this.#watch = watch(descriptor, READABLE, () => this.#drain());
   }
 

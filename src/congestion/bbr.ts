@@ -80,9 +80,12 @@ export class Bbr {
 
   /** When the next packet may leave: a time, perhaps past, or Infinity if an acknowledgement has to come first. */
   get nextSendAt(): number {
-    return this.#meter.inFlight < (this.#rttProbeEndsAt > 0 ? this.#rttProbeWindow : this.#window)
-      ? this.#nextSendAt
-      : Infinity;
+    return this.#hasRoom ? this.#nextSendAt : Infinity;
+  }
+
+  /** Whether `nextSendAt` has come. It is asked for every packet, and a boolean is returned without an allocation. */
+  maySend(now: number): boolean {
+    return this.#hasRoom && this.#nextSendAt <= now;
   }
 
   /** Forgets the path. Packets in flight stay counted. */
@@ -139,6 +142,10 @@ export class Bbr {
     }
 
     meter.endSample();
+  }
+
+  get #hasRoom(): boolean {
+    return this.#meter.inFlight < (this.#rttProbeEndsAt > 0 ? this.#rttProbeWindow : this.#window);
   }
 
   /** The bandwidth-delay product: what the path holds with no queue. */

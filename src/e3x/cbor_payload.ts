@@ -4,6 +4,7 @@
  */
 
 import { decodeText, NO_BYTES } from "../bytes.ts";
+import { copyBytes } from "../copy.ts";
 import { decodeHead, encodeHead, type Json } from "../wire/lob.ts";
 import { takeMembers } from "./lob_payload.ts";
 import { type Frame, MAX_MISS_ENTRIES, MAX_UINT32, type PayloadFormat } from "./payload.ts";
@@ -32,7 +33,7 @@ export const cborPayload: PayloadFormat = {
       output[offset++] = head.length >> 8;
       output[offset++] = head.length & 255;
       if (frame.head) output.set(head, offset);
-      output.set(frame.body, offset + head.length);
+      copyBytes(frame.bytes, frame.start, frame.end, output, offset + head.length);
       offset += head.length + frame.bodyLength;
     }
 

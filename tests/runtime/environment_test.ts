@@ -8,7 +8,7 @@ import { systemTest } from "../support/system.ts";
 const bytesOf = (length) => fc.uint8Array({ minLength: length, maxLength: length });
 
 function assertAgreesWithTweetnacl(nacl) {
-  const messages = fc.uint8Array({ maxLength: 1500, size: "max" });
+  const messages = fc.uint8Array({ maxLength: 2200, size: "max" });
 
   fc.assert(
     fc.property(messages, fc.nat(40), bytesOf(24), bytesOf(32), (message, margin, nonce, key) => {
@@ -47,12 +47,31 @@ function assertAgreesWithTweetnacl(nacl) {
   );
 
   const [nonce, key] = [new Uint8Array(24), new Uint8Array(32).fill(1)];
+
+  // Every length, as the way of working changes at several of them.
+  for (let length = 16; length < 2100; length++) {
+    const [actual, expected] = [new Uint8Array(length).fill(length), new Uint8Array(length).fill(length)];
+
+    for (const [implementation, bytes] of [[nacl, actual], [portableNacl, expected]]) {
+      implementation.chacha20InPlace(bytes, 0, length, key);
+      implementation.sealInPlace(bytes, 0, length, nonce, key);
+    }
+
+    assert.equal(actual.toHex(), expected.toHex());
+    actual[length - 1] ^= 1;
+    assert.equal(nacl.openInPlace(actual, 0, length, nonce, key), false);
+    assert.equal(nacl.openInPlace(expected, 0, length, nonce, key), true);
+  }
+
   assert.equal(nacl.sharedKey(new Uint8Array(32), key), undefined);
   assert.equal(nacl.openInPlace(new Uint8Array(15), 0, 15, nonce, key), false);
-  assert.throws(() => nacl.sealInPlace(new Uint8Array(32), 0, 32, nonce, key.subarray(1)));
-  assert.throws(() => nacl.sealInPlace(new Uint8Array(32), 0, 32, nonce.subarray(1), key));
-  assert.throws(() => nacl.sealInPlace(new Uint8Array(32), 0, 33, nonce, key), RangeError);
-  assert.throws(() => nacl.chacha20InPlace(new Uint8Array(32), -1, 32, key), RangeError);
+
+  for (const bytes of [new Uint8Array(32), new Uint8Array(1000)]) {
+    assert.throws(() => nacl.sealInPlace(bytes, 0, bytes.length, nonce, key.subarray(1)));
+    assert.throws(() => nacl.sealInPlace(bytes, 0, bytes.length, nonce.subarray(1), key));
+    assert.throws(() => nacl.sealInPlace(bytes, 0, bytes.length + 1, nonce, key), RangeError);
+    assert.throws(() => nacl.chacha20InPlace(bytes, -1, bytes.length, key), RangeError);
+  }
 }
 
 systemTest("the system's libsodium comes first, and agrees with tweetnacl", { packages: ["libsodium23"] }, async () => {

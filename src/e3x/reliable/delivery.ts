@@ -1,6 +1,7 @@
 /** Received content on its way to the application, in buffers that are used again. */
 
 import { NO_BYTES } from "../../bytes.ts";
+import { copyBytes } from "../../copy.ts";
 import type { Json } from "../../wire/lob.ts";
 
 /** Buffers of one size. It keeps a bounded number; the rest are left to the garbage collector. */
@@ -45,9 +46,9 @@ export class Delivery {
     return this.head?.end === true;
   }
 
-  append(seq: number, bytes: Uint8Array): this {
-    this.buffer.set(bytes, this.length);
-    this.length += bytes.length;
+  append(seq: number, bytes: Uint8Array, start = 0, end = bytes.length): this {
+    copyBytes(bytes, start, end, this.buffer, this.length);
+    this.length += end - start;
     this.lastSeq = seq;
     return this;
   }

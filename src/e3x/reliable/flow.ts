@@ -118,7 +118,7 @@ export class Flow {
   }
 
   #sendInTurns(now: number): void {
-    while (this.#line.length > 0 && this.congestion.nextSendAt <= now) {
+    while (this.#line.length > 0 && this.congestion.maySend(now)) {
       const member = this.#line.shift()!;
       member.isInLine = false;
       member.takeTurn(now, PACKETS_PER_TURN);

@@ -107,11 +107,11 @@ export class Receiver {
     this.#highest = Math.max(seq, this.#highest - 1);
 
     if (seq !== this.#inOrder + 1) {
-      this.#early.set(seq, new Delivery(frame.head, singles.take()).append(seq, frame.body));
+      this.#early.set(seq, new Delivery(frame.head, singles.take()).append(seq, frame.bytes, frame.start, frame.end));
       return undefined;
     }
 
-    this.#enqueue(frame.head, frame.body);
+    this.#enqueue(frame.head, frame.bytes, frame.start, frame.end);
     if (this.#early.size > 0) this.#enqueueEarly();
     return undefined;
   }
@@ -224,20 +224,21 @@ export class Receiver {
   #enqueueEarly(): void {
     for (let next; this.#inOrder < this.#endSeq && (next = this.#early.get(this.#inOrder + 1));) {
       this.#early.delete(next.lastSeq);
-      this.#enqueue(next.head, next.bytes);
+      this.#enqueue(next.head, next.buffer, 0, next.length);
       singles.give(next.buffer);
     }
   }
 
   /** Packets without members are joined, so that the application gets few, large pieces. */
-  #enqueue(head: Json | undefined, body: Uint8Array): void {
+  #enqueue(head: Json | undefined, bytes: Uint8Array, start: number, end: number): void {
     const seq = ++this.#inOrder;
+    const length = end - start;
     const last = this.#deliveries.length > 0 ? this.#deliveries[this.#deliveries.length - 1] : undefined;
     const run = last?.head === undefined ? last : undefined;
 
     if (head === undefined) {
-      if (run && run.length + body.length <= run.buffer.length) run.append(seq, body);
-      else this.#deliveries.push(new Delivery(undefined, runs.take()).append(seq, body));
+      if (run && run.length + length <= run.buffer.length) run.append(seq, bytes, start, end);
+      else this.#deliveries.push(new Delivery(undefined, runs.take()).append(seq, bytes, start, end));
       return;
     }
 
@@ -249,7 +250,7 @@ export class Receiver {
     }
 
     if (head.end === true) this.#endSeq = seq;
-    this.#deliveries.push(new Delivery(head, new Uint8Array(body.length)).append(seq, body));
+    this.#deliveries.push(new Delivery(head, new Uint8Array(length)).append(seq, bytes, start, end));
   }
 
   #growWindow(): void {
