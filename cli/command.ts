@@ -10,6 +10,9 @@ import type { Output } from "./output.ts";
 /** The command line is wrong. Exits with 2. */
 export class UsageError extends Error {}
 
+/** Whoever read the output has gone, and wants no message. Exits with 1. */
+export class QuietFailure extends Error {}
+
 export interface Context {
   readonly output: Output;
   readonly common: CommonValues;

@@ -6,6 +6,7 @@ import { readOptions, wordsOf } from "./arguments.ts";
 import { type Job, UsageError } from "./command.ts";
 import { COMMANDS } from "./command_table.ts";
 import { COMMON_OPTIONS, type CommonValues } from "./common_options.ts";
+import { CUT_HINT, looksCut } from "./cut_uri.ts";
 import { flag } from "./options.ts";
 
 export interface Invocation {
@@ -39,7 +40,8 @@ export async function readInvocation(args: string[]): Promise<Invocation | strin
 
     return { job, common, words };
   } catch (error) {
-    throw new UsageError(`${asSentence(messageOf(error))} See \`hashmesh ${name} --help\`.`);
+    const hint = looksCut(args.at(-1)!) ? CUT_HINT : `See \`hashmesh ${name} --help\`.`;
+    throw new UsageError(`${asSentence(messageOf(error))} ${hint}`);
   }
 }
 

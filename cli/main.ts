@@ -1,7 +1,7 @@
 /** The `hashmesh` command. Exits with 0 on success, 1 on failure and 2 on wrong usage. */
 
 import { messageOf } from "../src/errors.ts";
-import { UsageError } from "./command.ts";
+import { QuietFailure, UsageError } from "./command.ts";
 import { type Invocation, readInvocation } from "./invocation.ts";
 import { Output } from "./output.ts";
 import { Session } from "./session.ts";
@@ -15,7 +15,7 @@ const KEEP_ALIVE_MS = 2 ** 31 - 1;
 let output = new Output();
 
 function fail(error: unknown): never {
-  output.note(`hashmesh: ${messageOf(error)}`);
+  if (!(error instanceof QuietFailure)) output.note(`hashmesh: ${messageOf(error)}`);
   for (const line of (error as Error)?.stack?.split("\n") ?? []) if (/^\s+at /.test(line)) output.debug(line);
 
   Deno.exit(error instanceof UsageError ? 2 : 1);

@@ -6,6 +6,10 @@ import { savedNames } from "../runtime/peer.ts";
 import { quote } from "../runtime/quote.ts";
 import type { Link } from "../src/mesh/link.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
+import { CUT_HINT, looksCut } from "./cut_uri.ts";
+
+/** A URI without an invite is right for a peer that allows us, so the hint waits until that seems not to be so. */
+const HINT_MS = 3000;
 
 export function isFile(path: string): boolean {
   try {
@@ -39,5 +43,13 @@ export async function readPeerArgument(argument: string, names: string[] = []): 
 /** Links to PEER within the command's `--timeout`. */
 export async function linkTo(argument: string, endpoint: Endpoint, signal: AbortSignal): Promise<Link> {
   const peer = await readPeerArgument(argument, savedNames(endpoint.mesh.admission.store.read()));
-  return await endpoint.link(peer, { signal });
+  const hint = looksCut(argument)
+    ? setTimeout(() => endpoint.log.note(`No answer yet. ${CUT_HINT}`), HINT_MS)
+    : undefined;
+
+  try {
+    return await endpoint.link(peer, { signal });
+  } finally {
+    clearTimeout(hint);
+  }
 }

@@ -4,6 +4,7 @@ import { mayUse } from "../runtime/back_ends.ts";
 import { fileError } from "../runtime/files/file_error.ts";
 import { endStandardOutput } from "../runtime/native/end_output.ts";
 import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
+import { QuietFailure } from "./command.ts";
 
 const READ_BYTES = 64 * 1024;
 
@@ -60,6 +61,10 @@ export function joinStandardStreams(channel: ReliableChannel, signal: AbortSigna
   signal.addEventListener("abort", () => fail(signal.reason, "the pipe was interrupted"));
 
   send().catch((error) => fail(fileError("read standard input", error), "its input failed"));
-  receive().catch((error) => fail(fileError("write standard output", error), "its output was closed"));
+  receive().catch((error) => {
+    const isUnread = error instanceof Deno.errors.BrokenPipe;
+    fail(isUnread ? new QuietFailure() : fileError("write standard output", error), "its output was closed");
+  });
+
   return promise;
 }

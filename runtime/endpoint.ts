@@ -89,6 +89,11 @@ export class Endpoint {
     return this.#closing.signal;
   }
 
+  /** Whether a bare hashname can be found: routers and Tox, which are the meeting places, both look peers up. */
+  get canLookUp(): boolean {
+    return this.meetingPlaces.size > 0;
+  }
+
   /** Keys and paths as they are now. Without a secret it admits nobody. */
   uri(secret?: Uint8Array): string {
     return formatLinkUri({ keys: this.mesh.keys, paths: this.mesh.paths(), secret }, this.uriParameters);
@@ -158,8 +163,8 @@ export class Endpoint {
       const link = this.#hold({ ...target, credentials: [...target.credentials ?? [], ...credentials] }, grant);
 
       try {
-        // Only those who listen for dialling can still find an address.
-        if (link.state === "unresolved" && this.mesh.dialling.isEmpty) throw lateError;
+        // With nothing to dial and nobody to ask, waiting would not help.
+        if (link.state === "unresolved" && !this.canLookUp) throw lateError;
 
         await whenReady(link, ended);
         return link;

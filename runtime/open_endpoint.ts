@@ -56,6 +56,7 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
   readonly #listening: Listening;
   readonly #installed = new Map<Feature, Promise<void>>();
+  #isDiscovering = false;
   #stopDiscovery: Promise<(() => void) | undefined> = Promise.resolve(undefined);
 
   constructor(mesh: Mesh, { options, role, home, slot, network }: Parts) {
@@ -69,6 +70,10 @@ export class SystemEndpoint extends Endpoint implements Parts {
     this.identity = mesh.identity;
     this.#listening = new Listening(options.listen, { slot, serves: role.serves, log: this.log });
     this.defer(() => this.discover(false));
+  }
+
+  override get canLookUp(): boolean {
+    return super.canLookUp || this.#isDiscovering;
   }
 
   /** Opens a socket for each address at which this scheme should listen. The caller closes them. */
@@ -109,6 +114,8 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
   /** Calls take effect in their order, even if they are not awaited. */
   override discover(isOn: boolean): Promise<void> {
+    this.#isDiscovering = isOn;
+
     const change = this.#stopDiscovery.then(async (stop) => {
       if (!isOn || this.mesh.isClosed) return void stop?.();
       return stop ?? await (await import("./features/discovery.ts")).startDiscovery(this);

@@ -7,6 +7,7 @@ import { randomBytes } from "../../src/random.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
+import { hangUpSignal } from "../hang_up.ts";
 import { linkTo } from "../peer_argument.ts";
 import { joinStandardStreams } from "../standard_streams.ts";
 
@@ -35,7 +36,7 @@ export default defineCommand({
 
 async function dialPipe(peer: string, service: string | undefined, context: Context): Promise<void> {
   const link = await linkTo(peer, await context.endpoint(), context.signal);
-  await joinStandardStreams(connectService(link, service), context.signal);
+  await joinStandardStreams(connectService(link, service), AbortSignal.any([context.signal, hangUpSignal()]));
 }
 
 /** The invite lives in memory, so that the guest of one pipe has no claim on the next. */

@@ -151,11 +151,11 @@ function readValue(given: unknown, option: Option, folder: string): unknown {
   if (texts.length === 0) return undefined;
 
   // A value that is itself a list on the command line, such as 1a,3a, may be an array here.
-  if (option.kind === "value" && option.placeholder.includes(",")) return option.read([texts.join()]);
+  if (option.kind === "value" && option.placeholder === "LIST") return option.read([texts.join()]);
   if (option.kind === "value" && texts.length > 1) throw new SyntaxError("needs one value, not a list");
 
-  const isPath = /^(FILE|DIR)$/.test(option.placeholder);
-  return option.read(texts.map((text) => isPath && !/^(~|$)/.test(text) ? resolve(folder, text) : text));
+  const isPath = /^(FILE|DIR)\b/.test(option.placeholder);
+  return option.read(texts.map((text) => isPath && !/^(~|\w+:\/\/|$)/.test(text) ? resolve(folder, text) : text));
 }
 
 function textsOf(given: unknown): string[] {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { User } from "../support/cli.ts";
-import type { Outcome } from "../support/process.ts";
+import { type Outcome, run } from "../support/process.ts";
 import { startService } from "../support/tunnel.ts";
 
 function assertOneLine({ code, stdout, stderr }: Outcome, pattern: RegExp, expectedCode = 1) {
@@ -80,4 +80,19 @@ Deno.test("wrong usage exits with 2, and makes no home", async () => {
 
   assertOneLine(await user.run(["forward"]), /PEER is missing. See `hashmesh forward --help`/, 2);
   assert.throws(() => Deno.statSync(user.home), Deno.errors.NotFound);
+});
+
+Deno.test("a URI that a real shell cut at & says to quote it", async () => {
+  await using server = new User();
+  await using client = new User();
+
+  const invite = await server.start(["share", "9"]).line();
+  const unquoted = (command: string, rest: string) =>
+    run(["sh", "-c", `"$@" ${command} ${invite} ${rest}; wait`, "sh", ...client.command(["--timeout=0.5"])]);
+
+  assert.match(
+    (await unquoted("forward", "2222:9")).stderr,
+    /is missing. If the shell cut the URI at &, put it in quotes/,
+  );
+  assert.match((await unquoted("ping", "")).stderr, /shell cuts it at & for lack of quotes/);
 });

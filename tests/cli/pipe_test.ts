@@ -39,18 +39,22 @@ Deno.test("pipe does not exit 0 when the other side ends its half and never take
   assert.match(stderr, /reset/);
 });
 
-Deno.test("an interrupted pipe fails at both ends", async () => {
+Deno.test("a pipe that is interrupted or hung up on fails at both ends", async () => {
   await using host = new User();
   await using guest = new User();
 
-  const waiting = host.start(["pipe"]);
-  const sender = guest.start(["pipe", await waiting.line(/^link:/, "stderr")]);
+  for (const [signal, message] of [["SIGINT", "hashmesh: Stopped by SIGINT\n"], ["SIGHUP", ""]]) {
+    const waiting = host.start(["pipe"]);
+    const command = guest.command(["pipe", await waiting.line(/^link:/, "stderr")]);
+    await using sender = start(["env", "--default-signal=HUP", ...command]);
 
-  await sender.write("half of it");
-  await eventually(() => waiting.stdout === "half of it");
+    await sender.write("half of it");
+    await eventually(() => waiting.stdout === "half of it");
 
-  assert.equal((await sender.stop("SIGINT")).code, 1);
-  assert.equal((await waiting.exit()).code, 1);
+    const { code, stderr } = await sender.stop(signal);
+    assert.deepEqual({ code, stderr }, { code: 1, stderr: message });
+    assert.equal((await waiting.exit()).code, 1);
+  }
 });
 
 Deno.test("the reader of a pipe sees the end of the reply while its input is still open", async () => {

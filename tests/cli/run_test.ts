@@ -12,7 +12,7 @@ async function read(text: string) {
 
 Deno.test("a configuration gives the values that the command line would, with paths beside the file", async () => {
   const { common, entries, folder } = await read(`{
-    home: "state", listen: "udp://127.0.0.1:1", timeout: 5, verbose: false,
+    home: "state", listen: "udp://127.0.0.1:1", timeout: 5, verbose: false, ciphers: ["1a", "3a"],
     commands: [{ share: 22, uses: 2 }, { forward: ["office", "2222:ssh"] }, { router: [] }, { gateway: ["/dev/a"] }],
   }`);
 
@@ -21,6 +21,7 @@ Deno.test("a configuration gives the values that the command line would, with pa
     listen: ["udp://127.0.0.1:1"],
     timeoutMs: 5000,
     verbose: undefined,
+    ciphers: ["1a", "3a"],
   });
   assert.deepEqual(entries.map(({ job }) => job.serves ?? false), [true, false, true, true]);
 });
@@ -125,4 +126,21 @@ Deno.test("a peer that starts late is picked up, and meanwhile the other command
 
   late.start(["share", `echo=${service.port}`]);
   assert.ok(await echoes(await listeningPort(run)));
+});
+
+Deno.test("one file runs a router, an exit and a SOCKS proxy, each printing what its command would", async () => {
+  await using hub = new User();
+  await using user = new User();
+
+  const run = (who: User, configuration: object) => {
+    Deno.writeTextFileSync(`${who.folder}/mesh.json5`, JSON.stringify(configuration));
+    return who.start(["run", `${who.folder}/mesh.json5`, "--json"]);
+  };
+
+  const serving = run(hub, { commands: [{ router: true }, { share: [], exit: "127.0.0.1/32" }] });
+  const invites = [JSON.parse(await serving.line()), JSON.parse(await serving.line())];
+  const { invite } = invites.find(({ services }) => services?.includes("exit"));
+
+  assert.match(await run(user, { commands: [{ socks: [invite, 0] }] }).line(), /"listening":"127.0.0.1:\d+"/);
+  assert.match((await hub.run(["status"])).stdout, /^run, process[^]*router_/);
 });

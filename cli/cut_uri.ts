@@ -1,0 +1,7 @@
+/** A shell ends an unquoted URI at its first `&`, and takes the rest of the line for other commands. */
+
+export const CUT_HINT = "If the shell cut the URI at &, put it in quotes.";
+
+export function looksCut(argument: string): boolean {
+  return /^link:\/\/[^&]*$/i.test(argument);
+}
