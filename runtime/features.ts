@@ -1,6 +1,6 @@
 /** Everything optional that an endpoint can have. Each is one module, loaded only when it is needed. */
 
-import { cleanPasted } from "../src/wire/uri.ts";
+import { cleanPasted, isRouterUri } from "../src/wire/uri.ts";
 import type { Target } from "./endpoint.ts";
 import type { Role } from "./home/slots.ts";
 import type { MeshOptions } from "./mesh_options.ts";
@@ -36,6 +36,7 @@ export const FEATURES: Feature[] = [
   },
   { when: ({ metrics }) => metrics, load: () => import("./features/metrics.ts") },
   { when: ({ routers }) => routers?.length, pathTypes: ["peer"], load: () => import("./features/routers.ts") },
+  { when: ({ mapPort }) => mapPort, load: () => import("./features/port_mapping.ts") },
   { pathTypes: ["gateway"], load: () => import("./features/gateway.ts") },
   { when: ({ discover }) => discover, load: () => import("./features/discovery.ts") },
 ];
@@ -49,7 +50,7 @@ export interface Resolver {
 /** The first that accepts the text is used. */
 export const RESOLVERS: Resolver[] = [
   {
-    accepts: (text) => /[?&;]cs[0-9a-f]{2}=[^#]*#\s*[a-z2-7]/i.test(text) && !/[?&;]invite=/i.test(text),
+    accepts: isRouterUri,
     load: () => import("./resolve/through_router.ts"),
   },
   // A pairing code: four or more words, so that one that lacks a word is told so.

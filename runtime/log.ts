@@ -1,3 +1,5 @@
+import { plainText } from "../src/text.ts";
+
 /** Where the runtime tells a person what happens. Messages never hold a secret. */
 export interface Log {
   /** Worth seeing by default. */
@@ -8,3 +10,9 @@ export interface Log {
 }
 
 export const SILENT: Log = { note() {}, debug() {} };
+
+/** Faults that no call can reject with, such as a handler that throws, should not pass unseen. */
+export const TO_CONSOLE: Log = {
+  note: (message) => console.error(`hashmesh: ${plainText(message, 2000)}`),
+  debug() {},
+};

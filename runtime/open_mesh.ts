@@ -1,12 +1,8 @@
-import { plainText } from "../src/text.ts";
 import { PublicMesh } from "./api/mesh.ts";
 import type { Mesh } from "./api/types.ts";
-import type { Log } from "./log.ts";
+import { TO_CONSOLE } from "./log.ts";
 import type { MeshOptions } from "./mesh_options.ts";
 import { openEndpoint } from "./open_endpoint.ts";
-
-/** Faults that no call can reject with, such as a handler that throws, should not pass unseen. */
-const TO_CONSOLE: Log = { note: (message) => console.error(`hashmesh: ${plainText(message, 2000)}`), debug() {} };
 
 /**
  * Opens a mesh on this machine. It keeps the program running until it is closed.

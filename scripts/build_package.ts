@@ -3,6 +3,7 @@
 import { join } from "node:path";
 import * as esbuild from "esbuild";
 import configuration from "../deno.json" with { type: "json" };
+import { buildBrowserBundle } from "./build_browser.ts";
 
 const OUTPUT = "dist";
 const LIBRARIES = Object.values(configuration.imports);
@@ -52,3 +53,6 @@ async function buildCode(): Promise<void> {
 await Deno.remove(OUTPUT, { recursive: true }).catch(() => {});
 await buildDeclarations();
 await buildCode();
+
+// A page cannot resolve package names, so this one entry point is built again with its dependencies inside.
+await buildBrowserBundle(join(OUTPUT, "browser.js"));

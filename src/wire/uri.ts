@@ -46,6 +46,11 @@ export function cleanPasted(text: string): string {
     .replace(/&(amp;)+/gi, "&");
 }
 
+/** Whether the keys in the URI are a router's, and its fragment names the peer. */
+export function isRouterUri(text: string): boolean {
+  return /[?&;]cs[0-9a-f]{2}=[^#]*#\s*[a-z2-7]/i.test(text) && !/[?&;]invite=/i.test(text);
+}
+
 /** The paths that a host and port stand for. */
 export function pathsAt(ip: string, port: number): Path[] {
   return [addressPath("udp", { ip, port }), addressPath("tcp", { ip, port })];

@@ -1,0 +1,54 @@
+/** Builds dist/browser.js: one module, with its dependencies inside, that a page can import as it is. */
+
+import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
+import * as esbuild from "esbuild";
+
+/** There is no node_modules for esbuild to search, but Deno knows where each package is. */
+const packagesByDeno: esbuild.Plugin = {
+  name: "packages-by-deno",
+
+  setup(build) {
+    build.onResolve({ filter: /^[@a-z][^:]*$/ }, ({ path, importer, kind }) => {
+      const isRequired = kind === "require-call";
+      return { path: isRequired ? createRequire(importer).resolve(path) : fileURLToPath(import.meta.resolve(path)) };
+    });
+  },
+};
+
+/**
+ * tweetnacl is one closure, from which a bundler can drop nothing. This opens the closure and leaves out the exports of
+ * signatures and SHA-512, so that their code goes too. What stays is not changed.
+ */
+const tweetnaclWithoutSignatures: esbuild.Plugin = {
+  name: "tweetnacl-without-signatures",
+
+  setup(build) {
+    build.onLoad({ filter: /nacl-fast\.js$/ }, async ({ path }) => {
+      const layout = /^\(function\(nacl\) \{(.*)\nnacl\.lowlevel = \{.*?\n\};(.*?)\nnacl\.sign = /s;
+      const [, primitives, boxes] = layout.exec(await Deno.readTextFile(path)) ?? [];
+      if (boxes === undefined) throw new Error("Cannot trim tweetnacl: this version is laid out differently");
+
+      const exported = "const nacl = { lowlevel: { crypto_core_hsalsa20, crypto_onetimeauth } };";
+      return { contents: [primitives, exported, boxes, "export default nacl;"].join("\n") };
+    });
+  },
+};
+
+export async function buildBrowserBundle(outfile: string): Promise<void> {
+  await esbuild.build({
+    entryPoints: [fileURLToPath(new URL("../browser.ts", import.meta.url))],
+    outfile,
+    bundle: true,
+    minify: true,
+    format: "esm",
+    platform: "browser",
+    target: "es2024",
+    plugins: [packagesByDeno, tweetnaclWithoutSignatures],
+
+    // siphash24 would compile WebAssembly as it loads, which a page's content security policy may forbid.
+    define: { WebAssembly: "undefined" },
+  }).finally(esbuild.stop);
+}
+
+if (import.meta.main) await buildBrowserBundle(Deno.args[0] ?? "dist/browser.js");
