@@ -85,7 +85,7 @@ export class MessengerWorld extends ToxWorld {
   /** Like `clock.runUntil`, but promises settle meanwhile. */
   until(condition: () => unknown, limitMs = 120_000) {
     const wait = async () => {
-      while (!condition()) await this.clock.sleep(20);
+      while (!condition()) await this.clock.sleep(50);
     };
 
     return this.clock.run(wait(), limitMs);

@@ -27,6 +27,7 @@ export class Link {
 
   /** Their number for the conference. Known only while the link is up. */
   theirNumber: number | undefined;
+  hasFailed = false;
   greetedAt = -Infinity;
   suggestedKey = NO_BYTES;
 
@@ -60,6 +61,11 @@ export class Links {
 
   get up(): Link[] {
     return [...this.#links.values()].filter((link) => link.theirNumber !== undefined);
+  }
+
+  /** No link is up, and none is still on its way up for the first time. */
+  get areAllLost(): boolean {
+    return this.#links.values().every((link) => link.hasFailed && link.theirNumber === undefined);
   }
 
   get(key: string): Link | undefined {

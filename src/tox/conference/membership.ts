@@ -112,7 +112,9 @@ export class Membership {
     this.links.greet(link);
     if (wasAlone || link.reasons.has("introducer")) this.queryPeers(link);
     if (link.reasons.has("introduced")) this.#announce(link);
-    this.#options.say(Message.PING);
+
+    // This thaws us at the other end, and makes up for a name that was lost with an earlier link.
+    this.#options.say(Message.NAME, this.#context.presence.name);
   }
 
   handleLineUp(key: string): void {
@@ -126,7 +128,10 @@ export class Membership {
     if (link?.theirNumber === undefined) return;
 
     link.theirNumber = undefined;
-    if (this.links.up.length === 0) this.#freezeAndSeek(this.roster.online);
+    link.hasFailed = true;
+
+    // Freezing ends the links that are being made, which a newcomer whose inviter has just gone still needs.
+    if (this.links.areAllLost) this.#freezeAndSeek(this.roster.online);
   }
 
   queryPeers(link: Link): void {

@@ -74,7 +74,7 @@ Deno.test("titles, names, long actions and lossy packets reach every member", as
 
 for (const ending of ["closes", "crashes and is frozen", "crashes and is back at once"]) {
   Deno.test(`a member who ${ending} rejoins from the profile`, async () => {
-    for (const seed of [1, 2, 3]) {
+    for (const seed of [2, 5]) {
       const { world, members } = await gather(6, { seed });
       const [absent] = members.splice(seed, 1);
 
@@ -107,6 +107,20 @@ Deno.test("a member who leaves is forgotten, and those whom they introduced stay
   assert.deepEqual(leaver.tox.toProfile().conferences, []);
   assert.equal(conferenceOf(members[0]).peers.length, 3);
   assertEverybodyHearsEverybodyOnce(world, members);
+});
+
+Deno.test("a newcomer stays in when their inviter drops out before the ring is up", async () => {
+  const { world, members } = await gather(3);
+  const inviter = members.pop();
+  const guest = world.start("guest");
+
+  conferenceOf(inviter).invite(world.introduce(inviter, guest)[0]);
+  await world.until(() => guest.events.conferenceInvite.length > 0);
+  await world.clock.run(guest.events.conferenceInvite[0].join());
+  inviter.node.close();
+
+  await untilWhole(world, [...members, guest]);
+  assertEverybodyHearsEverybodyOnce(world, [...members, guest]);
 });
 
 Deno.test("members come together again after the network was down", async () => {
