@@ -15,6 +15,7 @@ import type { Link } from "../src/mesh/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import type { MeetingPlace } from "../src/pairing/meeting.ts";
 import { Signal } from "../src/signal.ts";
+import { hashnameOf } from "../src/wire/hashname.ts";
 import type { Contact, LinkJson } from "../src/wire/link_json.ts";
 import { formatLinkUri } from "../src/wire/uri.ts";
 import { noAnswerError, notFoundError, whenReady } from "./linking.ts";
@@ -164,7 +165,8 @@ export class Endpoint {
 
       try {
         // With nothing to dial and nobody to ask, waiting would not help.
-        if (link.state === "unresolved" && !this.canLookUp) throw lateError;
+        const lacksCommonSet = hashnameOf(target.keys) === target.hashname && !this.mesh.identityFor(link.keys);
+        if (link.state === "unresolved" && (!this.canLookUp || lacksCommonSet)) throw lateError;
 
         await whenReady(link, ended);
         return link;

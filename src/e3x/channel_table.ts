@@ -90,12 +90,12 @@ export class ChannelTable implements ChannelOwner {
   }
 
   /** Begins a session. The last one must have been ended. */
-  beginSession(isOdd: boolean): void {
+  beginSession(isOdd: boolean, idBase = 0): void {
     this.#numbering = {
       parity: Number(isOdd),
       usedByPeer: new ReplayWindow(OPEN_REORDER_WINDOW),
       farewells: new Farewells(this.flow),
-      nextId: isOdd ? 1 : 2,
+      nextId: idBase + (isOdd ? 1 : 2),
       incomingCount: 0,
     };
 

@@ -25,6 +25,9 @@ const MAX_SPENT_CHALLENGES = 8;
 /** telehash-js answers an echo with another echo, so repeats to a stock peer are rationed. */
 const STOCK_REPEAT_INTERVAL_MS = 900;
 
+/** telehash-js goes on sending to our old address, for 30 s, unless `at` rises by more than 10 over its own. */
+const STOCK_RELINK_STEP = 32;
+
 /** This endpoint, in one cipher set. */
 export interface LocalIdentity {
   readonly cipherSetId: string;
@@ -59,6 +62,9 @@ export class Exchange {
   /** The highest `at` from either side. A link carries it over from earlier exchanges. */
   highestAt = 0;
 
+  /** The peer is stock telehash, and may still hold an earlier session with us. */
+  isStockRelink = false;
+
   readonly #environment: Environment;
   readonly #keyOrder: number;
   readonly #spentChallenges: Uint8Array[] = [];
@@ -86,11 +92,20 @@ export class Exchange {
     return this.#token ??= tokenOf(this.cipher.sealMessage(NO_BYTES));
   }
 
+  /**
+   * What our channel ids count from. telehash-js keeps the channels of an earlier session for ten seconds, and their
+   * timers end any new channel with the same id.
+   */
+  get channelIdBase(): number {
+    return this.isStockRelink && this.session?.isStock ? this.highestAt % 1024 * 1024 : 0;
+  }
+
   /** Starts a handshake, in place of any that is waiting for its reply. Returns the link message's members. */
   request(): Json {
     if (this.#requestAt > 0) this.#renewChallenge();
 
-    const at = Math.max(Math.floor(this.#environment.clock.wall() / 1000), this.highestAt + 1);
+    const step = this.isStockRelink && !this.session ? STOCK_RELINK_STEP : 1;
+    const at = Math.max(Math.floor(this.#environment.clock.wall() / 1000), this.highestAt + step);
     this.#requestAt = this.highestAt = at % 2 === Number(this.#keyOrder > 0) ? at : at + 1;
 
     const session = this.session?.proof && encodeBase32(this.session.proof.id);

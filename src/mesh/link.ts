@@ -389,7 +389,9 @@ export class Link {
   #beginExchange(local: LocalIdentity, key: Uint8Array, cipher: CipherExchange): void {
     this.#dropExchange();
     this.exchange = new Exchange(this.mesh.environment, local, { key, cipher });
-    this.exchange.highestAt = Math.max(this.#highestAt, this.mesh.admission.recordOf(this.hashname)?.at ?? 0);
+    const stockAt = this.mesh.admission.recordOf(this.hashname)?.at;
+    this.exchange.highestAt = Math.max(this.#highestAt, stockAt ?? 0);
+    this.exchange.isStockRelink = stockAt !== undefined;
   }
 
   #dropExchange(): void {
@@ -415,7 +417,7 @@ export class Link {
     this.pathFinder.begin(route);
     this.flow.changePath(this.#assumedRttMs(route, rttMs));
     this.keepalive.onHeard(this.mesh.environment.clock.now());
-    this.channels.beginSession(session.isOdd);
+    this.channels.beginSession(session.isOdd, this.exchange!.channelIdBase);
 
     this.mesh.onSession(this);
     this.#announceChange();
