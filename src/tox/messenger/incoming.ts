@@ -1,10 +1,11 @@
 /** Receiving one file: turns its pieces into a stream, and pauses the sender while the reader is behind. */
 
-import { concatBytes, dataView } from "../../bytes.ts";
+import { dataView } from "../../bytes.ts";
 import type { Clock } from "../../clock.ts";
 import { MeshError } from "../../errors.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { IncomingFile } from "./api.ts";
+import { ByteQueue } from "./byte_queue.ts";
 import { Control, Direction, PIECE_BYTES } from "./packets.ts";
 import { type Offer, Transfer } from "./transfer.ts";
 
@@ -14,14 +15,13 @@ const RESUME_BELOW_BYTES = 1024 * 1024;
 /** A paused sender still delivers what it had queued, which is at most 32,768 pieces. More means it ignores us. */
 export const MAX_BUFFERED_BYTES = PAUSE_ABOVE_BYTES + 33_000 * PIECE_BYTES;
 
-const PIECES_PER_CHUNK = 192;
+const MAX_CHUNK_BYTES = 256 * 1024;
 
 export class IncomingTransfer extends Transfer implements IncomingFile {
   protected readonly direction = Direction.RECEIVING;
 
   readonly #clock: Clock;
-  #pieces: Uint8Array[] = [];
-  #bufferedBytes = 0;
+  readonly #unread = new ByteQueue();
   #isBackedUp = false;
   #failure: unknown;
   #wasTaken = false;
@@ -54,7 +54,7 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
     return new ReadableStream({
       pull: (controller) => this.#pull(controller),
       cancel: () => {
-        this.#pieces = [];
+        this.#unread.clear();
         this.cancel();
       },
     }, { highWaterMark: 0 });
@@ -62,19 +62,18 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
 
   /** Takes a piece, which is only lent. */
   handlePiece(bytes: Uint8Array): void {
-    const piece = bytes.slice(0, (this.size ?? Infinity) - this.position);
+    const piece = bytes.subarray(0, (this.size ?? Infinity) - this.position);
 
-    if (piece.length > 0) this.#pieces.push(piece);
-    this.#bufferedBytes += piece.length;
+    this.#unread.push(piece);
     this.position += piece.length;
 
     if (this.position === this.size || (piece.length < PIECE_BYTES && this.size === undefined)) {
       this.end();
     } else if (piece.length < PIECE_BYTES) {
       this.end(new MeshError("RESET", `The friend ended the file after ${this.position} of ${this.size} bytes`));
-    } else if (this.#bufferedBytes > MAX_BUFFERED_BYTES) {
+    } else if (this.#unread.length > MAX_BUFFERED_BYTES) {
       this.abort(new MeshError("RESET", "The friend went on sending a file that was paused"));
-    } else if (this.#bufferedBytes > PAUSE_ABOVE_BYTES) {
+    } else if (this.#unread.length > PAUSE_ABOVE_BYTES) {
       this.#isBackedUp = true;
       this.update();
     }
@@ -99,15 +98,15 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
   }
 
   async #pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
-    if (this.#pieces.length === 0 && !this.isOver) await new Promise<void>((resolve) => this.#wake = resolve);
+    if (this.#unread.length === 0 && !this.isOver) await new Promise<void>((resolve) => this.#wake = resolve);
 
-    if (this.#pieces.length === 0) {
+    if (this.#unread.length === 0) {
+      this.#unread.clear();
       return this.#failure === undefined ? controller.close() : controller.error(this.#failure);
     }
 
-    const chunk = concatBytes(...this.#pieces.splice(0, PIECES_PER_CHUNK));
-    this.#bufferedBytes -= chunk.length;
-    if (this.#bufferedBytes < RESUME_BELOW_BYTES) this.#isBackedUp = false;
+    const chunk = this.#unread.take(MAX_CHUNK_BYTES);
+    if (this.#unread.length < RESUME_BELOW_BYTES) this.#isBackedUp = false;
 
     this.update();
     controller.enqueue(chunk);
