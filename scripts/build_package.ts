@@ -16,7 +16,10 @@ function filesIn(folder: string): string[] {
 
 async function buildDeclarations(): Promise<void> {
   const args = ["transpile", "--quiet", "--declaration", "--outdir", OUTPUT, ...LIBRARIES];
-  if (!(await new Deno.Command(Deno.execPath(), { args }).spawn().status).success) Deno.exit(1);
+  const { success } = await new Deno.Command(Deno.execPath(), { args }).spawn().status;
+
+  // An install from git builds with whichever Deno is newest, and a stricter type checker should not break that.
+  if (!success) return console.error("The package is built without type declarations.");
 
   for (const path of filesIn(OUTPUT)) {
     if (!path.endsWith(".d.ts")) {

@@ -8,6 +8,8 @@ import { isJson } from "./lob.ts";
 export interface Path {
   /** Which transport it is for. */
   readonly type: string;
+
+  /** Whatever else that transport needs. */
   readonly [member: string]: unknown;
 }
 
