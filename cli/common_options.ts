@@ -25,6 +25,7 @@ export const COMMON_OPTIONS = {
   tlsCa: value("FILE", "Also trust these PEM certificates when dialling tls:// and wss://", parseText),
   timeoutMs: value("SECONDS", "How long to try for the first link (default: 30)", parseDuration, { name: "timeout" }),
   routers: list("URI", "Reach peers, and be reached, through this router", checkRouter, { name: "router" }),
+  mapPort: flag("Ask the home router, by NAT-PMP or UPnP, to pass our ports on"),
   toxNodes: list("HOST:PORT:KEY", "Join a Tox network through this node", checkToxNode, { name: "tox-node" }),
   toxRelays: list("HOST:PORT:KEY", "Use this Tox relay where UDP fails", checkToxNode, { name: "tox-relay" }),
   toxProxy: value("URL", "Reach Tox only through a socks5:// or http:// proxy", (url) => parseProxy(url) && url),

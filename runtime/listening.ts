@@ -81,7 +81,8 @@ export class Listening {
   }
 }
 
-function openFirstFree<Socket>(ip: string, ports: number[], open: Opener<Socket>): Socket {
+/** Tries each port, and then any. */
+export function openFirstFree<Socket>(ip: string, ports: number[], open: Opener<Socket>): Socket {
   for (const port of ports) {
     try {
       return open({ ip, port });

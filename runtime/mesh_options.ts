@@ -27,6 +27,9 @@ export interface MeshOptions {
   /** Routers through which to reach peers and be reached, each as the URI that `hashmesh router` prints. */
   routers?: string[];
 
+  /** Asks the home router, by NAT-PMP or UPnP, to pass our ports on. */
+  mapPort?: boolean;
+
   /** How long `link` tries before it gives up. Default: 30 seconds. */
   timeoutMs?: number;
 

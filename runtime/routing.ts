@@ -2,13 +2,21 @@
 
 import { decodeMembers, type Member } from "../channels/peer/members.ts";
 import { Router, type RouterOptions } from "../channels/peer/router.ts";
+import { isPort } from "../src/address.ts";
+import { listenForUrls } from "./features/connections.ts";
+import { openFirstFree } from "./listening.ts";
 import type { SystemEndpoint } from "./open_endpoint.ts";
 import type { Sample } from "./report.ts";
+
+/** A router may be started again on the same endpoint, when a configuration is reloaded. */
+const listening = new WeakSet<SystemEndpoint>();
 
 /** Returns a function that stops it. */
 export function startRouting(endpoint: SystemEndpoint, options: Omit<RouterOptions, "store">): () => void {
   const { home, slot, mesh, metrics } = endpoint;
   const file = `${slot.name}.members`;
+
+  if (endpoint.options.listen === undefined) listenForWebSockets(endpoint);
 
   const store = { members: home.read(file, decodeMembers) ?? [], save: (all: Member[]) => home.write(file, all) };
   const router = new Router(mesh, { ...options, store });
@@ -20,6 +28,18 @@ export function startRouting(endpoint: SystemEndpoint, options: Omit<RouterOptio
     metrics.delete(figures);
     router.close();
   };
+}
+
+/** On the port that it had before, or else the one after UDP's, or else any. */
+function listenForWebSockets(endpoint: SystemEndpoint): void {
+  if (listening.has(endpoint)) return;
+  listening.add(endpoint);
+
+  const { slot, udp } = endpoint;
+  const ports = [slot.record.ports.ws, udp.sockets[0].local.port + 1].filter(isPort);
+  const { local } = openFirstFree("0.0.0.0", ports, (address) => listenForUrls(endpoint, { scheme: "ws", ...address }));
+
+  slot.remember({ ports: { ...slot.record.ports, ws: local.port } });
 }
 
 function samplesOf({ bridges, forwarder, guestCount, introductions }: Router): Sample[] {

@@ -75,7 +75,7 @@ export function followRouterUri(routers: Routers, text: string, onFound: (target
     const paths = [{ type: "peer", hn: router.link.name, uri: base }];
     link.addPath(paths[0], { isPinned: true });
     undo.dispose();
-    onFound({ hashname: link.hashname, keys: link.keys, paths });
+    onFound({ hashname: link.name, keys: link.keys, paths });
   }));
 
   mesh.admission.rules.add(admit);

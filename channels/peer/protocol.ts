@@ -5,7 +5,7 @@ import { sha256 } from "../../src/crypto/hash.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 
 /** The grant that makes a peer a member of a router. */
-export const ROUTER_SERVICE = "router";
+export const ROUTER_SERVICE = "routing";
 
 /** In a URI for the router: the ticket, which leads its holder to one member. */
 export const TICKET_PARAMETER = "sid";

@@ -42,7 +42,7 @@ const MAX_ATTACHMENT_BYTES = 8192;
 export const MAX_GUESTS_PER_MEMBER = 1024;
 
 export interface RouterOptions {
-  /** Anyone who has the router's key is a member. Otherwise it takes the grant "router". */
+  /** Anyone who has the router's key is a member. Otherwise it takes the grant "routing". */
   isOpen?: boolean;
   megabitsPerSecond?: number;
 
@@ -175,7 +175,7 @@ export class Router {
     const isHandshake = attached?.head.length === 1 && attached.body.length > TOKEN_BYTES;
     if (!attached || !(isHandshake || attached.json)) return "malformed";
 
-    const name = this.#memberAt(head.uri)?.name ?? (sender.mayUse(ROUTER_SERVICE) ? head.peer : undefined);
+    const name = this.#memberAt(head.uri)?.name ?? (this.#mayAddress(sender, head.peer) ? head.peer : undefined);
     if (typeof name !== "string") return "not_a_member";
 
     const recipient = this.#mesh.links.get(name);
@@ -192,6 +192,12 @@ export class Router {
     this.introductions++;
     recipient.notify({ type: "connect", peer: sender.name }, body);
     return undefined;
+  }
+
+  /** A guest may also answer whoever has sent it a handshake. */
+  #mayAddress(sender: Link, name: unknown): boolean {
+    const { outbound } = this.#partyOf(sender);
+    return sender.mayUse(ROUTER_SERVICE) || outbound.values().some(({ to }) => to.link.name === name);
   }
 
   /** After a crash, an idle member takes until its next keepalive to notice. Its NAT still lets us in until then. */

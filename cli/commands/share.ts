@@ -1,3 +1,4 @@
+import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
 import { AddressRange } from "../../channels/sock/exit.ts";
 import { EXIT_SERVICE, REVERSE_SERVICE } from "../../channels/sock/services.ts";
 import { quote } from "../../runtime/quote.ts";
@@ -6,6 +7,7 @@ import { parseService, type Service } from "../../runtime/services/kinds.ts";
 import { parsePortRange, reverseService } from "../../runtime/services/reverse_ports.ts";
 import { messageOf } from "../../src/errors.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
+import type { CommonValues } from "../common_options.ts";
 import { INVITE_OPTIONS, printInvite, termsOf } from "../invites.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { flag, list, type Values } from "../options.ts";
@@ -16,6 +18,7 @@ const options = {
   exit: list("CIDR", "Let peers reach this address range by `socks`", (text) => new AddressRange(text)),
   allowReverse: list("[BIND:]PORT[-PORT]", "Let peers listen on these ports by `forward --reverse`", parsePortRange),
   ...INVITE_OPTIONS,
+  routerUri: flag("Print an invite that shows only the first --router, and neither our key nor our addresses"),
   code: flag("Print five words in place of the invite: good once, for ten minutes, over a router or Tox"),
 };
 
@@ -38,6 +41,10 @@ export default defineCommand({
   async prepare(args, values) {
     if (!values.exit && !values.allowReverse) expectArguments(args, ["SERVICE..."]);
 
+    if (values.routerUri && (values.code || !(values as CommonValues).routers?.length)) {
+      throw new RangeError("--router-uri needs --router, and cannot be used with --code");
+    }
+
     if (values.code && (values.uses ?? values.expires ?? values.qr) !== undefined) {
       throw new RangeError("Cannot use --code with --uses, --expires or --qr: a code works once, for ten minutes");
     }
@@ -48,7 +55,7 @@ export default defineCommand({
     if (repeated) throw new RangeError(`Cannot share "${repeated.name}" twice: give one another name, as NAME=PORT`);
 
     // A grant is only a name, so one that was given for a service would later open the exit too.
-    const reserved = services.find(({ name }) => name === EXIT_SERVICE || name === REVERSE_SERVICE);
+    const reserved = services.find(({ name }) => [EXIT_SERVICE, REVERSE_SERVICE, ROUTER_SERVICE].includes(name));
     if (reserved) throw new RangeError(`Cannot share "${reserved.name}": that name is reserved. Choose another`);
 
     if (values.exit) services.push(exitService(values.exit));
@@ -79,7 +86,10 @@ async function share(services: Service[], values: Values<typeof options>, contex
     const { code } = undo.adopt(await offerCode(endpoint, names, signal), (host) => host.close());
     output.print(code.text, { code: code.text, services: names });
   } else {
-    await printInvite(output, await endpoint.lastingInvite(termsOf(names, values), signal), names, values.qr);
+    let invite = await endpoint.lastingInvite(termsOf(names, values), signal);
+    if (values.routerUri) invite = (await import("../../runtime/features/routers.ts")).asRouterUri(invite, endpoint);
+
+    await printInvite(output, invite, names, values.qr);
   }
 
   if (services.length > 0) {

@@ -1,11 +1,13 @@
 /** `--router`, and invites that lead through a router. */
 
 import { RouterMeetingPlace } from "../../channels/connect/meeting_place.ts";
+import { makeRouterUri } from "../../channels/connect/router_uri.ts";
 import { Routers } from "../../channels/connect/routers.ts";
 import type { UsedRouter } from "../../channels/connect/used_router.ts";
 import { messageOf } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
+import { parseLinkUri } from "../../src/wire/uri.ts";
 import type { Endpoint } from "../endpoint.ts";
 import { whenReady } from "../linking.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";
@@ -52,6 +54,11 @@ export function routersOf(endpoint: Endpoint): Routers {
   );
 
   return routers;
+}
+
+/** The same invite, in the specification's form. */
+export function asRouterUri(invite: string, endpoint: Endpoint): string {
+  return makeRouterUri(routersOf(endpoint), parseLinkUri(invite).secret!);
 }
 
 /** Looks up the router's host name, and loads the transports that its paths need. */

@@ -197,7 +197,8 @@ export class Mesh {
     if (target.hashname === this.name) throw new RangeError("Cannot link: that is this endpoint itself");
 
     const name = target.hashname;
-    const hashname = INSTANCE_ID in target.keys ? hashnameOf(withoutInstance(target.keys)) : name;
+    const home = INSTANCE_ID in target.keys ? hashnameOf(withoutInstance(target.keys)) : name;
+    const hashname = this.links.get(name)?.hashname ?? home;
     const alias = name === hashname ? this.keptLinksTo(hashname).values().next().value : undefined;
     const link = this.linkNamed({ hashname, name: this.links.has(name) ? name : alias?.name ?? name });
 

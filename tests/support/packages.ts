@@ -17,6 +17,7 @@ export const DEBIAN_PACKAGES = [
   "libtoxcore2",
   "make",
   "microsocks",
+  "miniupnpd-nftables",
   "nftables",
   "openssh-client",
   "openssh-server",

@@ -33,7 +33,7 @@ export class RouterWorld extends World {
     const { mesh } = peer;
     peer.uri = options.isOpen
       ? formatLinkUri({ keys: mesh.keys, paths: mesh.paths() })
-      : mesh.invite({ services: ["router"], uses: 10_000, expiresInMs: Infinity });
+      : mesh.invite({ services: ["routing"], uses: 10_000, expiresInMs: Infinity });
 
     return peer;
   }

@@ -13,11 +13,11 @@ import { StockPeer } from "./telehash_js.ts";
 export const STOCK_IDENTITY = identities.cases[0].identity;
 
 /** Echoes streams, and answers a request with its method, path and body. `faults` must stay empty. */
-export async function openOurs({ ciphers = ["3a"], transport = "udp" } = {}) {
+export async function openOurs({ ciphers = ["3a"], transport = "udp", ...more } = {}) {
   const stack = new AsyncDisposableStack();
   const ours = { faults: [], streamCount: 0 };
 
-  const options = { home: stack.use(temporaryFolder()).path, ciphers, listen: [`${transport}://127.0.0.1:0`] };
+  const options = { home: stack.use(temporaryFolder()).path, ciphers, listen: [`${transport}://127.0.0.1:0`], ...more };
   const endpoint = await openEndpoint(options, { words: ["test"], serves: true, log: { note() {}, debug() {} } });
   const mesh = stack.use(new PublicMesh(endpoint));
 

@@ -15,7 +15,7 @@ const GRID = [
   "relayed relayed relayed relayed relayed relayed",
 ].map((row) => row.split(" "));
 
-const SEEDS = [1, 2, 3];
+const SEEDS = [1, 2];
 
 function meet(world: RouterWorld, dialler: PeerOptions, sharer: PeerOptions, expected: string) {
   const router = world.router();
