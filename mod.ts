@@ -4,20 +4,6 @@
  * @module
  */
 
-export { LobPacket } from "./channels/stream.ts";
-export type {
-  FetchOptions,
-  InviteOptions,
-  Link,
-  LinkOptions,
-  Mesh,
-  Stream,
-  StreamOptions,
-  WaitOptions,
-} from "./runtime/api/types.ts";
+export * from "./runtime/api/exports.ts";
 export type { MeshOptions } from "./runtime/mesh_options.ts";
 export { openMesh } from "./runtime/open_mesh.ts";
-export type { OfflineMessage } from "./src/e3x/offline_message.ts";
-export { MeshError, type MeshErrorCode } from "./src/errors.ts";
-export type { LinkJson } from "./src/wire/link_json.ts";
-export type { Path } from "./src/wire/path.ts";

@@ -4,7 +4,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import type { Clock } from "../src/clock.ts";
 import { messageOf } from "../src/errors.ts";
 import type { ByteSocket } from "../src/network.ts";
-import { readUserText } from "./files/user_file.ts";
+import { readPem } from "./files/pem.ts";
 import type { Log } from "./log.ts";
 import { tlsAcceptor } from "./sockets/tls.ts";
 
@@ -59,7 +59,8 @@ interface Loaded {
 }
 
 function load(files: { cert: string; key: string }): Loaded {
-  const [cert, key] = [readUserText(files.cert), readUserText(files.key)];
+  const cert = readPem(files.cert, "CERTIFICATE");
+  const key = readPem(files.key, "PRIVATE KEY");
   const parsed = parse(files.cert, "certificate", () => new X509Certificate(cert));
 
   if (!parsed.checkPrivateKey(parse(files.key, "unencrypted private key", () => createPrivateKey(key)))) {

@@ -1,6 +1,7 @@
 /** `sock` bind: which port a peer asks us to listen on, and which it may have. */
 
 import { type Address, canonicalIp, isPort } from "../../src/address.ts";
+import type { Link } from "../../src/mesh/link.ts";
 import { isJson, type Json } from "../../src/wire/lob.ts";
 
 /** For a peer that leaves the port to us, this many of a range are tried. */
@@ -19,12 +20,13 @@ export interface BindRequest {
   readonly port: number;
 }
 
-export function bindHead({ ip, port }: BindRequest): Json {
-  return { type: "sock", sock: "bind", src: { ip, port } };
+/** The specification has the port in `src`, and telehash-js in `dst`. */
+export function bindHead({ session }: Link, { ip, port }: BindRequest): Json {
+  return { type: "sock", sock: "bind", src: { ip, port }, dst: session?.isStock ? { port } : undefined };
 }
 
 /** The addresses that the ranges allow for an open, in the order to try them. */
-export function allowedAddresses({ src = {} }: Json, ranges: PortRange[]): Address[] {
+export function allowedAddresses({ dst = {}, src = dst }: Json, ranges: PortRange[]): Address[] {
   if (!isJson(src)) return [];
 
   const { ip: wanted, port = 0 } = src;

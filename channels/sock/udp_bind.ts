@@ -31,12 +31,12 @@ export function bindDatagrams(
   listener: BindListener,
 ): UnreliableChannel {
   const { clock } = link.mesh.environment;
-  const channel = link.openUnreliable(bindHead(request));
+  const channel = link.openUnreliable(bindHead(link, request));
   const flows = new Flows<string, TargetFlow>(clock);
   let isBound = false;
 
   const repeater = new Alarm(clock, () => {
-    channel.send(bindHead(request));
+    channel.send(bindHead(link, request));
     repeater.setAfter(Math.max(MIN_REPEAT_MS, link.patienceMs));
   });
 

@@ -11,7 +11,7 @@ import { TcpTransport } from "../../transports/tcp.ts";
 import { readTransportUrl, schemeOf, type UrlScheme, UrlTransport } from "../../transports/url_transport.ts";
 import { SocketWebSocket } from "../../transports/websocket/socket_connection.ts";
 import type { Certificate } from "../certificate.ts";
-import { readUserText } from "../files/user_file.ts";
+import { readPem } from "../files/pem.ts";
 import { formatHostPort } from "../host_port.ts";
 import { parseAdvertisedUrl, parseListenUrl } from "../listen_url.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";
@@ -92,8 +92,8 @@ async function loadCertificate({ options, environment, log }: SystemEndpoint): P
 }
 
 function readAuthorities(file: string): string {
-  const pem = readUserText(file);
-  if (pem.includes("-----BEGIN CERTIFICATE-----")) return pem;
+  const pem = readPem(file, "CERTIFICATE");
+  if (pem !== "") return pem;
 
   throw new SyntaxError(`Cannot read ${file}: it holds no certificate in PEM form`);
 }

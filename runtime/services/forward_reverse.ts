@@ -94,7 +94,7 @@ function bindStreams(
   { remote, target }: Omit<ReverseMapping, "protocol">,
   listener: BindListener & { onUnreachable(error: unknown): string },
 ): Channel {
-  const channel = link.openReliable(bindHead(remote), { isRepeatable: true });
+  const channel = link.openReliable(bindHead(link, remote), { isRepeatable: true });
   const connections = new Connections();
   const dialling = { dial: (signal: AbortSignal) => dialLocal(target, { signal }), explain: listener.onUnreachable };
   let bound: Address | undefined;

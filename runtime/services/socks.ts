@@ -15,6 +15,9 @@ import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
 import type { Forwarder } from "./forward_tcp.ts";
 
+/** They all come from one address, and a crawler opens hundreds at once. */
+const MAX_NEGOTIATING = 4096;
+
 /** These happen all day in a browser. The other refusals are for the user to mend. */
 const EVERYDAY_REFUSALS: string[] = [ExitRefusal.unknownName, ExitRefusal.refused, ExitRefusal.unreachable];
 
@@ -28,7 +31,7 @@ export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: 
   const lobby = new Lobby<AbortController>(endpoint.environment.clock, (client) => {
     lobby.leave(client);
     client.abort();
-  });
+  }, { total: MAX_NEGOTIATING, perAddress: MAX_NEGOTIATING });
 
   async function connect(socket: LocalSocket, destination: Destination, signal: AbortSignal): Promise<void> {
     try {

@@ -3,6 +3,9 @@ import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
+import { byteCodec, toWebStreams } from "../../channels/web_streams.ts";
+import { SILENT } from "../../runtime/log.ts";
+import { openEndpoint } from "../../runtime/open_endpoint.ts";
 import { listeningPort, User } from "../support/cli.ts";
 import { NAME_SERVER, startNameServer } from "../support/name_server.ts";
 import { isolatedTest } from "../support/namespace.ts";
@@ -153,4 +156,28 @@ Deno.test("an invite to a service grants neither a reverse port nor the exit", a
   assert.equal(service.sockets.length, 0);
 
   assert.match((await server.run(["share", "exit=22"])).stderr, /reserved/);
+});
+
+Deno.test("an exit takes the specification's connect, and 300 SOCKS clients that send before their reply", async () => {
+  await using service = await startService();
+  await using server = new User();
+  await using client = new User();
+  await using stack = new AsyncDisposableStack();
+
+  const invite = await server.start(["share", "--exit", "127.0.0.1", "--uses", "2"]).line();
+  const port = await listeningPort(client.start(["socks", invite, "0"]));
+  const request = [5, 1, 0, 5, 1, 0, 1, 127, 0, 0, 1, service.port >> 8, service.port & 255];
+
+  await Promise.all(Array.from({ length: 300 }, async (_, index) => {
+    const reply = await exchange(port, Buffer.concat([Buffer.from(request), Buffer.from(`hello ${index}`)]));
+    assert.equal(String(reply.subarray(12)), `hello ${index}`);
+  }));
+
+  const options = { home: `${client.folder}/other`, listen: ["udp://127.0.0.1:0"] };
+  const endpoint = await openEndpoint(options, { words: ["test"], serves: false, log: SILENT });
+  stack.defer(() => endpoint.close());
+
+  const head = { type: "sock", sock: "connect", dst: { ip: "127.0.0.1", port: service.port }, end: true };
+  const channel = (await endpoint.link(invite)).openReliable(head, { body: new TextEncoder().encode("in the open") });
+  assert.equal(await new Response(toWebStreams(channel, byteCodec(channel)).readable).text(), "in the open");
 });

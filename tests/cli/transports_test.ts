@@ -48,7 +48,13 @@ systemTest("a certificate is dialled by its name, and one that is not trusted is
   const { cert, key } = await makeCertificate(`${folder.path}/server`, "DNS:localhost");
   const open = (name, options) => openMesh({ home: `${folder.path}/${name}`, listen: [], ...options });
 
-  await using server = await open("server", { listen: ["wss://127.0.0.1:0"], tlsCert: cert, tlsKey: key });
+  const both = `${folder.path}/both.pem`;
+  await Deno.writeTextFile(
+    both,
+    `\ufeff${Deno.readTextFileSync(cert)}${Deno.readTextFileSync(key)}`.replaceAll("\n", "\r\n"),
+  );
+
+  await using server = await open("server", { listen: ["wss://127.0.0.1:0"], tlsCert: both });
   await using wary = await open("wary", {});
   await using trusting = await open("trusting", { tlsCa: cert });
   const invite = await server.invite();

@@ -11,13 +11,19 @@ export const WAITING_LIFE_MS = 10_000;
 export class Lobby<Guest> {
   readonly #clock: Clock;
   readonly #shed: (guest: Guest) => void;
+  readonly #limits: { total: number; perAddress: number };
 
   /** Oldest first. */
   readonly #waiting = new Map<Guest, { ip: string; timer: Timer }>();
   readonly #byAddress = new Map<string, Set<Guest>>();
 
   /** `shed` must call `leave`. */
-  constructor(clock: Clock, shed: (guest: Guest) => void) {
+  constructor(
+    clock: Clock,
+    shed: (guest: Guest) => void,
+    limits = { total: MAX_WAITING, perAddress: MAX_WAITING_PER_ADDRESS },
+  ) {
+    this.#limits = limits;
     this.#clock = clock;
     this.#shed = shed;
   }
@@ -25,8 +31,8 @@ export class Lobby<Guest> {
   enter(guest: Guest, ip: string): void {
     const neighbours = this.#byAddress.get(ip) ?? new Set();
 
-    if (neighbours.size >= MAX_WAITING_PER_ADDRESS) this.#shed(neighbours.values().next().value!);
-    if (this.#waiting.size >= MAX_WAITING) this.#shed(this.#waiting.keys().next().value!);
+    if (neighbours.size >= this.#limits.perAddress) this.#shed(neighbours.values().next().value!);
+    if (this.#waiting.size >= this.#limits.total) this.#shed(this.#waiting.keys().next().value!);
 
     this.#byAddress.set(ip, neighbours.add(guest));
     this.#waiting.set(guest, { ip, timer: this.#clock.after(WAITING_LIFE_MS, () => this.#shed(guest)) });

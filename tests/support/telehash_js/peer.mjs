@@ -22,7 +22,7 @@ Date.now = () => trueNow() + clockOffsetMs;
 
 const id = identity ?? await generateIdentity();
 const extensions = Object.fromEntries(
-  ["peer", "path", "stream", "thtp", ...transports].map((name) => [name, telehash.extensions[name]]),
+  ["peer", "path", "stream", "thtp", "sock", "sock", ...transports].map((name) => [name, telehash.extensions[name]]),
 );
 
 const mesh = await new Promise((resolve, reject) =>
@@ -70,6 +70,23 @@ const commands = {
     return { type: json.type, text: body.toString(), isVerified: await mesh.index[hashname].x.verify(message) };
   },
 
+  /** Lets its peers connect and bind wherever they like. */
+  allowSockets: () => mesh.sock(),
+
+  /** Sends the text to an address by way of the peer, and gives the first reply. */
+  async connect(hashname, address, text) {
+    const stream = mesh.index[hashname].connect(address);
+    stream.write(Buffer.from(text));
+    return String(await once(stream, "data"));
+  },
+
+  /** Asks the peer to listen, and echoes what comes there. */
+  bind: (hashname, port) =>
+    mesh.index[hashname].server({ type: "tcp", port }, (_head, accept) => {
+      const stream = accept();
+      stream.on("error", () => {}).on("data", (data) => stream.write(data));
+    }),
+
   discover: () => mesh.discover(true),
 
   ping: (hashname) =>
@@ -93,6 +110,13 @@ const commands = {
 
       for (let start = 0; start < size; start += writeSize) stream.write(sent.subarray(start, start + writeSize));
     }),
+
+  /** Sends the text through a `sock` channel to that address, and gives the first reply. */
+  async connect(hashname, address, text) {
+    const socket = mesh.index[hashname].connect(address);
+    socket.write(Buffer.from(text));
+    return String((await once(socket, "data"))[0]);
+  },
 
   async request(hashname, { body, ...options }) {
     const response = await new Promise((resolve) => {

@@ -8,6 +8,7 @@ import { encodeFrame, FrameReader, Opcode } from "../../../transports/websocket/
 import { PlatformWebSocket } from "../../../transports/websocket/platform_connection.ts";
 import { SocketWebSocket } from "../../../transports/websocket/socket_connection.ts";
 import { upgradeResponse } from "../../../transports/websocket/upgrade.ts";
+import { startService } from "../../support/tunnel.ts";
 import { pattern } from "../../support/world.ts";
 
 const PACKETS = [1, 125, 126, 1400, 4096].map((size) => pattern(size, size));
@@ -101,6 +102,13 @@ Deno.test("a ping is answered, and a head without end is cut off", () => {
 
   assert.equal(accept(concatBytes(encodeText(head), decodeHex("89810000000007"))).written[1].toHex(), "8a0107");
   assert.match(accept(new Uint8Array(20_000)).error.message, /too long/);
+});
+
+Deno.test("a name that hides a loopback address is sent nothing", async () => {
+  await using service = await startService();
+  const error = await new Promise((resolve) => dialUrl(new URL(`tls://127.1:${service.port}`)).onClose = resolve);
+
+  assert.match(error.message, /leads to a loopback address/);
 });
 
 Deno.test("only URLs that could be dialled are paths", () => {

@@ -1,0 +1,17 @@
+/** What the entry points for Deno and for browsers both export. */
+
+export { LobPacket } from "../../channels/stream.ts";
+export type { OfflineMessage } from "../../src/e3x/offline_message.ts";
+export { MeshError, type MeshErrorCode } from "../../src/errors.ts";
+export type { LinkJson } from "../../src/wire/link_json.ts";
+export type { Path } from "../../src/wire/path.ts";
+export type {
+  FetchOptions,
+  InviteOptions,
+  Link,
+  LinkOptions,
+  Mesh,
+  Stream,
+  StreamOptions,
+  WaitOptions,
+} from "./types.ts";
