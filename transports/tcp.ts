@@ -27,8 +27,7 @@ export class TcpTransport implements Transport {
   /** Throws if the port cannot be had. */
   listen(local: Address): Listener {
     const listener = this.#network.listen(local, (socket) => {
-      const accept = () =>
-        this.connections.accept(new ChunkedConnection(socket), wayTo(socket.remote), socket.remote.ip);
+      const accept = () => this.connections.accept(chunked(socket), wayTo(socket.remote), socket.remote.ip);
 
       if (this.divert) this.divert(socket, accept);
       else accept();
@@ -57,13 +56,18 @@ export class TcpTransport implements Transport {
     const remote = addressOf(path, "tcp");
     if (remote === undefined || scopeOf(remote.ip) === "unusable") return undefined;
 
-    return this.connections.pipe(wayTo(remote), () => new ChunkedConnection(this.#network.connect(remote)));
+    return this.connections.pipe(wayTo(remote), () => chunked(this.#network.connect(remote)));
   }
 
   close(): void {
     for (const listener of [...this.listeners]) listener.close();
     this.connections.close();
   }
+}
+
+function chunked(socket: ByteSocket): ChunkedConnection {
+  // On TCP, only stock telehash goes on without a cloak.
+  return new ChunkedConnection(socket, { acknowledgesPlain: true });
 }
 
 function wayTo(remote: Address): Way {

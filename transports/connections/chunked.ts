@@ -1,4 +1,4 @@
-/** Packets on TCP or TLS ("Packet Chunking"). Chunks are not acknowledged, since a stranger must hear nothing. */
+/** Packets on TCP or TLS ("Packet Chunking"). */
 
 import { concatBytes } from "../../src/bytes.ts";
 import { type ByteSocket, forEachPacket } from "../../src/network.ts";
@@ -8,19 +8,28 @@ import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "./connection.ts";
 /** Room for the largest packet, its length bytes, and the acknowledgements of a peer that sends them. */
 const MAX_BYTES_WITHOUT_PACKET = 16 * MAX_RECEIVED_PACKET_BYTES;
 
+const ACK = Uint8Array.of(0);
+
 export class ChunkedConnection implements Connection {
   onPacket: Connection["onPacket"] = () => {};
   onClose: Connection["onClose"] = () => {};
 
   readonly #socket: ByteSocket;
   #isClosed = false;
+  #hasSent = false;
 
-  constructor(socket: ByteSocket) {
+  /**
+   * With `acknowledgesPlain`, packets without a cloak are acknowledged, though never to a stranger, who must hear
+   * nothing. telehash-js leaves Nagle's algorithm on, and would otherwise wait 40 ms for TCP's ack before each write.
+   */
+  constructor(socket: ByteSocket, { acknowledgesPlain = false } = {}) {
     let bytesWithoutPacket = 0;
+    let isPlain = false;
 
     const reader = new ChunkReader(MAX_RECEIVED_PACKET_BYTES, {
       onPacket: (packet) => {
         bytesWithoutPacket = 0;
+        isPlain = packet[0] === 0;
         if (!this.#isClosed) this.onPacket(packet);
       },
       onOversized: () => this.#fail("a packet is too large"),
@@ -33,6 +42,7 @@ export class ChunkedConnection implements Connection {
       bytesWithoutPacket += bytes.length;
       reader.push(bytes);
       if (bytesWithoutPacket > MAX_BYTES_WITHOUT_PACKET) this.#fail("it carries no packets");
+      if (acknowledgesPlain && isPlain && this.#hasSent && !this.#isClosed && socket.queued === 0) socket.write(ACK);
     };
   }
 
@@ -41,6 +51,8 @@ export class ChunkedConnection implements Connection {
   }
 
   send(bytes: Uint8Array, size: number): void {
+    this.#hasSent = true;
+
     const encoded: Uint8Array[] = [];
     forEachPacket(bytes, size, (packet) => encoded.push(encodeChunks(packet)));
     this.#socket.write(encoded.length === 1 ? encoded[0] : concatBytes(...encoded));
