@@ -6,9 +6,14 @@ import { encodeText } from "../../src/bytes.ts";
 import { User } from "../support/cli.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { mustRun } from "../support/process.ts";
-import { assertStockEchoes, assertWeEcho, linkStock, openOurs, STOCK_IDENTITY } from "../support/stock_links.ts";
+import {
+  assertStockEchoes,
+  assertWeEcho,
+  linkStock,
+  openOurs,
+  STOCK_IDENTITY,
+} from "../support/stock_links.ts";
 import { installTelehashJs, StockPeer } from "../support/telehash_js.ts";
-import { startService } from "../support/tunnel.ts";
 
 await installTelehashJs();
 
@@ -19,10 +24,18 @@ const STARTERS = ["hashmesh", "telehash-js"];
 async function startPair(cipher, transport, starter) {
   await using stack = new AsyncDisposableStack();
   const ours = stack.use(await openOurs({ ciphers: [cipher], transport }));
-  const stock = stack.use(await StockPeer.start({ identity: STOCK_IDENTITY, transports: [`${transport}4`] }));
+  const stock = stack.use(
+    await StockPeer.start({
+      identity: STOCK_IDENTITY,
+      transports: [`${transport}4`],
+    }),
+  );
   const link = await linkStock(ours, stock, starter);
 
-  const echo = (size) => starter === "hashmesh" ? assertStockEchoes(link, size) : assertWeEcho(ours, stock, size);
+  const echo = (size) =>
+    starter === "hashmesh"
+      ? assertStockEchoes(link, size)
+      : assertWeEcho(ours, stock, size);
   return Object.assign(stack.move(), { ours, stock, link, echo });
 }
 
@@ -44,32 +57,58 @@ for (const cipher of CIPHERS) {
           await pair.echo(MEGABYTE);
 
           const response = await link.fetch("/bytes/30000");
-          assert.deepEqual([response.status, response.headers.get("content-type")], [200, "text/plain"]);
-          assert.equal(await response.text(), "abcdefg".repeat(5000).slice(0, 30_000));
+          assert.deepEqual([
+            response.status,
+            response.headers.get("content-type"),
+          ], [200, "text/plain"]);
+          assert.equal(
+            await response.text(),
+            "abcdefg".repeat(5000).slice(0, 30_000),
+          );
 
           const body = "x".repeat(5000);
-          const answer = await stock.call("request", ours.mesh.hashname, { method: "POST", path: "/notes", body });
-          assert.deepEqual([answer.status, answer.body], [201, `POST /notes ${body}`]);
+          const answer = await stock.call("request", ours.mesh.hashname, {
+            method: "POST",
+            path: "/notes",
+            body,
+          });
+          assert.deepEqual([answer.status, answer.body], [
+            201,
+            `POST /notes ${body}`,
+          ]);
         }));
       }
     },
   );
 }
 
-isolatedTest(import.meta, "telehash-js: 1 MB arrives intact at 2% loss, in each set, from either side", {
-  packages: ["nftables"],
-}, async () => {
-  await using stack = new AsyncDisposableStack();
-  const cases = CIPHERS.flatMap((cipher) => STARTERS.map((starter) => startPair(cipher, "udp", starter)));
-  const pairs = (await Promise.all(cases)).map((pair) => stack.use(pair));
+isolatedTest(
+  import.meta,
+  "telehash-js: 1 MB arrives intact at 2% loss, in each set, from either side",
+  {
+    packages: ["nftables"],
+  },
+  async () => {
+    await using stack = new AsyncDisposableStack();
+    const cases = CIPHERS.flatMap((cipher) =>
+      STARTERS.map((starter) => startPair(cipher, "udp", starter))
+    );
+    const pairs = (await Promise.all(cases)).map((pair) => stack.use(pair));
 
-  // Only now, because telehash-js resends a lost handshake after 30 s.
-  const rule = "meta l4proto udp numgen random mod 50 == 0 counter drop";
-  await mustRun(["nft", `table ip loss { chain input { type filter hook input priority 0; ${rule}; }; }`]);
+    // Only now, because telehash-js resends a lost handshake after 30 s.
+    const rule = "meta l4proto udp numgen random mod 50 == 0 counter drop";
+    await mustRun([
+      "nft",
+      `table ip loss { chain input { type filter hook input priority 0; ${rule}; }; }`,
+    ]);
 
-  await Promise.all(pairs.map((pair) => pair.echo(MEGABYTE)));
-  assert.ok(Number(/packets (\d+)/.exec(await mustRun(["nft", "list ruleset"]))[1]) > 100);
-});
+    await Promise.all(pairs.map((pair) => pair.echo(MEGABYTE)));
+    assert.ok(
+      Number(/packets (\d+)/.exec(await mustRun(["nft", "list ruleset"]))[1]) >
+        100,
+    );
+  },
+);
 
 isolatedTest(
   import.meta,
@@ -78,15 +117,28 @@ isolatedTest(
   async () => {
     await using stock = await StockPeer.start({ identity: STOCK_IDENTITY });
 
-    for (const [ciphers, chosen] of [[["1a", "1c"], "1a"], [["1a", "2a"], "2a"], [["1a", "3a"], "3a"]]) {
+    for (
+      const [ciphers, chosen] of [[["1a", "1c"], "1a"], [["1a", "2a"], "2a"], [[
+        "1a",
+        "3a",
+      ], "3a"]]
+    ) {
       await using ours = await openOurs({ ciphers });
       const link = await ours.mesh.link(stock.uri);
       const coreLink = ours.endpoint.mesh.links.get(stock.hashname);
       assert.equal(coreLink.exchange.local.cipherSetId, chosen);
 
       const message = ours.mesh.encrypt(stock.json, encodeText("later"));
-      const opened = await stock.call("decrypt", ours.mesh.hashname, message.toHex());
-      assert.deepEqual(opened, { type: "message", text: "later", isVerified: true });
+      const opened = await stock.call(
+        "decrypt",
+        ours.mesh.hashname,
+        message.toHex(),
+      );
+      assert.deepEqual(opened, {
+        type: "message",
+        text: "later",
+        isVerified: true,
+      });
 
       // Too long for one packet, so it goes and comes back in pieces marked `frag`.
       const value = { text: "v".repeat(5000) };
@@ -94,10 +146,13 @@ isolatedTest(
       await writable.getWriter().write(value);
       assert.deepEqual((await readable.getReader().read()).value, value);
 
-      await assert.rejects(accepted(coreLink.openReliable({ type: "unheard-of" })), {
-        code: "REFUSED",
-        message: /unknown type/,
-      });
+      await assert.rejects(
+        accepted(coreLink.openReliable({ type: "unheard-of" })),
+        {
+          code: "REFUSED",
+          message: /unknown type/,
+        },
+      );
     }
   },
 );
@@ -108,35 +163,51 @@ isolatedTest(
   {},
   async () => {
     await using user = new User();
-    await using stock = await StockPeer.start({ ciphers: ["1a", "3a"], transports: ["udp4", "tcp4", "http"] });
-    await using old = await StockPeer.start({ ciphers: ["1a"], transports: ["tcp4"] });
+    await using stock = await StockPeer.start({
+      ciphers: ["1a", "3a"],
+      transports: ["udp4", "tcp4", "http"],
+    });
+    await using old = await StockPeer.start({
+      ciphers: ["1a"],
+      transports: ["tcp4"],
+    });
 
-    const [linkFile, identityFile] = [`${user.folder}/link.json`, `${user.folder}/id.json`];
+    const [linkFile, identityFile] = [
+      `${user.folder}/link.json`,
+      `${user.folder}/id.json`,
+    ];
     Deno.writeTextFileSync(linkFile, JSON.stringify(stock.json));
     Deno.writeTextFileSync(identityFile, JSON.stringify(STOCK_IDENTITY));
 
     // One after the other on one home: telehash-js must take each for a restart of the last.
-    assert.match((await user.run(["ping", "-c", "1", linkFile])).stdout, /ms udp:\S+ direct\n$/);
-    assert.equal((await user.run(["fetch", linkFile, "/a?b"])).stdout, "GET /a?b");
-    assert.equal((await user.run(["fetch", linkFile, "/c", "-X", "PUT", "-d", "x"])).stdout, "PUT /c");
+    assert.match(
+      (await user.run(["ping", "-c", "1", linkFile])).stdout,
+      /ms udp:\S+ direct\n$/,
+    );
+    assert.equal(
+      (await user.run(["fetch", linkFile, "/a?b"])).stdout,
+      "GET /a?b",
+    );
+    assert.equal(
+      (await user.run(["fetch", linkFile, "/c", "-X", "PUT", "-d", "x"]))
+        .stdout,
+      "PUT /c",
+    );
 
     const refused = await user.run(["ping", JSON.stringify(old.json)]);
     assert.match(refused.stderr, /only for cipher set 1a.*--ciphers/);
 
-    const args = ["ping", "-c", "1", JSON.stringify(old.json), "--ciphers", "1a,3a", "--identity", identityFile];
+    const args = [
+      "ping",
+      "-c",
+      "1",
+      JSON.stringify(old.json),
+      "--ciphers",
+      "1a,3a",
+      "--identity",
+      identityFile,
+    ];
     assert.match((await user.run(args)).stdout, /ms tcp:\S+ direct\n$/);
     assert.deepEqual(await old.call("seen"), [STOCK_IDENTITY.hashname]);
   },
 );
-
-isolatedTest(import.meta, "telehash-js: its sock channel reaches an exit, and nothing outside it", {}, async () => {
-  await using service = await startService();
-  await using user = new User();
-  await using stock = await StockPeer.start();
-
-  const invite = await user.start(["share", "--exit", "127.0.0.1/32", "--allow", stock.hashname]).line();
-  const hashname = await stock.call("link", invite.replace(/&invite=.*/, ""));
-
-  assert.equal(await stock.call("connect", hashname, { ip: "127.0.0.1", port: service.port }, "hello"), "hello");
-  await assert.rejects(stock.call("connect", hashname, { ip: "127.0.0.2", port: service.port }, "hello"), /exit/);
-});

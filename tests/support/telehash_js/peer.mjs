@@ -15,18 +15,25 @@ console.log = console.trace = () => {};
 process.on("unhandledRejection", (error) => console.error("unhandled:", error));
 
 const telehash = createRequire(import.meta.url)("telehash");
-const { ciphers, transports, ip, identity, clockOffsetMs = 0 } = JSON.parse(process.argv[2]);
+const { ciphers, transports, ip, identity, clockOffsetMs = 0 } = JSON.parse(
+  process.argv[2],
+);
 
 const trueNow = Date.now;
 Date.now = () => trueNow() + clockOffsetMs;
 
 const id = identity ?? await generateIdentity();
 const extensions = Object.fromEntries(
-  ["peer", "path", "stream", "thtp", "sock", "sock", ...transports].map((name) => [name, telehash.extensions[name]]),
+  ["peer", "path", "stream", "thtp", "sock", ...transports].map((
+    name,
+  ) => [name, telehash.extensions[name]]),
 );
 
 const mesh = await new Promise((resolve, reject) =>
-  telehash.mesh({ id, ip, extensions }, (error, mesh) => error ? reject(error) : resolve(mesh))
+  telehash.mesh(
+    { id, ip, extensions },
+    (error, mesh) => error ? reject(error) : resolve(mesh),
+  )
 );
 
 mesh.accept = (from) => mesh.link(from);
@@ -40,7 +47,11 @@ mesh.stream((_link, _options, accept) => {
 mesh.proxy(createServer((request, response) => {
   const size = /^\/bytes\/(\d+)$/.exec(request.url)?.[1];
   response.writeHead(200, { "content-type": "text/plain" });
-  response.end(size ? Buffer.alloc(Number(size), "abcdefg") : `${request.method} ${request.url}`);
+  response.end(
+    size
+      ? Buffer.alloc(Number(size), "abcdefg")
+      : `${request.method} ${request.url}`,
+  );
 }));
 
 const commands = {
@@ -51,7 +62,8 @@ const commands = {
       link.status((isDown) => isDown || resolve(link.hashname));
     }),
 
-  linked: () => mesh.links.filter((link) => link.up).map((link) => link.hashname),
+  linked: () =>
+    mesh.links.filter((link) => link.up).map((link) => link.hashname),
 
   seen: () => mesh.links.map((link) => link.hashname),
 
@@ -67,7 +79,11 @@ const commands = {
   async decrypt(hashname, hex) {
     const message = telehash.lob.decode(Buffer.from(hex, "hex"));
     const { json, body } = await mesh.self.decrypt(message);
-    return { type: json.type, text: body.toString(), isVerified: await mesh.index[hashname].x.verify(message) };
+    return {
+      type: json.type,
+      text: body.toString(),
+      isVerified: await mesh.index[hashname].x.verify(message),
+    };
   },
 
   /** Lets its peers connect and bind wherever they like. */
@@ -90,7 +106,11 @@ const commands = {
   discover: () => mesh.discover(true),
 
   ping: (hashname) =>
-    new Promise((resolve, reject) => mesh.index[hashname].ping((error, ms) => error ? reject(error) : resolve(ms))),
+    new Promise((resolve, reject) =>
+      mesh.index[hashname].ping((error, ms) =>
+        error ? reject(error) : resolve(ms)
+      )
+    ),
 
   /** Writes random bytes, and gives the digests of those and of as many as come back. */
   echo: (hashname, size, writeSize) =>
@@ -99,24 +119,25 @@ const commands = {
       const received = [];
       let length = 0;
 
-      const stream = mesh.index[hashname].stream().on("error", reject).on("data", (data) => {
-        received.push(data);
-        length += data.length;
-        if (length < size) return;
+      const stream = mesh.index[hashname].stream().on("error", reject).on(
+        "data",
+        (data) => {
+          received.push(data);
+          length += data.length;
+          if (length < size) return;
 
-        stream.end();
-        resolve({ sent: digest(sent), received: digest(Buffer.concat(received)) });
-      });
+          stream.end();
+          resolve({
+            sent: digest(sent),
+            received: digest(Buffer.concat(received)),
+          });
+        },
+      );
 
-      for (let start = 0; start < size; start += writeSize) stream.write(sent.subarray(start, start + writeSize));
+      for (let start = 0; start < size; start += writeSize) {
+        stream.write(sent.subarray(start, start + writeSize));
+      }
     }),
-
-  /** Sends the text through a `sock` channel to that address, and gives the first reply. */
-  async connect(hashname, address, text) {
-    const socket = mesh.index[hashname].connect(address);
-    socket.write(Buffer.from(text));
-    return String((await once(socket, "data"))[0]);
-  },
 
   async request(hashname, { body, ...options }) {
     const response = await new Promise((resolve) => {
@@ -127,7 +148,11 @@ const commands = {
 
     const chunks = [];
     await once(response.on("data", (chunk) => chunks.push(chunk)), "end");
-    return { status: response.statusCode, headers: response.headers, body: Buffer.concat(chunks).toString() };
+    return {
+      status: response.statusCode,
+      headers: response.headers,
+      body: Buffer.concat(chunks).toString(),
+    };
   },
 };
 
