@@ -4,6 +4,7 @@ import { mayUse } from "../runtime/back_ends.ts";
 import { fileError } from "../runtime/files/file_error.ts";
 import { endStandardOutput } from "../runtime/native/end_output.ts";
 import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
+import type { MeshError } from "../src/errors.ts";
 import { QuietFailure } from "./command.ts";
 
 const READ_BYTES = 64 * 1024;
@@ -56,8 +57,8 @@ export function joinStandardStreams(channel: ReliableChannel, signal: AbortSigna
     if (Deno.stdin.isTerminal()) end();
   }
 
-  channel.onClose = (error) => error ? reject(error) : resolve();
-  if (channel.error) reject(channel.error);
+  channel.onClose = (error) => error ? reject(explained(error)) : resolve();
+  if (channel.error) channel.onClose(channel.error);
   signal.addEventListener("abort", () => fail(signal.reason, "the pipe was interrupted"));
 
   send().catch((error) => fail(fileError("read standard input", error), "its input failed"));
@@ -67,4 +68,10 @@ export function joinStandardStreams(channel: ReliableChannel, signal: AbortSigna
   });
 
   return promise;
+}
+
+/** A refusal or a reset carries only the peer's own words. */
+function explained(error: MeshError): Error {
+  if (error.code === "REFUSED") return new Error(`The peer refused the pipe: ${error.message}`);
+  return error.code === "RESET" ? new Error(`The pipe was broken off: ${error.message}`) : error;
 }

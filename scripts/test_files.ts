@@ -18,9 +18,9 @@ interface RunOptions {
   timeoutMs: number;
 }
 
-/** The test files among these files and folders. Those that start real peers come first, as they take longest. */
+/** The test files among these files and folders. Those that start other programs come first, being slowest. */
 export function findTests(paths: string[]): string[] {
-  const isSlow = (file: string): number => Number(/\b(system|isolated)Test\(/.test(Deno.readTextFileSync(file)));
+  const isSlow = (file: string): number => Number(/\b(system|isolated)Test\(|"npm"/.test(Deno.readTextFileSync(file)));
   return paths.flatMap(testsUnder).sort().sort((left, right) => isSlow(right) - isSlow(left));
 }
 
