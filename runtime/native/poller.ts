@@ -18,7 +18,7 @@ export const PEER_ENDED = 0x2000;
 export const EDGE_TRIGGERED = 1 << 31;
 
 const TURN_MS = 2;
-const LINGER_NANOSECONDS = 500_000n;
+const LINGER_MS = 1;
 const MAX_SKIPPED_LINGERS = 63;
 const MAX_EVENTS = 64;
 
@@ -59,7 +59,6 @@ class Poller {
   readonly #ready = new Int32Array(MAX_EVENTS * EVENT_WORDS);
   readonly #change = new Int32Array(EVENT_WORDS);
   readonly #pollDescriptors = Int32Array.of(this.#epoll, READABLE, this.#stopSignal, READABLE);
-  readonly #lingerTime = BigInt64Array.of(0n, LINGER_NANOSECONDS);
 
   /** Keys are not descriptors, because a handler may close one and open another with the same number. */
   #nextKey = 0;
@@ -104,12 +103,17 @@ class Poller {
   async #run(): Promise<void> {
     do {
       await libc.pollInBackground(this.#pollDescriptors, 2n, -1);
-      const turnEnd = performance.now() + TURN_MS;
+      let turnEnd = performance.now() + TURN_MS;
 
-      while (this.#dispatch()) {
+      for (let count = this.#wait(0); count > 0; count = this.#linger()) {
+        this.#dispatch(count);
+
         // What the handlers left for `Clock.soon` runs here, before the next wait.
         await undefined;
-        if (performance.now() > turnEnd || !this.#linger()) break;
+        if (performance.now() < turnEnd) continue;
+
+        await new Promise((resolve) => setImmediate(resolve));
+        turnEnd = performance.now() + TURN_MS;
       }
     } while (current === this);
 
@@ -117,27 +121,30 @@ class Poller {
     libc.close(this.#stopSignal);
   }
 
-  /** Waits a moment on the main thread. Returns whether anything became ready. */
-  #linger(): boolean {
-    if (this.#lingersToSkip > 0) {
-      this.#lingersToSkip--;
-      return false;
-    }
-
-    if (libc.ppoll(this.#pollDescriptors, 2n, this.#lingerTime, null) > 0) {
-      this.#lingerBackOff = Math.max(0, this.#lingerBackOff - 1);
-      return true;
-    }
-
-    this.#lingersToSkip = this.#lingerBackOff;
-    this.#lingerBackOff = Math.min(MAX_SKIPPED_LINGERS, 2 * this.#lingerBackOff + 1);
-    return false;
+  /** Waits on the main thread. Returns how many events there are. */
+  #wait(timeoutMs: number): number {
+    return libc.epoll_wait(this.#epoll, this.#ready, MAX_EVENTS, timeoutMs);
   }
 
-  /** Returns whether anything was ready. */
-  #dispatch(): boolean {
-    const count = libc.epoll_wait(this.#epoll, this.#ready, MAX_EVENTS, 0);
+  #linger(): number {
+    if (this.#lingersToSkip > 0) {
+      this.#lingersToSkip--;
+      return this.#wait(0);
+    }
 
+    const count = this.#wait(LINGER_MS);
+
+    if (count > 0) {
+      this.#lingerBackOff >>= 1;
+    } else {
+      this.#lingersToSkip = this.#lingerBackOff;
+      this.#lingerBackOff = Math.min(MAX_SKIPPED_LINGERS, 4 * this.#lingerBackOff + 1);
+    }
+
+    return count;
+  }
+
+  #dispatch(count: number): void {
     for (let word = 0; word < count * EVENT_WORDS; word += EVENT_WORDS) {
       try {
         this.#handlers.get(this.#ready[word + KEY_WORD])?.(this.#ready[word]);
@@ -146,7 +153,5 @@ class Poller {
         reportError(error);
       }
     }
-
-    return count > 0;
   }
 }

@@ -22,6 +22,13 @@ const OVERFLOW_SHARE = 0.2;
 const MIN_RTT_LIFE_MS = 10_000;
 const RTT_PROBE_MS = 200;
 
+/**
+ * The longest pause in the acknowledgements that the window bridges. On a short path the pauses are a busy process at
+ * either end, and bridging long ones would only keep a queue standing in the receiver's socket.
+ */
+const MAX_PAUSE_MS = 100;
+const SHORT_PATH_PAUSE_MS = 10;
+
 /** Timers fire late; the pacer may catch up by this much. */
 const PACING_BURST_MS = 4;
 
@@ -257,7 +264,8 @@ export class Bbr {
 
   #updateLimits(): void {
     const bandwidth = this.#bandwidth.value;
-    const allowance = Math.min(this.#bunchedBytes.value, bandwidth * 100) + 3 * this.#quantum;
+    const longestPauseMs = Math.min(MAX_PAUSE_MS, Math.max(SHORT_PATH_PAUSE_MS, 4 * this.#minRtt));
+    const allowance = Math.min(this.#bunchedBytes.value, bandwidth * longestPauseMs) + 3 * this.#quantum;
     const grown = this.#window + this.#meter.newlyDelivered;
 
     if (this.#mode === "startup") {

@@ -159,6 +159,9 @@ Deno.test("a socket that is never empty leaves time for timers and other I/O", a
     while (count < 100) await new Promise((resolve) => setTimeout(resolve, 1));
     await Deno.stat(".");
 
+    using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+    for (const end of await Promise.all([listener.accept(), Deno.connect(listener.addr)])) end.close();
+
     assert.ok(count < limit);
     socket.close();
   }

@@ -30,7 +30,7 @@ const NUDGE_BACKOFF = 3;
 const MAX_NUDGES = 7;
 
 const runs = new BufferPool(64 * 1024, 32);
-const singles = new BufferPool(MAX_BODY_BYTES, 1024);
+const singles = new BufferPool(MAX_BODY_BYTES, 2048);
 
 export class Receiver {
   /** When an ack has to leave: 0 for at once, Infinity if none is owed. */
