@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { dirname } from "node:path";
-import { listeningPort, ROOT } from "./support/cli.ts";
+import { copyCheckout } from "./support/checkout.ts";
+import { listeningPort } from "./support/cli.ts";
 import { mustRun, start, temporaryFolder } from "./support/process.ts";
 import { echoes, startService } from "./support/tunnel.ts";
 
@@ -22,20 +22,6 @@ const PROGRAM = `
   const failure = await createTestNetwork().openMesh().link("nobody").catch((error) => error);
   console.log(await new Response(stream.readable).text(), failure instanceof MeshError, typeof openTox);
 `;
-
-/** A repository with the checkout's files as they are now, committed or not. */
-async function copyCheckout(target: string) {
-  const listing = await mustRun(["git", "ls-files", "--cached", "--others", "--exclude-standard"], { cwd: ROOT });
-  const deleted = (await mustRun(["git", "ls-files", "--deleted"], { cwd: ROOT })).split("\n");
-
-  for (const file of listing.split("\n").filter((file) => !deleted.includes(file) && !file.startsWith("tests/"))) {
-    Deno.mkdirSync(dirname(`${target}/${file}`), { recursive: true });
-    Deno.copyFileSync(ROOT + file, `${target}/${file}`);
-  }
-
-  const commit = "git init -q && git add . && git -c user.name=test -c user.email=test@invalid commit -qm copy";
-  await mustRun(["sh", "-c", commit], { cwd: target });
-}
 
 /** Shares, forwards and runs a program with what was installed in the folder. */
 async function assertWorks(cwd: string) {

@@ -1,44 +1,11 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { userInfo } from "node:os";
 import { listeningPort, User } from "../support/cli.ts";
 import { isolatedTest } from "../support/namespace.ts";
-import { mustRun, run, start } from "../support/process.ts";
+import { run } from "../support/process.ts";
+import { SSH, startSshServer } from "../support/ssh_server.ts";
 import { systemTest } from "../support/system.ts";
 import { startTunnel } from "../support/tunnel.ts";
-
-/** Starts sshd on port 22, and gives the ssh options that log in to it. */
-async function startSshServer(folder: string) {
-  for (const key of ["host", "user"]) {
-    await mustRun(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", `${folder}/${key}`]);
-  }
-
-  // Debian's sshd insists on this folder, which only its service makes.
-  Deno.mkdirSync("/run/sshd", { recursive: true });
-
-  const settings = [`AuthorizedKeysFile=${folder}/user.pub`, "StrictModes=no", "PidFile=none", "UsePAM=yes"];
-  const server = start([
-    "/usr/sbin/sshd",
-    "-De",
-    "-f/dev/null",
-    `-h${folder}/host`,
-    ...settings.map((text) => `-o${text}`),
-  ]);
-  await server.line(/Server listening/, "stderr");
-
-  const options = ["BatchMode=yes", "StrictHostKeyChecking=no", "UserKnownHostsFile=/dev/null", "IdentityAgent=none"];
-  const ssh = [
-    "ssh",
-    "-F/dev/null",
-    `-i${folder}/user`,
-    `-l${userInfo().username}`,
-    ...options.map((text) => `-o${text}`),
-  ];
-
-  return Object.assign(server, { ssh });
-}
-
-const SSH = { packages: ["openssh-client", "openssh-server"] };
 
 isolatedTest(import.meta, "ssh works through forward, and through pipe as its ProxyCommand", SSH, async () => {
   await using server = new User();
