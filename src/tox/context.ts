@@ -41,6 +41,9 @@ export interface Context extends Environment {
   /** Whether an X25519 may be spent on a stranger now. */
   readonly mayCompute: () => boolean;
 
+  /** Takes what was thrown where the node has to carry on. */
+  report(error: unknown): void;
+
   /** Whether there is a UDP socket of this address's family. */
   canSend(to: Address): boolean;
 

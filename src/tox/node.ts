@@ -1,13 +1,13 @@
 /** A whole Tox node below the messenger: DHT, onion, relays and friend connections, behind one entry for datagrams. */
 
-import { type Address, formatAddress, isIpv6, scopeOf } from "../address.ts";
+import { type Address, isIpv6, scopeOf } from "../address.ts";
 import { encodeHex } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import { generateKeyPair, type KeyPair } from "../crypto/nacl.ts";
 import { Drops } from "../drops.ts";
 import type { Environment } from "../environment.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../network.ts";
-import { RateLimiter, TokenBucket } from "../rate_limit.ts";
+import { TokenBucket } from "../rate_limit.ts";
 import { type Context, Kind, MAX_DATAGRAM_BYTES } from "./context.ts";
 import { type BootstrapInfo, encodeBootstrapInfo, INFO_REQUEST_BYTES } from "./dht/bootstrap_info.ts";
 import { Dht } from "./dht/dht.ts";
@@ -25,25 +25,12 @@ import type { Proxy } from "./relay/proxy.ts";
 import type { RelayServer } from "./relay/server.ts";
 import { RelayPool } from "./relay_pool.ts";
 import { SharedKeys } from "./shared_keys.ts";
-
-/** Requests whose replies go to an address that may be forged, and are larger than the request. */
-const REQUESTS_PER_SOURCE = { perSecond: 50, burst: 200, sources: 4096 };
-
-/** Everything else but data packets: mostly onion traffic, of which one busy hop brings much. */
-const PACKETS_PER_SOURCE = { perSecond: 500, burst: 1000, sources: 4096 };
+import { SourceLimits } from "./source_limits.ts";
 
 const PING_BYTES = 82;
 const NEW_KEYS_PER_SECOND = 1000;
 const ADDRESS_CHECK_INTERVAL_MS = 5000;
 const MAX_SAVED_NODES = 64;
-
-const AMPLIFYING_KINDS: ReadonlySet<number> = new Set([
-  Kind.pingRequest,
-  Kind.nodesRequest,
-  Kind.cookieRequest,
-  Kind.lanDiscovery,
-  Kind.bootstrapInfo,
-]);
 
 const KINDS: ReadonlySet<number> = new Set(Object.values(Kind));
 
@@ -81,6 +68,9 @@ export class ToxNode {
   /** An onion message for our long-term key, of a kind that friend connections do not use. */
   onMessage: (sender: Uint8Array, message: Uint8Array) => void = () => {};
 
+  /** Something threw while a packet was handled: a fault of ours or of a callback. The node carries on. */
+  onFault: (error: unknown) => void = () => this.drops.count("internal_error");
+
   readonly drops: Drops;
   readonly dht: Dht;
   readonly onion: OnionClient;
@@ -98,8 +88,7 @@ export class ToxNode {
   readonly #store: AnnounceStore;
   readonly #lan: LanDiscovery | undefined;
   readonly #friends: FriendList | undefined;
-  readonly #requestLimiter = new RateLimiter(REQUESTS_PER_SOURCE);
-  readonly #packetLimiter = new RateLimiter(PACKETS_PER_SOURCE);
+  readonly #sources: SourceLimits;
   readonly #addressAlarm: Alarm;
   #addresses: string[];
   #usesPrivateNetwork = false;
@@ -114,6 +103,7 @@ export class ToxNode {
 
     this.drops = options.drops ?? new Drops();
     this.#options = options;
+    this.#sources = new SourceLimits(clock, this.drops);
     this.#sockets = [...options.sockets ?? []];
     this.#addresses = options.network.addresses();
     this.#addressAlarm = new Alarm(clock, () => this.#checkAddresses());
@@ -125,6 +115,7 @@ export class ToxNode {
       mayCompute,
       drops: this.drops,
       dhtKeys: new SharedKeys(nacl, dhtKeys, mayCompute),
+      report: (error) => this.onFault(error),
       canSend: (to) => this.#socketFor(to) !== undefined,
       send: (to, bytes, size) => this.#socketFor(to)?.send(to, bytes, size),
     };
@@ -139,7 +130,7 @@ export class ToxNode {
 
     this.dht.onChange = () => this.#onChange();
     this.#relays.onChange = (error) => this.#onRelayChange(error);
-    this.#relays.onOnion = (packet) => this.onion.receive(packet) || this.drops.count("tox_unreadable");
+    this.#relays.onOnion = (packet) => this.#receiveRelayed(packet, () => this.onion.receive(packet));
     if (options.keys === undefined) return;
 
     const keys = new SharedKeys(nacl, options.keys);
@@ -160,11 +151,8 @@ export class ToxNode {
 
     this.self = { keys, announcement };
     this.dht.onMessage = (sender, message) => friends.receiveRouted(sender, message);
-    this.#relays.onPacket = (origin, packet) => {
-      if (packet.length > MAX_DATAGRAM_BYTES || !friends.netCrypto.receive(origin, packet)) {
-        this.drops.count("tox_unreadable");
-      }
-    };
+    this.#relays.onPacket = (origin, packet) =>
+      this.#receiveRelayed(packet, () => friends.netCrypto.receive(origin, packet));
     this.#addressAlarm.setAfter(ADDRESS_CHECK_INTERVAL_MS);
   }
 
@@ -195,7 +183,7 @@ export class ToxNode {
   /** Makes this node the first onion hop for the clients of a relay that runs under the same DHT keys. */
   serveRelay(server: RelayServer): void {
     server.onOnionRequest = (client, request, from) => {
-      if (this.#admit(from, Kind.onionRequestA)) this.#hop.receiveRelayed(client, from, request);
+      if (this.#sources.admit(from, Kind.onionRequestA)) this.#hop.receiveRelayed(client, from, request);
     };
 
     this.#hop.onRelayResponse = (client, packet) => server.sendOnionResponse(client, packet);
@@ -230,13 +218,12 @@ export class ToxNode {
 
   /** Takes a datagram. False if it is not a genuine Tox packet: it is then unchanged, and may be another protocol's. */
   receive(from: Address, packet: Uint8Array): boolean {
-    const kind = packet[0];
-    if (this.#isClosed || packet.length > MAX_DATAGRAM_BYTES) return false;
-    if (kind === Kind.data) return this.#friends?.netCrypto.receive(from, packet) ?? false;
-
-    // Every telehash packet in the clear starts as a ping request does, and must not count against the limits.
-    if (!KINDS.has(kind) || (kind === Kind.pingRequest && packet.length !== PING_BYTES)) return false;
-    return this.#admit(from, kind) && this.#dispatch(from, packet);
+    try {
+      return !this.#isClosed && packet.length <= MAX_DATAGRAM_BYTES && this.#receive(from, packet);
+    } catch (error) {
+      this.onFault(error);
+      return true;
+    }
   }
 
   /** Tells friends that we are going. Safe to call twice. */
@@ -251,6 +238,23 @@ export class ToxNode {
     this.dht.close();
     this.#relays.close();
     for (const socket of this.#ownSockets) socket.close();
+  }
+
+  #receive(from: Address, packet: Uint8Array): boolean {
+    const kind = packet[0];
+    if (kind === Kind.data) return this.#friends?.netCrypto.receive(from, packet) ?? false;
+
+    // Every telehash packet in the clear starts as a ping request does, and must not count against the limits.
+    if (!KINDS.has(kind) || (kind === Kind.pingRequest && packet.length !== PING_BYTES)) return false;
+    return this.#sources.admit(from, kind) && this.#dispatch(from, packet);
+  }
+
+  #receiveRelayed(packet: Uint8Array, handle: () => boolean): void {
+    try {
+      if (packet.length > MAX_DATAGRAM_BYTES || !handle()) this.drops.count("tox_unreadable");
+    } catch (error) {
+      this.onFault(error);
+    }
   }
 
   #dispatch(from: Address, packet: Uint8Array): boolean {
@@ -288,16 +292,6 @@ export class ToxNode {
 
     this.#context.send(from, encodeBootstrapInfo(this.#options.info));
     return true;
-  }
-
-  #admit(from: Address, kind: number): boolean {
-    // Many nodes may share one private address, and nobody on the internet can be the victim of replies to it.
-    const source = scopeOf(from.ip) === "public" ? from.ip : formatAddress(from);
-    const limiter = AMPLIFYING_KINDS.has(kind) ? this.#requestLimiter : this.#packetLimiter;
-    const isAllowed = limiter.take(source, this.#context.clock.now());
-
-    if (!isAllowed) this.drops.count("tox_rate_limit");
-    return isAllowed;
   }
 
   #socketFor(to: Address): Pick<DatagramSocket, "local" | "send"> | undefined {

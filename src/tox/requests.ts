@@ -22,6 +22,7 @@ export class Requests<Value> {
   readonly #minPatienceMs: number;
   readonly #pending = new Map<string, Pending<Value>>();
   #roundTripMs: number;
+  #isClosed = false;
 
   constructor(environment: Environment, minPatienceMs: number) {
     this.#environment = environment;
@@ -35,8 +36,10 @@ export class Requests<Value> {
     const id = randomBytes(random, REQUEST_ID_BYTES);
     const patience = Math.min(MAX_PATIENCE_MS, Math.max(this.#minPatienceMs, 2.5 * this.#roundTripMs));
 
+    const timer = clock.after(patience, () => this.#isClosed || onOverdue());
+
     this.#forgetOldest();
-    this.#pending.set(encodeHex(id), { value, sentAt: clock.now(), timer: clock.after(patience, onOverdue) });
+    this.#pending.set(encodeHex(id), { value, sentAt: clock.now(), timer });
     return id;
   }
 
@@ -57,6 +60,7 @@ export class Requests<Value> {
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const { timer } of this.#pending.values()) timer.cancel();
     this.#pending.clear();
   }

@@ -55,8 +55,24 @@ async function assertServesOurOwn() {
   assert.match((await client.run(["ping", invite, "-c", "1", ...tcpOnly])).stdout, /tcp:/);
 }
 
+async function assertServesIpv6() {
+  await using owner = new User();
+  await using server = new User();
+  await using client = new User();
+
+  const listen = ["--listen", "udp://[::1]:0"];
+  const options = ["--tox-node", (await startRouter(owner, listen)).line, ...listen];
+  await server.start(["share", "9", "--allow", await client.hashname(), ...options]).line();
+  await client.start(["ping", await server.hashname(), "-c", "200", "-i", "0.1", ...options]).line(/\[::1\].* direct/);
+}
+
 isolatedTest(import.meta, "router --tox serves stock clients by UDP and by TCP, and keeps its key", {
   packages: LIBTOXCORE_PACKAGES,
 }, async () => {
-  await Promise.all([assertBecomeFriends(true, 20001), assertBecomeFriends(false, 20002), assertServesOurOwn()]);
+  await Promise.all([
+    assertBecomeFriends(true, 20001),
+    assertBecomeFriends(false, 20002),
+    assertServesOurOwn(),
+    assertServesIpv6(),
+  ]);
 });

@@ -77,6 +77,7 @@ export class ToxTransport implements Transport {
       else this.#pipeTo(sender).receiveLetter(letter);
     };
 
+    this.node.onFault = (error) => mesh.report(error);
     if (udp !== undefined) udp.divert = (from, packet) => this.node.receive(from, packet);
   }
 

@@ -9,6 +9,7 @@ import { randomBelow, randomBytes } from "../../random.ts";
 import { TokenBucket } from "../../rate_limit.ts";
 import { type Context, Kind, mayReach, sameAddress } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
+import { closestTo } from "./distance.ts";
 import { type Contact, RoutingTable } from "./routing_table.ts";
 import { Rpc } from "./rpc.ts";
 import { DhtSearch, NAT_PING_ID } from "./search.ts";
@@ -20,6 +21,8 @@ const TICK_MS = 10_000;
 const NEIGHBOUR_SILENCE_MS = 20_000;
 const CONTACT_SILENCE_MS = 110_000;
 const EXPLORE_INTERVAL_MS = 60_000;
+const MEND_INTERVAL_MS = 900_000;
+const GAPS_PER_MEND = 4;
 const MAX_MISSES = 2;
 
 const FIRST_JOIN_RETRY_MS = 500;
@@ -53,8 +56,11 @@ export class Dht {
   readonly #tickAlarm: Alarm;
   readonly #joinAlarm: Alarm;
   #joinWalks: Walk[] = [];
+  #mendWalks: Walk[] = [];
   #joinRetryMs = FIRST_JOIN_RETRY_MS;
   #exploredAt = -Infinity;
+  #mendedAt = -Infinity;
+  #isClosed = false;
 
   constructor(context: Context) {
     this.#context = context;
@@ -139,8 +145,9 @@ export class Dht {
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const search of this.#searches) search.close();
-    for (const walk of this.#joinWalks) walk.close();
+    for (const walk of [...this.#joinWalks, ...this.#mendWalks]) walk.close();
 
     this.#tickAlarm.stop();
     this.#joinAlarm.stop();
@@ -178,23 +185,41 @@ export class Dht {
 
     for (const walk of this.#joinWalks) walk.close();
 
-    this.#joinWalks = [dhtKeys.publicKey, randomBytes(random, KEY_BYTES)].map((target) => {
-      const walk = new Walk(clock, target, (node, key, answer) => {
-        this.#greetedAt.set(nameOf(node), clock.now());
-        this.#rpc.askNodes(node, key, answer);
-      });
-
-      walk.offer([...chosen, ...this.table.closest(target, WALK_WIDTH)]);
-      return walk;
-    });
+    this.#joinWalks = [dhtKeys.publicKey, randomBytes(random, KEY_BYTES)]
+      .map((target) => this.#walk(target, [...chosen, ...this.table.closest(target, WALK_WIDTH)]));
 
     this.#joinWalks[0].onSettled = () => clock.soon(() => this.#onJoinSettled());
     this.#joinAlarm.setAfter(this.#joinRetryMs + (this.isConnected ? TICK_MS : 0));
     this.#joinRetryMs = Math.min(LAST_JOIN_RETRY_MS, this.#joinRetryMs * 2);
   }
 
+  /**
+   * Neighbours that joined by way of each other may all be ignorant of the keys next door, and a walk that strays among
+   * them then ends there. Nodes that are further off know both sides.
+   */
+  #mendGaps(): void {
+    for (const walk of this.#mendWalks) walk.close();
+
+    this.#mendedAt = this.#context.clock.now();
+    this.#mendWalks = this.table.gaps().slice(0, GAPS_PER_MEND).map(({ target, outsiders }) =>
+      this.#walk(target, closestTo(target, outsiders, NODES_PER_RESPONSE, ({ isOpen }) => isOpen))
+    );
+  }
+
+  #walk(target: Uint8Array, starts: NodeInfo[]): Walk {
+    const { clock } = this.#context;
+
+    const walk = new Walk(clock, target, (node, key, answer) => {
+      this.#greetedAt.set(nameOf(node), clock.now());
+      this.#rpc.askNodes(node, key, answer);
+    });
+
+    walk.offer(starts);
+    return walk;
+  }
+
   #onJoinSettled(): void {
-    if (!this.isConnected) return;
+    if (this.#isClosed || !this.isConnected) return;
 
     // A network that is itself just starting has more to tell a moment later.
     const isThin = this.table.contacts.length < WALK_WIDTH && this.#joinRetryMs < TICK_MS;
@@ -226,6 +251,7 @@ export class Dht {
       }
     }
 
+    if (now - this.#mendedAt >= MEND_INTERVAL_MS) this.#mendGaps();
     this.#tickAlarm.setAfter(TICK_MS);
   }
 

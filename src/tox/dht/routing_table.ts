@@ -73,6 +73,17 @@ export class RoutingTable {
     return closestTo(target, this.#all, count, (contact) => contact.misses === 0 && accept(contact));
   }
 
+  /** For each empty bucket that is further than some contact: a key in it, and the contacts that are further still. */
+  gaps(): { target: Uint8Array; outsiders: Contact[] }[] {
+    const filled = [...this.#buckets].filter(([, contacts]) => contacts.length > 0).map(([index]) => index);
+    const indexes = Array.from({ length: Math.max(0, ...filled) }, (_, index) => index);
+
+    return indexes.filter((index) => !filled.includes(index)).map((index) => ({
+      target: this.#base.map((byte, place) => place === index >> 3 ? byte ^ 0x80 >> (index & 7) : byte),
+      outsiders: filled.filter((other) => other < index).flatMap((other) => this.#buckets.get(other)!),
+    }));
+  }
+
   #bucketOf(publicKey: Uint8Array): Contact[] {
     return this.#buckets.get(bucketIndex(this.#base, publicKey) ?? -1) ?? [];
   }

@@ -7,7 +7,7 @@ import { equalBytes } from "../../bytes.ts";
 import type { Clock } from "../../clock.ts";
 import { sameAddress } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
-import { compareDistance } from "./distance.ts";
+import { compareDistance, oppositeInBucket } from "./distance.ts";
 
 /** How many of the closest nodes a walk settles on. */
 export const WALK_WIDTH = 8;
@@ -33,7 +33,8 @@ interface Candidate {
   node: NodeInfo;
   state: "new" | "asked" | "answered" | "failed";
   hasAnswered: boolean;
-  isWidened: boolean;
+  isWidened?: boolean;
+  isExhausted?: boolean;
   failures: number;
   retryAt: number;
 }
@@ -76,6 +77,19 @@ export class Walk {
     }
   }
 
+  /**
+   * For a walk that has not found what it wants. A node lists four of the eight in a bucket, and if those are all
+   * dead or behind NAT, the walk ends there. This asks for the other four, once for each of the closest nodes.
+   */
+  lookFurther(): void {
+    for (const candidate of this.#candidates.filter(({ hasAnswered }) => hasAnswered).slice(0, WALK_WIDTH)) {
+      if (candidate.isExhausted || this.#questionsLeft <= 0) continue;
+
+      candidate.isExhausted = true;
+      this.#send(candidate.node, oppositeInBucket(candidate.node.publicKey, this.#target), () => {});
+    }
+  }
+
   close(): void {
     this.#isClosed = true;
   }
@@ -84,7 +98,7 @@ export class Walk {
     const known = this.#candidates.find((candidate) => equalBytes(candidate.node.publicKey, node.publicKey));
 
     if (known === undefined) {
-      this.#candidates.push({ node, state: "new", hasAnswered: false, isWidened: false, failures: 0, retryAt: 0 });
+      this.#candidates.push({ node, state: "new", hasAnswered: false, failures: 0, retryAt: 0 });
       this.#candidates.sort((left, right) => compareDistance(this.#target, left.node.publicKey, right.node.publicKey));
       if (this.#candidates.length > MAX_CANDIDATES) this.#evict();
     } else if (known.state === "failed") {

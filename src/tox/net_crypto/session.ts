@@ -71,7 +71,7 @@ export class Session {
     this.#cipher = parts.cipher;
     this.#routes = parts.routes;
     this.#listener = listener;
-    this.#incoming = new ReceiveQueue((packet) => this.#isClosed || listener.onPacket(packet));
+    this.#incoming = new ReceiveQueue((packet) => this.#deliver(packet));
     this.#alarm = new Alarm(context.clock, () => this.#onAlarm());
   }
 
@@ -175,6 +175,15 @@ export class Session {
     else if (id === KILL_ID) this.#onKill();
     else if (id >= FIRST_LOSSY_ID && id <= LAST_LOSSY_ID) this.#listener.onPacket(payload);
     else this.#context.drops.count("tox_malformed");
+  }
+
+  /** A listener that throws must not strand the packets that were waiting behind this one. */
+  #deliver(packet: Uint8Array): void {
+    try {
+      if (!this.#isClosed) this.#listener.onPacket(packet);
+    } catch (error) {
+      this.#context.report(error);
+    }
   }
 
   /** A last acknowledgement may have come just before, and its receipt must not be lost with the session. */

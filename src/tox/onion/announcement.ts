@@ -72,6 +72,11 @@ export class Announcement {
     }
   }
 
+  /** A walk that ended early would leave us announced where nobody looks. */
+  lookFurther(): void {
+    this.#walk.lookFurther();
+  }
+
   renew(posts: readonly Post[]): void {
     const nodes = posts.map(({ node }) => encodeHex(node.publicKey));
     this.#walk.repeat(this.#walk.closest.filter((node) => nodes.includes(encodeHex(node.publicKey))));

@@ -142,6 +142,7 @@ export class OnionClient {
     for (const announcement of this.#announcements) {
       announcement.renew(announcement.posts.filter((post) => post === next || now - post.answeredAt > RENEW_AFTER_MS));
       announcement.explore();
+      announcement.lookFurther();
     }
 
     if (this.#announcements.size > 0) this.#alarm.setAfter(TICK_MS);

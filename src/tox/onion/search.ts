@@ -14,6 +14,7 @@ import type { HopChoice } from "./hop_choice.ts";
 import { Stored } from "./packets.ts";
 
 const FIRST_ROUND_MS = 200;
+const STUCK_AFTER_MS = 4000;
 
 /** The wait before the next round, as a share of the time spent searching so far. */
 const BACK_OFF = 1 / 3;
@@ -95,6 +96,8 @@ export class OnionSearch {
     this.explore();
 
     const elapsed = this.#context.clock.now() - this.#startedAt;
+    if (elapsed >= STUCK_AFTER_MS && this.#leads.size === 0) this.#walk.lookFurther();
+
     this.#alarm.setAfter(Math.min(this.#options.maxIntervalMs, Math.max(FIRST_ROUND_MS, elapsed * BACK_OFF)));
   }
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { bucketIndex } from "../../../src/tox/dht/distance.ts";
+import { bucketIndex, oppositeInBucket } from "../../../src/tox/dht/distance.ts";
 import { BUCKET_SIZE, MAX_PER_IP_IN_BUCKET, RoutingTable } from "../../../src/tox/dht/routing_table.ts";
 import { fuzz } from "../../support/fuzz.ts";
 
@@ -27,6 +27,11 @@ function apply(table, { action, ...node }) {
 fuzz("the bucket index is 255 less the logarithm of the distance", fc.tuple(key, key), ([base, other]) => {
   const apart = distance(base, other);
   assert.equal(bucketIndex(base, other), apart === 0n ? undefined : 256 - apart.toString(2).length);
+});
+
+fuzz("the opposite key is the furthest one in the same bucket", fc.tuple(key, key), ([base, other]) => {
+  const index = bucketIndex(base, other) ?? 255;
+  assert.equal(distance(other, oppositeInBucket(base, other)), 2n ** BigInt(255 - index) - 1n);
 });
 
 fuzz("a table holds no key twice, not its own, and within its limits", fc.tuple(key, steps), ([base, history]) => {
@@ -61,6 +66,15 @@ fuzz("adding evicts nobody, and succeeds just when it is wanted", fc.tuple(key, 
     if (step.action === "add") assert.equal(wasAdded, isWanted);
     if (wasAdded) assert.deepEqual(table.get(step.publicKey).address, step.address);
   }
+}, 50);
+
+fuzz("the gaps are the empty buckets before the last that has a contact", fc.tuple(key, steps), ([base, history]) => {
+  const table = new RoutingTable(base);
+  for (const step of history) apply(table, step);
+
+  const filled = new Set(table.contacts.map(({ publicKey }) => bucketIndex(base, publicKey)));
+  const empty = [...Array(Math.max(0, ...filled)).keys()].filter((index) => !filled.has(index));
+  assert.deepEqual(table.gaps().map(({ target }) => bucketIndex(base, target)), empty);
 }, 50);
 
 fuzz("the closest contacts are those that sorting finds", fc.tuple(key, steps, key), ([base, history, target]) => {

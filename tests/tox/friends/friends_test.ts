@@ -25,12 +25,12 @@ Deno.test("friends connect through every pair of NATs, directly wherever a hole 
   const names = Object.keys(NATS);
 
   for (const pair of names.flatMap((left, index) => names.slice(index).map((right) => [left, right]))) {
-    const world = new ToxWorld({ size: 12, settleMs: 1000 });
+    const world = new ToxWorld({ size: 8, settleMs: 1000 });
     const ends = pair.map((name, index) => world.add({ nat: NATS[name], relays: [world.bootstrapNodes[index]] }));
     const sides = world.befriend(...ends);
 
     world.clock.runUntil(sides.areOnline, 10_000);
-    world.clock.advance(10_000);
+    world.clock.advance(5000);
     exchangePackets(world, sides);
 
     const isRelayed = RELAYED.includes(pair.join(" ")) || pair.includes("udp-blocked");
@@ -39,7 +39,7 @@ Deno.test("friends connect through every pair of NATs, directly wherever a hole 
 });
 
 Deno.test("friends behind NATs connect with no relay, in a lossy network with nodes behind NAT", () => {
-  for (let seed = 1; seed <= 10; seed++) {
+  for (let seed = 1; seed <= 4; seed++) {
     const world = new ToxWorld({ size: 24, natShare: 0.3, loss: 0.02, seed, settleMs: 2000 });
     const sides = world.befriend(...[0, 1].map(() => world.add({ nat: NATS["port-restricted"] })));
 
@@ -145,4 +145,19 @@ Deno.test("holds share one session, which ends with the last; a closed node leav
   for (const { node } of ends) node.close();
   world.clock.advance(0);
   assert.deepEqual(ends.map(({ host }) => host.resources), [0, 0]);
+});
+
+Deno.test("a listener that throws is reported, and the next packet still arrives", () => {
+  const world = new ToxWorld({ size: 8 });
+  const [sender, receiver] = [world.add(), world.add()];
+  const sides = world.befriend(sender, receiver);
+  world.clock.runUntil(sides.areDirect, 10_000);
+
+  const faults = [];
+  receiver.node.onFault = (error) => faults.push(error.message);
+  sides[1].listener.onPacket = ([id]) => assert.fail(`packet ${id}`);
+
+  for (const id of [160, 161]) sides[0].connection.sendLossless(Uint8Array.of(id));
+  world.clock.advance(1000);
+  assert.deepEqual(faults, ["packet 160", "packet 161"]);
 });

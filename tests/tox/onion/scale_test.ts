@@ -8,6 +8,7 @@ Deno.test("among 1,000 nodes, 99% of lookups survive the loss of 30%, and their 
   assert.equal(large.before.successes, 100);
   assert.ok(large.after.successes >= 99, `${large.after.successes} of 100 succeeded`);
 
-  const growth = large.before.messages / small.before.messages;
-  assert.ok(growth <= Math.log(1000) / Math.log(100), `ten times the nodes cost ${growth} times the messages`);
+  for (const growth of [large.before.messages / small.before.messages, large.nodesPerWalk / small.nodesPerWalk]) {
+    assert.ok(growth <= Math.log(1000) / Math.log(100), `ten times the nodes cost ${growth} times as much`);
+  }
 });
