@@ -1,3 +1,4 @@
+// @ts-nocheck: a test helper, which benchmarks use too.
 /**
  * Stock libtoxcore as a test peer, driven by FFI in this process, which must be inside a network namespace.
  *

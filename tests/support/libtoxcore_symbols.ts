@@ -1,3 +1,4 @@
+// @ts-nocheck: a test helper, which benchmarks use too.
 /** The parts of libtoxcore's C interface that the tests use, and the shape of its callbacks. */
 
 const TYPES = {

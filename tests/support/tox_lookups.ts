@@ -1,7 +1,8 @@
+// @ts-nocheck: a test helper, which benchmarks use too.
 /** Lookups in a large simulated Tox network, before and after a part of it vanishes. */
 
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import { randomFraction } from "../../src/random.ts";
+import { randomBytes, randomFraction } from "../../src/random.ts";
 import { Kind } from "../../src/tox/context.ts";
 import { SharedKeys } from "../../src/tox/shared_keys.ts";
 import { ToxWorld } from "./tox_world.ts";
@@ -9,6 +10,8 @@ import { ToxWorld } from "./tox_world.ts";
 /** The command line's default timeout. */
 const PATIENCE_MS = 30_000;
 const RESEND_MS = 2000;
+const WALKS = 25;
+const WALK_MS = 4000;
 
 /**
  * Builds a network with 30% of its nodes behind NAT, in which `pairs` nodes are announced and as many look for them.
@@ -28,12 +31,36 @@ export function measureLookups({ size, pairs, seed = 1 }) {
   world.clock.advance(20_000);
 
   const before = lookUp(world, seekers, targets);
+  const nodesPerWalk = walkToAbsentKeys(world, seekers.slice(0, WALKS), targets);
 
   const lots = world.members.map((member) => ({ member, lot: randomFraction(world.network.random) }));
   lots.sort((left, right) => left.lot - right.lot);
   for (const { member } of lots.slice(0, Math.round(0.3 * size))) member.host.crash();
 
-  return { before, after: lookUp(world, seekers, targets.toReversed()) };
+  return { nodesPerWalk, before, after: lookUp(world, seekers, targets.toReversed()) };
+}
+
+/** A lookup can end early by luck. A walk to a key that is not there cannot: this is how many nodes one asks. */
+function walkToAbsentKeys(world, seekers, targets) {
+  const announced = new Set(targets.map(({ keys }) => keys.publicKey.toHex()));
+  const askedByKey = new Map();
+
+  world.network.filter = ({ to, bytes }) => {
+    const asker = bytes[0] === Kind.announceRequest && bytes.subarray(25, 57).toHex();
+    if (asker && !announced.has(asker)) askedByKey.set(asker, (askedByKey.get(asker) ?? new Set()).add(to.ip));
+    return true;
+  };
+
+  const searches = seekers.map(({ host, node }) =>
+    node.onion.search(randomBytes(host.random, 32), { onLead() {}, maxIntervalMs: 60_000 })
+  );
+
+  world.clock.advance(WALK_MS);
+  for (const search of searches) search.close();
+
+  // A key that asked one node only was testing a path.
+  const counts = [...askedByKey.values()].map(({ size }) => size).filter((size) => size > 1);
+  return counts.reduce((total, count) => total + count) / counts.length;
 }
 
 /** A lookup has succeeded when a message has reached the target. Its cost is the onion packets that the seeker sent. */

@@ -1,5 +1,7 @@
+// @ts-nocheck: a test helper, which benchmarks use too.
 /** Tox nodes on the simulated network. */
 
+import assert from "node:assert/strict";
 import { systemEnvironment } from "../../runtime/environment.ts";
 import { generateKeyPair, type Nacl } from "../../src/crypto/nacl.ts";
 import { ToxNode } from "../../src/tox/node.ts";
@@ -57,6 +59,7 @@ export class ToxWorld {
 
     const dhtKeys = generateKeyPair(host.nacl, host.random);
     const node = new ToxNode({ environment: host, network: host, keys, dhtKeys, ...options });
+    node.onFault = assert.ifError;
     if (udp) node.attach(host.bind({ ip: "0.0.0.0", port: TOX_PORT }));
 
     if (hostsRelay) {
