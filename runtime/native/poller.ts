@@ -127,9 +127,13 @@ class Poller {
   }
 
   #linger(): number {
+    // What is there already says nothing about whether waiting pays.
+    const ready = this.#wait(0);
+    if (ready > 0) return ready;
+
     if (this.#lingersToSkip > 0) {
       this.#lingersToSkip--;
-      return this.#wait(0);
+      return 0;
     }
 
     const count = this.#wait(LINGER_MS);
