@@ -13,6 +13,9 @@ export const MAX_PAYLOAD_BYTES = 68 * 1024;
 const MAX_PIECES = 1024;
 const MAX_UNFINISHED_PAYLOADS = 32;
 
+/** A payload that this many have overtaken is lost. Its pieces must be gone before its serial comes round again. */
+const MAX_SERIALS_BEHIND = 4096;
+
 interface Unfinished {
   readonly pieces: Map<number, Uint8Array>;
   bytes: number;
@@ -31,7 +34,7 @@ export class Pieces {
   split(frame: Frame, room: number): Frame[] {
     const buffer = new Uint8Array(this.#format.overhead(frame) + frame.bodyLength);
     const payload = buffer.subarray(0, this.#format.encode(frame, buffer, 0));
-    const serial = this.#nextSerial++ % 0x10000;
+    const serial = this.#nextSerial++ >>> 0;
 
     const widest = new Frame().reset(frame.id, { part: [serial, MAX_PIECES, MAX_PIECES] });
     const size = room - this.#format.overhead(widest);
@@ -49,6 +52,8 @@ export class Pieces {
     if (!Array.isArray(part) || part.length !== 3 || !part.every(isUint32)) return "malformed";
 
     const [serial, index, count] = part;
+    this.#forgetOvertaken(serial);
+
     const unfinished = this.#unfinished.get(serial) ?? { pieces: new Map(), bytes: 0 };
     this.#unfinished.delete(serial);
 
@@ -63,5 +68,11 @@ export class Pieces {
 
     const payload = concatBytes(...[...unfinished.pieces].sort(([a], [b]) => a - b).map(([, piece]) => piece));
     return this.#format.decode(payload, 0, payload.length, frame) && frame.id > 0 ? "whole" : "malformed";
+  }
+
+  #forgetOvertaken(serial: number): void {
+    for (const earlier of this.#unfinished.keys()) {
+      if ((serial - earlier | 0) > MAX_SERIALS_BEHIND) this.#unfinished.delete(earlier);
+    }
   }
 }

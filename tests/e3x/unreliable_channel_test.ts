@@ -1,4 +1,7 @@
 import assert from "node:assert/strict";
+import { cborPayload } from "../../src/e3x/cbor_payload.ts";
+import { Frame } from "../../src/e3x/payload.ts";
+import { Pieces } from "../../src/e3x/pieces.ts";
 import { pattern, World } from "../support/world.ts";
 
 function setUp(options) {
@@ -66,4 +69,17 @@ Deno.test("an unreliable channel closes when both have ended it, and times out w
   assert.deepEqual([outcomes, served[1].state], [["clean", "clean"], "ended"]);
   world.clock.advance(30_000);
   assert.deepEqual(outcomes, ["clean", "clean", "TIMED_OUT"]);
+});
+
+Deno.test("the pieces of a lost payload never join those of a later one", () => {
+  const pieces = new Pieces(cborPayload);
+  const split = (byte) => pieces.split(new Frame().reset(1, undefined, new Uint8Array(100).fill(byte)), 100);
+  const tiny = new Frame().reset(1);
+
+  assert.equal(pieces.join(split(1)[1]), "waiting");
+  for (let count = 1; count < 2 ** 16; count++) pieces.split(tiny, 100);
+
+  const [first, second] = split(2);
+  assert.deepEqual([pieces.join(first), pieces.join(second)], ["waiting", "whole"]);
+  assert.deepEqual(second.body, new Uint8Array(100).fill(2));
 });
