@@ -60,6 +60,7 @@ export const cborPayload: PayloadFormat = {
     if (reader.isAt(Major.unsigned)) frame.seq = reader.argument();
     if (reader.isAt(Major.array)) readAck(frame);
 
+    frame.headBytes = end - start - frame.bodyLength;
     return reader.offset === end && frame.id <= MAX_UINT32 && frame.seq <= MAX_UINT32 && frame.ack <= MAX_UINT32;
   },
 };

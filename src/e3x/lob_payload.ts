@@ -23,6 +23,7 @@ export const lobPayload: PayloadFormat = {
     if (json === undefined || !isUint32(json.c)) return false;
 
     frame.reset(json.c, undefined, bytes);
+    frame.headBytes = bodyStart - start;
     frame.start = bodyStart;
     frame.end = end;
     return takeMembers(json, frame);

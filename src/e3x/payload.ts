@@ -25,6 +25,9 @@ export class Frame {
   /** Every other member, such as `type`, `end` and `err`. Undefined if there is none, as in bulk data and acks. */
   head: Json | undefined;
 
+  /** Of a frame that was received: the encoded size of all but its body. */
+  headBytes = 0;
+
   /** The body is `bytes[start..end)`. */
   bytes: Uint8Array = NO_BYTES;
   start = 0;

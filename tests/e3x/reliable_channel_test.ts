@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { cborPayload } from "../../src/e3x/cbor_payload.ts";
 import { MAX_INCOMING_CHANNELS } from "../../src/e3x/channel_table.ts";
 import { lobPayload } from "../../src/e3x/lob_payload.ts";
 import { assertEchoed, echo, pattern, serveSink, Transfer, upload, World } from "../support/world.ts";
@@ -203,4 +204,23 @@ Deno.test("a peer cannot hold more channels open than the limit", () => {
   world.clock.runUntil(() => channels.at(-1).state !== "opening");
   assert.equal(channels.filter(({ state }) => state === "open").length, MAX_INCOMING_CHANNELS);
   assert.match(channels.at(-1).error.message, /more than 4096 channels/);
+});
+
+Deno.test("a window cannot be filled with huge heads", () => {
+  for (const payload of [cborPayload, lobPayload]) {
+    const world = new World();
+    const { server, link } = world.pair({ payload });
+    const heads = [];
+
+    server.mesh.handleReliable("heads", (_link, channel) => {
+      channel.onReadable = () => heads.push(channel.read().head.text.length);
+      channel.accept();
+    });
+
+    const channel = link.openReliable({ type: "heads" });
+    for (const length of [1000, 60_000]) channel.writeMessage(new Uint8Array(1), { text: "x".repeat(length) });
+
+    world.clock.advance(100);
+    assert.deepEqual([heads, server.mesh.drops.get("oversized") > 0], [[1000], true]);
+  }
 });

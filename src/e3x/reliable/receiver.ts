@@ -12,8 +12,9 @@ import type { Flow } from "./flow.ts";
 export const INITIAL_WINDOW = 64;
 export const MAX_WINDOW = 8192;
 
-/** With the window, this bounds what a channel can be made to hold. */
+/** With the window, these bound what a channel can be made to hold. */
 export const MAX_BODY_BYTES = 2048;
+const MAX_HEAD_BYTES = 2048;
 
 /** How long an ack for a lone packet waits for a reply to ride on. */
 export const ACK_DELAY_MS = 5;
@@ -215,10 +216,10 @@ export class Receiver {
     this.nudgeAt = count < MAX_NUDGES ? now + intervalMs : Infinity;
   }
 
-  #refusalOf({ seq, bodyLength }: Frame): string | undefined {
+  #refusalOf({ seq, head, headBytes, bodyLength }: Frame): string | undefined {
     if (seq <= this.#inOrder || (this.#early.size > 0 && this.#early.has(seq))) return "duplicate";
     if (seq > this.consumed + this.#window || seq > this.#endSeq) return "beyond_window";
-    return bodyLength > MAX_BODY_BYTES ? "oversized" : undefined;
+    return bodyLength > MAX_BODY_BYTES || (head !== undefined && headBytes > MAX_HEAD_BYTES) ? "oversized" : undefined;
   }
 
   #enqueueEarly(): void {
