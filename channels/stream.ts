@@ -1,18 +1,15 @@
 /** The `stream` channel ("stream - Reliable Data Streams"): bytes, JSON values or LOB packets, as Web Streams. */
 
-import { concatBytes, decodeText, encodeText, NO_BYTES } from "../src/bytes.ts";
+import { decodeText, encodeText, NO_BYTES } from "../src/bytes.ts";
 import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
 import type { Link } from "../src/mesh/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import { decodePacket, encodePacket, type Json } from "../src/wire/lob.ts";
+import { MAX_VALUE_BYTES, ValueParts } from "./value_parts.ts";
 import { accepted, byteCodec, type ChannelStreams, type ChunkCodec, toWebStreams } from "./web_streams.ts";
 
 /** The name under which streams are granted. */
 export const STREAM_SERVICE = "stream";
-
-/** A value that is sent in parts is held until it is whole. A longer one resets the stream. */
-const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
-const MAX_MESSAGE_PARTS = 65_536;
 
 /** A JSON object together with bytes. Written to a stream, it arrives as one. */
 export class LobPacket {
@@ -70,17 +67,16 @@ export function handleStreams(mesh: Mesh, handler: (stream: ChannelStream) => un
 function streamCodec(channel: ReliableChannel, link: Link): ChunkCodec<unknown> {
   const bytes = byteCodec(channel);
   const isStock = link.session?.isStock ?? false;
-  let parts: Uint8Array[] = [];
-  let partBytes = 0;
+  const parts = new ValueParts(link);
 
   return {
     async write(chunk, room) {
       if (chunk instanceof Uint8Array) return bytes.write(chunk, room);
 
       const [enc, encoded] = encodeValue(chunk);
-      if (encoded.length > MAX_MESSAGE_BYTES) {
+      if (encoded.length > MAX_VALUE_BYTES) {
         throw new RangeError(
-          `Cannot write the value: it has ${encoded.length} bytes, at most ${MAX_MESSAGE_BYTES} fit`,
+          `Cannot write the value: it has ${encoded.length} bytes, at most ${MAX_VALUE_BYTES} fit`,
         );
       }
 
@@ -91,29 +87,19 @@ function streamCodec(channel: ReliableChannel, link: Link): ChunkCodec<unknown> 
     },
 
     read(delivery, emit) {
-      const { chunk, frag, enc = "binary" } = delivery.head ?? {};
+      const { chunk, frag, enc } = delivery.head ?? {};
       const isPart = chunk === true || frag === true;
-      if (!isPart && enc === "binary" && parts.length === 0) return bytes.read(delivery, emit);
+      if (!isPart && (enc ?? "binary") === "binary" && parts.isEmpty) return bytes.read(delivery, emit);
 
-      parts.push(delivery.bytes.slice());
-      partBytes += delivery.length;
-      if (partBytes > MAX_MESSAGE_BYTES || parts.length > MAX_MESSAGE_PARTS) {
-        throw new RangeError("a value is too large");
-      }
-      if (isPart) return;
+      const endsValue = !isPart && (enc !== undefined || delivery.length > 0);
+      if (delivery.isEnd && !endsValue) throw new SyntaxError("the stream ends within a value");
 
-      const whole = joinParts(parts);
-      parts = [];
-      partBytes = 0;
-      emit(decodeValue(enc, whole));
+      parts.add(delivery.bytes);
+      if (!isPart) emit(decodeValue(enc ?? "binary", parts.takeWhole()));
     },
-  };
-}
 
-function joinParts(parts: Uint8Array[]): Uint8Array {
-  // Spreading tens of thousands of arguments would overflow the stack.
-  if (parts.length <= 1024) return concatBytes(...parts);
-  return concatBytes(joinParts(parts.slice(0, parts.length >> 1)), joinParts(parts.slice(parts.length >> 1)));
+    discard: () => parts.discard(),
+  };
 }
 
 function encodeValue(value: unknown): [string, Uint8Array] {

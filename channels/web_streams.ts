@@ -16,6 +16,9 @@ export interface ChunkCodec<Chunk> {
 
   /** Calls `emit` for each chunk that the delivery completes. Must copy what it keeps. Throwing resets the channel. */
   read(delivery: Delivery, emit: (chunk: Chunk) => void): void;
+
+  /** The channel has failed, so nothing more will be read. */
+  discard?(): void;
 }
 
 export interface ChannelStreams<Chunk> {
@@ -65,6 +68,7 @@ export function toWebStreams<Chunk>(channel: ReliableChannel, codec: ChunkCodec<
   channel.onClose = (error) => {
     if (error === undefined) return;
 
+    codec.discard?.();
     reader.fail(error);
     writer.fail(error);
   };

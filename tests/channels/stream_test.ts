@@ -81,3 +81,38 @@ Deno.test("opening a stream can be aborted while the link is down", async () => 
   world.clock.after(1000, () => controller.abort(new Error("enough")));
   await assert.rejects(world.clock.run(openStream(link, { signal: controller.signal }), 1100), /enough/);
 });
+
+Deno.test("a stream that ends within a value is an error, not a shorter stream", async () => {
+  for (const lastHead of [{ end: true }, { chunk: true, end: true }]) {
+    let served;
+    const { world, link } = setUp((stream) => void (served = stream));
+    const channel = link.openReliable({ type: "stream" });
+
+    channel.writeMessage(pattern(0, 10), { chunk: true });
+    channel.writeMessage(new Uint8Array(0), lastHead);
+    await world.clock.run(world.clock.sleep(100));
+
+    await assert.rejects(Array.fromAsync(served.readable), /ends within a value/);
+  }
+});
+
+Deno.test("a link's unfinished values share one limit, to which a reset stream gives back", async () => {
+  const { world, link } = setUp(() => {});
+  const start = () => {
+    const channel = link.openReliable({ type: "stream" });
+    channel.writeMessage(new Uint8Array(14 * 1024 * 1024), { chunk: true }, { chunk: true });
+    return channel;
+  };
+
+  async function settled(channel) {
+    while (channel.isBusy && !channel.error) await world.clock.run(world.clock.sleep(100));
+    return channel;
+  }
+
+  const held = await Array.fromAsync({ length: 4 }, () => settled(start()));
+  assert.match((await settled(start())).error?.message ?? "held", /too many values/);
+  assert.deepEqual(held.filter(({ error }) => error), []);
+
+  held[0].fail("enough");
+  assert.equal((await settled(start())).error, undefined);
+});
