@@ -24,9 +24,6 @@ export const MAX_BOARD_PACKET_BYTES = 1000;
 
 const SLOWEST_BAUD = 300;
 
-/** A gateway that has been silent for this long while we send may have restarted. */
-const DOUBT_AFTER_MS = 1500;
-
 /** The gateway's link JSON, with what else it takes to reach a board behind it. */
 export interface GatewayPath extends Path {
   readonly type: typeof GATEWAY;
@@ -142,11 +139,7 @@ export class GatewayTransport implements Transport {
 
     const gateway = passage.gateway?.isClosed === false ? passage.gateway : this.#dial(passage);
     sendOutgoing(passage);
-
-    // Unreliable packets never make a link doubt its path, or hurry to find another.
-    const silentMs = this.#mesh.environment.clock.now() - gateway.keepalive.heardAt;
-    if (gateway.session && silentMs > DOUBT_AFTER_MS) gateway.pathFinder.check();
-    gateway.dialer.hurry();
+    gateway.keepalive.onUnacknowledgedSend();
   }
 
   #dial(passage: Passage): Link {

@@ -45,7 +45,10 @@ export function forwardDatagrams(
     };
   }
 
-  socket.onDatagrams = (from, bytes, size) => forEachPacket(bytes, size, (datagram) => send(from, datagram));
+  socket.onDatagrams = (from, bytes, size) => {
+    forEachPacket(bytes, size, (datagram) => send(from, datagram));
+    link.keepalive.onUnacknowledgedSend();
+  };
 
   return () => {
     socket.onDatagrams = () => {};

@@ -15,6 +15,9 @@ const AFTER_TRAFFIC = [{ withinMs: 1500, intervalMs: 1000 }, { withinMs: 60_000,
 /** When a router restarts, both ends must notice before an open channel can go on. */
 const RELAYED_INTERVAL_MS = 3000;
 
+/** A peer that has been silent for this long while we send may have restarted. */
+const DOUBT_AFTER_MS = 1500;
+
 /** A minute's outage may begin just before a keepalive is due, and the link must outlast it. */
 export const SILENCE_LIMIT_MS = 120_000;
 
@@ -34,6 +37,12 @@ export class Keepalive {
   onHeard(now: number): void {
     this.heardAt = now;
     this.#alarm.setAt(now + this.#intervalMs());
+  }
+
+  /** Call for what an application sends unreliably, since no missing ack will show that the peer is gone. */
+  onUnacknowledgedSend(): void {
+    if (this.#clock.now() - this.heardAt > DOUBT_AFTER_MS) this.#link.pathFinder.check();
+    this.#link.dialer.hurry();
   }
 
   stop(): void {

@@ -172,3 +172,20 @@ Deno.test("a UDP bind outlives a lost open, keeps senders apart, and can only an
 
   assert.deepEqual([first.replies, second.replies, bystander.replies], [[Uint8Array.of(1)], [Uint8Array.of(2)], []]);
 });
+
+Deno.test("a forward that carries only datagrams notices within 5 s that its peer has restarted", async () => {
+  const { user, wait, server, link } = tunnel();
+  const client = user();
+
+  client.send(pattern(0, 10));
+  await wait(2000);
+  const { session } = link;
+  server.restart();
+
+  for (let second = 0; second < 5; second++) {
+    client.send(pattern(0, 10));
+    await wait(1000);
+  }
+
+  assert.ok(link.isReady && link.session !== session);
+});
