@@ -23,6 +23,9 @@ export class Listening {
   readonly #serves: boolean;
   readonly #log: Log;
 
+  /** Those that the user has been told of. Up to four sockets have one number. */
+  readonly #lostPorts = new Set<number>();
+
   /** UDP is bound first. TCP then tries the same number, which a URI's host and port stand for too. */
   #usualPort = DEFAULT_PORT;
 
@@ -72,8 +75,9 @@ export class Listening {
     const socket = openFirstFree(ip, [former, ...preferred].filter(Boolean), open);
     const { port } = socket.local;
 
-    if (former !== undefined && port !== former) {
-      this.#log.note(`Port ${former} (${key}) is in use, so ${port} is taken. Earlier invites still name ${former}.`);
+    if (former !== undefined && port !== former && !this.#lostPorts.has(former)) {
+      this.#lostPorts.add(former);
+      this.#log.note(`Port ${former} (${key}) is in use, so this takes ${port}. Earlier invites still name ${former}.`);
     }
 
     this.#slot.remember({ ports: { ...ports, [key]: port } });

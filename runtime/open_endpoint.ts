@@ -27,6 +27,7 @@ import type { MeshOptions } from "./mesh_options.ts";
 import { type SystemNetwork, systemNetwork } from "./network.ts";
 import { knownPeer } from "./peer.ts";
 import { reportOn } from "./report.ts";
+import { whenPortsAreFree } from "./sockets/closing.ts";
 
 interface Parts {
   readonly options: MeshOptions;
@@ -201,6 +202,9 @@ export async function openEndpoint(
 
   const held = untilOpen.move();
   endpoint.defer(() => held.dispose());
+
+  // Whoever takes the slot next asks for the same ports.
+  endpoint.defer(whenPortsAreFree);
 
   try {
     // Another process may have written between the first reading and the start of the watch.

@@ -1,5 +1,6 @@
 import { PublicMesh } from "./api/mesh.ts";
 import type { Mesh } from "./api/types.ts";
+import { checkOptions } from "./check_options.ts";
 import { TO_CONSOLE } from "./log.ts";
 import type { MeshOptions } from "./mesh_options.ts";
 import { openEndpoint } from "./open_endpoint.ts";
@@ -17,5 +18,6 @@ import { openEndpoint } from "./open_endpoint.ts";
  * ```
  */
 export async function openMesh(options: MeshOptions = {}): Promise<Mesh> {
+  checkOptions(options);
   return new PublicMesh(await openEndpoint(options, { words: ["library"], serves: true, log: TO_CONSOLE }));
 }

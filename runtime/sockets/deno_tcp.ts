@@ -3,6 +3,7 @@
 import { type Address, isIpv6 } from "../../src/address.ts";
 import type { ByteSocket, Listener } from "../../src/network.ts";
 import { DenoByteSocket } from "./byte_socket.ts";
+import { noteClosing } from "./closing.ts";
 import { fromDenoAddress } from "./deno_udp.ts";
 
 /** How long to wait after a failed accept, as the cause is often a lack of descriptors. */
@@ -98,6 +99,7 @@ class Port {
   #close(): void {
     this.#listener?.close();
     this.#listener = undefined;
+    noteClosing(this.#accepting);
   }
 
   async #accept(listener: Deno.TcpListener): Promise<void> {

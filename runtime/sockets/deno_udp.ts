@@ -2,6 +2,8 @@
 
 import { type Address, canonicalIp } from "../../src/address.ts";
 import type { DatagramSocket } from "../../src/network.ts";
+import { noteClosing } from "./closing.ts";
+import { ReceiveQueue } from "./receive_queue.ts";
 import { SendQueue } from "./send_queue.ts";
 
 export class DenoDatagramSocket implements DatagramSocket {
@@ -9,16 +11,21 @@ export class DenoDatagramSocket implements DatagramSocket {
   onDatagrams: DatagramSocket["onDatagrams"] = () => {};
 
   readonly #socket: Deno.DatagramConn;
+  readonly #receiving: Promise<void>;
 
   readonly #queue = new SendQueue({
     send: ({ ip, port }, packet) => this.#socket.send(packet, { transport: "udp", hostname: ip, port }),
     close: () => this.#socket.close(),
   });
 
+  readonly #received = new ReceiveQueue((from, bytes, size) => {
+    if (!this.#queue.isClosed) this.onDatagrams(from, bytes, size);
+  });
+
   constructor(local: Address) {
     this.#socket = Deno.listenDatagram({ transport: "udp", hostname: local.ip, port: local.port });
     this.local = fromDenoAddress(this.#socket.addr);
-    this.#receive();
+    this.#receiving = this.#receive();
   }
 
   send(to: Address, bytes: Uint8Array, size = bytes.length): void {
@@ -26,7 +33,7 @@ export class DenoDatagramSocket implements DatagramSocket {
   }
 
   close(): void {
-    this.#queue.close();
+    noteClosing(this.#queue.close().then(() => this.#receiving));
   }
 
   async #receive(): Promise<void> {
@@ -35,9 +42,7 @@ export class DenoDatagramSocket implements DatagramSocket {
     while (!this.#queue.isClosed) {
       // Windows reports here that an earlier datagram met a closed port, which is no reason to stop.
       const [bytes, sender] = await this.#socket.receive(buffer).catch(() => []);
-      if (bytes?.length && sender && !this.#queue.isClosed) {
-        this.onDatagrams(fromDenoAddress(sender), bytes, bytes.length);
-      }
+      if (bytes?.length && sender) this.#received.add(fromDenoAddress(sender), bytes);
     }
   }
 }

@@ -3,6 +3,8 @@
 import type { Socket } from "node:dgram";
 import { type Address, canonicalIp, isIpv6 } from "../../src/address.ts";
 import type { DatagramSocket } from "../../src/network.ts";
+import { noteClosing } from "./closing.ts";
+import { ReceiveQueue } from "./receive_queue.ts";
 import { SendQueue } from "./send_queue.ts";
 
 export class NodeDatagramSocket implements DatagramSocket {
@@ -13,7 +15,11 @@ export class NodeDatagramSocket implements DatagramSocket {
 
   readonly #queue = new SendQueue({
     send: ({ ip, port }, packet) => new Promise((resolve) => this.#socket.send(packet, port, ip, resolve)),
-    close: () => this.#socket.close(),
+    close: () => new Promise<void>((resolve) => this.#socket.close(resolve)),
+  });
+
+  readonly #received = new ReceiveQueue((from, bytes, size) => {
+    if (!this.#queue.isClosed) this.onDatagrams(from, bytes, size);
   });
 
   constructor(local: Address, options: { broadcast?: boolean }) {
@@ -41,9 +47,7 @@ export class NodeDatagramSocket implements DatagramSocket {
     this.#socket.on("message", (message, { address, port }) => {
       const ip = canonicalIp(address.split("%")[0]);
       const bytes = new Uint8Array(message.buffer, message.byteOffset, message.length);
-      if (ip !== undefined && bytes.length > 0 && !this.#queue.isClosed) {
-        this.onDatagrams({ ip, port }, bytes, bytes.length);
-      }
+      if (ip !== undefined && bytes.length > 0) this.#received.add({ ip, port }, bytes);
     });
   }
 
@@ -52,6 +56,6 @@ export class NodeDatagramSocket implements DatagramSocket {
   }
 
   close(): void {
-    this.#queue.close();
+    noteClosing(this.#queue.close());
   }
 }

@@ -6,7 +6,7 @@ const MAX_WAITING_DATAGRAMS = 1024;
 
 export interface AsyncDatagramSender {
   send(to: Address, packet: Uint8Array): Promise<unknown>;
-  close(): void;
+  close(): void | Promise<void>;
 }
 
 /** Feeds a socket one datagram at a time, because in Deno sends that overlap can leave in any order. */
@@ -16,25 +16,31 @@ export class SendQueue {
   readonly #sender: AsyncDatagramSender;
   readonly #waiting: { to: Address; packet: Uint8Array }[] = [];
   #isSending = false;
+  #checkedIp: string | undefined;
+  #sent = Promise.resolve();
 
   constructor(sender: AsyncDatagramSender) {
     this.#sender = sender;
   }
 
   add(to: Address, bytes: Uint8Array, size: number): void {
+    if (this.isClosed || this.#waiting.length >= MAX_WAITING_DATAGRAMS) return;
+
     // Deno would look up anything that is not an IP address.
-    if (this.isClosed || this.#waiting.length >= MAX_WAITING_DATAGRAMS || canonicalIp(to.ip) === undefined) return;
+    if (to.ip !== this.#checkedIp && canonicalIp(to.ip) === undefined) return;
+    this.#checkedIp = to.ip;
 
     forEachPacket(new Uint8Array(bytes), size, (packet) => this.#waiting.push({ to, packet }));
-    if (!this.#isSending) this.#sendWaiting();
+    if (!this.#isSending) this.#sent = this.#sendWaiting();
   }
 
   /** Closes the socket once last words, such as a link's goodbye, have left. */
-  close(): void {
+  async close(): Promise<void> {
     if (this.isClosed) return;
 
     this.isClosed = true;
-    if (!this.#isSending) this.#sender.close();
+    if (this.#isSending) await this.#sent;
+    await this.#sender.close();
   }
 
   async #sendWaiting(): Promise<void> {
@@ -51,6 +57,5 @@ export class SendQueue {
     }
 
     this.#isSending = false;
-    if (this.isClosed) this.#sender.close();
   }
 }

@@ -4,7 +4,8 @@ import { LobPacket, openMesh, type Stream } from "hashmesh";
 import { createTestNetwork } from "hashmesh/testing";
 import { systemEnvironment } from "../../../runtime/environment.ts";
 import { systemNetwork } from "../../../runtime/network.ts";
-import { temporaryFolder } from "../../support/process.ts";
+import { ROOT } from "../../support/cli.ts";
+import { mustRun, temporaryFolder } from "../../support/process.ts";
 
 // Native libraries stay loaded for the life of the process, which the check for leaks would count against a test.
 await Promise.all([systemEnvironment(), systemNetwork()]);
@@ -156,4 +157,35 @@ Deno.test("a caller's mistake is named, and a handler's fault fails the test run
 
   server.onStream(() => assert.fail("in the handler"));
   await assert.rejects(network.run(async () => (await client.link(await server.invite())).stream()), /in the handler/);
+});
+
+Deno.test("the ports of a closed mesh are free at once, on every back end", async () => {
+  using folder = temporaryFolder();
+
+  Deno.writeTextFileSync(
+    `${folder.path}/again.ts`,
+    `import { openMesh } from "hashmesh";
+
+    for (let round = 0; round < 3; round++) {
+      const listen = ["udp://127.0.0.1:0", "tcp://127.0.0.1:0", "ws://127.0.0.1:0"];
+      await using mesh = await openMesh({ home: "${folder.path}/home", listen });
+      console.log(JSON.stringify(mesh.toJSON().paths));
+    }`,
+  );
+
+  const command = [Deno.execPath(), "run", "-A", "--config", `${ROOT}deno.json`];
+
+  for (const flags of [[], ["--deny-ffi"]]) {
+    const lines = (await mustRun([...command, ...flags, `${folder.path}/again.ts`])).trim().split("\n");
+    assert.deepEqual(lines, [lines[0], lines[0], lines[0]]);
+  }
+});
+
+Deno.test("openMesh refuses options that it would otherwise ignore", async () => {
+  using folder = temporaryFolder();
+  const good = { home: folder.path, listen: [] };
+
+  await assert.rejects(openMesh({ ...good, router: [] }), /no option "router"\. Did you mean "routers"\?/);
+  await assert.rejects(openMesh({ ...good, listen: "udp://127.0.0.1:0" }), /"listen": found string, needs array/);
+  await assert.rejects(openMesh(null), /takes an object/);
 });
