@@ -1,9 +1,12 @@
 /** Waiting for a link, and saying why none came. */
 
+import { Alarm } from "../src/clock.ts";
 import { MeshError } from "../src/errors.ts";
 import type { Link } from "../src/mesh/link.ts";
 import { describePath } from "../src/wire/path.ts";
 import { labelOf, type Target } from "./peer.ts";
+
+const CLOSE_WATCH_MS = 3000;
 
 /** Resolves once the link is ready. Rejects with the signal's reason, or if the link is closed. */
 export function whenReady(link: Link, signal: AbortSignal): Promise<void> {
@@ -34,6 +37,25 @@ function whenLink(link: Link, signal: AbortSignal, condition: () => boolean): Pr
     stopListening();
     signal.removeEventListener("abort", look);
   });
+}
+
+/**
+ * For an end that only waits to be called. With nothing to send, it would not notice until the next keepalive that the
+ * peer has restarted and forgotten it. Returns a function that ends the watch.
+ */
+export function watchClosely(link: Link): () => void {
+  const { clock } = link.mesh.environment;
+
+  const alarm: Alarm = new Alarm(clock, () => {
+    const dueAt = link.keepalive.heardAt + CLOSE_WATCH_MS;
+    if (clock.now() < dueAt) return alarm.setAt(dueAt);
+
+    if (link.session) link.pathFinder.check();
+    alarm.setAfter(CLOSE_WATCH_MS);
+  });
+
+  alarm.setAfter(CLOSE_WATCH_MS);
+  return () => alarm.stop();
 }
 
 export function nameOf(link: Link): string {

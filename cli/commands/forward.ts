@@ -1,6 +1,6 @@
 import { unlessAborted } from "../../runtime/abort.ts";
 import { parseHostPort } from "../../runtime/host_port.ts";
-import { whileOpen } from "../../runtime/linking.ts";
+import { watchClosely, whileOpen } from "../../runtime/linking.ts";
 import { quote } from "../../runtime/quote.ts";
 import type { ReverseMapping } from "../../runtime/services/forward_reverse.ts";
 import { type Forwarder, forwardTcp, type Mapping } from "../../runtime/services/forward_tcp.ts";
@@ -88,6 +88,7 @@ async function forwardFromPeer(peer: string, mappings: ReverseMapping[], context
   using undo = new DisposableStack();
   const link = undo.adopt(await linkTo(peer, endpoint, signal), (held) => endpoint.release(held));
   undo.defer(noteLinkChanges(endpoint.mesh, output, (other) => other === link));
+  undo.defer(watchClosely(link));
 
   for (const mapping of mappings) {
     const forwarder = forwardReverse(endpoint, link, mapping, (address) => {
