@@ -79,7 +79,7 @@ function reportOnLink(link: Link): LinkReport {
     state: link.state === "up" && link.pathFinder.isLost ? "down" : link.state,
     path: pipe && describePath(pipe.path),
     isRelayed: pipe?.rank === Rank.relay,
-    roundTripMs: pipe && link.flow.rtt.smoothedMs,
+    roundTripMs: pipe && link.flow.rtt.isMeasured ? link.flow.rtt.smoothedMs : undefined,
     channels: link.channels.size,
     sentBytes: link.carrier.sentBytes,
     receivedBytes: link.receivedBytes,

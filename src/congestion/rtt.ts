@@ -9,6 +9,9 @@ export class RttEstimator {
   smoothedMs = ASSUMED_RTT_MS;
   #variationMs = ASSUMED_RTT_MS / 2;
 
+  /** False while `smoothedMs` is only assumed. */
+  isMeasured = false;
+
   /** The lowest sample so far; Infinity before the first. */
   minimumMs = Infinity;
 
@@ -18,7 +21,10 @@ export class RttEstimator {
   }
 
   /** Forgets all samples, and assumes this value until the next. */
-  reset(assumedMs = ASSUMED_RTT_MS): void {
+  reset(measuredMs?: number): void {
+    const assumedMs = measuredMs ?? ASSUMED_RTT_MS;
+
+    this.isMeasured = measuredMs !== undefined;
     this.smoothedMs = assumedMs;
     this.#variationMs = assumedMs / 2;
     this.minimumMs = Infinity;
