@@ -8,18 +8,21 @@ import { plainText } from "../src/text.ts";
 export type ServiceHandler<Kind> = (channel: Kind, link: Link, open: Open) => void;
 
 /** The tables of one endpoint, as each sees the others. */
-export type Family = { readonly noun: string; readonly names: string[] }[];
+export type Family = { readonly use: string; readonly names: string[] }[];
 
 export class ServiceTable<Kind extends Channel> {
-  /** What a refusal calls one, such as "UDP service". */
-  readonly noun: string;
+  /** What a refusal says that one is for, to a peer that asked for it as another kind. */
+  readonly use: string;
 
+  /** What a refusal calls one, such as "UDP service". */
+  readonly #noun: string;
   readonly #handlers = new Map<string, ServiceHandler<Kind>>();
   readonly #family: Family;
 
   /** Joins the family. */
-  constructor(noun: string, family: Family) {
-    this.noun = noun;
+  constructor({ noun, use }: { noun: string; use: string }, family: Family) {
+    this.use = use;
+    this.#noun = noun;
     this.#family = family;
     family.push(this);
   }
@@ -47,10 +50,10 @@ export class ServiceTable<Kind extends Channel> {
 
     const isGranted = typeof service === "string" && link.mayUse(service);
     const other = isGranted ? this.#family.find(({ names }) => names.includes(service)) : undefined;
-    if (other) return channel.fail(`"${service}" is shared only as ${other.noun}`);
+    if (other) return channel.fail(`"${service}" is shared only for ${other.use}`);
 
-    const asked = typeof service === "string" ? `${this.noun} "${plainText(service, 64)}"` : `single ${this.noun}`;
-    if (granted.length === 0 && service === undefined) return channel.fail(`no ${this.noun} is shared with you`);
+    const asked = typeof service === "string" ? `${this.#noun} "${plainText(service, 64)}"` : `single ${this.#noun}`;
+    if (granted.length === 0 && service === undefined) return channel.fail(`no ${this.#noun} is shared with you`);
 
     channel.fail(`no ${asked} is shared with you; those that are: ${plainText(granted.join(", "), 100) || "none"}`);
   }

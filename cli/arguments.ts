@@ -49,7 +49,8 @@ export function readOptions<Table extends OptionTable>(args: string[], table: Ta
     try {
       return [key, table[key].read(given)];
     } catch (error) {
-      throw new UsageError(`Cannot read --${nameOf(key, table[key])}: ${messageOf(error)}`);
+      const cause = messageOf(error).replace(/^Cannot read link URI: /, "");
+      throw new UsageError(`Cannot read --${nameOf(key, table[key])}: ${cause}`);
     }
   })) as Values<Table>;
 }

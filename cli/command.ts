@@ -63,7 +63,9 @@ export function expectArguments(args: string[], names: string[]): void {
   if (missing !== undefined) throw new UsageError(`${missing.replace("...", "")} is missing`);
 
   if (args.length > names.length && !names.at(-1)?.includes("...")) {
-    throw new UsageError(`There are too many arguments: found ${args.length}, takes ${names.join(" ") || "none"}`);
+    const takes = names.join(" ") || "none";
+    const remedy = names[0]?.includes("PEER") ? ". If PEER has spaces, put it in quotes" : "";
+    throw new UsageError(`There are too many arguments: found ${args.length}, takes ${takes}${remedy}`);
   }
 }
 

@@ -1,6 +1,7 @@
 /** The options that every command takes. Their values go to `openEndpoint` under the same keys. */
 
 import { parseCipherSetIds } from "../runtime/ciphers.ts";
+import { readUserText } from "../runtime/files/user_file.ts";
 import { parseHostPort, parseNameServer } from "../runtime/host_port.ts";
 import { parseAdvertisedUrl, parseListenUrl } from "../runtime/listen_url.ts";
 import { parseRouterUri } from "../runtime/router_uri.ts";
@@ -8,11 +9,17 @@ import { parseToxNode } from "../runtime/tox_node_text.ts";
 import { parseProxy } from "../runtime/tox_proxy.ts";
 import { flag, list, value, type Values } from "./options.ts";
 import { parseDuration, parseText } from "./parsers.ts";
+import { isFile, uriIn, withoutComments } from "./peer_text.ts";
 
 const LISTENING = { isForListening: true };
 
-const checkRouter = (text: string): string => parseRouterUri(text) && text;
 const checkToxNode = (text: string): string => parseToxNode(text) && text;
+
+/** A file keeps the router's invite out of the list of processes. */
+function readRouter(argument: string): string {
+  const uri = isFile(argument) ? uriIn(withoutComments(readUserText(argument)), argument) : argument;
+  return parseRouterUri(uri) && uri;
+}
 
 export const COMMON_OPTIONS = {
   home: value("DIR", "Where state lives (default: $HASHMESH_HOME, or the platform's state folder)", parseText),
@@ -24,7 +31,9 @@ export const COMMON_OPTIONS = {
   tlsKey: value("FILE", "Its PEM key (default: in the same file)", parseText),
   tlsCa: value("FILE", "Also trust these PEM certificates when dialling tls:// and wss://", parseText),
   timeoutMs: value("SECONDS", "How long to try for the first link (default: 30)", parseDuration, { name: "timeout" }),
-  routers: list("URI", "Reach peers, and be reached, through this router", checkRouter, { name: "router" }),
+  routers: list("URI", "Reach peers, and be reached, through this router (or the one in this file)", readRouter, {
+    name: "router",
+  }),
   mapPort: flag("Ask the home router, by NAT-PMP or UPnP, to pass our ports on"),
   toxNodes: list("HOST:PORT:KEY", "Join a Tox network through this node", checkToxNode, { name: "tox-node" }),
   toxRelays: list("HOST:PORT:KEY", "Use this Tox relay where UDP fails", checkToxNode, { name: "tox-relay" }),

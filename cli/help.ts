@@ -31,8 +31,14 @@ export function helpFor(command: Command): string {
     command.description,
     section("Options", describeOptions(command.options)),
     section(command.examples.length > 1 ? "Examples" : "Example", command.examples),
-    section("Options of every command", describeOptions(COMMON_OPTIONS)),
+    section("Options of every command, which `hashmesh --help` explains", commonOptionNames()),
   ].filter(Boolean).join("\n\n");
+}
+
+/** In full they would push the command's own help off the screen. */
+function commonOptionNames(): string[] {
+  const names = Object.entries(COMMON_OPTIONS).map(([key, option]) => `--${nameOf(key, option)}`);
+  return names.join(" ").match(/\S.{0,98}(?= |$)/g)!;
 }
 
 function section(title: string, lines: string[]): string {

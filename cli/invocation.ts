@@ -21,10 +21,10 @@ const FRAME_OPTIONS = { ...COMMON_OPTIONS, help: flag("", { short: "h" }), versi
 
 /** Gives the text to print if the line only asks for help or the version. Throws a UsageError if it is wrong. */
 export async function readInvocation(args: string[]): Promise<Invocation | string> {
-  const [first, second] = wordsOf(args, FRAME_OPTIONS);
+  const [first] = wordsOf(args, FRAME_OPTIONS);
   if (first?.text === "help") return await readInvocation(["--help", ...args.toSpliced(first.index, 1)]);
 
-  const name = [`${first?.text} ${second?.text}`, first?.text].find((words) => Object.hasOwn(COMMANDS, words));
+  const name = await commandIn(args);
   if (name === undefined) return await withoutCommand(args, first?.text);
 
   const { default: command } = await COMMANDS[name].load();
@@ -42,6 +42,19 @@ export async function readInvocation(args: string[]): Promise<Invocation | strin
   } catch (error) {
     const hint = looksCut(args.at(-1)!) ? CUT_HINT : `See \`hashmesh ${name} --help\`.`;
     throw new UsageError(`${asSentence(messageOf(error))} ${hint}`);
+  }
+}
+
+/** A command's own options may come before it, and until it is known, their texts look like words. */
+async function commandIn(args: string[]): Promise<string | undefined> {
+  const words = wordsOf(args, FRAME_OPTIONS);
+
+  for (const [place, { text, index }] of words.entries()) {
+    const name = [`${text} ${words[place + 1]?.text}`, text].find((name) => Object.hasOwn(COMMANDS, name));
+    if (name === undefined) continue;
+
+    const { default: command } = await COMMANDS[name].load();
+    if (place === 0 || wordsOf(args, { ...FRAME_OPTIONS, ...command.options })[0]?.index === index) return name;
   }
 }
 

@@ -7,17 +7,13 @@ import { quote } from "../runtime/quote.ts";
 import type { Link } from "../src/mesh/link.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
 import { CUT_HINT, looksCut } from "./cut_uri.ts";
+import { isFile, uriIn, withoutComments } from "./peer_text.ts";
 
 /** A URI without an invite is right for a peer that allows us, so the hint waits until that seems not to be so. */
 const HINT_MS = 3000;
 
-export function isFile(path: string): boolean {
-  try {
-    return !Deno.statSync(path).isDirectory;
-  } catch {
-    return false;
-  }
-}
+/** How `--json` prints the URI of `share`, `invite`, `router` and `gateway`. */
+const PRINTED_INVITE = /^\{\s*"(invite|uri)"\s*:/;
 
 /** What `endpoint.link` takes. Saved `names` come before files, so that a stray file cannot stand in for a peer. */
 export async function readPeerArgument(argument: string, names: string[] = []): Promise<string | LinkJson> {
@@ -28,16 +24,13 @@ export async function readPeerArgument(argument: string, names: string[] = []): 
   }
 
   const text = hasFile ? readUserText(argument) : argument;
-  const content = text.replace(/^\s*(#|\/\/|```\w*$).*$/gm, "").trim();
+  const content = withoutComments(text);
+  const isJson = /^(\{|\/\*)/.test(content) && !PRINTED_INVITE.test(content);
 
-  if (/^(\{|\/\*)/.test(content)) return await parseUserJson(text, hasFile ? argument : "link JSON") as LinkJson;
+  if (isJson) return await parseUserJson(text, hasFile ? argument : "link JSON") as LinkJson;
   if (content === "") throw new SyntaxError(hasFile ? `Cannot read ${argument}: it is empty` : "PEER is empty");
 
-  if ((content.match(/\blink:\/\//gi)?.length ?? 0) > 1) {
-    throw new SyntaxError(`Cannot read ${hasFile ? argument : "PEER"}: it holds more than one URI. Keep one`);
-  }
-
-  return content;
+  return uriIn(content, hasFile ? argument : "PEER");
 }
 
 /** Links to PEER within the command's `--timeout`. */

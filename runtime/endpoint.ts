@@ -78,7 +78,7 @@ export class Endpoint {
     this.log = log;
     this.timeoutMs = timeoutMs;
     this.services = new SockServices(mesh);
-    this.httpServices = new ServiceTable("HTTP service", this.services.family);
+    this.httpServices = new ServiceTable({ noun: "HTTP service", use: "`fetch`" }, this.services.family);
 
     installPathChannel(mesh);
     mesh.handleReliable("thtp", (link, channel, open) => this.httpServices.dispatch(link, channel, open));

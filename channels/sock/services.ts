@@ -11,18 +11,20 @@ import { type Family, type ServiceHandler, ServiceTable } from "../service_table
 export const EXIT_SERVICE = "exit";
 export const REVERSE_SERVICE = "reverse";
 
+const STREAMS = { noun: "service", use: "`forward` and `pipe`, over TCP" };
+const DATAGRAMS = { noun: "UDP service", use: "`forward` with /udp" };
+const EXITS = { noun: "exit", use: "`socks`" };
+const BINDS = { noun: "port for --reverse", use: "`forward --reverse`" };
+
 /** Takes the channel and returns true, if it is an `accept` for its own `bind`. */
 export type Acceptor = (channel: ReliableChannel, link: Link, open: Open) => boolean;
 
 export class SockServices {
   readonly family: Family = [];
-  readonly streams: ServiceTable<ReliableChannel> = new ServiceTable("service", this.family);
-  readonly datagrams: ServiceTable<UnreliableChannel> = new ServiceTable("UDP service", this.family);
-  readonly exits: ServiceTable<ReliableChannel> = new ServiceTable("exit", this.family);
-  readonly binds: ServiceTable<ReliableChannel | UnreliableChannel> = new ServiceTable(
-    "port for --reverse",
-    this.family,
-  );
+  readonly streams: ServiceTable<ReliableChannel> = new ServiceTable(STREAMS, this.family);
+  readonly datagrams: ServiceTable<UnreliableChannel> = new ServiceTable(DATAGRAMS, this.family);
+  readonly exits: ServiceTable<ReliableChannel> = new ServiceTable(EXITS, this.family);
+  readonly binds: ServiceTable<ReliableChannel | UnreliableChannel> = new ServiceTable(BINDS, this.family);
 
   /** An `accept` needs no grant, since it only answers a `bind` of ours. */
   readonly acceptors: Set<Acceptor> = new Set();

@@ -50,14 +50,21 @@ export default defineCommand({
 async function servingUri(home: Home, hashname: string, names: string[], context: Context): Promise<string> {
   const lackingIn = (services: string[]): string[] => names.filter((name) => !services.includes(name));
 
-  const [best] = (await gatherReports(home)).reports
-    .filter((report) => report.serves && report.hashname === hashname && report.command !== "pipe")
+  const serving = (await gatherReports(home)).reports.filter(({ serves, command }) => serves && command !== "pipe");
+
+  const [best] = serving
+    .filter((report) => report.hashname === hashname)
     .sort((left, right) => lackingIn(left.services).length - lackingIn(right.services).length);
 
   if (best !== undefined) {
     const lacking = lackingIn(best.services).join(", ");
     if (lacking) context.output.note(`The running ${best.command} offers ${best.services.join(", ")}, not ${lacking}.`);
     return best.uri;
+  }
+
+  if (serving.length > 0) {
+    const { command } = serving[0];
+    throw new Error(`The running ${command} has another hashname. Give \`invite\` the same --ciphers and --identity.`);
   }
 
   context.output.note("Nothing is serving on this home now. The invite works once `hashmesh share` runs.");

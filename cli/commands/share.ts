@@ -96,8 +96,21 @@ async function share(services: Service[], values: Values<typeof options>, contex
     const offered = services.map(({ name, target }) => `${name} (${target})`).join(", ");
     const peer = values.code ? "CODE" : "'INVITE'";
     const usage = services[0].usage?.(peer) ?? `forward ${peer} LOCAL_PORT:${names[0]}`;
-    output.note(`Sharing ${offered}. On the other machine: hashmesh ${usage}`);
+    const place = values.code ? meetingOption(context.common) : "";
+    output.note(`Sharing ${offered}. On the other machine: hashmesh ${usage}${place}`);
+  }
+
+  for (const { name, target } of services) {
+    const [, host, port] = /^(?!localhost:)([a-z][\w-]*):(\d+)$/i.exec(target) ?? [];
+    if (name === port) output.note(`In ${target}, "${host}" is a host. To name the service, write ${host}=${port}.`);
   }
 
   await untilStopped(signal);
+}
+
+/** A code holds no address, so the other side has to be told where to meet. */
+function meetingOption({ routers, toxNodes, public: isPublic }: CommonValues): string {
+  if (routers?.length) return " --router 'ROUTER_INVITE'";
+  if (isPublic) return " --public";
+  return toxNodes?.length ? " --tox-node HOST:PORT:KEY" : " --tox-relay HOST:PORT:KEY";
 }

@@ -12,7 +12,7 @@ import type { Job } from "../command.ts";
 import { COMMANDS } from "../command_table.ts";
 import { COMMON_OPTIONS, type CommonValues } from "../common_options.ts";
 import { nameOf, type Option, type OptionTable, type Values } from "../options.ts";
-import { isFile } from "../peer_argument.ts";
+import { isFile } from "../peer_text.ts";
 
 export interface Configuration {
   readonly common: CommonValues;
@@ -153,6 +153,8 @@ function readValue(given: unknown, option: Option, folder: string): unknown {
   // A value that is itself a list on the command line, such as 1a,3a, may be an array here.
   if (option.kind === "value" && option.placeholder === "LIST") return option.read([texts.join()]);
   if (option.kind === "value" && texts.length > 1) throw new SyntaxError("needs one value, not a list");
+
+  if (option.placeholder === "URI") return option.read(texts.map((text) => fileBeside(text, folder) ?? text));
 
   const isPath = /^(FILE|DIR)\b/.test(option.placeholder);
   return option.read(texts.map((text) => isPath && !/^(~|\w+:\/\/|$)/.test(text) ? resolve(folder, text) : text));

@@ -46,7 +46,7 @@ export async function forwardTcp(
       if (error) endpoint.log.debug(`A connection to "${service}" ended: ${error.message}`);
     } catch (error) {
       socket.reset();
-      note(`Cannot connect to "${service}". ${messageOf(error)}`);
+      note(`Cannot connect to "${service}": ${messageOf(error)}`);
     }
   }
 

@@ -3,12 +3,19 @@ import { UsageError } from "../../cli/command.ts";
 import { COMMANDS } from "../../cli/command_table.ts";
 import { readInvocation } from "../../cli/invocation.ts";
 import { parseDuration } from "../../cli/parsers.ts";
+import { readPeerArgument } from "../../cli/peer_argument.ts";
+import { cleanPasted } from "../../src/wire/uri.ts";
+import { temporaryFolder } from "../support/process.ts";
+import { World } from "../support/world.ts";
 
 Deno.test("options may stand before, between and after the words", async () => {
   const { common, words } = await readInvocation(["--home", "share", "ping", "-c2", "pi", "--timeout=1.5", "-v"]);
 
   assert.deepEqual(words, ["ping", "pi"]);
   assert.deepEqual(common, { home: "share", timeoutMs: 1500, verbose: true });
+
+  assert.deepEqual((await readInvocation(["-c", "2", "ping", "pi"])).words, ["ping", "pi"]);
+  assert.deepEqual((await readInvocation(["--uses", "2", "--expires", "1h", "share", "22"])).words, ["share", "22"]);
 });
 
 Deno.test("every command has help with an example", async () => {
@@ -39,7 +46,8 @@ Deno.test("wrong usage names the fault, suggests a remedy and repeats no secret"
     ["forward pi 2222", /\[BIND:\]PORT:NAME/],
     ["forward 2222:ssh link://192.0.2.1/?invite=topsecret", /\[BIND:\]PORT:NAME/],
     ["link://192.0.2.1/?invite=topsecret", /no command/],
-    ["ping a b", /too many arguments/],
+    ["ping a b", /too many arguments.*in quotes/],
+    ["shar id", /no command "shar"/],
   ];
 
   for (const [line, message] of cases) {
@@ -56,4 +64,27 @@ Deno.test("durations", () => {
   const expected = { "30": 30_000, "0.5": 500, "250ms": 250, "1H": 3_600_000, "1h 30m": 5_400_000, never: Infinity };
   for (const [text, milliseconds] of Object.entries(expected)) assert.equal(parseDuration(text), milliseconds);
   for (const text of ["", "0", "-1", "1y", "1h30", "1.2.3", "h"]) assert.throws(() => parseDuration(text), SyntaxError);
+});
+
+Deno.test("a file with a command's whole output serves as PEER and as --router", async () => {
+  using folder = temporaryFolder();
+  const path = `${folder.path}/output`;
+  const uri = new World().peer().mesh.invite();
+
+  const outputs = [
+    `${uri}\nWaiting. On the other machine: hashmesh pipe 'INVITE'\n`,
+    `Metrics are at http://127.0.0.1:9424/metrics\r\n${uri}\r\n127.0.0.1:42424:${"AB".repeat(32)}\r\n`,
+    `${JSON.stringify({ invite: uri, services: ["ssh"] })}\n`,
+    `Here it is:\n> <${uri.replace(/.{30}/g, "$&\n> ")}>\nSee you there\n`,
+  ];
+
+  for (const output of outputs) {
+    Deno.writeTextFileSync(path, output);
+
+    assert.equal(cleanPasted(await readPeerArgument(path)), uri);
+    assert.deepEqual((await readInvocation(["id", "--router", path])).common.routers.map(cleanPasted), [uri]);
+  }
+
+  Deno.writeTextFileSync(path, `${uri}\n${uri}\n`);
+  await assert.rejects(readPeerArgument(path), /more than one URI/);
 });

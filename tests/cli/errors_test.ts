@@ -96,3 +96,10 @@ Deno.test("a URI that a real shell cut at & says to quote it", async () => {
   );
   assert.match((await unquoted("ping", "")).stderr, /shell cuts it at & for lack of quotes/);
 });
+
+Deno.test("share points out a host that may be meant as a name, and invite a hashname that is not served", async () => {
+  await using user = new User();
+  await user.start(["share", "ssh:22", "--ciphers", "1a,3a"]).line(/"ssh" is a host.*write ssh=22/, "stderr");
+
+  assertOneLine(await user.run(["invite"]), /running share has another hashname.*--ciphers/);
+});

@@ -86,7 +86,7 @@ Deno.test("fetch reaches a shared web server", async (test) => {
   });
 
   await test.step("which is no byte stream, and gives 502 once it has stopped", async () => {
-    assert.match((await client.run(["pipe", invite, "web"])).stderr, /"web" is shared only as HTTP service/);
+    assert.match((await client.run(["pipe", invite, "web"])).stderr, /"web" is shared only for `fetch`/);
 
     await once(web.close(), "close");
     const { stdout } = await fetch(["/", "-i"]);
