@@ -73,6 +73,25 @@ for (const [name, open] of Object.entries(BACK_ENDS)) {
     assert.equal(network.name, name);
   });
 
+  Deno.test(`${name}: datagrams of mixed sizes and senders keep their edges and their senders`, async () => {
+    const network = await open();
+    const [receiver, ...senders] = [0, 1, 2].map(() => network.bind(LOOPBACK));
+    const sizes = [100, 100, 50, 50, 200, 200, 1, 1400, 100];
+    const arriving = receive(receiver, 2 * sizes.length);
+
+    for (const size of sizes) for (const sender of senders) sender.send(receiver.local, new Uint8Array(size));
+    const packets = await arriving;
+
+    for (const { local } of senders) {
+      assert.deepEqual(
+        packets.filter(({ from }) => from.port === local.port).map(({ bytes }) => bytes.length / 2),
+        sizes,
+      );
+    }
+
+    for (const socket of [receiver, ...senders]) socket.close();
+  });
+
   Deno.test(`${name}: a port in use is named with its remedy`, async () => {
     const network = await open();
     const socket = network.bind(LOOPBACK);
@@ -153,7 +172,7 @@ Deno.test("a socket that is never empty leaves time for timers and other I/O", a
     const limit = 2_000_000;
     let count = 0;
 
-    socket.onDatagrams = (from, bytes) => ++count < limit && socket.send(from, bytes);
+    socket.onDatagrams = (from, bytes, size) => (count += bytes.length) < limit && socket.send(from, bytes, size);
     for (let index = 0; index < 8; index++) socket.send(socket.local, new Uint8Array(1));
 
     while (count < 100) await new Promise((resolve) => setTimeout(resolve, 1));
