@@ -14,6 +14,7 @@ import type { Mesh } from "../src/mesh/mesh.ts";
 import type { Probe } from "../src/mesh/prober.ts";
 import type { Pipe } from "../src/mesh/transport.ts";
 import { TokenBucket } from "../src/rate_limit.ts";
+import type { Json } from "../src/wire/lob.ts";
 import { addressOf, addressPath, isPath, type Path, readPaths } from "../src/wire/path.ts";
 
 const PROBE_TIMEOUT_MS = 15_000;
@@ -57,8 +58,7 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
   const head = { type: "path", paths: probe.paths?.map(withoutTicket) ?? (link.session!.isStock ? [] : undefined) };
 
   const channel = link.carrier.via(pipe, () => {
-    const overhead = link.session!.format.overhead(new Frame().reset(link.channels.nextId, head));
-    const body = new Uint8Array(size === undefined ? 0 : Math.max(0, link.carrier.payloadRoom - overhead));
+    const body = size === undefined ? undefined : paddingFor(link, head);
     return link.openUnreliable(head, { body, timeoutMs });
   }, size);
 
@@ -72,6 +72,12 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
   };
 
   return channel;
+}
+
+/** The body that fills the packet of an open with this head. */
+function paddingFor(link: Link, head: Json): Uint8Array {
+  const overhead = link.session!.format.overhead(new Frame().reset(link.channels.nextId, head));
+  return new Uint8Array(Math.max(0, link.carrier.payloadRoom - overhead));
 }
 
 function answer(link: Link, channel: UnreliableChannel, { head }: Open): void {

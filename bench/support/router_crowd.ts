@@ -1,58 +1,108 @@
 /**
  * Links many members to one router, each with its own identity and UDP port, and then keeps them idle.
- * Usage: router_crowd.ts ROUTER_URI COUNT. Prints `linked N in S s` once the router has answered every one's first probe.
+ * Usage: router_crowd.ts ROUTER_URI COUNT. Prints `linked N in S s` once the router has answered each one's first probe.
+ *
+ * A member here is a bare exchange that sends what a real one does. Whole meshes would be slower than the router.
  */
 
-import { Routers } from "../../channels/connect/routers.ts";
-import { installPathChannel } from "../../channels/path.ts";
+import { SEED_PARAMETER } from "../../channels/peer/protocol.ts";
 import { systemEnvironment } from "../../runtime/environment.ts";
 import { systemNetwork } from "../../runtime/network.ts";
+import { cborPayload } from "../../src/e3x/cbor_payload.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
-import { Mesh } from "../../src/mesh/mesh.ts";
+import { Exchange } from "../../src/e3x/exchange.ts";
+import { decodeLinkHandshake, encodeAttachment } from "../../src/e3x/handshake.ts";
+import { Frame } from "../../src/e3x/payload.ts";
+import { randomBytes } from "../../src/random.ts";
+import { encodeBase32 } from "../../src/wire/base32.ts";
+import { cloak, decloakInPlace } from "../../src/wire/cloak.ts";
+import { decodePacket } from "../../src/wire/lob.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
-import { UdpTransport } from "../../transports/udp.ts";
 
 /** Few enough that the router's socket buffer never overflows. */
 const HANDSHAKES_AT_ONCE = 64;
+const RETRY_MS = 1000;
+const KEEPALIVE_MS = 25_000;
 
 const uri = parseLinkUri(Deno.args[0]);
 const count = Number(Deno.args[1]);
+const routerAddress = { ip: uri.host, port: uri.port };
 const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
 
-const waiting = Array.from({ length: count }, () => {
-  const { publicKey, secretKey } = cs3a.generate(environment);
-  const mesh = new Mesh(environment, { identity: { keys: { "3a": publicKey }, secrets: { "3a": secretKey } } });
+const frame = new Frame();
+const buffer = new Uint8Array(256);
 
-  installPathChannel(mesh);
-  mesh.addTransport(new UdpTransport(network, [network.bind({ ip: "127.0.0.1", port: 0 })]));
-  return new Routers(mesh);
-});
+class Member {
+  readonly #socket = network.bind({ ip: "127.0.0.1", port: 0 });
+  readonly #exchange: Exchange;
+  readonly #request: Uint8Array[];
+  #probeCount = 0;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #onLinked: (() => void) | undefined;
 
+  constructor() {
+    const keyPair = cs3a.generate(environment);
+    const cipher = cs3a.load(environment, keyPair);
+    const attachment = encodeAttachment({ "3a": keyPair.publicKey }, "3a");
+    const local = { cipherSetId: "3a", key: keyPair.publicKey, cipher, attachment, format: cborPayload };
+
+    const seed = encodeBase32(randomBytes(environment.random, 16));
+    const credential = { head: { type: "uri", uri: `link://${uri.url.host}/?${SEED_PARAMETER}=${seed}` } };
+
+    this.#exchange = new Exchange(environment, local, {
+      key: uri.keys["3a"],
+      cipher: cipher.exchangeWith(uri.keys["3a"])!,
+    });
+    this.#request = this.#exchange.packets(this.#exchange.request(), [credential]).map((packet) =>
+      cloak(environment, packet)
+    );
+    this.#socket.onDatagrams = (_from, bytes) => this.#receive(bytes);
+  }
+
+  link(onLinked: () => void): void {
+    this.#onLinked = onLinked;
+    this.#speak();
+  }
+
+  #speak(): void {
+    const { session } = this.#exchange;
+    this.#speakAfter(RETRY_MS);
+    if (session === undefined) return this.#request.forEach((packet) => this.#socket.send(routerAddress, packet));
+
+    frame.reset(2 * ++this.#probeCount - Number(session.isOdd), { type: "path", paths: [] });
+    this.#socket.send(routerAddress, cloak(environment, buffer.subarray(0, session.seal(frame, buffer, 0))));
+  }
+
+  #speakAfter(delayMs: number): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#speak(), delayMs);
+  }
+
+  #receive(bytes: Uint8Array): void {
+    const exchange = this.#exchange;
+    const start = decloakInPlace(environment.nacl, bytes, 0, bytes.length);
+
+    if (bytes[start + 1] === 1) {
+      const message = exchange.local.cipher.openMessage(bytes.slice(start + 3))!;
+      const reply = decodeLinkHandshake("3a", message, decodePacket(message.inner)!)!;
+      if (exchange.cipher.verify(message) && exchange.receive(reply).isConfirmed) this.#speak();
+    } else if (exchange.session?.open(bytes, start, bytes.length, frame) === "good") {
+      this.#speakAfter(KEEPALIVE_MS);
+      this.#onLinked?.();
+      this.#onLinked = undefined;
+    }
+  }
+}
+
+const waiting = Array.from({ length: count }, () => new Member());
 const startedAt = performance.now();
 let linked = 0;
 
 function linkNext(): void {
-  const routers = waiting.pop();
-  if (routers === undefined) return;
-
-  const { mesh } = routers;
-  const { prober } = mesh;
-
-  // The router counts a link as up only at its first channel packet, so that has to be answered too.
-  mesh.prober = (link, probe) =>
-    prober(link, {
-      ...probe,
-      onAnswer(rttMs, seenAs) {
-        probe.onAnswer(rttMs, seenAs);
-        if (mesh.prober === prober) return;
-
-        mesh.prober = prober;
-        if (++linked === count) console.log(`linked ${count} in ${(performance.now() - startedAt) / 1000} s`);
-        linkNext();
-      },
-    });
-
-  routers.join(uri);
+  waiting.pop()?.link(() => {
+    if (++linked === count) console.log(`linked ${count} in ${(performance.now() - startedAt) / 1000} s`);
+    linkNext();
+  });
 }
 
 for (let started = 0; started < HANDSHAKES_AT_ONCE; started++) linkNext();

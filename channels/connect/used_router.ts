@@ -48,6 +48,7 @@ export class UsedRouter {
     this.uri = uri;
     this.link = mesh.link({ hashname: hashnameOf(uri.keys), keys: uri.keys, paths: uri.paths.filter(isDirect) });
     this.link.dialer.maxIntervalMs = REDIAL_INTERVAL_MS;
+    this.link.pathFinder.tellsPaths = false;
     this.#ownsLink = mesh.links.size > linksBefore;
     this.#stopListening = this.link.changed.listen(() => this.#onChange());
   }

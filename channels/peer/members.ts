@@ -6,13 +6,13 @@ import type { Mesh } from "../../src/mesh/mesh.ts";
 import { encodeBase32, readBase32 } from "../../src/wire/base32.ts";
 import { HASHNAME_BYTES } from "../../src/wire/hashname.ts";
 import { isJson } from "../../src/wire/lob.ts";
-import { addressOf, isPath, type Path } from "../../src/wire/path.ts";
+import { isPath, type Path } from "../../src/wire/path.ts";
 
 /** More than a mesh has links. Past it, the absent member that linked longest ago is forgotten. */
 const MAX_MEMBERS = 30_000;
 
 /** Saving takes longer with each member, so the pause between two saves grows too. */
-const SAVE_PAUSE_MS_PER_MEMBER = 2;
+const SAVE_PAUSE_MS_PER_MEMBER = 5;
 
 export interface Member {
   /** Of its home, and of its process. */
@@ -59,7 +59,7 @@ export class Members {
   /** Notes the ticket and the present address of a member whose link is up. */
   register(link: Link, ticket: string): void {
     const { hashname, name, exchange, pipe } = link;
-    const path = addressOf(pipe!.path, "udp") ? pipe!.path : undefined;
+    const path = pipe!.path.type.startsWith("udp") ? pipe!.path : undefined;
     const known = this.#byName.get(name);
     if (known?.ticket === ticket && JSON.stringify(known.path) === JSON.stringify(path)) return;
 

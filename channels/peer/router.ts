@@ -143,7 +143,7 @@ export class Router {
   }
 
   #register(link: Link): void {
-    const seed = link.session && parameterOf(link.peerCredentials?.get("uri")?.json?.uri, SEED_PARAMETER);
+    const seed = link.session && parameterOf(link.peerUri, SEED_PARAMETER);
     if (seed && link.mayUse(ROUTER_SERVICE)) this.#members.register(link, ticketOf(seed, link.name));
   }
 

@@ -23,9 +23,11 @@ export type OpenListener = (channel: ReliableChannel | UnreliableChannel, open: 
 interface Numbering {
   readonly parity: number;
   readonly usedByPeer: ReplayWindow;
-  readonly farewells: Farewells;
   nextId: number;
   incomingCount: number;
+
+  /** Made with the first. */
+  farewells?: Farewells;
 }
 
 export class ChannelTable implements ChannelOwner {
@@ -86,7 +88,7 @@ export class ChannelTable implements ChannelOwner {
     const numbering = this.#numbering!;
     this.#channels.delete(channel.id);
     if (channel.id % 2 !== numbering.parity) numbering.incomingCount--;
-    if (farewell) numbering.farewells.add(channel.id, farewell);
+    if (farewell) this.#farewells.add(channel.id, farewell);
   }
 
   /** Begins a session. The last one must have been ended. */
@@ -94,7 +96,6 @@ export class ChannelTable implements ChannelOwner {
     this.#numbering = {
       parity: Number(isOdd),
       usedByPeer: new ReplayWindow(OPEN_REORDER_WINDOW),
-      farewells: new Farewells(this.flow),
       nextId: idBase + (isOdd ? 1 : 2),
       incomingCount: 0,
     };
@@ -108,7 +109,7 @@ export class ChannelTable implements ChannelOwner {
   endSession(error: MeshError, isFinal = false): void {
     const channels = [...this.#channels.values(), ...this.#waiting];
 
-    this.#numbering?.farewells.stop();
+    this.#numbering?.farewells?.stop();
     this.#numbering = undefined;
     this.#channels.clear();
 
@@ -128,7 +129,7 @@ export class ChannelTable implements ChannelOwner {
 
   /** Repeats the latest last words, since the link is about to close and the peer cannot ask later. */
   sayFarewells(): void {
-    this.#numbering?.farewells.repeatLatest();
+    this.#numbering?.farewells?.repeatLatest();
   }
 
   failAll(reason: string): void {
@@ -150,7 +151,7 @@ export class ChannelTable implements ChannelOwner {
 
     // Answering a bare ack with an ack would never end.
     if (frame.seq === 0 && frame.ack >= 0) return undefined;
-    if (numbering.farewells.repeat(frame.id)) return undefined;
+    if (numbering.farewells?.repeat(frame.id)) return undefined;
 
     if (typeof frame.head?.type !== "string" || frame.id % 2 === numbering.parity) return "unknown_channel";
     if (frame.seq > 1) return "malformed";
@@ -159,11 +160,15 @@ export class ChannelTable implements ChannelOwner {
     return this.#receiveOpen(frame.id, frame.seq === 1, { head: frame.head, body: frame.body.slice() });
   }
 
+  get #farewells(): Farewells {
+    return this.#numbering!.farewells ??= new Farewells(this.flow);
+  }
+
   #receiveOpen(id: number, isReliable: boolean, open: Open): string | undefined {
     const numbering = this.#numbering!;
 
     if (numbering.incomingCount >= MAX_INCOMING_CHANNELS) {
-      numbering.farewells.add(id, { err: `more than ${MAX_INCOMING_CHANNELS} channels are open` });
+      this.#farewells.add(id, { err: `more than ${MAX_INCOMING_CHANNELS} channels are open` });
       return "too_many_channels";
     }
 
@@ -184,11 +189,11 @@ export class ChannelTable implements ChannelOwner {
   }
 
   #receiveError({ id, head }: Frame, channel: Channel | undefined): undefined {
-    const { farewells, usedByPeer, parity } = this.#numbering!;
+    const { usedByPeer, parity } = this.#numbering!;
 
     // The open may still be on its way.
     if (id % 2 !== parity) usedByPeer.accept(Math.floor(id / 2));
-    farewells.onPeerError(id, head!.echo === true);
+    this.#farewells.onPeerError(id, head!.echo === true);
 
     const reason = plainText(typeof head!.err === "string" ? head!.err : "error");
     channel?.abort(new MeshError(channel.state === "opening" && id % 2 === parity ? "REFUSED" : "RESET", reason));

@@ -1,16 +1,18 @@
 /** Remembers which of the latest numbers were seen, in any order (RFC 6479). Anything older counts as seen. */
 export class ReplayWindow {
-  readonly #words: Int32Array;
+  /** A ring that grows as it is used, since a router has thousands of links that say next to nothing. */
+  readonly #words = [0];
+  readonly #count: number;
   #highestWord = 0;
 
   /** Holds at least `size` numbers below the highest. */
   constructor(size: number) {
-    this.#words = new Int32Array(Math.ceil(size / 32) + 1);
+    this.#count = Math.ceil(size / 32) + 1;
   }
 
   /** Returns true the first time that it is given a number, and false ever after. */
   accept(number: number): boolean {
-    const count = this.#words.length;
+    const count = this.#count;
     const word = Math.floor(number / 32);
     if (!Number.isSafeInteger(number) || word <= this.#highestWord - count) return false;
 

@@ -29,6 +29,7 @@ export class Doorman {
   readonly #wastedTime = new TokenBucket(WASTED_MS_PER_SECOND, WASTED_MS_BURST);
   readonly #familiar = new BoundedMap<string, true>(MAX_FAMILIAR_SOURCES);
   readonly #answerers = new BoundedMap<string, true>(MAX_REMEMBERED_ANSWERERS);
+  #unfinished: { source: string; spentMs: number } | undefined;
 
   constructor(mesh: Mesh) {
     this.#mesh = mesh;
@@ -40,13 +41,20 @@ export class Doorman {
     const { clock } = this.#mesh.environment;
     const startedAt = clock.now();
 
-    if (!this.#familiar.has(pipe.key) && !this.#wastedTime.take(startedAt, 0)) return "handshake_flood";
+    const isExpected = this.#familiar.has(pipe.key) || this.#unfinished?.source === pipe.key;
+    if (!isExpected && !this.#wastedTime.take(startedAt, 0)) return "handshake_flood";
     if (!this.#sources.take(pipe.key, startedAt)) return "handshake_flood";
 
     const group = this.#inbox.take(packet);
     const drop = typeof group === "object" ? this.#judge(group, pipe) : group;
 
-    if (drop !== undefined || group === undefined) this.#wastedTime.charge(clock.now() - startedAt);
+    // A message that had to wait for the rest of its handshake was no waste, if that handshake then proves good.
+    const spentMs = clock.now() - startedAt;
+    const isGood = drop === undefined && group !== undefined;
+    const refundMs = this.#unfinished?.source === pipe.key ? this.#unfinished.spentMs : 0;
+
+    this.#wastedTime.charge(isGood ? -refundMs : spentMs);
+    this.#unfinished = group === undefined ? { source: pipe.key, spentMs } : undefined;
     return drop;
   }
 
@@ -106,8 +114,10 @@ export class Doorman {
     if (!isAdmitted) return "stranger";
 
     const link = mesh.linkNamed(handshake.sender, known);
+    const uri = packets.get("uri")?.json?.uri;
+
     link.rulePass = pass;
-    link.peerCredentials = packets;
+    link.peerUri = typeof uri === "string" ? uri : undefined;
     return link.receiveHandshake(handshake, cipher, pipe);
   }
 

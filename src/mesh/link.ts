@@ -16,7 +16,7 @@ import { randomBelow } from "../random.ts";
 import { Signal } from "../signal.ts";
 import { cloak } from "../wire/cloak.ts";
 import type { Keys } from "../wire/hashname.ts";
-import type { Json, Packet } from "../wire/lob.ts";
+import type { Json } from "../wire/lob.ts";
 import type { Path } from "../wire/path.ts";
 import type { Pass } from "./admission.ts";
 import { Dialer } from "./dialer.ts";
@@ -59,8 +59,8 @@ export class Link {
   /** Further messages that go with each of our handshakes. */
   credentials: Credential[] = [];
 
-  /** Those that came with the peer's latest handshake, by type. */
-  peerCredentials: ReadonlyMap<string, Packet> | undefined;
+  /** From the `uri` message of the peer's latest handshake. It may hold a secret. */
+  peerUri: string | undefined;
 
   /** We asked for it, so it relinks by itself for as long as it is open. */
   isKept = false;
@@ -405,8 +405,11 @@ export class Link {
   #beginSession(route: Route, rttMs?: number): void {
     const session = this.exchange!.session!;
 
-    this.carrier.session = undefined;
-    this.channels.endSession(new MeshError("PEER_RESTARTED", "The peer restarted"));
+    if (this.session) {
+      this.carrier.session = undefined;
+      this.channels.endSession(new MeshError("PEER_RESTARTED", "The peer restarted"));
+    }
+
     if (this.isClosed) return;
 
     this.carrier.session = session;
@@ -414,7 +417,7 @@ export class Link {
     this.#hasUnsentCredentials = false;
     this.dialer.stop();
     this.#expiry.stop();
-    this.pathFinder.begin(route);
+    this.pathFinder.begin(route, { isRequester: rttMs !== undefined });
     this.flow.changePath(this.#assumedRttMs(route, rttMs));
     this.keepalive.onHeard(this.mesh.environment.clock.now());
     this.channels.beginSession(session.isOdd, this.exchange!.channelIdBase);

@@ -33,6 +33,9 @@ const MTU_LIFE_MS = 600_000;
 const ONE_SIDED_SILENCE_MS = 1000;
 
 export class PathFinder {
+  /** With false the peer is not told our other addresses, as a router need not be. */
+  tellsPaths = true;
+
   readonly #link: Link;
   readonly #routes: Routes;
   readonly #clock: Clock;
@@ -57,13 +60,15 @@ export class PathFinder {
   }
 
   /** Starts on the route that brought a new session. */
-  begin(route: Route): void {
+  begin(route: Route, { isRequester }: { isRequester: boolean }): void {
     this.stop();
     route.isWorking = true;
     route.heardAt = this.#clock.now();
     this.#routes.active = route;
     this.#retryBetterMs = MIN_RETRY_BETTER_MS;
-    this.announce();
+
+    // Those who dial a router have all of its paths in its URI.
+    if (isRequester || this.#link.mesh.bridge === undefined) this.announce();
   }
 
   stop(): void {
@@ -227,7 +232,7 @@ export class PathFinder {
 
     // A small device has no use for our paths, and a long list would not fit its packets.
     const isSmall = this.#link.session!.peerMtu < Infinity;
-    this.#send(this.#routes.active!, isSmall ? [] : this.#link.mesh.paths());
+    this.#send(this.#routes.active!, isSmall || !this.tellsPaths ? [] : this.#link.mesh.paths());
     if (tries === 0) { for (const route of this.#routes.all) this.consider(route); }
   }
 

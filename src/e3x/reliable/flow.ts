@@ -49,7 +49,6 @@ export class Flow {
   readonly clock: Clock;
   readonly carrier: Carrier;
   readonly rtt = new RttEstimator();
-  readonly congestion = new Bbr();
 
   windowBudget = WINDOW_GROWTH_BUDGET;
 
@@ -61,11 +60,17 @@ export class Flow {
   #awake: FlowMember[] = [];
   #attending: FlowMember[] = [];
   #isScheduled = false;
+  #congestion: Bbr | undefined;
 
   constructor(clock: Clock, carrier: Carrier) {
     this.clock = clock;
     this.carrier = carrier;
     this.#pacer = new Alarm(clock, this.#run);
+  }
+
+  /** Made on first use: most of a router's links never have a reliable channel. */
+  get congestion(): Bbr {
+    return this.#congestion ??= new Bbr();
   }
 
   /** Has the channel attended to once the current work is done, so that a batch of packets causes one ack. */
@@ -80,7 +85,7 @@ export class Flow {
   /** Forgets what was measured on the old path. */
   changePath(assumedRttMs?: number): void {
     this.rtt.reset(assumedRttMs);
-    this.congestion.reset();
+    this.#congestion?.reset();
     this.reorderingsSeen = 0;
   }
 
