@@ -7,7 +7,7 @@
  */
 
 import { encodeText, equalBytes } from "../../bytes.ts";
-import { MAX_BOX_BYTES, PING_ID_BYTES } from "./frames.ts";
+import { MAX_BOX_BYTES } from "./frames.ts";
 
 /** Under the 64 KiB window that Linux starts with. */
 export const READ_WINDOW_BYTES = 48 * 1024;
