@@ -4,11 +4,14 @@ import { NO_BYTES } from "../../bytes.ts";
 import { copyBytes } from "../../copy.ts";
 import type { Json } from "../../wire/lob.ts";
 
-/** Buffers of one size. It keeps a bounded number; the rest are left to the garbage collector. */
+/**
+ * Buffers of one size. It keeps a bounded number, and only weakly: while they are reused there is no garbage to bring
+ * on a full collection, and the one that follows when the process falls idle gives them back.
+ */
 export class BufferPool {
   readonly bufferBytes: number;
   readonly #limit: number;
-  readonly #free: Uint8Array[] = [];
+  #free = new WeakRef<Uint8Array[]>([]);
 
   constructor(bufferBytes: number, limit: number) {
     this.bufferBytes = bufferBytes;
@@ -16,11 +19,15 @@ export class BufferPool {
   }
 
   take(): Uint8Array {
-    return this.#free.pop() ?? new Uint8Array(this.bufferBytes);
+    return this.#free.deref()?.pop() ?? new Uint8Array(this.bufferBytes);
   }
 
   give(buffer: Uint8Array): void {
-    if (buffer.length === this.bufferBytes && this.#free.length < this.#limit) this.#free.push(buffer);
+    if (buffer.length !== this.bufferBytes) return;
+
+    const free = this.#free.deref();
+    if (free === undefined) this.#free = new WeakRef([buffer]);
+    else if (free.length < this.#limit) free.push(buffer);
   }
 }
 

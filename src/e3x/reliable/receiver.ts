@@ -30,8 +30,9 @@ const MAX_NUDGE_INTERVAL_MS = 400;
 const NUDGE_BACKOFF = 3;
 const MAX_NUDGES = 7;
 
-const runs = new BufferPool(64 * 1024, 32);
-const singles = new BufferPool(MAX_BODY_BYTES, 2048);
+// Each holds a full window, which is what one lost packet can make a channel keep and then deliver at once.
+const runs = new BufferPool(64 * 1024, 192);
+const singles = new BufferPool(MAX_BODY_BYTES, MAX_WINDOW);
 
 export class Receiver {
   /** When an ack has to leave: 0 for at once, Infinity if none is owed. */
