@@ -4,7 +4,7 @@
  * came by, since the answer has to prove that one pipe.
  */
 
-import { scopeOf } from "../src/address.ts";
+import { type Scope, scopeOf } from "../src/address.ts";
 import type { Open } from "../src/e3x/channel.ts";
 import { Frame } from "../src/e3x/payload.ts";
 import type { UnreliableChannel } from "../src/e3x/unreliable_channel.ts";
@@ -97,16 +97,20 @@ function withoutTicket(path: Path): Path {
   return path.type === "peer" ? { type: "peer", hn: path.hn } : path;
 }
 
-/** A peer on another machine must not be able to make us send to our own loopback. */
+/** A peer elsewhere must not be able to make us send to our own loopback, or to a cloud's metadata service. */
 function isPlausible(path: Path, arrival: Pipe): boolean {
-  return !isLoopback(path) || isLoopback((arrival.carrier ?? arrival).path);
+  const peerScopes = scopesOf((arrival.carrier ?? arrival).path);
+  return scopesOf(path).every((scope) =>
+    (scope !== "loopback" && scope !== "link-local") || peerScopes.includes(scope)
+  );
 }
 
-function isLoopback(path: Path): boolean {
-  const host = typeof path.url === "string"
-    ? URL.parse(path.url)?.hostname.replace(/^\[|\]$/g, "")
-    : addressOf(path)?.ip;
-  return host !== undefined && (host === "localhost" || scopeOf(host) === "loopback");
+/** Of every host that the path names, since each transport reads only its own members. */
+function scopesOf({ ip, url }: Path): Scope[] {
+  const hosts = [ip, typeof url === "string" && URL.parse(url)?.hostname.replace(/^\[|\]$/g, "")];
+  return hosts.filter((host) => typeof host === "string").map((host) =>
+    host === "localhost" ? "loopback" : scopeOf(host)
+  );
 }
 
 function mayContactMore(link: Link): boolean {

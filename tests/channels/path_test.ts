@@ -1,0 +1,24 @@
+import assert from "node:assert/strict";
+import { World } from "../support/world.ts";
+
+/** The addresses to which a server adds routes when its client lists these paths. */
+function routesAfterListing(paths) {
+  const world = new World();
+  const { server, client, link } = world.pair();
+
+  link.notify({ type: "path", paths });
+  world.clock.advance(100);
+
+  const ips = server.mesh.links.get(client.mesh.name).routes.all.map(({ pipe }) => pipe.path.ip);
+  return ips.filter((ip) => ip !== client.host.ip);
+}
+
+Deno.test("a remote peer's list cannot lead to our loopback or link-local addresses, however it is dressed", () => {
+  const listed = ["127.0.0.1", "::ffff:127.0.0.2", "169.254.0.1", "10.1.2.3"].flatMap((ip) => [
+    { type: "udp4", ip, port: 9 },
+    { type: "udp4", ip, port: 9, url: "ws://elsewhere.test/" },
+    { type: "udp4", ip, port: 9, url: "" },
+  ]);
+
+  assert.deepEqual(routesAfterListing(listed), ["10.1.2.3"]);
+});
