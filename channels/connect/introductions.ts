@@ -86,7 +86,7 @@ export class Introductions {
     const mesh = this.#mesh;
     const { hashname, name, cipherSetId, key } = sender;
     const known = mesh.links.get(name);
-    if (!known && mesh.isFull) return "too_many_links";
+    if (!known && !mesh.links.makeRoomFor(hashname)) return "too_many_links";
 
     // The value of a fragment of ours is the secret of an invite.
     const fragment = proof && this.#fragmentBehind(proof, name);
@@ -94,9 +94,10 @@ export class Introductions {
     const messages = new Map(invite ? [["uri", decodePacket(invite)!]] : []);
 
     const pass = mesh.admission.consider({ hashname, messages });
-    if (hashname !== mesh.hashname && !mesh.admission.servicesOf(hashname, pass, known?.dialledPass)) return "stranger";
+    const services = mesh.admission.servicesOf(hashname, pass, known?.standing.dialledPass);
+    if (hashname !== mesh.hashname && services === undefined) return "stranger";
 
-    const link = mesh.linkNamed(sender);
+    const link = mesh.links.named(sender);
     const uri = fragment && `link:///#${formatFragment(fragment)}`;
     const isNews = uri !== undefined && link.present([{ head: { type: "uri", uri } }]);
 

@@ -202,9 +202,10 @@ export class Router {
 
   /** After a crash, an idle member takes until its next keepalive to notice. Its NAT still lets us in until then. */
   #callBack(member: Member | undefined): void {
-    if (member?.path === undefined || this.#mesh.isFull || !this.#isStillMember(member)) return;
+    if (member?.path === undefined || !this.#isStillMember(member)) return;
+    if (!this.#mesh.links.makeRoomFor(member.hashname)) return;
 
-    const link = this.#mesh.linkNamed(member);
+    const link = this.#mesh.links.named(member);
     link.keys[member.cipherSetId] = decodeBase32(member.key);
     link.dialer.start();
     link.addPath(member.path);

@@ -15,6 +15,12 @@ export interface CipherSet {
 
 /** One endpoint's long-term key pair, in use. Nothing here throws on a peer's bytes. */
 export interface CipherIdentity {
+  /**
+   * Only the sender's MAC protects a message. So anybody can put their own key and MAC on another's handshake, and
+   * present its further messages, unread, as their own. They still cannot use the session that it begins.
+   */
+  readonly isMalleable?: boolean;
+
   /** Decrypts the body of a message packet, and may keep `body`. The sender is not yet verified. */
   openMessage(body: Uint8Array): Message | undefined;
 

@@ -137,6 +137,17 @@ export class Exchange {
     return equalBytes(answer, answerTo(this.#challenge, token, challenge));
   }
 
+  /** The session, live or on offer, that a handshake began or names. */
+  sessionOf(handshake: LinkHandshake): Session | undefined {
+    const { token, challenge } = handshake;
+
+    return [this.session, ...this.candidates].find((held) => {
+      if (held === undefined || !equalBytes(held.remoteToken, token)) return false;
+      if (held.proof === undefined || challenge === undefined) return held.isStock && challenge === undefined;
+      return equalBytes(held.proof.remote, challenge) || isNamedBy(held, handshake);
+    });
+  }
+
   /** Makes a session the live one. For a candidate, that is when a channel packet has opened with its keys. */
   adopt(session: Session): void {
     this.session = session;

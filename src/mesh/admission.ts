@@ -142,20 +142,25 @@ export class Admission {
     return lists.length > 0 ? this.pass(applicant.hashname, lists.flat()) : undefined;
   }
 
+  /** The invite that the applicant could redeem now, if it shows one. */
+  inviteOf(applicant: Applicant, invites = this.store.read().invites): InviteRecord | undefined {
+    const secret = secretOf(applicant);
+    if (secret === undefined) return undefined;
+
+    return invites.find((invite) =>
+      equalBytes(encodeText(invite.secret), encodeText(secret)) && this.isOpen(invite) &&
+      !invite.redeemedBy.includes(applicant.hashname)
+    );
+  }
+
   #redeem(applicant: Applicant): void {
     const { hashname } = applicant;
-    const secret = secretOf(applicant);
-    if (secret === undefined) return;
-
-    const isRedeemable = (invite: InviteRecord): boolean =>
-      equalBytes(encodeText(invite.secret), encodeText(secret)) && this.isOpen(invite) &&
-      !invite.redeemedBy.includes(hashname);
 
     // Looking first keeps strangers from causing writes. Another process may still win the race, so look again.
-    if (!this.store.read().invites.some(isRedeemable)) return;
+    if (this.inviteOf(applicant) === undefined) return;
 
     this.store.update(({ invites, peers }) => {
-      const invite = invites.find(isRedeemable);
+      const invite = this.inviteOf(applicant, invites);
       if (invite === undefined) return;
 
       invite.redeemedBy.push(hashname);

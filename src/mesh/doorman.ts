@@ -3,12 +3,14 @@
 import { BoundedMap } from "../bounded_map.ts";
 import type { LinkHandshake } from "../e3x/handshake.ts";
 import { RateLimiter, TokenBucket } from "../rate_limit.ts";
+import { encodeBase32 } from "../wire/base32.ts";
 import { mapKeys } from "../wire/hashname.ts";
+import type { Applicant } from "./admission.ts";
 import { type HandshakeGroup, HandshakeInbox } from "./handshake_inbox.ts";
 import type { Link } from "./link.ts";
 import type { Mesh } from "./mesh.ts";
+import type { Claim } from "./standing.ts";
 import type { Pipe } from "./transport.ts";
-import { encodeBase32 } from "../wire/base32.ts";
 
 const MESSAGES_PER_SOURCE = { perSecond: 50, burst: 200, sources: 4096 };
 
@@ -103,22 +105,31 @@ export class Doorman {
 
     if (!handshake.challenge && (known?.mustAnswer || this.knowsToAnswer(hashname))) return "no_challenge";
     if (handshake.answer && !known?.exchange?.isAnsweredBy(handshake)) return "stale_handshake";
-    if (!known && mesh.isFull) return "too_many_links";
+    if (!known && !mesh.links.makeRoomFor(hashname)) return "too_many_links";
 
-    const packets = new Map([...companions].map(([type, { packet }]) => [type, packet]));
-    const pass = hashname === mesh.hashname
-      ? undefined
-      : mesh.admission.consider({ hashname, name, messages: packets });
+    const claim = this.#claimOf(handshake, new Map([...companions].map(([type, { packet }]) => [type, packet])));
+    const isOwnHome = hashname === mesh.hashname;
+    if (!isOwnHome && !mesh.admission.servicesOf(hashname, claim.pass, known?.standing.dialledPass)) return "stranger";
 
-    const isAdmitted = hashname === mesh.hashname || mesh.admission.servicesOf(hashname, pass, known?.dialledPass);
-    if (!isAdmitted) return "stranger";
+    return mesh.links.named(handshake.sender, known).receiveHandshake({ handshake, cipher, claim }, pipe);
+  }
 
-    const link = mesh.linkNamed(handshake.sender, known);
-    const uri = packets.get("uri")?.json?.uri;
+  #claimOf({ sender, at, answer }: LinkHandshake, messages: Applicant["messages"]): Claim {
+    const { admission, identities } = this.#mesh;
+    const { cipherSetId, hashname, name } = sender;
+    const applicant = { hashname, name, messages };
+    const uri = messages.get("uri")?.json?.uri;
 
-    link.rulePass = pass;
-    link.peerUri = typeof uri === "string" ? uri : undefined;
-    return link.receiveHandshake(handshake, cipher, pipe);
+    const isOwnHome = hashname === this.#mesh.hashname;
+    const mustWait = !isOwnHome && identities.get(cipherSetId)!.cipher.isMalleable && admission.inviteOf(applicant);
+
+    return {
+      at: answer ? undefined : at,
+      messageCount: messages.size,
+      uri: typeof uri === "string" ? uri : undefined,
+      pass: isOwnHome ? undefined : mustWait ? admission.pass(hashname, []) : admission.consider(applicant),
+      settle: mustWait ? () => admission.consider(applicant) : undefined,
+    };
   }
 
   /** The process that we dialled may turn out to link under another name than the one we knew. */
@@ -127,7 +138,7 @@ export class Doorman {
     const named = this.#mesh.links.get(name);
     if (named?.exchange?.isAnsweredBy(handshake)) return named;
 
-    const dialled = [...this.#mesh.keptLinksTo(hashname)];
+    const dialled = this.#mesh.links.keptTo(hashname);
     return dialled.find((link) => link.exchange?.isAnsweredBy(handshake)) ?? named ??
       dialled.find((link) => link.state === "unresolved");
   }

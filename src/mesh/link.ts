@@ -18,13 +18,13 @@ import { cloak } from "../wire/cloak.ts";
 import type { Keys } from "../wire/hashname.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Path } from "../wire/path.ts";
-import type { Pass } from "./admission.ts";
 import { Dialer } from "./dialer.ts";
 import { Keepalive } from "./keepalive.ts";
 import { LinkCarrier, MAX_SENT_CLOAK_LAYERS } from "./link_carrier.ts";
 import type { Mesh } from "./mesh.ts";
 import { PathFinder } from "./path_finder.ts";
 import { type Route, Routes } from "./route.ts";
+import { type Claim, Standing } from "./standing.ts";
 import { type Pipe, Rank } from "./transport.ts";
 import { ALL_SERVICES } from "./trust.ts";
 
@@ -44,6 +44,13 @@ const MIN_DEVICE_PATIENCE_MS = 2000;
 
 const frame = new Frame();
 
+/** A handshake that has been verified with `cipher`, and admitted. */
+export interface Admitted {
+  readonly handshake: LinkHandshake;
+  readonly cipher: CipherExchange;
+  readonly claim: Claim;
+}
+
 export class Link {
   readonly mesh: Mesh;
 
@@ -59,18 +66,11 @@ export class Link {
   /** Further messages that go with each of our handshakes. */
   credentials: Credential[] = [];
 
-  /** From the `uri` message of the peer's latest handshake. It may hold a secret. */
-  peerUri: string | undefined;
-
   /** We asked for it, so it relinks by itself for as long as it is open. */
   isKept = false;
 
   /** The peer is known to be hashmesh, so a handshake without a challenge is not from it. */
   mustAnswer = false;
-
-  /** Grants that last as long as the link: because we dialled, and because an admission rule said so. */
-  dialledPass: Pass | undefined;
-  rulePass: Pass | undefined;
 
   isClosed = false;
   receivedBytes = 0;
@@ -83,6 +83,7 @@ export class Link {
   readonly changed = new Signal();
 
   readonly routes = new Routes();
+  readonly standing: Standing = new Standing(this);
   readonly carrier: LinkCarrier;
   readonly flow: Flow;
   readonly channels: ChannelTable;
@@ -141,8 +142,12 @@ export class Link {
 
   /** What the peer may reach now, or undefined if it is no longer admitted. */
   get services(): string[] | undefined {
-    if (this.hashname === this.mesh.hashname) return [ALL_SERVICES];
-    return this.mesh.admission.servicesOf(this.hashname, this.dialledPass, this.rulePass);
+    return this.standing.services;
+  }
+
+  /** From the `uri` message of the peer's latest handshake. It may hold a secret. */
+  get peerUri(): string | undefined {
+    return this.standing.uri;
   }
 
   mayUse(service: string): boolean {
@@ -238,8 +243,10 @@ export class Link {
     if (session !== this.session) {
       this.exchange.adopt(session!);
       this.#beginSession(route);
-      if (session !== this.session) return "link_closed";
     }
+
+    if (this.standing.isUnsettled && session === this.session) this.#settle();
+    if (session !== this.session) return "link_closed";
 
     this.receivedBytes += end - start;
     this.receivedPackets++;
@@ -253,8 +260,8 @@ export class Link {
     return drop;
   }
 
-  /** Takes a handshake that has been verified with `cipher`, and admitted. Returns why it was dropped, if it was. */
-  receiveHandshake(handshake: LinkHandshake, cipher: CipherExchange, pipe: Pipe): string | undefined {
+  /** Returns why the handshake was dropped, if it was. */
+  receiveHandshake({ handshake, cipher, claim }: Admitted, pipe: Pipe): string | undefined {
     const { cipherSetId, key } = handshake.sender;
 
     if (this.exchange?.cipher !== cipher) {
@@ -266,6 +273,9 @@ export class Link {
 
     const exchange = this.exchange!;
     const { reply, isConfirmed, drop } = exchange.receive(handshake);
+    const subject = exchange.sessionOf(handshake);
+
+    if (subject) this.standing.note(subject, claim);
     if (drop) return drop;
 
     if (reply) this.sendHandshake(exchange.packets(reply, this.credentials), pipe);
@@ -413,6 +423,7 @@ export class Link {
     if (this.isClosed) return;
 
     this.carrier.session = session;
+    this.standing.beginSession(session);
     this.mustAnswer ||= !session.isStock;
     this.#hasUnsentCredentials = false;
     this.dialer.stop();
@@ -421,6 +432,13 @@ export class Link {
     this.flow.changePath(this.#assumedRttMs(route, rttMs));
     this.keepalive.onHeard(this.mesh.environment.clock.now());
     this.channels.beginSession(session.isOdd, this.exchange!.channelIdBase);
+
+    this.mesh.onSession(this);
+    this.#announceChange();
+  }
+
+  #settle(): void {
+    if (!this.standing.settle()) return this.close("the invite is no longer good");
 
     this.mesh.onSession(this);
     this.#announceChange();

@@ -24,15 +24,13 @@ import { MAX_LISTED_PATHS, type Path } from "../wire/path.ts";
 import { formatLinkUri, handshakeUri, type LinkUri } from "../wire/uri.ts";
 import { Admission, type InviteTerms } from "./admission.ts";
 import { Doorman } from "./doorman.ts";
-import { CLOSE_CHANNEL_TYPE, Link } from "./link.ts";
+import { CLOSE_CHANNEL_TYPE, type Link } from "./link.ts";
+import { LinkTable } from "./link_table.ts";
 import { Outbox } from "./outbox.ts";
 import type { Prober } from "./prober.ts";
 import { TokenTable } from "./token_table.ts";
 import type { Pipe, Receiver, Transport } from "./transport.ts";
 import { memoryTrustStore, type TrustStore } from "./trust.ts";
-
-/** Past this many, a handshake from a new peer is dropped. */
-const MAX_LINKS = 20_000;
 
 /** How many of the addresses at which our peers see us are passed on. */
 const MAX_OBSERVED_PATHS = 3;
@@ -84,7 +82,7 @@ export class Mesh {
   readonly keys: Keys;
 
   /** By the peer's `name`. */
-  readonly links = new Map<string, Link>();
+  readonly links: LinkTable = new LinkTable(this);
 
   /** As `Link.changed`, for every link. */
   readonly linkChanged = new Signal<[Link]>();
@@ -109,7 +107,6 @@ export class Mesh {
   readonly #transports = new Set<Transport>();
   readonly #reliableHandlers = new Map<string, ChannelHandler<ReliableChannel>>();
   readonly #unreliableHandlers = new Map<string, ChannelHandler<UnreliableChannel>>();
-  readonly #keptLinks = new Map<string, Set<Link>>();
   readonly #observedPaths = new Map<Link, Path>();
   #isClosed = false;
 
@@ -199,13 +196,12 @@ export class Mesh {
     const name = target.hashname;
     const home = INSTANCE_ID in target.keys ? hashnameOf(withoutInstance(target.keys)) : name;
     const hashname = this.links.get(name)?.hashname ?? home;
-    const alias = name === hashname ? this.keptLinksTo(hashname).values().next().value : undefined;
-    const link = this.linkNamed({ hashname, name: this.links.has(name) ? name : alias?.name ?? name });
+    const alias = name === hashname ? this.links.keptTo(hashname).at(0) : undefined;
+    const link = this.links.named({ hashname, name: this.links.has(name) ? name : alias?.name ?? name });
 
     if (keep) {
       link.isKept = true;
-      link.dialledPass = this.admission.pass(hashname, [...new Set([...link.dialledPass?.services ?? [], ...grant])]);
-      this.#keptLinks.set(hashname, this.keptLinksTo(hashname).add(link));
+      link.standing.grant(grant);
     }
 
     const hadKey = this.identityFor(link.keys) !== undefined;
@@ -267,10 +263,6 @@ export class Mesh {
 
   // The rest is for links and the doorman.
 
-  get isFull(): boolean {
-    return this.links.size >= MAX_LINKS;
-  }
-
   /** Our identity in the highest cipher set that these keys have too. */
   identityFor(keys: Keys): LocalIdentity | undefined {
     return this.identities.values().find(({ cipherSetId }) => cipherSetId in keys);
@@ -285,31 +277,9 @@ export class Mesh {
     return undefined;
   }
 
-  keptLinksTo(hashname: string): Set<Link> {
-    return this.#keptLinks.get(hashname) ?? new Set();
-  }
-
-  /** The link of this name: `link`, renamed if need be, or else the one that there is, or else a new one. */
-  linkNamed(peer: { hashname: string; name: string }, link = this.links.get(peer.name)): Link {
-    link ??= new Link(this, peer);
-
-    if (link.name !== peer.name) {
-      this.links.get(peer.name)?.close("the link was replaced");
-      this.links.delete(link.name);
-      link.name = peer.name;
-    }
-
-    this.links.set(link.name, link);
-    return link;
-  }
-
   forget(link: Link): void {
-    const kept = this.keptLinksTo(link.hashname);
-    kept.delete(link);
-
-    if (kept.size === 0) this.#keptLinks.delete(link.hashname);
     this.#observedPaths.delete(link);
-    this.links.delete(link.name);
+    this.links.forget(link);
   }
 
   dispatch(link: Link, channel: ReliableChannel | UnreliableChannel, open: Open): void {

@@ -244,3 +244,18 @@ Deno.test("an invite still works when its server comes back under a temporary ha
   assertEchoed(world, echo(link, 10), 5000);
   assert.deepEqual([link.hashname, link.name], [server.mesh.hashname, server.mesh.name]);
 });
+
+Deno.test("one home's temporary hashnames cannot take up the links that others need", () => {
+  const world = new World();
+  const { server, client, link } = world.pair();
+  const invite = server.mesh.invite();
+
+  for (let instance = 1; instance <= 300; instance++) {
+    world.peer({ ...client.options, host: client.host, port: 1000 + instance, instance }).dial(invite);
+  }
+
+  world.clock.advance(500);
+  assert.equal(server.mesh.links.size, 256);
+  assertEchoed(world, echo(link, 10));
+  assertEchoed(world, echo(world.peer().dial(server.mesh.invite()), 10));
+});

@@ -34,6 +34,7 @@ export function foldedCipherSet(id: string, curve: Curve): CipherSet {
       }
 
       return {
+        isMalleable: true,
         openMessage: (body) => openMessage(curve, secretKey, body),
 
         exchangeWith(remoteKey, ephemeralSecret) {
