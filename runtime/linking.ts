@@ -65,10 +65,10 @@ export function nameOf(link: Link): string {
 /** Why a link has nothing to dial. `causes` are whole sentences from those who looked for the peer. */
 export function notFoundError(link: Link, target: Target, causes: string[]): MeshError {
   const lead = `Cannot find ${nameOf(link)}:`;
-  return new MeshError("PEER_NOT_FOUND", [lead, whatIsMissing(link, target), ...causes].join(" "));
+  return new MeshError("PEER_NOT_FOUND", [lead, whatIsMissing(link, target, causes.length > 0), ...causes].join(" "));
 }
 
-function whatIsMissing({ keys, mesh }: Link, { paths }: Target): string {
+function whatIsMissing({ keys, mesh }: Link, { paths }: Target, wasLookedUp: boolean): string {
   const ids = Object.keys(keys);
 
   if (ids.length > 0 && mesh.identityFor(keys) === undefined) {
@@ -79,6 +79,7 @@ function whatIsMissing({ keys, mesh }: Link, { paths }: Target): string {
     return `none of its paths (${paths.map(describePath).join(", ")}) can be used from here. Check --listen.`;
   }
 
+  if (wasLookedUp) return "no address was found. It may not be running, or may not admit this hashname.";
   return "no address is known for it. Give its invite, or look it up through --router, --tox-node or --discover.";
 }
 

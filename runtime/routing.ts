@@ -1,6 +1,7 @@
 /** Makes an endpoint on this machine a router. */
 
 import { decodeMembers, type Member } from "../channels/peer/members.ts";
+import { ROUTER_SERVICE } from "../channels/peer/protocol.ts";
 import { Router, type RouterOptions } from "../channels/peer/router.ts";
 import { isPort } from "../src/address.ts";
 import { listenForUrls } from "./features/connections.ts";
@@ -13,7 +14,7 @@ const listening = new WeakSet<SystemEndpoint>();
 
 /** Returns a function that stops it. */
 export function startRouting(endpoint: SystemEndpoint, options: Omit<RouterOptions, "store">): () => void {
-  const { home, slot, mesh, metrics } = endpoint;
+  const { home, slot, mesh, metrics, services: { family } } = endpoint;
   const file = `${slot.name}.members`;
 
   if (endpoint.options.listen === undefined) listenForWebSockets(endpoint);
@@ -24,7 +25,12 @@ export function startRouting(endpoint: SystemEndpoint, options: Omit<RouterOptio
   const figures = (): Sample[] => samplesOf(router);
   metrics.add(figures);
 
+  // So that `status` lists it, and `invite` finds the process that offers it.
+  const offered = { use: "--router", names: [ROUTER_SERVICE] };
+  family.push(offered);
+
   return () => {
+    family.splice(family.indexOf(offered), 1);
     metrics.delete(figures);
     router.close();
   };

@@ -58,7 +58,9 @@ async function servingUri(home: Home, hashname: string, names: string[], context
 
   if (best !== undefined) {
     const lacking = lackingIn(best.services).join(", ");
-    if (lacking) context.output.note(`The running ${best.command} offers ${best.services.join(", ")}, not ${lacking}.`);
+    const offered = best.services.join(", ") || "no service";
+
+    if (lacking) context.output.note(`The running ${best.command} does not offer ${lacking}. It offers ${offered}.`);
     return best.uri;
   }
 

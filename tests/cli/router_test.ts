@@ -43,7 +43,8 @@ Deno.test("one invite reaches a sharer through its router, also after both were 
   // What the client has stored is enough the next time.
   assert.match((await client.run(["ping", await server.hashname(), "-c", "1"])).stdout, /router \w+ relayed/);
 
-  const { samples } = JSON.parse((await operator.run(["status", "--json"])).stdout);
+  const { samples, services } = JSON.parse((await operator.run(["status", "--json"])).stdout);
+  assert.deepEqual(services, ["routing"]);
   assert.ok(samples.find(({ name }) => name === "router_relayed_bytes_total").value > 0);
 });
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { watchClosely } from "../../runtime/linking.ts";
+import { notFoundError, watchClosely } from "../../runtime/linking.ts";
 import { World } from "../support/world.ts";
 
 Deno.test("a closely watched link is back within 5 s of the peer's restart, however long it was idle", () => {
@@ -17,4 +17,13 @@ Deno.test("a closely watched link is back within 5 s of the peer's restart, howe
     assert.ok(clock.now() - restartedAt < 5000, `${clock.now() - restartedAt} ms after ${idleMs} ms`);
     stop();
   }
+});
+
+Deno.test("a look-up is suggested only if none was made", () => {
+  const { client } = new World().pair();
+  const target = { hashname: new World({ seed: 2 }).peer().mesh.hashname, keys: {}, paths: [] };
+  const link = client.mesh.link(target);
+
+  assert.match(notFoundError(link, target, []).message, /look it up through --router/);
+  assert.doesNotMatch(notFoundError(link, target, ["The router answers."]).message, /--router/);
 });
