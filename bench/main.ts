@@ -138,6 +138,11 @@ async function finish(): Promise<never> {
   Deno.exit();
 }
 
+if (Deno.args.includes("--help")) {
+  console.log(USAGE);
+  Deno.exit(0);
+}
+
 let choice: Choice;
 
 try {
