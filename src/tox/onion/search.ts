@@ -13,7 +13,10 @@ import type { Lead } from "./data_packet.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { Stored } from "./packets.ts";
 
-const FIRST_ROUND_MS = 200;
+/** Two ends often start together, so at first a node is asked again almost as soon as it has answered. */
+const BRISK_ROUND_MS = 100;
+const BRISK_PHASE_MS = 1500;
+
 const STUCK_AFTER_MS = 4000;
 
 /** The wait before the next round, as a share of the time spent searching so far. */
@@ -98,7 +101,8 @@ export class OnionSearch {
     const elapsed = this.#context.clock.now() - this.#startedAt;
     if (elapsed >= STUCK_AFTER_MS && this.#leads.size === 0) this.#walk.lookFurther();
 
-    this.#alarm.setAfter(Math.min(this.#options.maxIntervalMs, Math.max(FIRST_ROUND_MS, elapsed * BACK_OFF)));
+    const waitMs = elapsed < BRISK_PHASE_MS ? BRISK_ROUND_MS : elapsed * BACK_OFF;
+    this.#alarm.setAfter(Math.min(this.#options.maxIntervalMs, waitMs));
   }
 
   #ask(node: NodeInfo, key: Uint8Array, answer: Answer): void {
