@@ -48,6 +48,7 @@ function showToken({ mesh, log }: SystemEndpoint, path: string): void {
 
 function readToken(path: string): Credential {
   const text = readUserText(path).replace(/^\s*#.*$/gm, "");
+  if (text.trim() === "") throw new SyntaxError(`Cannot use ${path} as a token: it is empty`);
 
   try {
     return tokenCredential(text);

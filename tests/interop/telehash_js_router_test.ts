@@ -33,6 +33,9 @@ async function meetStock(router, uri: string) {
     ours.mesh.allow(stock.hashname);
     await ours.endpoint.whenReachable();
 
+    // telehash-js asks only once, so the router must have finished linking with us by then.
+    await ours.mesh.links[0].ping();
+
     if (starter === "hashmesh") await ours.mesh.link(stock.hashname);
     else assert.equal(await stock.call("link", ours.mesh.hashname), ours.mesh.hashname);
 

@@ -6,13 +6,7 @@ import { encodeText } from "../../src/bytes.ts";
 import { User } from "../support/cli.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { mustRun } from "../support/process.ts";
-import {
-  assertStockEchoes,
-  assertWeEcho,
-  linkStock,
-  openOurs,
-  STOCK_IDENTITY,
-} from "../support/stock_links.ts";
+import { assertStockEchoes, assertWeEcho, linkStock, openOurs, STOCK_IDENTITY } from "../support/stock_links.ts";
 import { installTelehashJs, StockPeer } from "../support/telehash_js.ts";
 
 await installTelehashJs();
@@ -32,10 +26,7 @@ async function startPair(cipher, transport, starter) {
   );
   const link = await linkStock(ours, stock, starter);
 
-  const echo = (size) =>
-    starter === "hashmesh"
-      ? assertStockEchoes(link, size)
-      : assertWeEcho(ours, stock, size);
+  const echo = (size) => starter === "hashmesh" ? assertStockEchoes(link, size) : assertWeEcho(ours, stock, size);
   return Object.assign(stack.move(), { ours, stock, link, echo });
 }
 
@@ -90,9 +81,7 @@ isolatedTest(
   },
   async () => {
     await using stack = new AsyncDisposableStack();
-    const cases = CIPHERS.flatMap((cipher) =>
-      STARTERS.map((starter) => startPair(cipher, "udp", starter))
-    );
+    const cases = CIPHERS.flatMap((cipher) => STARTERS.map((starter) => startPair(cipher, "udp", starter)));
     const pairs = (await Promise.all(cases)).map((pair) => stack.use(pair));
 
     // Only now, because telehash-js resends a lost handshake after 30 s.

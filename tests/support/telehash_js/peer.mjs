@@ -48,9 +48,7 @@ mesh.proxy(createServer((request, response) => {
   const size = /^\/bytes\/(\d+)$/.exec(request.url)?.[1];
   response.writeHead(200, { "content-type": "text/plain" });
   response.end(
-    size
-      ? Buffer.alloc(Number(size), "abcdefg")
-      : `${request.method} ${request.url}`,
+    size ? Buffer.alloc(Number(size), "abcdefg") : `${request.method} ${request.url}`,
   );
 }));
 
@@ -61,9 +59,6 @@ const commands = {
       const link = mesh.link(peer);
       link.status((isDown) => isDown || resolve(link.hashname));
     }),
-
-  linked: () =>
-    mesh.links.filter((link) => link.up).map((link) => link.hashname),
 
   seen: () => mesh.links.map((link) => link.hashname),
 
@@ -106,11 +101,7 @@ const commands = {
   discover: () => mesh.discover(true),
 
   ping: (hashname) =>
-    new Promise((resolve, reject) =>
-      mesh.index[hashname].ping((error, ms) =>
-        error ? reject(error) : resolve(ms)
-      )
-    ),
+    new Promise((resolve, reject) => mesh.index[hashname].ping((error, ms) => error ? reject(error) : resolve(ms))),
 
   /** Writes random bytes, and gives the digests of those and of as many as come back. */
   echo: (hashname, size, writeSize) =>
@@ -119,24 +110,24 @@ const commands = {
       const received = [];
       let length = 0;
 
-      const stream = mesh.index[hashname].stream().on("error", reject).on(
-        "data",
-        (data) => {
-          received.push(data);
-          length += data.length;
-          if (length < size) return;
+      const stream = mesh.index[hashname].stream().on("error", reject).on("data", (data) => {
+        received.push(data);
+        length += data.length;
+        if (length < size) return;
 
-          stream.end();
-          resolve({
-            sent: digest(sent),
-            received: digest(Buffer.concat(received)),
-          });
-        },
-      );
+        stream.end();
+        resolve({ sent: digest(sent), received: digest(Buffer.concat(received)) });
+      });
 
-      for (let start = 0; start < size; start += writeSize) {
-        stream.write(sent.subarray(start, start + writeSize));
-      }
+      // It resends only its newest packet, so a lost open with data behind it would be lost for good.
+      const waiting = setInterval(() => {
+        if (stream._chan.state === "opening") return;
+
+        clearInterval(waiting);
+        for (let start = 0; start < size; start += writeSize) {
+          stream.write(sent.subarray(start, start + writeSize));
+        }
+      }, 5);
     }),
 
   async request(hashname, { body, ...options }) {
