@@ -14,8 +14,9 @@ import type { Pipe } from "./transport.ts";
 export const MAX_SENT_CLOAK_LAYERS = 3;
 const SMALL_PAYLOAD_BYTES = 256;
 
-/** A payload this large is a reason to find out the path's MTU. */
+/** A payload this large, or this close to filling its packet, is a reason to find out the path's MTU. */
 const LARGE_PAYLOAD_BYTES = 900;
+const FULL_MARGIN_BYTES = 32;
 
 export class LinkCarrier implements Carrier {
   /** Channel packets, as they are on the wire. */
@@ -70,7 +71,7 @@ export class LinkCarrier implements Carrier {
     const size = session.format.overhead(frame) + frame.bodyLength;
     const room = this.payloadRoom;
 
-    if (size > LARGE_PAYLOAD_BYTES) pathFinder.measureMtu(keepalive.heardAt);
+    if (size > Math.min(LARGE_PAYLOAD_BYTES, room - FULL_MARGIN_BYTES)) pathFinder.measureMtu(keepalive.heardAt);
     if (size <= room) return this.#send(frame, size < SMALL_PAYLOAD_BYTES ? room - size : 0);
 
     // A stock peer cannot join pieces, so the network is left to carry the packet if it can.

@@ -11,21 +11,22 @@ const ROUNDS = 4;
 export class MtuSearch {
   readonly #link: Link;
   readonly #alarm: Alarm;
-  #search: { route: Route; round: number; largest: number } | undefined;
+  #search: { route: Route; round: number; largest: number; isInDoubt: boolean } | undefined;
 
   constructor(link: Link) {
     this.#link = link;
     this.#alarm = new Alarm(link.mesh.environment.clock, () => this.#nextRound());
   }
 
-  start(route: Route): void {
+  /** With `isInDoubt`, packets of the present size have gone missing. */
+  start(route: Route, isInDoubt: boolean): void {
     const { isStock, peerMtu } = this.#link.session!;
     if (this.#search?.route === route) return;
 
     route.mtuMeasuredAt = this.#link.mesh.environment.clock.now();
     if (route.pipe.maxMtu === undefined || isStock || peerMtu < route.pipe.mtu) return;
 
-    this.#search = { route, round: 0, largest: 0 };
+    this.#search = { route, round: 0, largest: 0, isInDoubt };
     this.#alarm.setAfter(0);
   }
 
@@ -34,18 +35,22 @@ export class MtuSearch {
     this.#alarm.stop();
   }
 
-  /** The largest size nearly always works, so the first round tries only that. */
+  /** The largest size nearly always works, so without a doubt the first round tries only that. */
   #nextRound(): void {
     const search = this.#search!;
     const { route } = search;
     const ceiling = route.pipe.maxMtu ?? route.pipe.mtu;
 
-    if (search.round++ === ROUNDS) {
-      route.mtu = search.largest || route.mtu;
-      return this.stop();
+    // Traffic goes on at once at a size that is known to pass. Later rounds raise it again if a probe was only lost.
+    if (search.largest > 0 && search.largest < route.mtu) {
+      route.mtu = search.largest;
+      if (route === this.#link.routes.active) this.#link.channels.resendAll();
     }
 
-    const sizes = [ceiling, ...search.round === 1 ? [] : COMMON_SIZES.filter((size) => size < ceiling)];
+    if (search.round++ === ROUNDS) return this.stop();
+
+    const triesAll = search.round > 1 || search.isInDoubt;
+    const sizes = [ceiling, ...triesAll ? COMMON_SIZES.filter((size) => size < ceiling) : []];
     this.#alarm.setAfter(this.#link.patienceMs);
 
     for (const size of sizes.filter((size) => size > search.largest)) {

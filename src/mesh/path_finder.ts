@@ -111,7 +111,7 @@ export class PathFinder {
     const { active } = this.#routes;
     if (!active?.isWorking || now - active.mtuMeasuredAt < (isInDoubt ? ONE_SIDED_SILENCE_MS : MTU_LIFE_MS)) return;
 
-    (this.#mtuSearch ??= new MtuSearch(this.#link)).start(active);
+    (this.#mtuSearch ??= new MtuSearch(this.#link)).start(active, isInDoubt);
   }
 
   /** A genuine packet came in on this route. That does not show that it leads back, since sources can be forged. */

@@ -123,6 +123,21 @@ Deno.test("a relayed connection that has long been idle goes on within 5 s of a 
   assert.ok(conversation.talk(8000) < MAX_PAUSE_MS);
 });
 
+Deno.test("a path whose MTU fell is found to carry full packets again", () => {
+  const world = new RouterWorld();
+  const { link } = world.trio("port-restricted");
+  const conversation = new Conversation(world, link);
+
+  world.conditions.mtu = 600;
+  conversation.talk(4000);
+  assert.equal(link.routes.active!.mtu, 548);
+
+  world.conditions.mtu = 1500;
+  world.clock.advance(600_000);
+  conversation.talk(1000);
+  assert.equal(link.routes.active!.mtu, 1472);
+});
+
 Deno.test("traffic moves from the relay to a direct path without a pause, when one opens", () => {
   const world = new RouterWorld();
   const scene = { world, ...world.trio("port-restricted") };
