@@ -54,6 +54,7 @@ async function servingUri(home: Home, hashname: string, names: string[], context
 
   const [best] = serving
     .filter((report) => report.hashname === hashname)
+    .sort((left, right) => Number(left.command === "router") - Number(right.command === "router"))
     .sort((left, right) => lackingIn(left.services).length - lackingIn(right.services).length);
 
   if (best !== undefined) {

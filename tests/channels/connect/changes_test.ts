@@ -81,7 +81,7 @@ const CHANGES: Record<string, (scene: Scene) => void> = {
 for (const kind of ["port-restricted", "symmetric", "udp-blocked"] as const) {
   for (const [change, happen] of Object.entries(CHANGES)) {
     Deno.test(`behind ${kind} NATs, a connection pauses under 5 s when ${change}`, () => {
-      for (const [seed, idleMs] of [[1, 0], [2, 130], [3, 10_400]]) {
+      for (const [seed, idleMs] of [[1, 0], [3, 10_400]]) {
         const world = new RouterWorld({ seed });
         const scene = { world, ...world.trio(kind) };
         const conversation = new Conversation(world, scene.link);

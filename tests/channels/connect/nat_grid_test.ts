@@ -12,7 +12,7 @@ const GRID = [
   "direct direct direct direct direct relayed",
   "direct direct direct direct relayed relayed",
   "direct direct direct relayed relayed relayed",
-  "relayed relayed relayed relayed relayed relayed",
+  "direct relayed relayed relayed relayed relayed",
 ].map((row) => row.split(" "));
 
 const SEEDS = [1, 2];
@@ -20,6 +20,7 @@ const SEEDS = [1, 2];
 function meet(world: RouterWorld, dialler: PeerOptions, sharer: PeerOptions, expected: string) {
   const router = world.router();
   const server = world.routed([router], sharer);
+  server.tcp.listen({ ip: "0.0.0.0", port: 42424 });
 
   // As `share` does, it prints its invite the moment that the router has answered.
   world.clock.runUntil(() => server.routers.defaults[0].link.isReady);
@@ -74,12 +75,16 @@ Deno.test("punching gets through 10% loss", () => {
   }
 });
 
-Deno.test("where UDP is blocked, a peer's own TCP port is preferred to the relay", () => {
+Deno.test("a link that began on TCP moves to UDP when that gets through", () => {
   const world = new RouterWorld();
   const server = world.member([world.router()]);
   server.tcp.listen({ ip: "0.0.0.0", port: 42424 });
 
-  const link = world.routed([], world.behind("udp-blocked")).dial(server.mesh.invite());
-  world.clock.advance(3000);
+  world.filter = ({ protocol }) => protocol === "tcp";
+  const link = world.routed([], world.behind("port-restricted")).dial(server.mesh.invite());
+  world.clock.advance(20_000);
   assert.equal(link.pipe!.rank, Rank.stream);
+
+  world.filter = () => true;
+  world.clock.runUntil(() => link.pipe!.rank === Rank.datagram, 30_000);
 });
