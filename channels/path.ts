@@ -4,7 +4,7 @@
  * came by, since the answer has to prove that one pipe.
  */
 
-import { type Scope, scopeOf } from "../src/address.ts";
+import { hostOf, type Scope, scopeOf } from "../src/address.ts";
 import type { Open } from "../src/e3x/channel.ts";
 import { Frame } from "../src/e3x/payload.ts";
 import type { UnreliableChannel } from "../src/e3x/unreliable_channel.ts";
@@ -107,10 +107,9 @@ function isPlausible(path: Path, arrival: Pipe): boolean {
 
 /** Of every host that the path names, since each transport reads only its own members. */
 function scopesOf({ ip, url }: Path): Scope[] {
-  const hosts = [ip, typeof url === "string" && URL.parse(url)?.hostname.replace(/^\[|\]$/g, "")];
-  return hosts.filter((host) => typeof host === "string").map((host) =>
-    host === "localhost" ? "loopback" : scopeOf(host)
-  );
+  const parsed = typeof url === "string" && URL.parse(url);
+  const hosts = [ip, parsed && hostOf(parsed)].filter((host) => typeof host === "string");
+  return hosts.map((host) => host === "localhost" ? "loopback" : scopeOf(host));
 }
 
 function mayContactMore(link: Link): boolean {

@@ -1,6 +1,6 @@
 /** Fetches the small JSON documents that describe endpoints and token issuers. */
 
-import { scopeOf } from "../src/address.ts";
+import { hostOf, scopeOf } from "../src/address.ts";
 import { concatBytes } from "../src/bytes.ts";
 import { messageOf } from "../src/errors.ts";
 import { plainText } from "../src/text.ts";
@@ -12,7 +12,7 @@ const FETCH_TIMEOUT_MS = 10_000;
 
 /** Keys that come over plain HTTP could be anybody's, unless they never leave this machine. */
 export function isTrustworthy(url: URL): boolean {
-  const isLoopback = url.hostname === "localhost" || scopeOf(url.hostname.replace(/^\[|\]$/g, "")) === "loopback";
+  const isLoopback = url.hostname === "localhost" || scopeOf(hostOf(url)) === "loopback";
   return url.protocol === "https:" || (url.protocol === "http:" && isLoopback);
 }
 

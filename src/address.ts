@@ -24,6 +24,11 @@ export function formatAddress({ ip, port }: Address): string {
   return isIpv6(ip) ? `[${ip}]:${port}` : `${ip}:${port}`;
 }
 
+/** A name, or an IP address without brackets. */
+export function hostOf(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, "");
+}
+
 /** Returns 4 or 16 bytes, or undefined if the text is no IP address. An IPv4-mapped address gives its 4 bytes. */
 export function parseIp(text: string): Uint8Array | undefined {
   if (IPV4_PATTERN.test(text)) {

@@ -3,7 +3,7 @@
  * `{ type: "ws", url: "wss://HOST:PORT/PATH" }` for WebSocket, and `{ type: "tls", url: "tls://HOST:PORT" }`.
  */
 
-import { type Address, canonicalIp, formatAddress, scopeOf } from "../src/address.ts";
+import { type Address, canonicalIp, formatAddress, hostOf, scopeOf } from "../src/address.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import type { Pipe, Transport } from "../src/mesh/transport.ts";
 import type { Path } from "../src/wire/path.ts";
@@ -68,11 +68,6 @@ export function readTransportUrl(text: string): URL | undefined {
 
 export function schemeOf(url: URL): UrlScheme {
   return url.protocol.slice(0, -1) as UrlScheme;
-}
-
-/** A name, or an IP address without brackets. */
-export function hostOf(url: URL): string {
-  return url.hostname.replace(/^\[|\]$/g, "");
 }
 
 export function portOf(url: URL): number {

@@ -10,8 +10,8 @@ import { plainText } from "../../src/text.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { describePath, type Path } from "../../src/wire/path.ts";
-import { handshakeUri, type LinkUri } from "../../src/wire/uri.ts";
-import { parameterOf, SEED_PARAMETER, TICKET_PARAMETER, ticketOf } from "../peer/protocol.ts";
+import { handshakeUri, type LinkUri, parameterOf } from "../../src/wire/uri.ts";
+import { SEED_PARAMETER, TICKET_PARAMETER, ticketOf } from "../peer/protocol.ts";
 import { RelayPipe } from "./relay_pipe.ts";
 
 /** Everything waits for a router that is away, so it is dialled far more often than the specification's schedule. */

@@ -24,8 +24,3 @@ const TICKET_BYTES = 16;
 export function ticketOf(seed: string, name: string): string {
   return encodeBase32(sha256(encodeText(`hashmesh ticket ${name} ${seed}`)).subarray(0, TICKET_BYTES));
 }
-
-/** One member of the query of a peer's URI. */
-export function parameterOf(uri: unknown, name: string): string | undefined {
-  return typeof uri === "string" ? URL.parse(uri)?.searchParams.get(name)?.toLowerCase() : undefined;
-}

@@ -14,18 +14,12 @@ import { MAX_BATCH_BYTES } from "../../src/network.ts";
 import { TokenBucket } from "../../src/rate_limit.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
+import { parameterOf } from "../../src/wire/uri.ts";
 import { Bridges, type Party } from "./bridges.ts";
 import { Forwarder } from "./forwarder.ts";
 import { MeetingPoints } from "./meeting_points.ts";
 import { type Member, Members, type MemberStore } from "./members.ts";
-import {
-  MEETING_CHANNEL_TYPE,
-  parameterOf,
-  ROUTER_SERVICE,
-  SEED_PARAMETER,
-  TICKET_PARAMETER,
-  ticketOf,
-} from "./protocol.ts";
+import { MEETING_CHANNEL_TYPE, ROUTER_SERVICE, SEED_PARAMETER, TICKET_PARAMETER, ticketOf } from "./protocol.ts";
 
 /** What one link may send across bridges, unless the operator says otherwise. */
 export const DEFAULT_MEGABITS_PER_SECOND = { invited: 2000, open: 100 };

@@ -42,11 +42,3 @@ export function allowedAddresses({ dst = {}, src = dst }: Json, ranges: PortRang
     );
   });
 }
-
-/** A well-formed `src` or `dst` member. */
-export function readAddress(member: unknown): Address | undefined {
-  if (!isJson(member)) return undefined;
-
-  const ip = typeof member.ip === "string" ? canonicalIp(member.ip) : undefined;
-  return ip !== undefined && isPort(member.port) ? { ip, port: member.port } : undefined;
-}

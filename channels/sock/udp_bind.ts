@@ -6,7 +6,8 @@ import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
 import type { MeshError } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import { type DatagramSocket, forEachPacket } from "../../src/network.ts";
-import { bindHead, type BindRequest, readAddress } from "./bind.ts";
+import { readAddress } from "../../src/wire/path.ts";
+import { bindHead, type BindRequest } from "./bind.ts";
 import { type Flow, Flows } from "./flows.ts";
 import { TargetFlow, type UdpTarget } from "./udp_target.ts";
 

@@ -1,6 +1,6 @@
 /** Finds the keys and paths behind a URI that holds no keys ("Link Discovery"). */
 
-import { canonicalIp } from "../../src/address.ts";
+import { canonicalIp, hostOf } from "../../src/address.ts";
 import { MeshError, messageOf } from "../../src/errors.ts";
 import { targetOfUri } from "../../src/mesh/mesh.ts";
 import { plainText } from "../../src/text.ts";
@@ -36,7 +36,7 @@ export async function resolveKeylessUri(uri: LinkUri, options: DnsOptions = {}):
 
   const finished = new AbortController();
   const signal = AbortSignal.any([finished.signal, ...options.signal ? [options.signal] : []]);
-  const host = site.hostname.replace(/^\[|\]$/g, "");
+  const host = hostOf(site);
 
   const attempts = new Map([["WebFinger", resolveByWebFinger(site, resourceOf(url), signal)]]);
   if (!isWeb && !isAccount) attempts.set("DNS", resolveByDns(host, { ...options, signal }));

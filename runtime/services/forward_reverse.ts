@@ -1,6 +1,6 @@
 /** A port on the peer whose traffic comes to a port here: the asking side of `sock` bind and accept. */
 
-import { bindHead, type BindRequest, readAddress } from "../../channels/sock/bind.ts";
+import { bindHead, type BindRequest } from "../../channels/sock/bind.ts";
 import type { Acceptor } from "../../channels/sock/services.ts";
 import { bindDatagrams, type BindListener } from "../../channels/sock/udp_bind.ts";
 import { type Address, formatAddress } from "../../src/address.ts";
@@ -8,6 +8,7 @@ import { Alarm } from "../../src/clock.ts";
 import type { Channel } from "../../src/e3x/channel.ts";
 import { MeshError } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
+import { readAddress } from "../../src/wire/path.ts";
 import { formatHostPort } from "../host_port.ts";
 import { dialLocal, type HostAndPort } from "../local_tcp.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";

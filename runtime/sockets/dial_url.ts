@@ -1,8 +1,8 @@
 /** The TCP or TLS connection behind a `tls`, `ws` or `wss` URL. */
 
-import { canonicalIp, scopeOf } from "../../src/address.ts";
+import { canonicalIp, hostOf, scopeOf } from "../../src/address.ts";
 import type { ByteSocket } from "../../src/network.ts";
-import { hostOf, portOf, schemeOf } from "../../transports/url_transport.ts";
+import { portOf, schemeOf } from "../../transports/url_transport.ts";
 import { DenoByteSocket } from "./byte_socket.ts";
 import { fromDenoAddress } from "./deno_udp.ts";
 

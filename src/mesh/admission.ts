@@ -5,7 +5,7 @@ import type { Environment } from "../environment.ts";
 import { randomBytes } from "../random.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import type { Packet } from "../wire/lob.ts";
-import { INVITE_SECRET_BYTES } from "../wire/uri.ts";
+import { INVITE_SECRET_BYTES, parameterOf } from "../wire/uri.ts";
 import { ALL_SERVICES, type InviteRecord, type PeerRecord, type TrustStore } from "./trust.ts";
 
 const DEFAULT_INVITE_LIFE_MS = 24 * 60 * 60 * 1000;
@@ -176,6 +176,5 @@ export function presentsSecret(applicant: Applicant, secret: string): boolean {
 }
 
 function secretOf({ messages }: Applicant): string | undefined {
-  const uri = messages.get("uri")?.json?.uri;
-  return typeof uri === "string" ? URL.parse(uri)?.searchParams.get("invite")?.toLowerCase() : undefined;
+  return parameterOf(messages.get("uri")?.json?.uri, "invite");
 }

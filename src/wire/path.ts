@@ -33,9 +33,15 @@ export function addressPath(protocol: string, { ip, port }: Address): Path {
 /** The address in a path, if it has a well-formed one and, when a protocol such as "udp" is given, is of that. */
 export function addressOf(path: Path, protocol?: string): Address | undefined {
   if (protocol !== undefined && path.type !== `${protocol}4` && path.type !== `${protocol}6`) return undefined;
+  return readAddress(path);
+}
 
-  const ip = typeof path.ip === "string" ? canonicalIp(path.ip) : undefined;
-  return ip !== undefined && isPort(path.port) ? { ip, port: path.port } : undefined;
+/** The `ip` and `port` of a peer's object, if they are well formed. */
+export function readAddress(member: unknown): Address | undefined {
+  if (!isJson(member)) return undefined;
+
+  const ip = typeof member.ip === "string" ? canonicalIp(member.ip) : undefined;
+  return ip !== undefined && isPort(member.port) ? { ip, port: member.port } : undefined;
 }
 
 /** A short form for people, such as `udp://192.0.2.1:42424`. Safe to print, and free of secrets. */

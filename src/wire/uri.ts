@@ -3,7 +3,7 @@
  * An invite adds `invite`, its secret, and `check`, a short digest that reveals a typing mistake.
  */
 
-import { canonicalIp, formatAddress, isPort } from "../address.ts";
+import { canonicalIp, formatAddress, hostOf, isPort } from "../address.ts";
 import { encodeText } from "../bytes.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { messageOf } from "../errors.ts";
@@ -51,6 +51,11 @@ export function isRouterUri(text: string): boolean {
   return /[?&;]cs[0-9a-f]{2}=[^#]*#\s*[a-z2-7]/i.test(text) && !/[?&;]invite=/i.test(text);
 }
 
+/** One member of the query of a peer's URI, in lower case. */
+export function parameterOf(uri: unknown, name: string): string | undefined {
+  return typeof uri === "string" ? URL.parse(uri)?.searchParams.get(name)?.toLowerCase() : undefined;
+}
+
 /** The paths that a host and port stand for. */
 export function pathsAt(ip: string, port: number): Path[] {
   return [addressPath("udp", { ip, port }), addressPath("tcp", { ip, port })];
@@ -80,7 +85,7 @@ function readUri(text: string): LinkUri {
     if (id !== undefined && isCipherSetId(id)) keys[id] = decodePublicKey(id, value);
   }
 
-  const host = url.hostname.replace(/^\[|\]$/g, "").toLowerCase();
+  const host = hostOf(url).toLowerCase();
   const port = url.port === "" ? DEFAULT_PORT : Number(url.port);
   const ip = canonicalIp(host);
   if (!isPort(port)) throw new SyntaxError(`its port is ${port}, and must be from 1 to 65535`);
