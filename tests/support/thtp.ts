@@ -12,7 +12,7 @@ import { World } from "./world.ts";
 export function httpPair(handler, { terms = undefined, ...conditions } = {}) {
   const world = new World(conditions);
   const [server, client] = [world.peer(), world.peer()];
-  const table = new ServiceTable("HTTP service", []);
+  const table = new ServiceTable({ noun: "HTTP service", use: "`fetch`" }, []);
   const faults = [];
 
   server.mesh.report = (error) => faults.push(error);
