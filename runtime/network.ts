@@ -56,8 +56,16 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
   };
 }
 
+let lastAddresses: string[] = [];
+
 function addresses(): string[] {
   if (!isGranted({ name: "sys", kind: "networkInterfaces" })) return ["127.0.0.1"];
 
-  return [...new Set(Deno.networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
+  try {
+    lastAddresses = [...new Set(Deno.networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
+  } catch {
+    // Asking takes a descriptor, and strangers' connections may hold them all.
+  }
+
+  return [...lastAddresses];
 }
