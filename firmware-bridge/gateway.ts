@@ -9,11 +9,15 @@ import { encodeBase32, readBase32 } from "../src/wire/base32.ts";
 import { mapKeys } from "../src/wire/hashname.ts";
 import type { Path } from "../src/wire/path.ts";
 import { formatLinkUri } from "../src/wire/uri.ts";
-import { FROM_BOARD_CHANNEL_TYPE, GATEWAY, type GatewayPath, TO_BOARD_CHANNEL_TYPE } from "../transports/gateway.ts";
+import {
+  FROM_BOARD_CHANNEL_TYPE,
+  GATEWAY,
+  type GatewayPath,
+  TICKET_BYTES,
+  TO_BOARD_CHANNEL_TYPE,
+} from "../transports/gateway.ts";
 import { BITS_PER_BYTE, type SerialPort } from "../transports/serial/port.ts";
 import { AttachedBoard } from "./attached_board.ts";
-
-const TICKET_BYTES = 16;
 
 /** What a ticket grants. No shared service can have this name. */
 const BOARDS_SERVICE = "hashmesh:boards";

@@ -9,6 +9,7 @@ import type { Link } from "../src/mesh/link.ts";
 import type { LinkTarget, Mesh } from "../src/mesh/mesh.ts";
 import { type Pipe, Rank, type Receiver, type Transport } from "../src/mesh/transport.ts";
 import { forEachPacket } from "../src/network.ts";
+import { readBase32 } from "../src/wire/base32.ts";
 import { decodeLinkJson } from "../src/wire/link_json.ts";
 import type { Path } from "../src/wire/path.ts";
 import { BITS_PER_BYTE } from "./serial/port.ts";
@@ -21,6 +22,8 @@ export const FROM_BOARD_CHANNEL_TYPE = "hashmesh:from-board";
 
 /** With the open around it, this fits any path. Boards state lower limits of their own. */
 export const MAX_BOARD_PACKET_BYTES = 1000;
+
+export const TICKET_BYTES = 16;
 
 const SLOWEST_BAUD = 300;
 
@@ -37,7 +40,7 @@ export interface GatewayPath extends Path {
 
 /** Whom to link to for this path. Undefined if it is of another type, or malformed. */
 export function gatewayOf(path: Path): LinkTarget | undefined {
-  if (path.type !== GATEWAY || typeof path.ticket !== "string") return undefined;
+  if (path.type !== GATEWAY || readBase32(path.ticket, TICKET_BYTES) === undefined) return undefined;
 
   try {
     const contact = decodeLinkJson({ keys: path.keys, paths: path.paths });

@@ -1,9 +1,22 @@
 /** For a peer that has a Tox path, when we have joined no Tox network. It must load nothing of Tox. */
 
+import type { Link } from "../../src/mesh/link.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";
 
-export function install(endpoint: SystemEndpoint): void {
-  if (endpoint.tox !== undefined) return;
+const HINT = "It can also be found through Tox, with the --public or --tox-node that it uses.";
 
-  endpoint.explainers.add(() => "It can also be found through Tox, with the --public or --tox-node that it uses.");
+export function install({ explainers, mesh, tox }: SystemEndpoint): void {
+  if (tox !== undefined) return;
+
+  // A link forgets a path that no transport takes, so this one takes none and only notes whose they were.
+  const withToxPath = new WeakSet<Link>();
+
+  mesh.addTransport({
+    start() {},
+    paths: () => [],
+    pipe: ({ type }, link) => void (type === "tox" && withToxPath.add(link)),
+    close() {},
+  });
+
+  explainers.add((link) => withToxPath.has(link) ? HINT : undefined);
 }

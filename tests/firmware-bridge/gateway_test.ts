@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
 import { connectService } from "../../channels/sock/connect.ts";
 import { concatBytes, encodeText } from "../../src/bytes.ts";
+import { targetOfUri } from "../../src/mesh/mesh.ts";
 import { randomBytes } from "../../src/random.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import { FROM_BOARD_CHANNEL_TYPE, gatewayOf, TO_BOARD_CHANNEL_TYPE } from "../../transports/gateway.ts";
@@ -146,4 +147,15 @@ siteTest("nonsense from an admitted peer harms neither end of a gateway", async 
 
   site.assertEchoes(link, 1000);
   assert.ok(site.gatewayPeer.mesh.drops.get("malformed") > 0 && owner.mesh.drops.get("unknown_board") > 0);
+});
+
+siteTest("a URI whose way to the gateway cannot be used throws nothing later", (site) => {
+  const uri = parseLinkUri(site.ownedBoard().uri);
+
+  for (const damage of [{ ticket: "a".repeat(70_000) }, { keys: { "1a": "a".repeat(34) } }, { paths: [] }]) {
+    const link = site.user().mesh.link({ ...targetOfUri(uri), paths: [{ ...uri.paths[0], ...damage }] });
+
+    site.clock.advance(3000);
+    assert.equal(link.isReady, false);
+  }
 });
