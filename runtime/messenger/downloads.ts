@@ -12,6 +12,9 @@ import { codeOf, fileError } from "../files/file_error.ts";
 const MAX_STEM_BYTES = 200;
 const MAX_EXTENSION_BYTES = 32;
 
+/** As many as Tox carries at once. A transfer that has ended frees its number at once, but not yet its file here. */
+const MAX_FILES_PER_SENDER = 256;
+
 const UNSAFE_CHARACTERS = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}<>:"|?*]/gu;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]|conin\$|conout\$) *(\.|$)/i;
 
@@ -25,11 +28,16 @@ export function safeFileName(offered: string): string {
   return `${WINDOWS_DEVICE.test(name) ? "_" : ""}${decodeText(stem)}${extension}`;
 }
 
+function isEmpty(path: string): Promise<boolean> {
+  return Deno.stat(path).then(({ size }) => size === 0, () => false);
+}
+
 export class Downloads {
   readonly #folder: string;
 
   /** By partial file: a friend who reconnects offers it again while the old transfer is still being written out. */
   readonly #running = new Map<string, Promise<unknown>>();
+  readonly #countsBySender = new Map<string, number>();
 
   /** Makes the folder if it is missing. */
   constructor(folder: string) {
@@ -44,15 +52,24 @@ export class Downloads {
 
   /** Accepts the file, from where an earlier try ended, and gives its path once all of it is on disk. */
   save(senderKey: string, file: IncomingFile, onStart: (offset: number) => void): Promise<string> {
+    if (this.#countsBySender.get(senderKey) === MAX_FILES_PER_SENDER) {
+      file.cancel();
+      return Promise.reject(
+        new Error(`Cannot take the file: ${MAX_FILES_PER_SENDER} of this friend's are being saved`),
+      );
+    }
+
     // The sender's key is part of the name, so one friend cannot add to what another began.
     const identity = sha256(encodeText(JSON.stringify([senderKey, encodeHex(file.id), file.size, file.name])));
     const partial = join(this.#folder, `.hashmesh-${encodeHex(identity.subarray(0, 16))}.part`);
 
     const saving = Promise.resolve(this.#running.get(partial)).then(() => this.#receive(partial, file, onStart));
     const settled = saving.catch(() => {}).then(() => {
+      this.#count(senderKey, -1);
       if (this.#running.get(partial) === settled) this.#running.delete(partial);
     });
 
+    this.#count(senderKey, 1);
     this.#running.set(partial, settled);
     return saving;
   }
@@ -62,13 +79,20 @@ export class Downloads {
     await Promise.all(this.#running.values());
   }
 
+  #count(senderKey: string, change: number): void {
+    const count = (this.#countsBySender.get(senderKey) ?? 0) + change;
+
+    if (count > 0) this.#countsBySender.set(senderKey, count);
+    else this.#countsBySender.delete(senderKey);
+  }
+
   async #receive(partial: string, file: IncomingFile, onStart: (offset: number) => void): Promise<string> {
     try {
       await this.#fill(partial, file, onStart);
       return this.#publish(partial, safeFileName(file.name));
     } catch (error) {
       file.cancel();
-      if (file.size === undefined) removeIfPresent(partial);
+      if (file.size === undefined || await isEmpty(partial)) removeIfPresent(partial);
       throw /^E[A-Z]+$/.test(codeOf(error) ?? "") ? fileError(`write in ${this.#folder}`, error) : error;
     }
   }

@@ -19,6 +19,9 @@ import { formatToxId, parseToxId, toxHex } from "./tox_id.ts";
 /** A request must have a text. */
 const DEFAULT_REQUEST_TEXT = "Please add me as a friend.";
 
+/** Strangers can fill the list of a bot that accepts them all, and its profile must stay small enough to open. */
+const MAX_FRIENDS = 4096;
+
 export interface MessengerOptions {
   readonly environment: Environment;
   readonly profile: Profile;
@@ -135,6 +138,10 @@ export class Messenger {
     this.#requireRunning();
     if (equalBytes(publicKey, this.#context.publicKey)) {
       throw new RangeError("Cannot add the friend: it is our own key");
+    }
+
+    if (this.#friends.size >= MAX_FRIENDS && !this.#friends.has(toxHex(publicKey))) {
+      throw new RangeError(`Cannot add the friend: there are ${MAX_FRIENDS} friends already`);
     }
 
     const friend = this.#start({ publicKey, name: NO_BYTES, statusMessage: NO_BYTES, status: 0, lastSeen: 0 });

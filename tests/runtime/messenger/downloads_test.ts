@@ -65,3 +65,23 @@ Deno.test("a partial file is taken up by its sender only, and has no name until 
   assert.deepEqual(offsets, [0, 0, 400, 999]);
   assert.deepEqual([...Deno.readDirSync(folder.path)].map(({ name }) => name).sort(), ["a", "a (2)"]);
 });
+
+Deno.test("offers that bring no byte leave nothing in the folder", async () => {
+  using folder = temporaryFolder();
+
+  await assert.rejects(new Downloads(folder.path).save("key", offer("a", 0), () => {}), /cut off/);
+  assert.deepEqual([...Deno.readDirSync(folder.path)], []);
+});
+
+Deno.test("a friend whose offers outrun the disk is refused, and another is not", async () => {
+  using folder = temporaryFolder();
+  const downloads = new Downloads(folder.path);
+  const save = (key, file) => downloads.save(key, file, () => {}).then(() => "saved", ({ message }) => message);
+
+  const flood = Array.from({ length: 300 }, () => save("alice", offer("a", 0)));
+  assert.equal(await save("bob", offer("b")), "saved");
+
+  const outcomes = await Promise.all(flood);
+  assert.equal(outcomes.filter((outcome) => /256 of this friend's/.test(outcome)).length, 44);
+  assert.equal(await save("alice", offer("a")), "saved");
+});

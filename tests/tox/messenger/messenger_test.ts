@@ -120,3 +120,14 @@ Deno.test("a removed friend sees us go, and a stopped messenger leaves nothing r
   world.clock.advance(0);
   assert.equal(bob.host.resources, 0);
 });
+
+Deno.test("a bot that accepts every request has only so many friends", () => {
+  const { tox } = new MessengerWorld({ size: 0 }).start("Bot");
+  const keyOf = (number) => number.toString(16).padStart(64, "0");
+
+  for (let number = 1; number <= 4096; number++) tox.addFriend(keyOf(number));
+  assert.throws(() => tox.addFriend(keyOf(4097)), /4096 friends/);
+
+  tox.addFriend(keyOf(1)).remove();
+  assert.equal(tox.addFriend(keyOf(4097)).publicKey, keyOf(4097));
+});
