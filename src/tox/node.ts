@@ -1,6 +1,6 @@
 /** A whole Tox node below the messenger: DHT, onion, relays and friend connections, behind one entry for datagrams. */
 
-import { type Address, isIpv6, scopeOf } from "../address.ts";
+import { type Address, isIpv6, type Scope, scopeOf } from "../address.ts";
 import { encodeHex } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import { generateKeyPair, type KeyPair } from "../crypto/nacl.ts";
@@ -8,7 +8,7 @@ import { Drops } from "../drops.ts";
 import type { Environment } from "../environment.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../network.ts";
 import { TokenBucket } from "../rate_limit.ts";
-import { type Context, Kind, MAX_DATAGRAM_BYTES } from "./context.ts";
+import { type Context, Kind, MAX_DATAGRAM_BYTES, mayReach } from "./context.ts";
 import { type BootstrapInfo, encodeBootstrapInfo, INFO_REQUEST_BYTES } from "./dht/bootstrap_info.ts";
 import { Dht } from "./dht/dht.ts";
 import { LanDiscovery } from "./dht/lan_discovery.ts";
@@ -90,8 +90,11 @@ export class ToxNode {
   readonly #friends: FriendList | undefined;
   readonly #sources: SourceLimits;
   readonly #addressAlarm: Alarm;
+
+  /** One address of each scope in which the user has given a node or a relay. */
+  readonly #givenByScope = new Map<Scope, Address>();
+
   #addresses: string[];
-  #usesPrivateNetwork = false;
   #wasConnected = false;
   #isClosed = false;
 
@@ -130,7 +133,7 @@ export class ToxNode {
 
     this.dht.onChange = () => this.#onChange();
     this.#relays.onChange = (error) => this.#onRelayChange(error);
-    this.#relays.onOnion = (packet) => this.#receiveRelayed(packet, () => this.onion.receive(packet));
+    this.#relays.onOnion = (from, packet) => this.#receiveRelayed(packet, () => this.onion.receive(from, packet));
     if (options.keys === undefined) return;
 
     const keys = new SharedKeys(nacl, options.keys);
@@ -142,7 +145,7 @@ export class ToxNode {
       onion: this.onion,
       relays: this.#relays,
       hints: () => this.#hints(),
-      mayUseRelay: ({ address }) => this.#mayUse(address),
+      mayUse: (node) => this.#mayUse(node),
     });
 
     const announcement = this.onion.announce(keys, (sender, message) => {
@@ -151,8 +154,10 @@ export class ToxNode {
 
     this.self = { keys, announcement };
     this.dht.onMessage = (sender, message) => friends.receiveRouted(sender, message);
-    this.#relays.onPacket = (origin, packet) =>
+    this.#relays.onPacket = (origin, packet) => {
+      if (packet[0] !== Kind.data && !this.#sources.admitRelayed(origin.dhtKey, packet[0])) return;
       this.#receiveRelayed(packet, () => friends.netCrypto.receive(origin, packet));
+    };
     this.#addressAlarm.setAfter(ADDRESS_CHECK_INTERVAL_MS);
   }
 
@@ -193,14 +198,14 @@ export class ToxNode {
   addNode(node: NodeInfo): void {
     if (this.#isClosed) return;
 
-    this.#usesPrivateNetwork ||= scopeOf(node.address.ip) !== "public";
+    this.#givenByScope.set(scopeOf(node.address.ip), node.address);
     this.dht.addSeed(node);
     this.#hops.addSeed(node);
     if (this.isConnected) this.onion.wake();
   }
 
   addRelay(relay: NodeInfo): void {
-    this.#usesPrivateNetwork ||= scopeOf(relay.address.ip) !== "public";
+    this.#givenByScope.set(scopeOf(relay.address.ip), relay.address);
     this.#relays.add(relay);
   }
 
@@ -279,7 +284,7 @@ export class ToxNode {
         return this.#store.receiveData(packet);
       case Kind.announceResponse:
       case Kind.onionDataResponse:
-        return this.onion.receive(packet);
+        return this.onion.receive(from, packet);
       case Kind.bootstrapInfo:
         return this.#answerInfo(from, packet);
       default:
@@ -299,10 +304,12 @@ export class ToxNode {
     return this.#sockets.find(({ local }) => isIpv6(local.ip) === wantsIpv6);
   }
 
-  /** A friend can point us at a private address only if our own Tox network is private. */
-  #mayUse({ ip, port }: Address): boolean {
-    const scope = scopeOf(ip);
-    return port > 0 && (scope === "public" || (scope !== "unusable" && this.#usesPrivateNetwork));
+  /** A friend can point us only where a node of our own network could, except by UDP to its address on our LAN. */
+  #mayUse({ address, tcp }: PackedNode): boolean {
+    const scope = scopeOf(address.ip);
+    if (scope === "public" || (scope === "private" && !tcp)) return address.port > 0;
+
+    return this.#givenByScope.values().some((given) => mayReach(given, address));
   }
 
   /** Listing ourselves spares the friend a walk through the DHT. */

@@ -73,7 +73,7 @@ interface PoolOptions {
 
 export class RelayPool {
   onPacket: (origin: RelayOrigin, packet: Uint8Array) => void = () => {};
-  onOnion: (packet: Uint8Array) => void = () => {};
+  onOnion: (from: RelayClient, packet: Uint8Array) => void = () => {};
 
   /** A relay has opened, or has failed with this error. */
   onChange: (error?: Error) => void = () => {};
@@ -248,7 +248,7 @@ export class RelayPool {
       for (const peer of this.#peers) if (peer.current === client) peer.listener.onRoom();
     };
 
-    client.onOnion = (packet) => this.onOnion(packet);
+    client.onOnion = (packet) => this.onOnion(client, packet);
     client.onData = (dhtKey, packet) =>
       this.onPacket({ dhtKey, relay, reply: (it) => client.send(dhtKey, it) }, packet);
     client.onOob = (dhtKey, packet) =>

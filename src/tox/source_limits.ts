@@ -1,6 +1,7 @@
 /** How many Tox packets one source may have handled. Data packets of a session are not counted. */
 
-import { type Address, formatAddress, scopeOf } from "../address.ts";
+import { type Address, formatAddress, isIpv6, parseIp, scopeOf } from "../address.ts";
+import { encodeHex } from "../bytes.ts";
 import type { Clock } from "../clock.ts";
 import type { Drops } from "../drops.ts";
 import { RateLimiter } from "../rate_limit.ts";
@@ -20,6 +21,14 @@ const AMPLIFYING_KINDS: ReadonlySet<number> = new Set([
   Kind.bootstrapInfo,
 ]);
 
+const IPV6_NETWORK_BYTES = 8;
+
+/** Names the host for a limit. On the internet, one host may use any address of an IPv6 /64. */
+export function hostOf(ip: string): string {
+  const bytes = isIpv6(ip) && scopeOf(ip) === "public" ? parseIp(ip) : undefined;
+  return bytes === undefined ? ip : encodeHex(bytes.subarray(0, IPV6_NETWORK_BYTES));
+}
+
 export class SourceLimits {
   readonly #clock: Clock;
   readonly #drops: Drops;
@@ -34,7 +43,15 @@ export class SourceLimits {
   /** Counts a packet of this kind. False if it is over the limit. */
   admit(from: Address, kind: number): boolean {
     // Many nodes may share one private address, and nobody on the internet can be the victim of replies to it.
-    const source = scopeOf(from.ip) === "public" ? from.ip : formatAddress(from);
+    return this.#take(scopeOf(from.ip) === "public" ? hostOf(from.ip) : formatAddress(from), kind);
+  }
+
+  /** The same for a packet through a relay, which tells only the sender's DHT key. */
+  admitRelayed(dhtKey: Uint8Array, kind: number): boolean {
+    return this.#take(encodeHex(dhtKey), kind);
+  }
+
+  #take(source: string, kind: number): boolean {
     const isAllowed = (AMPLIFYING_KINDS.has(kind) ? this.#requests : this.#packets).take(source, this.#clock.now());
 
     if (!isAllowed) this.#drops.count("tox_rate_limit");

@@ -4,6 +4,7 @@ import { concatBytes, equalBytes } from "../../bytes.ts";
 import { Alarm } from "../../clock.ts";
 import { NONCE_BYTES } from "../../crypto/nacl.ts";
 import { randomBytes } from "../../random.ts";
+import { TokenBucket } from "../../rate_limit.ts";
 import type { Context } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import type { DhtSearch } from "../dht/search.ts";
@@ -12,7 +13,7 @@ import type { NetCrypto } from "../net_crypto/net_crypto.ts";
 import type { OnionClient } from "../onion/client.ts";
 import type { Lead } from "../onion/data_packet.ts";
 import type { OnionSearch } from "../onion/search.ts";
-import { type NodeInfo, packNodes, unpackNodes } from "../packed_node.ts";
+import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";
 import { MAX_RELAYS_PER_PEER, type RelayPool } from "../relay_pool.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import { DHT_KEY_PACKET_ID, type DhtKeyPacket } from "./dht_key_packet.ts";
@@ -38,6 +39,10 @@ const LAST_INTRODUCTION_RETRY_MS = 60_000;
 /** A friend who comes back looks for us, so our own search can become very slow. */
 const SLOWEST_SEARCH_MS = 900_000;
 
+/** Each new DHT key, introduction or list of relays makes us contact hosts of the friend's choosing. */
+const NEWS_PER_SECOND = 1;
+const NEWS_AT_ONCE = 32;
+
 export interface FriendServices {
   readonly context: Context;
   readonly keys: SharedKeys;
@@ -49,8 +54,8 @@ export interface FriendServices {
   /** Our DHT key packet, as it stands now. */
   introduction(): Uint8Array;
 
-  /** Whether a friend may make us connect to this relay. */
-  mayUseRelay(relay: NodeInfo): boolean;
+  /** Whether a friend may make us write to this node, or connect to this relay. */
+  mayUse(node: PackedNode): boolean;
 
   onRequest(publicKey: Uint8Array, request: Uint8Array): void;
   onClose(friend: Friend): void;
@@ -64,6 +69,7 @@ export class Friend {
 
   readonly #services: FriendServices;
   readonly #holds = new Set<Hold>();
+  readonly #news = new TokenBucket(NEWS_PER_SECOND, NEWS_AT_ONCE);
 
   /** Offline, it repeats our introduction. Online, it keeps the session alive. */
   readonly #alarm: Alarm;
@@ -103,13 +109,13 @@ export class Friend {
     for (const hold of this.#holds) hold.release();
   }
 
-  /** Connects to this run of the friend, giving up any other. Undefined if a listener let go of the friend meanwhile. */
+  /** Connects to this run of the friend, giving up any other. Undefined if it is refused, or the friend was let go. */
   useDhtKey(dhtKey: Uint8Array): Connection | undefined {
     const { context, dht, netCrypto } = this.#services;
 
     this.#dhtKeyHeardAt = context.clock.now();
     if (this.connection && equalBytes(this.connection.peer.dhtKey, dhtKey)) return this.connection;
-    if (equalBytes(dhtKey, context.dhtKeys.publicKey)) return undefined;
+    if (equalBytes(dhtKey, context.dhtKeys.publicKey) || !this.#admitNews()) return undefined;
 
     const wasOnline = this.connection?.session !== undefined;
     this.#forgetDhtKey();
@@ -134,10 +140,12 @@ export class Friend {
     if (number <= this.#lastNumber) return;
 
     const connection = this.useDhtKey(dhtKey);
+    if (connection === undefined || !this.#admitNews()) return;
     this.#lastNumber = number;
 
-    connection?.routes.relays.addRelays(hints.filter((hint) => hint.tcp && this.#services.mayUseRelay(hint)));
-    this.#dhtSearch?.suggest(hints.filter(({ tcp }) => !tcp));
+    const usable = hints.filter((hint) => this.#services.mayUse(hint));
+    connection.routes.relays.addRelays(usable.filter(({ tcp }) => tcp));
+    this.#dhtSearch?.suggest(usable.filter(({ tcp }) => !tcp));
   }
 
   sendRequest(request: Uint8Array, leads = this.#onionSearch?.leads ?? []): void {
@@ -154,6 +162,14 @@ export class Friend {
 
     this.#shareRelays();
     this.#dhtSearch?.retry();
+  }
+
+  #admitNews(): boolean {
+    const { clock, drops } = this.#services.context;
+    const isAllowed = this.#news.take(clock.now());
+
+    if (!isAllowed) drops.count("tox_rate_limit");
+    return isAllowed;
   }
 
   #forgetDhtKey(): void {
@@ -269,11 +285,13 @@ export class Friend {
       for (const { listener } of this.#holds) listener.onPacket?.(packet);
     } else if (id === REQUEST_ID) {
       this.#services.onRequest(this.publicKey, packet.subarray(1));
-    } else if (id === RELAYS_ID) {
+    } else if (id === RELAYS_ID && this.#admitNews()) {
       const relays = unpackNodes(packet.subarray(1), MAX_RELAYS_PER_PEER);
       if (relays === undefined) return this.#services.context.drops.count("tox_malformed");
 
-      this.connection?.routes.relays.addRelays(relays.filter((relay) => this.#services.mayUseRelay(relay)));
+      this.connection?.routes.relays.addRelays(
+        relays.filter((relay) => this.#services.mayUse({ ...relay, tcp: true })),
+      );
     }
   }
 }

@@ -1,6 +1,7 @@
 /** Announce requests and their responses, from the asker's side. Announcing and searching look the same on the wire. */
 
 import { isIpv6 } from "../../address.ts";
+import { BoundedMap } from "../../bounded_map.ts";
 import { concatBytes } from "../../bytes.ts";
 import { generateKeyPair, KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
 import { randomBytes } from "../../random.ts";
@@ -10,13 +11,17 @@ import { split } from "../fields.ts";
 import { type NodeInfo, unpackNodes } from "../packed_node.ts";
 import { REQUEST_ID_BYTES, Requests } from "../requests.ts";
 import { SharedKeys } from "../shared_keys.ts";
+import { ANNOUNCEMENT_LIFETIME_MS } from "./announce_store.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { PING_ID_BYTES, Stored } from "./packets.ts";
-import type { OnionPath } from "./path.ts";
+import { type Entrance, entranceKey, type OnionPath } from "./path.ts";
 import { PathPool } from "./path_pool.ts";
 
 const MIN_PATIENCE_MS = 700;
 const MAX_PATHS_TRIED = 4;
+
+/** More than the paths that a pool can make in the lifetime of an announcement. */
+const MAX_ENTRANCES = 256;
 
 export interface Question {
   readonly node: NodeInfo;
@@ -54,6 +59,7 @@ export class AnnounceRequests {
   readonly #context: Context;
   readonly #hops: HopChoice;
   readonly #requests: Requests<Request>;
+  readonly #announcedAt = new BoundedMap<unknown, number>(MAX_ENTRANCES);
 
   constructor(context: Context, hops: HopChoice) {
     this.#context = context;
@@ -82,10 +88,16 @@ export class AnnounceRequests {
     }, question.preferredPath);
   }
 
-  receive(packet: Uint8Array): boolean {
+  /** Whether a node may still hold a way back to us that ends at this entrance. */
+  isWayBack(entrance: Entrance): boolean {
+    const announcedAt = this.#announcedAt.get(entranceKey(entrance)) ?? -Infinity;
+    return this.#context.clock.now() - announcedAt < ANNOUNCEMENT_LIFETIME_MS;
+  }
+
+  receive(from: Entrance, packet: Uint8Array): boolean {
     const [, id, nonce, box] = split(packet, 1, REQUEST_ID_BYTES, NONCE_BYTES);
     const request = box.length > 0 ? this.#requests.get(id) : undefined;
-    if (request === undefined) return false;
+    if (request === undefined || entranceKey(from) !== entranceKey(request.path.entrance)) return false;
 
     const { question: { keys, node }, path } = request;
     const contents = keys.open(node.publicKey, nonce, box);
@@ -129,6 +141,7 @@ export class AnnounceRequests {
     const { node, keys, sought, pingId, dataKey } = request.question;
     const id = this.#requests.add(request, onOverdue);
     const nonce = randomBytes(this.#context.random, NONCE_BYTES);
+    if (dataKey !== undefined) this.#announcedAt.set(entranceKey(request.path.entrance), this.#context.clock.now());
 
     const contents = concatBytes(
       pingId ?? new Uint8Array(PING_ID_BYTES),

@@ -12,6 +12,7 @@ import { Announcement } from "./announcement.ts";
 import { type Lead, MIN_DATA_RESPONSE_BYTES, sealData } from "./data_packet.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { MAX_ONION_MESSAGE_BYTES } from "./packets.ts";
+import type { Entrance } from "./path.ts";
 import { OnionSearch, type SearchOptions } from "./search.ts";
 
 /** One announcement is renewed at each tick, by the path that has rested longest. That tests the paths in turn. */
@@ -111,9 +112,17 @@ export class OnionClient {
     for (const search of this.#searches) search.hurry();
   }
 
-  receive(packet: Uint8Array): boolean {
-    if (packet[0] === Kind.announceResponse) return this.#announcing.receive(packet) || this.#searching.receive(packet);
+  /**
+   * A packet counts only if it comes from the first hop of one of our paths. Otherwise an announce node, or anybody
+   * who writes to us, could send it straight to every address in the DHT, and see for which of them we react.
+   */
+  receive(from: Entrance, packet: Uint8Array): boolean {
+    if (packet[0] === Kind.announceResponse) {
+      return this.#announcing.receive(from, packet) || this.#searching.receive(from, packet);
+    }
+
     if (packet[0] !== Kind.onionDataResponse || packet.length < MIN_DATA_RESPONSE_BYTES) return false;
+    if (!this.#announcing.isWayBack(from)) return false;
 
     const nonce = encodeHex(packet.subarray(1, 1 + NONCE_BYTES));
     if (this.#received.has(nonce)) return true;

@@ -1,6 +1,6 @@
 /** One way through three hops, with the keys that only this path uses. */
 
-import type { Address } from "../../address.ts";
+import { type Address, formatAddress } from "../../address.ts";
 import { concatBytes } from "../../bytes.ts";
 import { generateKeyPair, NONCE_BYTES, seal } from "../../crypto/nacl.ts";
 import { randomBytes } from "../../random.ts";
@@ -12,6 +12,14 @@ import { encodeAddress } from "./packets.ts";
 export interface RelayEntrance {
   readonly isOpen: boolean;
   sendOnion(request: Uint8Array): void;
+}
+
+/** Where an onion packet reached us from: a UDP address, or a relay. */
+export type Entrance = Address | RelayEntrance;
+
+/** Equal for the same entrance, so it can be a key in a map. */
+export function entranceKey(entrance: Entrance): unknown {
+  return "sendOnion" in entrance ? entrance : formatAddress(entrance);
 }
 
 export interface Hops {
@@ -47,6 +55,12 @@ export class OnionPath {
     this.#context = context;
     this.#second = this.#layerFor(hops.second);
     this.#third = this.#layerFor(hops.third);
+  }
+
+  /** The only place from which replies on this path come. */
+  get entrance(): Entrance {
+    const { first } = this.hops;
+    return "sendOnion" in first ? first : first.address;
   }
 
   send(destination: Address, packet: Uint8Array): void {

@@ -8,6 +8,7 @@ import type { Drops } from "../../drops.ts";
 import type { Environment } from "../../environment.ts";
 import type { ByteSocket } from "../../network.ts";
 import { RateLimiter, TokenBucket } from "../../rate_limit.ts";
+import { hostOf } from "../source_limits.ts";
 import { FIRST_ROUTE_ID, Frame, LAST_ROUTE_ID, MAX_OOB_BYTES, ROUTE_REFUSED } from "./frames.ts";
 import { Offer, OFFER_BYTES, openOffer } from "./handshake.ts";
 import { READS_FREELY_PING } from "./read_window.ts";
@@ -44,6 +45,7 @@ export interface RelayServerOptions {
 interface Connection {
   readonly id: number;
   readonly socket: ByteSocket;
+  readonly host: string;
   readonly confirmTimer: Timer;
 
   /** Limits onion requests and out-of-band packets, which no receiver has asked for. */
@@ -103,6 +105,7 @@ export class RelayServer {
     const connection: Connection = {
       id: this.#nextId++,
       socket,
+      host: hostOf(socket.remote.ip),
       confirmTimer: this.#environment.clock.after(CONFIRM_TIMEOUT_MS, () => this.#shed(connection, "relay_silent")),
       blindFrames: new TokenBucket(BLIND_FRAMES_PER_SECOND, BLIND_FRAMES_BURST),
       routesById: new Map(),
@@ -140,7 +143,7 @@ export class RelayServer {
     if (handshake.length > HANDSHAKE_BYTES) return this.#shed(connection, "relay_bad_handshake");
 
     const environment = this.#environment;
-    if (!this.#handshakes.take(socket.remote.ip, environment.clock.now())) {
+    if (!this.#handshakes.take(connection.host, environment.clock.now())) {
       return this.#shed(connection, "relay_rate_limited");
     }
 
@@ -169,8 +172,7 @@ export class RelayServer {
     const previous = this.#clientsByName.get(connection.name);
     if (previous) this.#remove(previous);
 
-    const { ip } = connection.socket.remote;
-    const neighbours = this.#clientsById.values().filter((other) => other.socket.remote.ip === ip).toArray();
+    const neighbours = this.#clientsById.values().filter(({ host }) => host === connection.host).toArray();
 
     if (this.clientCount >= this.#limits.clients || neighbours.length >= this.#limits.clientsPerAddress) {
       this.#shed(connection, "relay_too_many_clients");

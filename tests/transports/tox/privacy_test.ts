@@ -78,7 +78,10 @@ Deno.test("a target in the DHT is one node among the others: a stranger's effort
 
   // Whatever the target wrote to the stranger would come as a data response, or as net_crypto or E3X packets.
   const receive = stranger.tox.node.onion.receive.bind(stranger.tox.node.onion);
-  stranger.tox.node.onion.receive = (packet) => (packet[0] === 0x86 && messages.push(packet), receive(packet));
+  stranger.tox.node.onion.receive = (
+    from,
+    packet,
+  ) => (packet[0] === 0x86 && messages.push(packet), receive(from, packet));
   tryEverything(world, stranger, target);
 
   const routine = [0x00, 0x01, 0x02, 0x04, 0x80, 0x81, 0x82, 0x83, 0x84, 0x85, 0x8c, 0x8d, 0x8e];
