@@ -18,6 +18,9 @@ const MESSAGES_PER_SOURCE = { perSecond: 50, burst: 200, sources: 4096 };
 const WASTED_MS_PER_SECOND = 250;
 const WASTED_MS_BURST = 50;
 
+/** A recorded handshake verifies however often it is replayed. So past this, one home's count as leading nowhere. */
+const GOOD_HANDSHAKES_PER_HOME = { perSecond: 20, burst: 300, sources: 4096 };
+
 /** Sources that have linked before, which go on being heard during such a flood. */
 const MAX_FAMILIAR_SOURCES = 4096;
 
@@ -28,6 +31,7 @@ export class Doorman {
   readonly #mesh: Mesh;
   readonly #inbox: HandshakeInbox;
   readonly #sources = new RateLimiter(MESSAGES_PER_SOURCE);
+  readonly #homes = new RateLimiter(GOOD_HANDSHAKES_PER_HOME);
   readonly #wastedTime = new TokenBucket(WASTED_MS_PER_SECOND, WASTED_MS_BURST);
   readonly #familiar = new BoundedMap<string, true>(MAX_FAMILIAR_SOURCES);
   readonly #answerers = new BoundedMap<string, true>(MAX_REMEMBERED_ANSWERERS);
@@ -52,7 +56,8 @@ export class Doorman {
 
     // A message that had to wait for the rest of its handshake was no waste, if that handshake then proves good.
     const spentMs = clock.now() - startedAt;
-    const isGood = drop === undefined && group !== undefined;
+    const isGood = drop === undefined && typeof group === "object" &&
+      this.#homes.take(group.link.sender.hashname, startedAt);
     const refundMs = this.#unfinished?.source === pipe.key ? this.#unfinished.spentMs : 0;
 
     this.#wastedTime.charge(isGood ? -refundMs : spentMs);

@@ -4,6 +4,7 @@
  */
 
 import { Alarm, type Clock } from "../clock.ts";
+import { TokenBucket } from "../rate_limit.ts";
 import type { Path } from "../wire/path.ts";
 import type { Link } from "./link.ts";
 import { MtuSearch } from "./mtu_search.ts";
@@ -32,6 +33,10 @@ const MTU_LIFE_MS = 600_000;
 /** The peer is using another route and has been silent on ours for this long: perhaps ours has failed. */
 const ONE_SIDED_SILENCE_MS = 1000;
 
+/** Each probe holds a channel until it times out, so only so many new sources of packets are probed. */
+const NEW_SOURCES_PER_SECOND = 10;
+const NEW_SOURCES_BURST = 32;
+
 export class PathFinder {
   /** With false the peer is not told our other addresses, as a router need not be. */
   tellsPaths = true;
@@ -41,6 +46,7 @@ export class PathFinder {
   readonly #clock: Clock;
   readonly #alarm: Alarm;
   #mtuSearch: MtuSearch | undefined;
+  #newSources: TokenBucket | undefined;
 
   #announceAt = Infinity;
   #announcesLeft = 0;
@@ -120,7 +126,7 @@ export class PathFinder {
     const wasQuiet = now - route.heardAt > ONE_SIDED_SILENCE_MS;
     route.heardAt = now;
 
-    if (wasQuiet && !route.isWorking) this.#try(route);
+    if (wasQuiet && !route.isWorking && this.#mayTryNewSource(now)) this.#try(route);
     if (route !== active && now - active.heardAt > ONE_SIDED_SILENCE_MS) this.check();
   }
 
@@ -138,6 +144,10 @@ export class PathFinder {
     route.unansweredProbes = 0;
     route.probeAt = Infinity;
     this.#select(previous, wasLost);
+  }
+
+  #mayTryNewSource(now: number): boolean {
+    return (this.#newSources ??= new TokenBucket(NEW_SOURCES_PER_SECOND, NEW_SOURCES_BURST)).take(now);
   }
 
   #try(route: Route): void {

@@ -22,3 +22,25 @@ Deno.test("a remote peer's list cannot lead to our loopback or link-local addres
 
   assert.deepEqual(routesAfterListing(listed), ["10.1.2.3"]);
 });
+
+Deno.test("a peer that sends from ever new ports cannot make us keep a probe open for each", () => {
+  const world = new World();
+  const { server, client, link } = world.pair();
+  const relay = world.host();
+  let port = 0;
+
+  server.mesh.handleUnreliable("noise", () => {});
+  world.clock.advance(100);
+  world.filter = ({ sender, to, bytes }) => {
+    if (sender === client.host) world.carry(relay, ++port, to, bytes.slice());
+    return sender === relay;
+  };
+
+  while (port < 1000) {
+    link.notify({ type: "noise" });
+    world.clock.advance(1);
+  }
+
+  const { size } = server.mesh.links.get(client.mesh.name).channels;
+  assert.ok(size > 0 && size < 200, `${size} channels`);
+});

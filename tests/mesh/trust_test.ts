@@ -259,3 +259,34 @@ Deno.test("one home's temporary hashnames cannot take up the links that others n
   assertEchoed(world, echo(link, 10));
   assertEchoed(world, echo(world.peer().dial(server.mesh.invite()), 10));
 });
+
+Deno.test("a flood of one recorded handshake, from many addresses, is rationed like any other", () => {
+  const world = new World();
+  const [server, client] = [world.peer({ setUp: serveEcho }), world.peer()];
+  const recorded = record(world, client);
+  const link = client.dial(server.mesh.invite());
+
+  world.clock.runUntil(() => recorded.length === 2);
+  const handshake = recorded.slice();
+  assertEchoed(world, echo(link, 10));
+  link.close();
+  world.clock.advance(100);
+
+  // Work takes no time on the virtual clock, unless it is made to.
+  let busyMs = 0;
+  const { cipher } = server.mesh.identities.get("3a");
+  const openMessage = cipher.openMessage.bind(cipher);
+
+  cipher.openMessage = (body) => (busyMs++, openMessage(body));
+  server.host.clock.now = () => world.clock.now() + busyMs;
+
+  const replies = record(world, server);
+  const eavesdropper = world.host();
+
+  for (let port = 1; port <= 700; port++) {
+    for (const { to, bytes } of handshake) world.carry(eavesdropper, port, to, bytes.slice());
+  }
+
+  world.clock.advance(10);
+  assert.ok(replies.length > 0 && replies.length < 500, `${replies.length} replies`);
+});
