@@ -70,6 +70,10 @@ async function prepare(input: string | Request, init: FetchInit): Promise<Outgoi
     throw new TypeError(`Cannot fetch: a ${method} request cannot have a body`);
   }
 
+  if (body instanceof ReadableStream && body.locked) {
+    throw new TypeError("Cannot fetch: the body is already being read");
+  }
+
   const path = pathOf(input);
   const content = body === null ? NO_BYTES : await contentOf(body, headers);
   return { method, content, head: encodeMessageHead({ ":method": method, ":path": path, ...encodeHeaders(headers) }) };

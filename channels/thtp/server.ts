@@ -69,9 +69,14 @@ async function answer(channel: ReliableChannel, link: Link, open: Open, handler:
   const { status, statusText, headers, body } = response;
   const isHeadOnly = request?.method === "HEAD";
 
-  channel.write(
-    encodeMessageHead({ ":status": status, ":reason": statusText || undefined, ...encodeHeaders(headers) }),
-  );
+  try {
+    const head = { ":status": status, ":reason": statusText || undefined, ...encodeHeaders(headers) };
+    channel.write(encodeMessageHead(head));
+  } catch (error) {
+    // The body may hold a file, or a connection to a web server.
+    await body?.cancel();
+    throw error;
+  }
 
   if (body === null || isHeadOnly) await Promise.all([body?.cancel(), writable.close()]);
   else await watched(body, (error) => error instanceof MeshError || mesh.report(error)).pipeTo(writable);

@@ -258,3 +258,23 @@ Deno.test("a caller's mistakes throw before anything is sent", async () => {
   await assert.rejects(fetch("/", { method: "A B" }), /no HTTP method/);
   await assert.rejects(fetch("/", { headers: { a: "x".repeat(20_000) } }), RangeError);
 });
+
+Deno.test("a body that is already being read is refused before any request leaves", async () => {
+  const methods = [];
+  const { fetch, world, run } = httpPair(({ method }) => new Response(String(methods.push(method))));
+  const body = new ReadableStream();
+
+  body.getReader();
+  await run(() => assert.rejects(fetch("/", { method: "DELETE", body }), TypeError));
+  await run(() => world.clock.sleep(100));
+  assert.deepEqual(methods, []);
+});
+
+Deno.test("a response whose headers are too large to send has its body cancelled", async () => {
+  const counter = { bytes: 0, isCancelled: false };
+  const headers = { "x-large": "x".repeat(20_000) };
+  const { fetch, run, faults } = httpPair(() => new Response(endless(counter), { headers }));
+
+  await run(() => assert.rejects(fetch("/"), { code: "RESET" }));
+  assert.deepEqual([counter.isCancelled, faults.map(({ name }) => name)], [true, ["RangeError"]]);
+});
