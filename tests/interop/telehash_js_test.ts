@@ -5,7 +5,7 @@ import { accepted } from "../../channels/web_streams.ts";
 import { encodeText } from "../../src/bytes.ts";
 import { User } from "../support/cli.ts";
 import { isolatedTest } from "../support/namespace.ts";
-import { mustRun } from "../support/process.ts";
+import { eventually, mustRun } from "../support/process.ts";
 import { assertStockEchoes, assertWeEcho, linkStock, openOurs, STOCK_IDENTITY } from "../support/stock_links.ts";
 import { installTelehashJs, StockPeer } from "../support/telehash_js.ts";
 
@@ -41,7 +41,8 @@ for (const cipher of CIPHERS) {
           await using pair = await startPair(cipher, transport, starter);
           const { ours, stock, link } = pair;
 
-          assert.ok(await link.ping() > 0);
+          // telehash-js may still be busy with repeats of the handshake, and a ping is not resent.
+          assert.ok(await eventually(() => link.ping()) > 0);
           assert.ok(await stock.call("ping", ours.mesh.hashname) >= 0);
           assert.ok(link.path.startsWith(`${transport}://127.0.0.1:`));
 

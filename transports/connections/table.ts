@@ -34,6 +34,9 @@ const MAX_REDIAL_MS = 2000;
 const MIN_SILENCE_MS = 1500;
 const MAX_SILENCE_MS = 10_000;
 
+/** telehash-js can take seconds over a 2a handshake, and then goes on sending to a connection that we have given up. */
+const STOCK_SILENCE_MS = 15_000;
+
 /** What tells one pipe from another. */
 export type Way = Pick<Pipe, "key" | "path" | "cloaking">;
 
@@ -192,7 +195,8 @@ export class ConnectionTable {
   #dropSilent(link: Link): void {
     for (const { pipe } of link.routes.all) {
       const entry = this.#dialled.get(pipe.key);
-      const patienceMs = Math.min(MAX_SILENCE_MS, MIN_SILENCE_MS * 2 ** (this.#failures.get(pipe.key)?.count ?? 0));
+      const usualMs = Math.min(MAX_SILENCE_MS, MIN_SILENCE_MS * 2 ** (this.#failures.get(pipe.key)?.count ?? 0));
+      const patienceMs = link.mustAnswer ? usualMs : STOCK_SILENCE_MS;
       if (entry === undefined || this.#clock.now() - entry.heardAt < patienceMs) continue;
 
       // A handshake's first sending says nothing yet about a connection that was only idle.
