@@ -1,8 +1,8 @@
 /** What hashmesh costs apart from speed: start-up, memory, an idle link, and growth with load. */
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { hashmeshCommand, hashmeshWithout, INVITE, stopTunnel, type Tunnel } from "./contenders.ts";
-import { projectPath } from "./install.ts";
+import { hashmeshCommand, hashmeshWithout, INVITE, SERVICE_PORT, stopTunnel, type Tunnel } from "./contenders.ts";
+import { PROBE, projectPath } from "./install.ts";
 import { Background, run } from "./process.ts";
 import { atMost, median, type Target } from "./report.ts";
 import { Testbed } from "./testbed.ts";
@@ -94,8 +94,7 @@ export async function scaling(rounds: number): Promise<Target[]> {
   const [fewConnections, manyConnections] = [await medianTime(20, 1e6), await medianTime(200, 1e6)];
   await stopTunnel(tunnel);
 
-  const links = testbed.onServer(Deno.execPath(), "run", "-A", projectPath("bench/support/many_links.ts"));
-  const [fewLinks, manyLinks] = JSON.parse(await run([...links, testbed.folder, "10", "100"]));
+  const [fewLinks, manyLinks] = [await linkTime(testbed, 10, rounds), await linkTime(testbed, 100, rounds)];
 
   return [
     atMost("time for 300 MB, against 30", manyBytes / fewBytes, MAX_GROWTH, "x"),
@@ -103,6 +102,25 @@ export async function scaling(rounds: number): Promise<Target[]> {
     atMost("time for 200 connections, against 20", manyConnections / fewConnections, MAX_GROWTH, "x"),
     atMost("time for 100 links, against 10", manyLinks / fewLinks, MAX_GROWTH, "x"),
   ];
+}
+
+/** The median time for this many new peers to link to a new `share`, and to use its service. */
+async function linkTime(testbed: Testbed, count: number, rounds: number): Promise<number> {
+  await using service = new Background(testbed.onServer(PROBE, "echo", "127.0.0.1", SERVICE_PORT));
+  await service.printed(/listening/);
+
+  const crowd = [Deno.execPath(), "run", "-A", projectPath("bench/support/many_links.ts")];
+  const times: number[] = [];
+
+  while (times.length < rounds) {
+    const home = `${testbed.folder}/links${count}-${times.length}`;
+    const command = hashmeshCommand("share", String(SERVICE_PORT), "--uses", "1000", "--home", home);
+    await using share = new Background(testbed.onServer(...command));
+
+    times.push(Number(await run(testbed.onClient(...crowd, await share.printed(INVITE), count))));
+  }
+
+  return median(times);
 }
 
 function peakMib({ ends }: Tunnel): number {

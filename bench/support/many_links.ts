@@ -1,46 +1,62 @@
 /**
- * Links many endpoints to one at once, and has a message echoed on each link. Prints the milliseconds as a JSON list.
+ * Links many new endpoints to one `share` at once, and has its service echo a message on each link.
+ * Prints the milliseconds that this took.
  *
- *   many_links.ts FOLDER COUNT...
+ *   many_links.ts INVITE COUNT
  */
 
-import { openMesh } from "../../mod.ts";
-import { median } from "./report.ts";
+import { installPathChannel } from "../../channels/path.ts";
+import { connectService } from "../../channels/sock/connect.ts";
+import { systemEnvironment } from "../../runtime/environment.ts";
+import { systemNetwork } from "../../runtime/network.ts";
+import { cs3a } from "../../src/e3x/cs3a.ts";
+import { Mesh, targetOfUri } from "../../src/mesh/mesh.ts";
+import { parseLinkUri } from "../../src/wire/uri.ts";
+import { UdpTransport } from "../../transports/udp.ts";
+import { CLIENT_IP } from "./testbed.ts";
 
 const MESSAGE = new Uint8Array(100_000);
-const ROUNDS = 3;
+const WARM_UP_LINKS = 20;
 
-const [folder, ...counts] = Deno.args;
+const [invite, count] = Deno.args;
+const [environment, network] = [await systemEnvironment(), await systemNetwork()];
 
-async function timeLinks(count: number): Promise<number> {
-  await using meshes = new AsyncDisposableStack();
-  const open = async () =>
-    meshes.use(await openMesh({ home: `${folder}/${crypto.randomUUID()}`, listen: ["udp://127.0.0.1:0"] }));
+function newEndpoint(): Mesh {
+  const keys = cs3a.generate(environment);
+  const mesh = new Mesh(environment, {
+    identity: { keys: { "3a": keys.publicKey }, secrets: { "3a": keys.secretKey } },
+  });
 
-  const server = await open();
-  server.onStream((stream) => stream.readable.pipeTo(stream.writable));
+  installPathChannel(mesh);
+  mesh.addTransport(new UdpTransport(network, [network.bind({ ip: CLIENT_IP, port: 0 })]));
+  return mesh;
+}
 
-  const invite = await server.invite({ uses: count });
-  const clients = await Array.fromAsync({ length: count }, open);
+function echoOnce(mesh: Mesh): Promise<void> {
+  const channel = connectService(mesh.link(targetOfUri(parseLinkUri(invite))));
+  let received = 0;
+
+  channel.write(MESSAGE);
+  channel.end();
+
+  channel.onReadable = () => {
+    for (let delivery; (delivery = channel.read()); channel.consume(delivery)) received += delivery.length;
+  };
+
+  return new Promise((resolve, reject) => {
+    channel.onClose = (error) => received === MESSAGE.length ? resolve() : reject(error ?? new Error("A short echo"));
+  });
+}
+
+async function timeLinks(length: number): Promise<number> {
+  const meshes = Array.from({ length }, newEndpoint);
   const start = performance.now();
+  await Promise.all(meshes.map(echoOnce));
 
-  await Promise.all(clients.map(async (client) => {
-    const stream = await (await client.link(invite)).stream();
-    const [reply] = await Promise.all([
-      new Response(stream.readable).bytes(),
-      ReadableStream.from([MESSAGE]).pipeTo(stream.writable),
-    ]);
-
-    if (reply.length !== MESSAGE.length) throw new Error(`The echo has ${reply.length} bytes`);
-  }));
-
-  return performance.now() - start;
+  const elapsed = performance.now() - start;
+  for (const mesh of meshes) mesh.close();
+  return elapsed;
 }
 
-async function medianTime(count: string): Promise<number> {
-  return median(await Array.fromAsync({ length: ROUNDS }, () => timeLinks(Number(count))));
-}
-
-// The first rounds only warm the compiler up.
-await medianTime(counts[0]);
-console.log(JSON.stringify(await Array.fromAsync(counts, medianTime)));
+await timeLinks(WARM_UP_LINKS);
+console.log(await timeLinks(Number(count)));
