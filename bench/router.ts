@@ -5,7 +5,7 @@ import { hashmeshCommand, INVITE, SERVICE_PORT, stopTunnel, type Tunnel } from "
 import { projectPath } from "./support/install.ts";
 import { Background, run, stopEverything } from "./support/process.ts";
 import { atLeast, atMost, figure, median, type Target, targetTable } from "./support/report.ts";
-import { SERVER_IP, Testbed } from "./support/testbed.ts";
+import { removeTestbeds, SERVER_IP, Testbed } from "./support/testbed.ts";
 import { transfer } from "./support/traffic.ts";
 
 const LINKS = 10_000;
@@ -79,6 +79,10 @@ async function measureThroughput(isRelayed: boolean): Promise<number> {
 
   await stopTunnel(tunnel);
   return median(megabits);
+}
+
+for (const signal of ["SIGINT", "SIGTERM"] as const) {
+  Deno.addSignalListener(signal, () => stopEverything().then(removeTestbeds).then(() => Deno.exit(1)));
 }
 
 try {
