@@ -212,7 +212,7 @@ export class ToxNode {
   /** Nodes that are worth trying at the next start. */
   knownNodes(): NodeInfo[] {
     const open = this.dht.table.contacts.filter(({ isOpen, misses }) => isOpen && misses === 0);
-    const byKey = new Map([...open, ...this.#hops.proven].map((node) => [encodeHex(node.publicKey), node]));
+    const byKey = new Map([...open, ...this.#hops.provenSeeds].map((node) => [encodeHex(node.publicKey), node]));
 
     return [...byKey.values()].slice(0, MAX_SAVED_NODES).map(({ address, publicKey }) => ({ address, publicKey }));
   }

@@ -24,6 +24,7 @@ export class HopChoice {
   // Without UDP there is no routing table. Then there are only the nodes that we were given, and those that answered.
   readonly #seeds = new BoundedMap<string, NodeInfo>(MAX_SEEDS);
   readonly #proven = new BoundedMap<string, NodeInfo>(MAX_PROVEN_NODES);
+  readonly #provenSeeds = new BoundedMap<string, NodeInfo>(MAX_PROVEN_NODES);
 
   constructor(context: Context, dht: Dht, entrances: () => RelayEntrance[]) {
     this.#context = context;
@@ -31,9 +32,12 @@ export class HopChoice {
     this.#entrances = entrances;
   }
 
-  /** Nodes that have answered through the onion, latest last. */
-  get proven(): NodeInfo[] {
-    return [...this.#proven.values()];
+  /**
+   * The seeds that have answered through the onion. Any other node there may have been named to us alone, by an
+   * announce node that waits to see who writes to it directly.
+   */
+  get provenSeeds(): NodeInfo[] {
+    return [...this.#provenSeeds.values()];
   }
 
   addSeed(node: NodeInfo): void {
@@ -41,7 +45,11 @@ export class HopChoice {
   }
 
   addProven(node: NodeInfo): void {
-    if (!this.#isSelf(node)) this.#proven.set(encodeHex(node.publicKey), node);
+    const name = encodeHex(node.publicKey);
+    const seed = this.#seeds.get(name);
+
+    if (!this.#isSelf(node)) this.#proven.set(name, node);
+    if (seed !== undefined) this.#provenSeeds.set(name, seed);
   }
 
   /** A path through these hops failed, and any of them may be the reason. */

@@ -54,3 +54,13 @@ Deno.test("a message counts only if it comes down a path that carries an announc
   assert.ok(diverted.length > 0);
   assert.deepEqual(messages, [200]);
 });
+
+Deno.test("a node that only the onion has named is not kept for the next start, which would write to it directly", () => {
+  const world = new ToxWorld({ size: 8, settleMs: 1000 });
+  const { node } = world.add({ udp: false, relays: world.bootstrapNodes });
+  const addressesOf = (nodes) => nodes.map(({ address }) => address.ip).sort();
+
+  world.clock.advance(3000);
+  assert.ok(node.self.announcement.posts.length > 2);
+  assert.deepEqual(addressesOf(node.knownNodes()), addressesOf(world.bootstrapNodes));
+});
