@@ -1,4 +1,3 @@
-// @ts-nocheck: a test helper, which benchmarks use too.
 /**
  * Stock libtoxcore as a test peer, driven by FFI in this process, which must be inside a network namespace.
  *
@@ -6,13 +5,41 @@
  * and prints one line of JSON: `{ nodes, relays }`, both lists of HOST:PORT:KEY.
  */
 
-import { CALLBACKS, libtoxcore, makeCallback, SIGNATURES } from "./libtoxcore_symbols.ts";
+import type { NodeInfo } from "../../src/tox/packed_node.ts";
+import { CALLBACKS, libtoxcore, makeCallback, SIGNATURES, type StockEvent } from "./libtoxcore_symbols.ts";
 
 /** The Debian packages that the driver needs. */
 export const LIBTOXCORE_PACKAGES = ["libtoxcore2"];
 
 const FIRST_RELAY_PORT = 22000;
 const encoder = new TextEncoder();
+
+interface StockOptions {
+  udp?: boolean;
+
+  /** Default: a free one. */
+  port?: number;
+
+  /** Hosts a relay there. */
+  relayPort?: number;
+
+  lanDiscovery?: boolean;
+  holePunching?: boolean;
+  savedata?: Uint8Array;
+
+  /** How others reach it. Default: 127.0.0.1. */
+  ip?: string;
+
+  nodes?: NodeInfo[];
+  relays?: NodeInfo[];
+}
+
+interface NetworkOptions {
+  size?: number;
+  relays?: number;
+  ip?: string;
+  wait?: boolean;
+}
 
 /** Text as the pointer and length that C wants. */
 export function withLength(text: string | Uint8Array) {
@@ -21,7 +48,7 @@ export function withLength(text: string | Uint8Array) {
 }
 
 /** Calls a library function, adding the error pointer where it takes one, and throws if that reports an error. */
-export function callLibrary(name: string, ...values) {
+export function callLibrary(name: string, ...values: unknown[]): unknown {
   const error = new Uint32Array(1);
   const result = libtoxcore()[name](...values, ...SIGNATURES[name].includes("!") ? [error] : []);
   if (error[0] !== 0) throw new Error(`${name} failed with error ${error[0]}`);
@@ -30,7 +57,7 @@ export function callLibrary(name: string, ...values) {
 }
 
 /** Resolves to the first truthy result of `check`, which is asked every few milliseconds. */
-export async function until(what: string, check, timeoutMs = 60_000) {
+export async function until<Result>(what: string, check: () => Result, timeoutMs = 60_000) {
   const deadline = performance.now() + timeoutMs;
 
   while (performance.now() < deadline) {
@@ -43,28 +70,24 @@ export async function until(what: string, check, timeoutMs = 60_000) {
 }
 
 /** A node as HOST:PORT:KEY. */
-export function nodeText({ address, publicKey }) {
+export function nodeText({ address, publicKey }: NodeInfo) {
   return `${address.ip}:${address.port}:${publicKey.toHex().toUpperCase()}`;
 }
 
 /** One libtoxcore instance. It iterates by itself, at the advised interval, until it is closed. */
 export class StockTox {
   /** Every callback so far that has no handler in `on`, as `{ type, ...arguments }`. CALLBACKS has the names. */
-  events = [];
+  events: StockEvent[] = [];
 
   /** Handlers by callback name. */
-  on = {};
+  on: Record<string, (event: StockEvent) => void> = {};
 
-  pointer;
-  #options;
-  #callbacks = [];
-  #timer;
+  pointer: unknown;
+  readonly #options: StockOptions;
+  readonly #callbacks: { close(): void }[] = [];
+  #timer: ReturnType<typeof setTimeout> | undefined;
 
-  /**
-   * Options: `udp` (true), `port` (a free one), `relayPort` (hosts a relay), `lanDiscovery`, `holePunching`,
-   * `savedata`, `ip` (how others reach it; 127.0.0.1), and `nodes` and `relays` to start from, as `{ address, publicKey }`.
-   */
-  constructor(options = {}) {
+  constructor(options: StockOptions = {}) {
     if (options.ip === undefined && Deno.networkInterfaces().some(({ name }) => name !== "lo")) {
       throw new Error("libtoxcore listens on every interface: run it in a network namespace, and pass `ip` if routed");
     }
@@ -98,12 +121,12 @@ export class StockTox {
 
   /** This instance as a DHT node. */
   get node() {
-    return this.#at(this.call("self_get_udp_port"));
+    return this.#at(Number(this.call("self_get_udp_port")));
   }
 
   /** This instance as a relay. */
   get relay() {
-    return this.#at(this.#options.relayPort);
+    return this.#at(this.#options.relayPort ?? 0);
   }
 
   get isConnected() {
@@ -111,12 +134,12 @@ export class StockTox {
   }
 
   /** Calls `tox_NAME` on this instance. Sizes and positions are passed as bigints. */
-  call(name: string, ...values) {
+  call(name: string, ...values: unknown[]) {
     return callLibrary(`tox_${name}`, this.pointer, ...values);
   }
 
   /** Calls a function whose last argument is a buffer to fill. */
-  read(name: string, length: number, ...values) {
+  read(name: string, length: number, ...values: unknown[]) {
     // An empty buffer would reach C as a null pointer.
     const bytes = new Uint8Array(length + 1);
     this.call(name, ...values, bytes);
@@ -124,24 +147,24 @@ export class StockTox {
   }
 
   /** Calls a function that has a `_size` twin. */
-  readText(name: string, ...values) {
-    return new TextDecoder().decode(this.read(name, this.call(`${name}_size`, ...values), ...values));
+  readText(name: string, ...values: unknown[]) {
+    return new TextDecoder().decode(this.read(name, Number(this.call(`${name}_size`, ...values)), ...values));
   }
 
-  bootstrap({ address, publicKey }) {
+  bootstrap({ address, publicKey }: NodeInfo) {
     this.call("bootstrap", encoder.encode(`${address.ip}\0`), address.port, publicKey);
   }
 
-  addRelay({ address, publicKey }) {
+  addRelay({ address, publicKey }: NodeInfo) {
     this.call("add_tcp_relay", encoder.encode(`${address.ip}\0`), address.port, publicKey);
   }
 
   /** With a Tox ID and a text, sends a request; without a text, only adds the key. Returns the friend's number. */
   addFriend(id: string, text?: string) {
     const bytes = Uint8Array.fromHex(id);
-    if (text === undefined) return this.call("friend_add_norequest", bytes);
+    if (text === undefined) return Number(this.call("friend_add_norequest", bytes));
 
-    return this.call("friend_add", bytes, ...withLength(text));
+    return Number(this.call("friend_add", bytes, ...withLength(text)));
   }
 
   /** 0 when offline, 1 through a relay, 2 by UDP. */
@@ -155,11 +178,11 @@ export class StockTox {
   }
 
   save() {
-    return this.read("get_savedata", this.call("get_savedata_size"));
+    return this.read("get_savedata", Number(this.call("get_savedata_size")));
   }
 
   /** Waits for an event, and takes it out of `events`. */
-  next(type: string, matches = (_event) => true, timeoutMs = 60_000) {
+  next(type: string, matches = (_event: StockEvent): boolean => true, timeoutMs = 60_000) {
     return until(`libtoxcore's ${type}`, () => {
       const index = this.events.findIndex((event) => event.type === type && matches(event));
       return index >= 0 && this.events.splice(index, 1)[0];
@@ -190,14 +213,16 @@ export class StockTox {
   #iterateLater(delayMs: number) {
     this.#timer = setTimeout(() => {
       this.iterate();
-      this.#iterateLater(this.call("iteration_interval"));
+      this.#iterateLater(Number(this.call("iteration_interval")));
     }, delayMs);
   }
 }
 
-function create({ udp = true, port, relayPort = 0, lanDiscovery = false, holePunching = false, savedata }) {
+function create(
+  { udp = true, port, relayPort = 0, lanDiscovery = false, holePunching = false, savedata }: StockOptions,
+) {
   const options = callLibrary("tox_options_new");
-  const set = (name, ...values) => callLibrary(`tox_options_set_${name}`, options, ...values);
+  const set = (name: string, ...values: unknown[]) => callLibrary(`tox_options_set_${name}`, options, ...values);
 
   set("ipv6_enabled", false);
   set("udp_enabled", udp);
@@ -223,11 +248,11 @@ function create({ udp = true, port, relayPort = 0, lanDiscovery = false, holePun
  * Starts `size` stock nodes that know each other, of which the first `relays` also host a relay.
  * Resolves when all are connected, which takes them some seconds; `wait: false` returns at once.
  */
-export async function startStockNetwork({ size = 16, relays = 1, ip, wait = true } = {}) {
-  const members = [];
+export async function startStockNetwork({ size = 16, relays = 1, ip, wait = true }: NetworkOptions = {}) {
+  const members: StockTox[] = [];
 
   for (let index = 0; index < size; index++) {
-    const nodes = [members[0], members.at(-1)].filter(Boolean).map((member) => member.node);
+    const nodes = [members[0], members.at(-1)].flatMap((member) => member?.node ?? []);
     members.push(new StockTox({ ip, nodes, relayPort: index < relays ? FIRST_RELAY_PORT + index : 0 }));
   }
 

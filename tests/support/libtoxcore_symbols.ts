@@ -1,7 +1,6 @@
-// @ts-nocheck: a test helper, which benchmarks use too.
 /** The parts of libtoxcore's C interface that the tests use, and the shape of its callbacks. */
 
-const TYPES = {
+const TYPES: Record<string, Deno.NativeResultType> = {
   p: "pointer",
   b: "buffer",
   f: "function",
@@ -14,7 +13,7 @@ const TYPES = {
 };
 
 /** Parameters, then the result, in the letters of TYPES. A trailing "!" stands for the pointer to an error code. */
-export const SIGNATURES = {
+export const SIGNATURES: Record<string, string> = {
   tox_options_new: "!>p",
   tox_options_free: "p>v",
   tox_options_set_ipv6_enabled: "pB>v",
@@ -118,10 +117,23 @@ export const CALLBACKS = {
   conference_title: "conference peer text:text",
 };
 
-let library;
+/** A callback's arguments, by the names in CALLBACKS. */
+export type StockEvent = Record<string, unknown>;
+
+type Symbols = Record<string, (...values: unknown[]) => unknown>;
+
+const FIELD_TYPES: Record<string, Deno.NativeType[]> = {
+  bytes: ["pointer", "u64"],
+  text: ["pointer", "u64"],
+  key: ["pointer"],
+  bool: ["bool"],
+  u64: ["u64"],
+};
+
+let library: { symbols: unknown } | undefined;
 
 /** Loads the library on first use, so that importing the driver needs no Debian package. */
-export function libtoxcore() {
+export function libtoxcore(): Symbols {
   const signatures = [
     ...Object.entries(SIGNATURES),
     ...Object.keys(CALLBACKS).map((name) => [`tox_callback_${name}`, "pf>v"]),
@@ -131,21 +143,24 @@ export function libtoxcore() {
     "libtoxcore.so.2",
     Object.fromEntries(signatures.map(([name, signature]) => {
       const [parameters, result] = signature.replace("!", "b").split(">");
-      return [name, { parameters: [...parameters].map((letter) => TYPES[letter]), result: TYPES[result] }];
+      return [name, {
+        parameters: [...parameters].map((letter) => TYPES[letter] as Deno.NativeType),
+        result: TYPES[result],
+      }];
     })),
   );
 
-  return library.symbols;
+  return library.symbols as Symbols;
 }
 
 /** A C callback of the given shape, which passes its arguments on as one object. */
-export function makeCallback(shape: string, listener) {
+export function makeCallback(shape: string, listener: (event: StockEvent) => void) {
   const fields = shape.split(" ").map((field) => field.split(":"));
-  const types = { bytes: ["pointer", "u64"], text: ["pointer", "u64"], key: ["pointer"], bool: ["bool"], u64: ["u64"] };
-  const parameters = ["pointer", ...fields.flatMap(([, type]) => types[type] ?? ["u32"]), "pointer"];
+  const types = fields.flatMap(([, type]) => FIELD_TYPES[type] ?? ["u32"]);
+  const parameters: Deno.NativeType[] = ["pointer", ...types, "pointer"];
 
-  return new Deno.UnsafeCallback({ parameters, result: "void" }, (_tox, ...values) => {
-    const event = {};
+  return new Deno.UnsafeCallback({ parameters, result: "void" }, (_tox: unknown, ...values: unknown[]) => {
+    const event: StockEvent = {};
 
     for (const [name, type] of fields) {
       const value = values.shift();
@@ -160,8 +175,8 @@ export function makeCallback(shape: string, listener) {
   });
 }
 
-function copy(pointer, length: number) {
+function copy(pointer: unknown, length: number) {
   const bytes = new Uint8Array(length);
-  if (length > 0) Deno.UnsafePointerView.copyInto(pointer, bytes);
+  if (length > 0) Deno.UnsafePointerView.copyInto(pointer as Deno.PointerObject, bytes);
   return bytes;
 }

@@ -1,11 +1,12 @@
-// @ts-nocheck: a test helper, which benchmarks use too.
 /** Lookups in a large simulated Tox network, before and after a part of it vanishes. */
 
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
 import { randomBytes, randomFraction } from "../../src/random.ts";
 import { Kind } from "../../src/tox/context.ts";
 import { SharedKeys } from "../../src/tox/shared_keys.ts";
-import { ToxWorld } from "./tox_world.ts";
+import type { SimulatedHost } from "../../transports/simulated/host.ts";
+import type { NatOptions } from "../../transports/simulated/nat.ts";
+import { type Member, type MemberOptions, ToxWorld } from "./tox_world.ts";
 
 /** The command line's default timeout. */
 const PATIENCE_MS = 30_000;
@@ -13,15 +14,21 @@ const RESEND_MS = 2000;
 const WALKS = 25;
 const WALK_MS = 4000;
 
+interface Lookup {
+  messages: number;
+  timeMs?: number;
+}
+
 /**
  * Builds a network with 30% of its nodes behind NAT, in which `pairs` nodes are announced and as many look for them.
  * Those are behind NAT in the same share, and are the only nodes that are spared when 30% of the whole vanish.
  */
-export function measureLookups({ size, pairs, seed = 1 }) {
+export function measureLookups({ size, pairs, seed = 1 }: { size: number; pairs: number; seed?: number }) {
   const world = new ToxWorld({ size: size - 2 * pairs, natShare: 0.3, seed, delayMs: 20, jitterMs: 20, settleMs: 0 });
-  const natFor = (index) => index % 10 < 3 ? { kind: index % 2 ? "port-restricted" : "symmetric" } : undefined;
+  const natFor = (index: number): NatOptions | undefined =>
+    index % 10 < 3 ? { kind: index % 2 ? "port-restricted" : "symmetric" } : undefined;
 
-  const add = (options) => {
+  const add = (options: MemberOptions) => {
     world.clock.advance(20);
     return world.add(options);
   };
@@ -41,13 +48,13 @@ export function measureLookups({ size, pairs, seed = 1 }) {
 }
 
 /** A lookup can end early by luck. A walk to a key that is not there cannot: this is how many nodes one asks. */
-function walkToAbsentKeys(world, seekers, targets) {
-  const announced = new Set(targets.map(({ keys }) => keys.publicKey.toHex()));
-  const askedByKey = new Map();
+function walkToAbsentKeys(world: ToxWorld, seekers: Member[], targets: Member[]) {
+  const announced = new Set(targets.map(({ keys }) => keys!.publicKey.toHex()));
+  const askedByKey = new Map<string, Set<string>>();
 
   world.network.filter = ({ to, bytes }) => {
     const asker = bytes[0] === Kind.announceRequest && bytes.subarray(25, 57).toHex();
-    if (asker && !announced.has(asker)) askedByKey.set(asker, (askedByKey.get(asker) ?? new Set()).add(to.ip));
+    if (asker && !announced.has(asker)) askedByKey.set(asker, (askedByKey.get(asker) ?? new Set<string>()).add(to.ip));
     return true;
   };
 
@@ -64,9 +71,9 @@ function walkToAbsentKeys(world, seekers, targets) {
 }
 
 /** A lookup has succeeded when a message has reached the target. Its cost is the onion packets that the seeker sent. */
-function lookUp(world, seekers, targets) {
+function lookUp(world: ToxWorld, seekers: Member[], targets: Member[]) {
   const startedAt = world.clock.now();
-  const lookups = new Map();
+  const lookups = new Map<SimulatedHost, Lookup>();
 
   world.network.filter = ({ sender, bytes }) => {
     const lookup = lookups.get(sender);
@@ -78,12 +85,12 @@ function lookUp(world, seekers, targets) {
 
   seekers.forEach(({ host, node }, index) => {
     const target = targets[index];
-    const lookup = { messages: 0, timeMs: undefined };
+    const lookup: Lookup = { messages: 0 };
     const keys = new SharedKeys(host.nacl, generateKeyPair(host.nacl, host.random));
-    const send = node.onion.write(keys, target.keys.publicKey, Uint8Array.of(200));
+    const send = node.onion.write(keys, target.keys!.publicKey, Uint8Array.of(200));
     lookups.set(host, lookup);
 
-    const search = node.onion.search(target.keys.publicKey, { onLead: (lead) => send([lead]), maxIntervalMs: 60_000 });
+    const search = node.onion.search(target.keys!.publicKey, { onLead: (lead) => send([lead]), maxIntervalMs: 60_000 });
 
     const resend = () => {
       if (lookup.timeMs !== undefined || host.clock.now() - startedAt >= PATIENCE_MS) return search.close();
@@ -106,13 +113,13 @@ function lookUp(world, seekers, targets) {
   while (open > 0 && world.clock.now() - startedAt < PATIENCE_MS) world.clock.advance(100);
 
   const successes = [...lookups.values()].filter(({ timeMs }) => timeMs !== undefined);
-  const times = successes.map(({ timeMs }) => timeMs).sort((left, right) => left - right);
+  const times = successes.map(({ timeMs }) => timeMs!).sort((left, right) => left - right);
 
   return {
     count: lookups.size,
     successes: successes.length,
     messages: successes.reduce((total, { messages }) => total + messages, 0) / successes.length,
     medianMs: times[times.length >> 1],
-    slowestMs: times.at(-1),
+    slowestMs: times.at(-1)!,
   };
 }

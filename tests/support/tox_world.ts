@@ -1,12 +1,14 @@
-// @ts-nocheck: a test helper, which benchmarks use too.
 /** Tox nodes on the simulated network. */
 
 import assert from "node:assert/strict";
 import { systemEnvironment } from "../../runtime/environment.ts";
-import { generateKeyPair, type Nacl } from "../../src/crypto/nacl.ts";
-import { ToxNode } from "../../src/tox/node.ts";
+import { generateKeyPair, type KeyPair, type Nacl } from "../../src/crypto/nacl.ts";
+import { ToxNode, type ToxNodeOptions } from "../../src/tox/node.ts";
+import type { NodeInfo } from "../../src/tox/packed_node.ts";
 import { RelayServer } from "../../src/tox/relay/server.ts";
-import { SimulatedNetwork } from "../../transports/simulated/network.ts";
+import type { SimulatedHost } from "../../transports/simulated/host.ts";
+import type { NatOptions } from "../../transports/simulated/nat.ts";
+import { SimulatedNetwork, type SimulatedNetworkOptions } from "../../transports/simulated/network.ts";
 
 export const TOX_PORT = 33445;
 
@@ -23,19 +25,45 @@ export const quickNacl: Nacl = {
   poly1305: (...values) => nativeNacl.poly1305(...values),
 };
 
+interface WorldOptions extends SimulatedNetworkOptions {
+  size?: number;
+  natShare?: number;
+  settleMs?: number;
+}
+
+export interface MemberOptions extends Partial<ToxNodeOptions> {
+  nat?: NatOptions;
+  host?: SimulatedHost;
+  udp?: boolean;
+  nodes?: NodeInfo[];
+  relays?: NodeInfo[];
+
+  /** It has no long-term keys. */
+  isServer?: boolean;
+
+  hostsRelay?: boolean;
+}
+
+export interface Member {
+  host: SimulatedHost;
+  node: ToxNode;
+  keys: KeyPair | undefined;
+  dhtKeys: KeyPair;
+  info: NodeInfo;
+}
+
 export class ToxWorld {
   readonly network: SimulatedNetwork;
 
   /** The nodes that make up the network. The first two are its bootstrap nodes, and run relays. */
-  readonly members = [];
+  readonly members: Member[] = [];
 
-  /** Options: `size`, `natShare`, `settleMs`, and those of SimulatedNetwork. */
-  constructor({ size = 24, natShare = 0, settleMs = 5000, ...options } = {}) {
+  constructor({ size = 24, natShare = 0, settleMs = 5000, ...options }: WorldOptions = {}) {
     this.network = new SimulatedNetwork({ nacl: quickNacl, delayMs: 20, ...options });
 
     for (let index = 0; index < size; index++) {
       const isBehindNat = index >= 2 && Math.floor((index + 1) * natShare) > Math.floor(index * natShare);
-      const kind = ["port-restricted", "restricted", "symmetric"][index % 3];
+      const kind = (["port-restricted", "restricted", "symmetric"] as const)[index % 3];
 
       this.members.push(this.add({ nat: isBehindNat ? { kind } : undefined, isServer: true, hostsRelay: index < 2 }));
       this.clock.advance(20);
@@ -52,8 +80,11 @@ export class ToxWorld {
     return this.members.slice(0, 2).map(({ info }) => info);
   }
 
-  /** Starts a node. Options: `nat`, `udp` (true), `relays`, `keys`, `host`, `nodes`, `isServer`, `hostsRelay`. */
-  add({ nat, udp = true, relays = [], isServer = false, hostsRelay = false, nodes, host, keys, ...options } = {}) {
+  /** Starts a node. */
+  add(
+    { nat, udp = true, relays = [], isServer = false, hostsRelay = false, nodes, host, keys, ...options }:
+      MemberOptions = {},
+  ): Member {
     host ??= this.network.host({ nat: nat && this.network.nat(nat) });
     keys ??= isServer ? undefined : generateKeyPair(host.nacl, host.random);
 
@@ -76,11 +107,11 @@ export class ToxWorld {
   }
 
   /** Makes two nodes hold each other. Each side has its `connection` and the `packets` that it has received. */
-  befriend(left, right) {
+  befriend(left: Member, right: Member) {
     const sides = [[left, right], [right, left]].map(([self, other]) => {
-      const packets = [];
-      const listener = { onPacket: (packet) => packets.push(packet.slice()) };
-      return { packets, listener, connection: self.node.friends.connect(other.keys.publicKey, listener) };
+      const packets: Uint8Array[] = [];
+      const listener = { onPacket: (packet: Uint8Array) => packets.push(packet.slice()) };
+      return { packets, listener, connection: self.node.friends.connect(other.keys!.publicKey, listener) };
     });
 
     return Object.assign(sides, {
