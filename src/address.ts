@@ -9,7 +9,7 @@ export interface Address {
 /** How far an address reaches. "unusable" covers unspecified, multicast, broadcast and malformed addresses. */
 export type Scope = "loopback" | "link-local" | "private" | "public" | "unusable";
 
-const IPV4_PATTERN = /^(?:(?:0|[1-9]\d{0,2})\.){3}(?:0|[1-9]\d{0,2})$/;
+const IPV4_PATTERN = /^(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})$/;
 
 export function isIpv6(ip: string): boolean {
   return ip.includes(":");
@@ -31,9 +31,11 @@ export function hostOf(url: URL): string {
 
 /** Returns 4 or 16 bytes, or undefined if the text is no IP address. An IPv4-mapped address gives its 4 bytes. */
 export function parseIp(text: string): Uint8Array | undefined {
-  if (IPV4_PATTERN.test(text)) {
-    const numbers = text.split(".").map(Number);
-    return numbers.every((number) => number <= 255) ? Uint8Array.from(numbers) : undefined;
+  const ipv4 = IPV4_PATTERN.exec(text);
+
+  if (ipv4 !== null) {
+    const numbers = [+ipv4[1], +ipv4[2], +ipv4[3], +ipv4[4]];
+    return numbers.every((number) => number <= 255) ? new Uint8Array(numbers) : undefined;
   }
 
   // The URL parser checks the syntax, and rewrites a dotted tail as hexadecimal groups.

@@ -1,6 +1,7 @@
 /** Tox messengers on the simulated network. */
 
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { Messenger } from "../../src/tox/messenger/messenger.ts";
 import { decodeProfile, encodeProfile } from "../../src/tox/save/format.ts";
 import { generateProfile } from "../../src/tox/save/profile.ts";
@@ -22,7 +23,9 @@ export function recordEvents(tox) {
 
 /** Bytes in which every position differs from its neighbours near and far, so that a misplaced piece shows. */
 export function pattern(length: number) {
-  return new Uint8Array(length).map((_, index) => Math.imul(index, 2654435761) >>> 24);
+  const bytes = new Uint8Array(length);
+  for (let index = 0; index < length; index++) bytes[index] = Math.imul(index, 2654435761) >>> 24;
+  return bytes;
 }
 
 export function streamOf(bytes: Uint8Array, chunkBytes = 50_000) {
@@ -37,7 +40,9 @@ export function readAll(stream: ReadableStream<Uint8Array>) {
 /** Unlike `deepEqual`, a failure does not print megabytes. */
 export function assertSameBytes(actual: Uint8Array, expected: Uint8Array) {
   assert.equal(actual.length, expected.length);
-  assert.equal(actual.findIndex((byte, index) => byte !== expected[index]), -1);
+  if (Buffer.compare(actual, expected) === 0) return;
+
+  assert.fail(`byte ${actual.findIndex((byte, index) => byte !== expected[index])} differs`);
 }
 
 export class MessengerWorld extends ToxWorld {
