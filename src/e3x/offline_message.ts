@@ -11,6 +11,7 @@ import type { Keys } from "../wire/hashname.ts";
 import { decodePacket, encodePacket } from "../wire/lob.ts";
 import type { LocalIdentity } from "./exchange.ts";
 import { decodeAttachment } from "./handshake.ts";
+import { commonIdentity } from "./identities.ts";
 
 /** A message that was decrypted, and whose sender is verified. */
 export interface OfflineMessage {
@@ -26,9 +27,7 @@ export interface OfflineMessage {
 
 /** Uses the highest cipher set in common, and an ephemeral key of its own. */
 export function encryptMessage(locals: LocalIdentity[], to: Keys, data: Uint8Array, sentAt: number): Uint8Array {
-  const local = locals.filter(({ cipherSetId }) => to[cipherSetId])
-    .sort((left, right) => right.cipherSetId.localeCompare(left.cipherSetId)).at(0);
-
+  const local = commonIdentity(locals, to);
   const exchange = local?.cipher.exchangeWith(to[local.cipherSetId]);
   if (!local || !exchange) {
     throw new RangeError("Cannot encrypt message: no usable key of the peer is known in our cipher sets");

@@ -57,13 +57,13 @@ export class Dialer {
 
   /** Sends the request under way, if there is one, on a pipe that has just become known or usable. */
   sendOn(pipe: Pipe): void {
-    if (this.#packets) this.#link.sendHandshake(this.#packets, pipe);
+    if (this.#packets) this.#link.handshaker.send(this.#packets, pipe);
   }
 
   /** Sends a request on one pipe, even if the link is up and none is under way. */
   sendOnce(pipe: Pipe): void {
-    const packets = this.#isActive ? this.#packets : this.#link.session && this.#link.makeRequest();
-    if (packets) this.#link.sendHandshake(packets, pipe);
+    const packets = this.#isActive ? this.#packets : this.#link.session && this.#link.handshaker.makeRequest();
+    if (packets) this.#link.handshaker.send(packets, pipe);
   }
 
   get #urgentIntervalMs(): number {
@@ -91,7 +91,7 @@ export class Dialer {
     link.mesh.dialling.emit(link);
     if (!this.#isActive) return;
 
-    this.#packets = packets ?? link.makeRequest();
+    this.#packets = packets ?? link.handshaker.makeRequest();
     for (const { pipe } of [...link.routes.all]) this.sendOn(pipe);
   }
 }

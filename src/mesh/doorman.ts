@@ -102,7 +102,8 @@ export class Doorman {
     if (name === mesh.name) return "own_handshake";
 
     const known = this.#linkFor(handshake);
-    const cipher = known?.cipherFor(cipherSetId, key) ?? mesh.identities.get(cipherSetId)!.cipher.exchangeWith(key);
+    const cipher = known?.handshaker.cipherFor(handshake.sender) ??
+      mesh.identities.get(cipherSetId)!.cipher.exchangeWith(key);
     if (cipher === undefined) return "bad_key";
 
     const messages = [handshake.message, ...[...companions.values()].map(({ message }) => message)];

@@ -1,10 +1,10 @@
-/** The connection to one endpoint ("Links"): its exchange, its routes and its channels. */
+/** The connection to one endpoint ("Links"): joins its handshakes, routes and channels into one session at a time. */
 
-import { equalBytes, NO_BYTES } from "../bytes.ts";
+import { NO_BYTES } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import { ChannelTable } from "../e3x/channel_table.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
-import { Exchange, type LocalIdentity } from "../e3x/exchange.ts";
+import type { Exchange } from "../e3x/exchange.ts";
 import type { Credential, LinkHandshake } from "../e3x/handshake.ts";
 import { Frame } from "../e3x/payload.ts";
 import { Flow } from "../e3x/reliable/flow.ts";
@@ -12,15 +12,15 @@ import { ReliableChannel, type ReliableOptions } from "../e3x/reliable_channel.t
 import type { Session } from "../e3x/session.ts";
 import { UnreliableChannel } from "../e3x/unreliable_channel.ts";
 import { MeshError } from "../errors.ts";
-import { randomBelow } from "../random.ts";
 import { Signal } from "../signal.ts";
-import { cloak } from "../wire/cloak.ts";
 import type { Keys } from "../wire/hashname.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Path } from "../wire/path.ts";
 import { Dialer } from "./dialer.ts";
+import { Handshaker } from "./handshaker.ts";
 import { Keepalive } from "./keepalive.ts";
-import { LinkCarrier, MAX_SENT_CLOAK_LAYERS } from "./link_carrier.ts";
+import { LinkCarrier } from "./link_carrier.ts";
+import { assumedRttMs, handshakeRttMs, isToDevice, patienceMsOf } from "./link_timing.ts";
 import type { Mesh } from "./mesh.ts";
 import { PathFinder } from "./path_finder.ts";
 import { type Route, Routes } from "./route.ts";
@@ -36,11 +36,6 @@ export const CLOSE_CHANNEL_TYPE = "hashmesh:close";
 
 /** A link that we did not ask for is forgotten if it has not come up in this time. */
 const UNPROVEN_LIFE_MS = 30_000;
-
-const MIN_PATIENCE_MS = 250;
-
-/** A small device hears nothing while it computes somebody's handshake. */
-const MIN_DEVICE_PATIENCE_MS = 2000;
 
 const frame = new Frame();
 
@@ -63,9 +58,6 @@ export class Link {
   /** Those of the peer's public keys that are known. */
   keys: Keys = {};
 
-  /** Further messages that go with each of our handshakes. */
-  credentials: Credential[] = [];
-
   /** We asked for it, so it relinks by itself for as long as it is open. */
   isKept = false;
 
@@ -83,6 +75,7 @@ export class Link {
   readonly changed = new Signal();
 
   readonly routes = new Routes();
+  readonly handshaker: Handshaker = new Handshaker(this);
   readonly standing: Standing = new Standing(this);
   readonly carrier: LinkCarrier;
   readonly flow: Flow;
@@ -90,12 +83,8 @@ export class Link {
   readonly pathFinder: PathFinder;
   readonly keepalive: Keepalive;
   readonly dialer: Dialer;
-  exchange: Exchange | undefined;
 
   readonly #expiry: Alarm;
-  #highestAt = 0;
-  #hasUnsentCredentials = false;
-  #registeredToken: Uint8Array | undefined;
 
   constructor(mesh: Mesh, { hashname, name }: { hashname: string; name: string }) {
     this.mesh = mesh;
@@ -109,6 +98,10 @@ export class Link {
     this.dialer = new Dialer(this);
     this.#expiry = new Alarm(mesh.environment.clock, () => void (this.isKept || this.close()));
     this.#expiry.setAfter(UNPROVEN_LIFE_MS);
+  }
+
+  get exchange(): Exchange | undefined {
+    return this.handshaker.exchange;
   }
 
   get session(): Session | undefined {
@@ -137,7 +130,7 @@ export class Link {
 
   /** How long to wait for the answer to a probe. */
   get patienceMs(): number {
-    return Math.max(this.#isToDevice ? MIN_DEVICE_PATIENCE_MS : MIN_PATIENCE_MS, this.flow.rtt.timeoutMs);
+    return patienceMsOf(this);
   }
 
   /** What the peer may reach now, or undefined if it is no longer admitted. */
@@ -176,12 +169,7 @@ export class Link {
 
   /** Sends these with every handshake from now on, in place of any of the same type. Returns whether any is new. */
   present(credentials: Credential[]): boolean {
-    const before = JSON.stringify(this.credentials);
-    const byType = new Map([...this.credentials, ...credentials].map((item) => [item.head.type, item]));
-
-    this.credentials = [...byType.values()];
-    this.#hasUnsentCredentials ||= JSON.stringify(this.credentials) !== before;
-    return JSON.stringify(this.credentials) !== before;
+    return this.handshaker.present(credentials);
   }
 
   /** Adds a way to reach the peer, if a transport takes it, and tries it if that could help. */
@@ -216,7 +204,8 @@ export class Link {
     if (this.session?.isStock) this.channels.failAll(reason);
     this.mesh.outbox.flush();
 
-    this.mesh.forget(this);
+    this.mesh.links.forget(this);
+    this.mesh.ownPaths.forget(this);
     this.#endExchange(new MeshError("CLOSED", reason));
     this.#expiry.stop();
     this.#announceChange();
@@ -262,13 +251,9 @@ export class Link {
 
   /** Returns why the handshake was dropped, if it was. */
   receiveHandshake({ handshake, cipher, claim }: Admitted, pipe: Pipe): string | undefined {
-    const { cipherSetId, key } = handshake.sender;
-
     if (this.exchange?.cipher !== cipher) {
       if (this.session) return "other_cipher_set";
-
-      this.keys[cipherSetId] = key;
-      this.#beginExchange(this.mesh.identities.get(cipherSetId)!, key, cipher);
+      this.handshaker.beginExchange(handshake.sender, cipher);
     }
 
     const exchange = this.exchange!;
@@ -278,15 +263,15 @@ export class Link {
     if (subject) this.standing.note(subject, claim);
     if (drop) return drop;
 
-    if (reply) this.sendHandshake(exchange.packets(reply, this.credentials), pipe);
+    if (reply) this.handshaker.reply(reply, pipe);
 
     const route = this.routes.add(pipe);
     if (route === undefined) return "too_many_routes";
 
     if (exchange.session !== this.session) {
-      this.#beginSession(route, reply ? undefined : this.#handshakeRttMs(handshake));
+      this.#beginSession(route, reply ? undefined : handshakeRttMs(this, handshake));
     } else if (isConfirmed && (!reply || route === this.routes.active)) {
-      this.#hasUnsentCredentials = false;
+      this.handshaker.hasUnsentCredentials = false;
       this.dialer.stop();
       this.keepalive.onHeard(this.mesh.environment.clock.now());
       this.pathFinder.confirm(route);
@@ -300,41 +285,6 @@ export class Link {
     return undefined;
   }
 
-  /** The exchange's cipher, if it is towards this key. */
-  cipherFor(cipherSetId: string, key: Uint8Array): CipherExchange | undefined {
-    const { exchange } = this;
-    return exchange?.local.cipherSetId === cipherSetId && equalBytes(exchange.remoteKey, key)
-      ? exchange.cipher
-      : undefined;
-  }
-
-  /** The packets of a new handshake request, unless the link has no usable key yet. */
-  makeRequest(): Uint8Array[] | undefined {
-    if (!this.session && !this.exchange?.candidates.length) {
-      const local = this.mesh.identityFor(this.keys);
-      const key = local && this.keys[local.cipherSetId];
-      const cipher = key && local.cipher.exchangeWith(key);
-      if (!cipher) return undefined;
-
-      this.#beginExchange(local, key, cipher);
-    }
-
-    return this.exchange!.packets(this.exchange!.request(), this.credentials);
-  }
-
-  sendHandshake(packets: Uint8Array[], pipe: Pipe): void {
-    const { environment, tokens } = this.mesh;
-    if (this.#registeredToken === undefined) tokens.set(this.#registeredToken = this.exchange!.token, this);
-
-    if (pipe.sendMessage) return packets.forEach((packet) => pipe.sendMessage!(packet));
-
-    for (const packet of packets) {
-      const layers = this.cloaksOn(pipe) ? 1 + randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0;
-      const bytes = cloak(environment, packet, layers);
-      pipe.send(bytes, bytes.length);
-    }
-  }
-
   cloaksOn({ cloaking }: Pipe): boolean {
     return cloaking === "always" ||
       (cloaking === "negotiated" && (this.mustAnswer || Boolean(this.exchange?.candidates.length)));
@@ -342,10 +292,10 @@ export class Link {
 
   onRouteChange(previous: Route, hadFailed: boolean): void {
     const active = this.routes.active!;
-    if (active !== previous) this.flow.changePath(this.#assumedRttMs(active, active.rttMs));
+    if (active !== previous) this.flow.changePath(assumedRttMs(this, active, active.rttMs));
 
     if (hadFailed) {
-      if (!this.#hasUnsentCredentials) this.dialer.stop();
+      if (!this.handshaker.hasUnsentCredentials) this.dialer.stop();
       this.channels.resendAll();
     }
 
@@ -360,9 +310,9 @@ export class Link {
 
   onProbeAnswered(rttMs: number, seenAs: Path | undefined): void {
     // On a slow line, a small probe says little about how long a full packet takes.
-    if (!this.#isToDevice) this.flow.rtt.sample(rttMs);
+    if (!isToDevice(this)) this.flow.rtt.sample(rttMs);
 
-    if (seenAs && this.isKept && !this.isRoundabout) this.mesh.onSeenAs(this, seenAs);
+    if (seenAs && this.isKept && !this.isRoundabout) this.mesh.ownPaths.onSeenAs(this, seenAs);
   }
 
   onSilent(): void {
@@ -377,39 +327,9 @@ export class Link {
     this.close();
   }
 
-  get #isToDevice(): boolean {
-    return (this.session?.peerMtu ?? Infinity) < Infinity || this.pipe?.bytesPerSecond !== undefined;
-  }
-
   #requireOpen(): void {
     if (this.isClosed) throw new MeshError("CLOSED", "Cannot open a channel: the link is closed");
     if (this.channels.isExhausted) this.#startOver(new MeshError("RESET", "The link has run out of channel ids"));
-  }
-
-  #handshakeRttMs({ mtu }: LinkHandshake): number {
-    // A device that took seconds was answering the first sending, not the last.
-    return this.mesh.environment.clock.now() - (mtu === undefined ? this.dialer.lastSentAt : this.dialer.startedAt);
-  }
-
-  #assumedRttMs({ pipe, mtu }: Route, measuredMs = Infinity): number | undefined {
-    const lineMs = 2000 * Math.min(mtu, this.session!.peerMtu) / (pipe.bytesPerSecond ?? Infinity);
-    return Math.max(lineMs, measuredMs < Infinity ? measuredMs : 0) || undefined;
-  }
-
-  #beginExchange(local: LocalIdentity, key: Uint8Array, cipher: CipherExchange): void {
-    this.#dropExchange();
-    this.exchange = new Exchange(this.mesh.environment, local, { key, cipher });
-    const stockAt = this.mesh.admission.recordOf(this.hashname)?.at;
-    this.exchange.highestAt = Math.max(this.#highestAt, stockAt ?? 0);
-    this.exchange.isStockRelink = stockAt !== undefined;
-  }
-
-  #dropExchange(): void {
-    if (this.#registeredToken) this.mesh.tokens.delete(this.#registeredToken);
-
-    this.#highestAt = this.exchange?.highestAt ?? this.#highestAt;
-    this.#registeredToken = undefined;
-    this.exchange = undefined;
   }
 
   #beginSession(route: Route, rttMs?: number): void {
@@ -425,11 +345,11 @@ export class Link {
     this.carrier.session = session;
     this.standing.beginSession(session);
     this.mustAnswer ||= !session.isStock;
-    this.#hasUnsentCredentials = false;
+    this.handshaker.hasUnsentCredentials = false;
     this.dialer.stop();
     this.#expiry.stop();
     this.pathFinder.begin(route, { isRequester: rttMs !== undefined });
-    this.flow.changePath(this.#assumedRttMs(route, rttMs));
+    this.flow.changePath(assumedRttMs(this, route, rttMs));
     this.keepalive.onHeard(this.mesh.environment.clock.now());
     this.channels.beginSession(session.isOdd, this.exchange!.channelIdBase);
 
@@ -455,7 +375,7 @@ export class Link {
 
   #endExchange(error: MeshError, isFinal = this.isClosed): void {
     this.carrier.session = undefined;
-    this.#dropExchange();
+    this.handshaker.dropExchange();
     this.dialer.stop();
     this.keepalive.stop();
     this.pathFinder.stop();

@@ -7,7 +7,8 @@ import type { Open } from "../e3x/channel.ts";
 import type { CipherSet } from "../e3x/cipher_set.ts";
 import { cs3a } from "../e3x/cs3a.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
-import { type Credential, encodeAttachment } from "../e3x/handshake.ts";
+import type { Credential } from "../e3x/handshake.ts";
+import { commonIdentity, loadIdentities } from "../e3x/identities.ts";
 import type { PayloadFormat } from "../e3x/payload.ts";
 import { ReliableChannel } from "../e3x/reliable_channel.ts";
 import { CHANNEL_PREFIX_BYTES } from "../e3x/session.ts";
@@ -20,20 +21,18 @@ import { decloakInPlace } from "../wire/cloak.ts";
 import { hashnameOf, INSTANCE_ID, type Keys, withoutInstance } from "../wire/hashname.ts";
 import type { Identity } from "../wire/identity.ts";
 import type { Contact } from "../wire/link_json.ts";
-import { MAX_LISTED_PATHS, type Path } from "../wire/path.ts";
+import type { Path } from "../wire/path.ts";
 import { formatLinkUri, handshakeUri, type LinkUri } from "../wire/uri.ts";
 import { Admission, type InviteTerms } from "./admission.ts";
 import { Doorman } from "./doorman.ts";
 import { CLOSE_CHANNEL_TYPE, type Link } from "./link.ts";
 import { LinkTable } from "./link_table.ts";
 import { Outbox } from "./outbox.ts";
+import { OwnPaths } from "./own_paths.ts";
 import type { Prober } from "./prober.ts";
 import { TokenTable } from "./token_table.ts";
 import type { Pipe, Receiver, Transport } from "./transport.ts";
 import { memoryTrustStore, type TrustStore } from "./trust.ts";
-
-/** How many of the addresses at which our peers see us are passed on. */
-const MAX_OBSERVED_PATHS = 3;
 
 export interface MeshOptions {
   identity: Identity;
@@ -99,7 +98,9 @@ export class Mesh {
   /** Set by the `path` channel, without which links cannot check their routes. */
   prober: Prober = () => {};
 
-  readonly identities = new Map<string, LocalIdentity>();
+  /** By cipher set id, highest first. */
+  readonly identities: ReadonlyMap<string, LocalIdentity>;
+  readonly ownPaths: OwnPaths;
   readonly tokens = new TokenTable<Link>();
   readonly outbox: Outbox;
 
@@ -107,7 +108,6 @@ export class Mesh {
   readonly #transports = new Set<Transport>();
   readonly #reliableHandlers = new Map<string, ChannelHandler<ReliableChannel>>();
   readonly #unreliableHandlers = new Map<string, ChannelHandler<UnreliableChannel>>();
-  readonly #observedPaths = new Map<Link, Path>();
   #isClosed = false;
 
   constructor(environment: Environment, options: MeshOptions) {
@@ -119,33 +119,14 @@ export class Mesh {
     this.keys = instance === 0 ? identity.keys : { ...identity.keys, [INSTANCE_ID]: instanceKey(instance) };
     this.hashname = hashnameOf(identity.keys);
     this.name = hashnameOf(this.keys);
+    this.identities = loadIdentities(environment, { identity, cipherSets, keys: this.keys, format: payload });
+    this.ownPaths = new OwnPaths(this.#transports, this.links);
     this.outbox = new Outbox(environment);
     this.#doorman = new Doorman(this);
 
-    for (const cipherSet of cipherSets.toSorted((left, right) => left.id < right.id ? 1 : -1)) {
-      const { id } = cipherSet;
-      const key = identity.keys[id];
-      if (key === undefined) continue;
-
-      const cipher = cipherSet.load(environment, { publicKey: key, secretKey: identity.secrets[id] });
-      const attachment = encodeAttachment(this.keys, id);
-      this.identities.set(id, { cipherSetId: id, key, cipher, attachment, format: payload });
-    }
-
-    if (this.identities.size === 0) {
-      const [has, enabled] = [Object.keys(identity.keys), cipherSets.map(({ id }) => id)];
-      throw new RangeError(
-        `Cannot use the identity: it has keys for ${has}, and the enabled cipher sets are ${enabled}`,
-      );
-    }
-
     this.handleUnreliable(CLOSE_CHANNEL_TYPE, (link, _channel, { head }) => {
-      link.goDown(
-        new MeshError(
-          "RESET",
-          `The peer ended the link: ${plainText(typeof head.reason === "string" ? head.reason : "")}`,
-        ),
-      );
+      const reason = plainText(typeof head.reason === "string" ? head.reason : "");
+      link.goDown(new MeshError("RESET", `The peer ended the link: ${reason}`));
     });
   }
 
@@ -168,14 +149,7 @@ export class Mesh {
 
   /** Where we can be reached: what the transports listen on, and where the peers that we dialled see us. */
   paths(): Path[] {
-    const paths = [...this.#transports].flatMap((transport) => transport.paths());
-    const observed = [...this.#observedPaths.values()].slice(-MAX_OBSERVED_PATHS);
-    const unique = new Map([...paths, ...observed].map((path) => [JSON.stringify(path), path]));
-
-    // If the list has to be cut, the observed addresses are the ones that get through a NAT.
-    const all = [...unique.values()];
-    all.splice(MAX_LISTED_PATHS - MAX_OBSERVED_PATHS, Math.max(0, all.length - MAX_LISTED_PATHS));
-    return all;
+    return this.ownPaths.list();
   }
 
   /** Tells every linked peer our paths again, because they have changed. */
@@ -265,7 +239,7 @@ export class Mesh {
 
   /** Our identity in the highest cipher set that these keys have too. */
   identityFor(keys: Keys): LocalIdentity | undefined {
-    return this.identities.values().find(({ cipherSetId }) => cipherSetId in keys);
+    return commonIdentity(this.identities.values(), keys);
   }
 
   pipeFor(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined {
@@ -275,11 +249,6 @@ export class Mesh {
     }
 
     return undefined;
-  }
-
-  forget(link: Link): void {
-    this.#observedPaths.delete(link);
-    this.links.forget(link);
   }
 
   dispatch(link: Link, channel: ReliableChannel | UnreliableChannel, open: Open): void {
@@ -295,18 +264,6 @@ export class Mesh {
     } catch (error) {
       this.report(error);
     }
-  }
-
-  onSeenAs(link: Link, path: Path): void {
-    if (JSON.stringify(path) === JSON.stringify(this.#observedPaths.get(link))) return;
-
-    const before = JSON.stringify(this.paths());
-    this.#observedPaths.delete(link);
-    this.#observedPaths.set(link, path);
-
-    // Only peers that reach us the long way round have anything to gain.
-    if (JSON.stringify(this.paths()) === before) return;
-    for (const other of this.links.values()) if (other.isRoundabout) other.pathFinder.announce();
   }
 
   report(error: unknown): void {

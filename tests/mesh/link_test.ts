@@ -25,7 +25,7 @@ Deno.test("a handshake is resent verbatim at 1, 3, 8 and 20 s, and begun afresh 
   const link = client.mesh.link({ hashname: server.mesh.name, keys: server.mesh.keys, paths: server.mesh.paths() });
 
   const sendings = [];
-  link.sendHandshake = (packets) => sendings.push({ time: world.clock.now(), packets });
+  link.handshaker.send = (packets) => sendings.push({ time: world.clock.now(), packets });
   world.clock.advance(34_000);
 
   assert.deepEqual(sendings.map(({ time }) => time / 1000), [0, 1, 3, 8, 20, 30, 31, 33]);

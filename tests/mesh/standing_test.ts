@@ -62,7 +62,7 @@ Deno.test("in 1c, a guest's handshake with another key put into it does not rede
   const invite = server.mesh.invite();
 
   const link = guest.dial(invite);
-  const [uriMessage, linkMessage] = link.makeRequest();
+  const [uriMessage, linkMessage] = link.handshaker.makeRequest();
   link.close();
 
   const secret = p256.getSharedSecret(thief.options.identity.secrets["1c"], server.mesh.keys["1c"]).subarray(1);
