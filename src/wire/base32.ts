@@ -1,13 +1,13 @@
 /** Base 32 as telehash writes it: RFC 4648, lower case, no padding. */
 
-import base32 from "hi-base32";
+import { base32nopad } from "@scure/base";
 import { plainText } from "../text.ts";
 
 /** No whole number of bytes leaves this many characters in the last group of eight. */
 const IMPOSSIBLE_REMAINDERS = [1, 3, 6];
 
 export function encodeBase32(bytes: Uint8Array): string {
-  return base32.encode(bytes).replaceAll("=", "").toLowerCase();
+  return base32nopad.encode(bytes).toLowerCase();
 }
 
 /** Reads either letter case. The SyntaxError's message completes a sentence such as "the key ...". */
@@ -25,7 +25,9 @@ export function decodeBase32(text: string): Uint8Array {
     throw new SyntaxError(`has ${unpadded.length} characters, so some are missing or extra`);
   }
 
-  return Uint8Array.from(base32.decode.asBytes(unpadded.toUpperCase()));
+  // Filling the last group with zeros lets its spare bits be anything, as other implementations do.
+  const filled = unpadded.toUpperCase().padEnd(Math.ceil(unpadded.length / 8) * 8, "A");
+  return base32nopad.decode(filled).slice(0, Math.floor(unpadded.length * 5 / 8));
 }
 
 /** For values from peers: the bytes, if the value is base 32 of exactly this many, and otherwise undefined. */
