@@ -7,7 +7,7 @@ import { CONTENDERS } from "./support/contenders.ts";
 import { idleLink, scaling, startAndMemory } from "./support/footprint.ts";
 import { install, projectPath } from "./support/install.ts";
 import { run, stopEverything } from "./support/process.ts";
-import { type Target, targetTable } from "./support/report.ts";
+import { targetTable } from "./support/report.ts";
 import { sideBySide } from "./support/side_by_side.ts";
 import { LINES, removeTestbeds } from "./support/testbed.ts";
 
@@ -55,57 +55,44 @@ function readChoice(): Choice {
   return { parts: parts.length > 0 ? parts : defaultParts, tunnels, rounds: Number(values.rounds), save: values.save };
 }
 
-/** Prints each section as it is ready. A part that fails is reported, and the others still run. */
-async function measure({ parts, tunnels, rounds }: Choice): Promise<string[]> {
-  const sections: string[] = [];
-  const ratios: Target[] = [];
-  const costs: Target[] = [];
-
-  function print(section: string): void {
-    sections.push(section);
+/** Reports each part as it is ready. If one fails, the others still run. */
+async function measure({ parts, tunnels, rounds, save }: Choice): Promise<void> {
+  function report(section: string): void {
     console.log(`${section}\n`);
+    if (save) saveSection(section);
   }
 
-  async function attempt(part: string, work: () => Promise<unknown>): Promise<void> {
+  async function attempt(part: string, work: () => Promise<string>): Promise<void> {
     if (!parts.includes(part)) return;
 
-    await work().catch((error) => {
+    await work().then(report, (error) => {
       console.error(`${part} failed: ${messageOf(error)}`);
       Deno.exitCode = 1;
     });
   }
 
-  print(`### Machine\n\n${await describeMachine()}`);
-  await attempt("footprint", async () => costs.push(...await startAndMemory()));
-  const idle = attempt("idle", async () => costs.push(...await idleLink()));
+  report(`### Machine\n\n${await describeMachine()}`);
+  await attempt("footprint", async () => `### Start-up and memory\n\n${targetTable(await startAndMemory())}`);
+  const idle = attempt("idle", async () => `### An idle link\n\n${targetTable(await idleLink())}`);
 
   for (const line of LINES) {
-    await attempt(line, async () => {
-      const contenders = CONTENDERS.filter(({ name, isCleanOnly }) =>
-        tunnels.length > 0 ? tunnels.includes(name) : line === "clean" || !isCleanOnly
-      );
+    const contenders = CONTENDERS.filter(({ name, isCleanOnly }) =>
+      tunnels.length > 0 ? tunnels.includes(name) : line === "clean" || !isCleanOnly
+    );
 
-      const result = await sideBySide(line, contenders, rounds);
-      ratios.push(...result.targets);
-      print(result.text);
-    });
+    await attempt(line, () => sideBySide(line, contenders, rounds));
   }
 
-  await attempt("scaling", async () => costs.push(...await scaling(rounds)));
+  await attempt("scaling", async () => `### Scaling\n\n${targetTable(await scaling(rounds))}`);
   await idle;
-
-  const targets = [...ratios, ...costs];
-  if (targets.length > 0) print(`### Targets\n\n${targetTable(targets)}`);
 
   for (const program of PROGRAMS) {
     await attempt(program, async () => {
       const command = [Deno.execPath(), "run", "-A", projectPath(`bench/${program}.ts`)];
       const output = await run(command, { signal: AbortSignal.timeout(PROGRAM_TIMEOUT_MS) });
-      print(`### bench/${program}.ts\n\n${output.trim().replace(/^#+ /gm, "#### ")}`);
+      return `### bench/${program}.ts\n\n${output.trim().replace(/^#+ /gm, "#### ")}`;
     });
   }
-
-  return sections;
 }
 
 async function describeMachine(): Promise<string> {
@@ -118,18 +105,15 @@ async function describeMachine(): Promise<string> {
     `Deno ${Deno.version.deno}. hyperdht ${dependencies.hyperdht} and js-libp2p ${dependencies.libp2p} on Node ${node}.`;
 }
 
-/** Replaces each section of the manual's page that has the same heading, and appends the others. */
-async function save(sections: string[]): Promise<void> {
+/** Replaces the section of the manual's page that has the same heading, or else appends it. */
+function saveSection(section: string): void {
   const path = projectPath("docs/performance.md");
-  const page = (await Deno.readTextFile(path)).trim().split(/\n+(?=#{1,3} )/);
+  const page = Deno.readTextFileSync(path).trim().split(/\n+(?=#{1,3} )/);
+  const index = page.findIndex((old) => old.split("\n")[0] === section.split("\n")[0]);
 
-  for (const section of sections) {
-    const index = page.findIndex((old) => old.split("\n")[0] === section.split("\n")[0]);
-    page[index < 0 ? page.length : index] = section;
-  }
-
-  await Deno.writeTextFile(path, `${page.join("\n\n")}\n`);
-  await run([Deno.execPath(), "fmt", path]);
+  page[index < 0 ? page.length : index] = section;
+  Deno.writeTextFileSync(path, `${page.join("\n\n")}\n`);
+  new Deno.Command(Deno.execPath(), { args: ["fmt", path] }).outputSync();
 }
 
 async function finish(): Promise<never> {
@@ -161,8 +145,7 @@ for (const signal of ["SIGINT", "SIGTERM"] as const) {
 
 try {
   await install();
-  const sections = await measure(choice);
-  if (choice.save) await save(sections);
+  await measure(choice);
 } catch (error) {
   console.error(messageOf(error));
   Deno.exitCode = 1;

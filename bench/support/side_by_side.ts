@@ -1,7 +1,7 @@
 /** Every tunnel in turn over one kind of line, round after round, so that a slow spell falls on all alike. */
 
 import { type Contender, stopTunnel, type Tunnel } from "./contenders.ts";
-import { atLeast, atMost, figure, median, table, type Target } from "./report.ts";
+import { atLeast, atMost, figure, median, table, type Target, targetTable } from "./report.ts";
 import { type Line, LOSS_PERCENT, ROUND_TRIP_MS, Testbed } from "./testbed.ts";
 import { probe, type Transfer, transfer } from "./traffic.ts";
 
@@ -24,11 +24,12 @@ interface Entry {
   readonly rounds: Round[];
 }
 
+/** Returns a section of Markdown. */
 export async function sideBySide(
   line: Line,
   contenders: Contender[],
   roundCount: number,
-): Promise<{ text: string; targets: Target[] }> {
+): Promise<string> {
   await using testbed = await Testbed.make(line);
   const { title, seconds, pings, opens } = PLANS[line];
   const entries: Entry[] = [];
@@ -59,7 +60,9 @@ export async function sideBySide(
   const text = `### ${title}\n\n${table(heading, entries.map((entry) => rowOf(entry, roundCount)))}`;
 
   await Promise.all(entries.map(({ tunnel }) => stopTunnel(tunnel)));
-  return { text, targets: targetsOf(line, entries) };
+
+  const targets = targetsOf(line, entries);
+  return targets.length > 0 ? `${text}\n\n${targetTable(targets)}` : text;
 }
 
 function medianOf({ rounds }: Entry, measure: keyof Round): number {
@@ -99,7 +102,7 @@ function targetsOf(line: Line, entries: Entry[]): Target[] {
     compare("throughput with npm packages only", ["npm", "hyperdht"], "megabits", 1);
     compare("one-byte round trip", ["hashmesh", "hyperdht"], "roundTripMicroseconds", 1);
   } else {
-    compare(`throughput, ${PLANS[line].title}`, ["hashmesh", "hyperdht"], "megabits", 1);
+    compare("throughput", ["hashmesh", "hyperdht"], "megabits", 1);
   }
 
   return targets;
