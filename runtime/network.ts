@@ -5,6 +5,7 @@ import type { DatagramSocket, Network } from "../src/network.ts";
 import { type BackEndOptions, isGranted, mayUse } from "./back_ends.ts";
 import { connectTcp, listenTcp } from "./sockets/deno_tcp.ts";
 import { DenoDatagramSocket } from "./sockets/deno_udp.ts";
+import { networkInterfaces } from "./sockets/interfaces.ts";
 import { listenError } from "./sockets/listen_error.ts";
 import { loadNativeSockets } from "./sockets/native.ts";
 import { NodeDatagramSocket } from "./sockets/node_udp.ts";
@@ -56,16 +57,7 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
   };
 }
 
-let lastAddresses: string[] = [];
-
 function addresses(): string[] {
   if (!isGranted({ name: "sys", kind: "networkInterfaces" })) return ["127.0.0.1"];
-
-  try {
-    lastAddresses = [...new Set(Deno.networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
-  } catch {
-    // Asking takes a descriptor, and strangers' connections may hold them all.
-  }
-
-  return [...lastAddresses];
+  return [...new Set(networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
 }

@@ -6,6 +6,7 @@ import { type Address, formatIp, parseIp, scopeOf } from "../../src/address.ts";
 import { messageOf } from "../../src/errors.ts";
 import { DISCOVERY_GROUP, DISCOVERY_PORT } from "../../src/mesh/discovery.ts";
 import type { DatagramSocket } from "../../src/network.ts";
+import { networkInterfaces } from "./interfaces.ts";
 
 const ANY_ADDRESS = "0.0.0.0";
 
@@ -70,7 +71,7 @@ export class Lan {
   #joinSubnets(): void {
     const { ip: bound } = this.#meshSocket.local;
 
-    this.#subnets = Deno.networkInterfaces()
+    this.#subnets = networkInterfaces()
       .filter(({ address }) => isOnLan(address) && [ANY_ADDRESS, address].includes(bound))
       .map(({ address, netmask }) => ({ ip: address, netmask, broadcast: broadcastOf(address, netmask) }));
 
