@@ -106,6 +106,8 @@ export class LinkCarrier implements Carrier {
     const extraLayers = mayVary ? randomBelow(mesh.environment.random, MAX_SENT_CLOAK_LAYERS) : 0;
     const size = mesh.outbox.add(pipe, this.#session!, frame, this.#link.cloaksOn(pipe) ? 1 + extraLayers : 0);
 
+    if (this.#detour === undefined && !routes.active!.takesBatches) mesh.outbox.flush();
+
     this.sentBytes += size;
     this.sentPackets++;
     return size;

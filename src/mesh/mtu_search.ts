@@ -1,4 +1,4 @@
-/** Finds the largest packet that a route carries, by probes and without ICMP (RFC 8899). */
+/** Finds the largest packet that a route carries, and whether it carries batches, by probes and without ICMP (RFC 8899). */
 
 import { Alarm } from "../clock.ts";
 import type { Link } from "./link.ts";
@@ -25,6 +25,9 @@ export class MtuSearch {
 
     route.mtuMeasuredAt = this.#link.mesh.environment.clock.now();
     if (route.pipe.maxMtu === undefined || isStock || peerMtu < route.pipe.mtu) return;
+
+    // Until two packets have got through together again, each is sent alone.
+    if (isInDoubt) route.takesBatches = false;
 
     this.#search = { route, round: 0, largest: 0, isInDoubt };
     this.#alarm.setAfter(0);
@@ -54,15 +57,24 @@ export class MtuSearch {
     this.#alarm.setAfter(this.#link.patienceMs);
 
     for (const size of sizes.filter((size) => size > search.largest)) {
-      this.#link.mesh.prober(this.#link, {
-        pipe: route.pipe,
-        size,
-        onAnswer: () => {
-          search.largest = Math.max(search.largest, size);
-          route.mtu = Math.max(route.mtu, size);
-          if (size === ceiling && this.#search === search) this.stop();
-        },
+      this.#probe(route, [size], () => {
+        search.largest = Math.max(search.largest, size);
+        route.mtu = Math.max(route.mtu, size);
+        if (size === ceiling && route.takesBatches && this.#search === search) this.stop();
       });
     }
+
+    if (search.largest > 0 && !route.takesBatches) {
+      this.#probe(route, [search.largest, search.largest], () => route.takesBatches = true);
+    }
+  }
+
+  /** Sends probes of these sizes as one batch, with nothing else in it. */
+  #probe({ pipe }: Route, sizes: number[], onAnswer: () => void): void {
+    const { mesh } = this.#link;
+
+    mesh.outbox.flush();
+    for (const size of sizes) mesh.prober(this.#link, { pipe, size, onAnswer });
+    mesh.outbox.flush();
   }
 }

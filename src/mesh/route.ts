@@ -20,6 +20,9 @@ export class Route {
   mtu: number;
   mtuMeasuredAt = -Infinity;
 
+  /** A firewall or driver on the way may judge a whole batch as one packet, and drop it for its size. */
+  takesBatches = true;
+
   unansweredProbes = 0;
   probeAt = Infinity;
 

@@ -162,3 +162,23 @@ Deno.test("everything on UDP is cloaked, and junk is dropped, counted and never 
   world.clock.advance(100);
   assert.deepEqual(server.mesh.drops.toJSON(), { junk: 2, unknown_token: 1, unreadable_handshake: 1 });
 });
+
+Deno.test("a transfer goes on where whole batches are dropped for their size, and only there stops batching", () => {
+  for (const [limitBytes, takesBatches] of [[1000, false], [1500, false], [Infinity, true]]) {
+    const world = new World({ bitsPerSecond: 10e6 });
+    const { link } = world.pair();
+    const transfer = echo(link, 3_000_000);
+    world.clock.runUntil(() => transfer.received > 100_000);
+
+    const send = link.pipe.send.bind(link.pipe);
+    link.pipe.send = (bytes, size) => bytes.length <= limitBytes && send(bytes, size);
+
+    // A short outage raises the same doubt.
+    world.filter = () => false;
+    world.clock.advance(1500);
+    world.filter = () => true;
+
+    assertEchoed(world, transfer, 8000);
+    assert.equal(link.routes.active.takesBatches, takesBatches);
+  }
+});

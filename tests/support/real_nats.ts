@@ -55,9 +55,6 @@ export class Internet {
       ip address add ${lan}.1/24 dev lan
       ip link set lan up
 
-      # As on a real line, datagrams leave one by one and not as the batch that they were sent in.
-      ip link set wan gso_max_segs 1
-
       nft 'table inet filter {
         chain miniupnpd {}
         chain prerouting_miniupnpd {}
