@@ -35,7 +35,7 @@ function headOf(frame: Frame): Uint8Array {
     ...frame.head,
     c: frame.id,
     seq: frame.seq > 0 ? frame.seq : undefined,
-    ack: frame.ack >= 0 ? frame.ack : undefined,
+    ack: frame.ack >= 0 ? frame.ack : frame.head?.ack,
     miss: frame.missCount > 0 ? Array.from(frame.miss.subarray(0, frame.missCount)) : undefined,
   });
 }

@@ -201,3 +201,19 @@ isolatedTest(
     assert.deepEqual(await old.call("seen"), [STOCK_IDENTITY.hashname]);
   },
 );
+
+isolatedTest(import.meta, "telehash-js: its lost first packet, and its lost acks, are made good", {}, async () => {
+  await using pair = await startPair("3a", "udp", "hashmesh");
+  const { channels } = pair.ours.endpoint.mesh.links.get(pair.stock.hashname);
+  const receive = channels.receive.bind(channels);
+  let [hasLostFirst, acksToLose] = [false, 40];
+
+  channels.receive = (frame, now) => {
+    if (frame.seq === 1 && !hasLostFirst) return void (hasLostFirst = true);
+    if (frame.seq === 0 && frame.ack > 1 && acksToLose-- > 0) return undefined;
+    return receive(frame, now);
+  };
+
+  await pair.echo(200_000);
+  assert.ok(hasLostFirst && acksToLose < 0);
+});

@@ -184,6 +184,13 @@ export class Receiver {
       this.#writeMiss(frame, Math.floor((frame.missCount - 1) * 0.8));
     }
 
+    // telehash-js ignores `miss` beside an ack of 0, so its first packet, once lost, would never come. It heeds -1.
+    if (isStock && this.consumed === 0) {
+      frame.head = { ack: -1 };
+      frame.ack = -1;
+      frame.miss[0]++;
+    }
+
     return true;
   }
 

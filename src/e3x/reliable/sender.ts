@@ -15,6 +15,7 @@ const MAX_UNPACKED_BYTES = 512 * 1024;
 const MIN_UNPACKED_BYTES = 32 * 1024;
 const MAX_PROBE_INTERVAL_MS = 2000;
 const MIN_STALL_MS = 500;
+const MAX_STALL_MS = 1500;
 
 const frame = new Frame();
 
@@ -144,10 +145,22 @@ export class Sender {
       return;
     }
 
-    if (oldest === newest || this.#probesUnanswered > 1 || this.#flow.carrier.session!.isStock) {
-      this.#transmit(oldest, now);
-    }
+    if (this.#flow.carrier.session!.isStock) return this.#probeStock(oldest, newest!, now);
+
+    if (oldest === newest || this.#probesUnanswered > 1) this.#transmit(oldest, now);
     if (oldest !== newest) this.#transmit(newest!, now);
+  }
+
+  /**
+   * telehash-js answers only packets that are new to it, and after a lost ack we cannot know which those are.
+   * So the probe is a fresh packet if there is one, and if that fails, everything in flight is sent again.
+   */
+  #probeStock(oldest: Segment, newest: Segment, now: number): void {
+    if (this.#probesUnanswered > 1) this.#segments.loseAll();
+    this.#transmit(oldest, now);
+
+    if (this.#hasFresh && this.#segments.next <= this.#edge) this.#transmit(this.#pack(), now);
+    else if (oldest !== newest) this.#transmit(newest, now);
   }
 
   /** Takes everything in flight for lost, because its path or its channel is gone. */
@@ -199,6 +212,11 @@ export class Sender {
     this.#probeTimerStartedAt = now;
 
     if (segment.transmissions++ === 0) segment.firstSentAt = now;
-    else if (now - segment.firstSentAt > Math.max(MIN_STALL_MS, 3 * rtt.timeoutMs)) carrier.onStall();
+    else if (now - segment.firstSentAt > stallMs(rtt.timeoutMs)) carrier.onStall();
   }
+}
+
+/** How long a packet may go unacknowledged before its path is checked. */
+function stallMs(timeoutMs: number): number {
+  return Math.max(MIN_STALL_MS, Math.min(3 * timeoutMs, MAX_STALL_MS));
 }
