@@ -275,7 +275,9 @@ export class Bbr {
     }
 
     const gain = this.#mode === "drain" ? 1 / STARTUP_GAIN : PROBE_GAINS[this.#phase];
-    this.#pacingRate = gain * bandwidth || Infinity;
+
+    // Rounds that were mostly waiting measure next to nothing, and pacing at that rate would never measure more.
+    this.#pacingRate = Math.max(gain * bandwidth, PACKET_BYTES / this.#minRtt);
     this.#window = Math.max(MINIMUM_WINDOW, Math.min(grown, WINDOW_GAIN * this.#pipeBytes + allowance));
   }
 }

@@ -7,6 +7,7 @@ import { Alarm, type Clock } from "../clock.ts";
 import { TokenBucket } from "../rate_limit.ts";
 import type { Path } from "../wire/path.ts";
 import type { Link } from "./link.ts";
+import { isToDevice } from "./link_timing.ts";
 import { MtuSearch } from "./mtu_search.ts";
 import type { Route, Routes } from "./route.ts";
 import { Rank } from "./transport.ts";
@@ -27,6 +28,7 @@ const MIN_RETRY_BETTER_MS = 10_000;
 const MAX_RETRY_BETTER_MS = 300_000;
 
 const ANNOUNCE_TRIES = 5;
+const MAX_CHECK_SPACING_MS = 500;
 const MIN_CHECK_INTERVAL_MS = 500;
 const MTU_LIFE_MS = 600_000;
 
@@ -201,7 +203,10 @@ export class PathFinder {
 
   #intervalFor(route: Route): number {
     const { patienceMs, channels } = this.#link;
-    if (route.isWorking) return patienceMs;
+
+    // On a slow path the probes of a check overlap, and only the last is waited for in full.
+    const mayOverlap = route.unansweredProbes < PROBES_TO_FAIL - 1 && !isToDevice(this.#link);
+    if (route.isWorking) return mayOverlap ? Math.min(patienceMs, MAX_CHECK_SPACING_MS) : patienceMs;
 
     const tryingMs = FIRST_TRY_INTERVAL_MS * 2 ** Math.min(route.unansweredProbes, PROBES_TO_TRY);
     const searchingMs = channels.isBusy ? URGENT_SEARCH_INTERVAL_MS : IDLE_SEARCH_INTERVAL_MS;

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { measureFairness, measureRequestsBesideBulk } from "../../bench/support/bottleneck.ts";
+import { Bbr } from "../../src/congestion/bbr.ts";
+import { SentPacket } from "../../src/congestion/delivery_rate.ts";
 import { serveSink, upload, World } from "../support/world.ts";
 
 // All of this runs on the virtual clock, so it depends on the algorithm and not on the machine.
@@ -34,4 +36,19 @@ Deno.test("a small request beside a bulk transfer takes under three idle round t
 Deno.test("a link that joins a busy bottleneck gets its share", () => {
   const share = measureFairness({ seed: 1, seconds: 20, bitsPerSecond: 5e6 });
   assert.ok(share > 0.35 && share < 0.65, `${share}`);
+});
+
+Deno.test("after many rounds that each stalled, a packet still leaves every round trip", () => {
+  const [bbr, packet] = [new Bbr(), new SentPacket()];
+  let now = 0;
+
+  for (let round = 0; round < 30; round++) {
+    bbr.onSent(packet, 100, now);
+    now += round === 0 ? 10 : 2000;
+    bbr.onDelivered(packet, now);
+    bbr.onAcknowledged(now, round === 0 ? 10 : Infinity);
+  }
+
+  bbr.onSent(packet, 1400, now);
+  assert.ok(bbr.nextSendAt <= now + 10, `${bbr.nextSendAt - now} ms`);
 });
