@@ -9,60 +9,70 @@ const MIB = 1024 * 1024;
 
 const digestOf = (bytes: Uint8Array) => createHash("sha256").update(bytes).digest("hex");
 
-Deno.test("a client that half-closes still gets the whole reply", async () => {
-  const request = randomBytes(2 * MIB);
+const BACK_ENDS = {
+  "by default": "",
+  "with npm packages only and no segmentation": "system-sodium,segmentation",
+  "with no native code": "system-sodium,sodium-native,libc",
+};
 
-  // It answers only once it has seen the end of the request.
-  await using service = await startService(async (socket) => socket.end(await readAll(socket)));
-  await using tunnel = await startTunnel(service.port);
+for (const [backEnd, without] of Object.entries(BACK_ENDS)) {
+  Deno.test(`a client that half-closes still gets the whole reply, ${backEnd}`, async () => {
+    const request = randomBytes(2 * MIB);
 
-  assert.equal(digestOf(await exchange(tunnel.port, request)), digestOf(request));
-});
+    // It answers only once it has seen the end of the request.
+    await using service = await startService(async (socket) => socket.end(await readAll(socket)));
+    await using tunnel = await startTunnel(service.port, { env: { HASHMESH_WITHOUT: without } });
 
-Deno.test("a reset at one end is a reset at the other, and so is stopping either process", async () => {
-  await using service = await startService((socket) => socket.write("greeting"));
-  await using tunnel = await startTunnel(service.port);
+    assert.equal(digestOf(await exchange(tunnel.port, request)), digestOf(request));
+  });
 
-  async function connection() {
-    const client = dial(tunnel.port);
-    await once(client, "data");
-    return { client, server: service.sockets.at(-1) };
-  }
+  Deno.test(`a reset at one end is a reset at the other, and so is stopping either process, ${backEnd}`, async () => {
+    await using service = await startService((socket) => socket.write("greeting"));
+    await using tunnel = await startTunnel(service.port, { env: { HASHMESH_WITHOUT: without } });
 
-  const first = await connection();
-  first.client.resetAndDestroy();
-  await assert.rejects(readAll(first.server), { code: "ECONNRESET" });
+    async function connection() {
+      const client = dial(tunnel.port);
+      await once(client, "data");
+      return { client, server: service.sockets.at(-1) };
+    }
 
-  const second = await connection();
-  second.server.resetAndDestroy();
-  await assert.rejects(readAll(second.client), { code: "ECONNRESET" });
+    const first = await connection();
+    first.client.resetAndDestroy();
+    await assert.rejects(readAll(first.server), { code: "ECONNRESET" });
 
-  const third = await connection();
-  const resets = [third.client, third.server].map((socket) => assert.rejects(readAll(socket), { code: "ECONNRESET" }));
-  assert.equal((await tunnel.share.stop("SIGTERM")).code, 0);
-  await Promise.all(resets);
+    const second = await connection();
+    second.server.resetAndDestroy();
+    await assert.rejects(readAll(second.client), { code: "ECONNRESET" });
 
-  assert.equal((await tunnel.forward.stop("SIGINT")).code, 0);
-});
+    const third = await connection();
+    const resets = [third.client, third.server].map((socket) =>
+      assert.rejects(readAll(socket), { code: "ECONNRESET" })
+    );
+    assert.equal((await tunnel.share.stop("SIGTERM")).code, 0);
+    await Promise.all(resets);
 
-Deno.test("200 connections at once are served while one is stalled and others close", async () => {
-  await using service = await startService();
-  await using tunnel = await startTunnel(service.port);
+    assert.equal((await tunnel.forward.stop("SIGINT")).code, 0);
+  });
 
-  const stalled = dial(tunnel.port).on("error", () => {}).pause();
-  stalled.write(new Uint8Array(64 * MIB));
+  Deno.test(`200 connections at once are served while one is stalled and others close, ${backEnd}`, async () => {
+    await using service = await startService();
+    await using tunnel = await startTunnel(service.port, { env: { HASHMESH_WITHOUT: without } });
 
-  const clients = Array.from({ length: 220 }, () => dial(tunnel.port));
-  await eventually(() => service.sockets.length === 221);
-  clients.splice(0, 20).forEach((client) => client.resetAndDestroy());
+    const stalled = dial(tunnel.port).on("error", () => {}).pause();
+    stalled.write(new Uint8Array(64 * MIB));
 
-  await Promise.all(clients.map(async (client) => {
-    const request = randomBytes(20_000);
-    assert.equal(digestOf(await readAll(client.end(request))), digestOf(request));
-  }));
+    const clients = Array.from({ length: 220 }, () => dial(tunnel.port));
+    await eventually(() => service.sockets.length === 221);
+    clients.splice(0, 20).forEach((client) => client.resetAndDestroy());
 
-  stalled.destroy();
-});
+    await Promise.all(clients.map(async (client) => {
+      const request = randomBytes(20_000);
+      assert.equal(digestOf(await readAll(client.end(request))), digestOf(request));
+    }));
+
+    stalled.destroy();
+  });
+}
 
 Deno.test("a reader that stops holds the writer back, and grows neither process", async () => {
   const block = new Uint8Array(MIB);

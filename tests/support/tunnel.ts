@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import net from "node:net";
 import { listeningPort, User } from "./cli.ts";
+import type { ProcessOptions } from "./process.ts";
 
 /** A server on loopback whose connections may half-close. It echoes unless it is given a handler. */
 export async function startService(handle = (socket: net.Socket): unknown => socket.pipe(socket)) {
@@ -30,10 +31,10 @@ export async function startService(handle = (socket: net.Socket): unknown => soc
 }
 
 /** Two users: the server shares the port as "service", and the client forwards `port` to it. */
-export async function startTunnel(servicePort: number) {
+export async function startTunnel(servicePort: number, options?: ProcessOptions) {
   await using stack = new AsyncDisposableStack();
-  const server = stack.use(new User());
-  const client = stack.use(new User());
+  const server = stack.use(new User(options));
+  const client = stack.use(new User(options));
 
   const shareArgs = ["share", `service=${servicePort}`];
   const share = server.start(shareArgs);
