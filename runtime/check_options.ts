@@ -25,6 +25,7 @@ const KINDS: Record<keyof MeshOptions, "string" | "array" | "boolean" | "number"
   tokenFile: "string",
   tokenIssuer: "string",
   tokenAudience: "string",
+  tokenClaims: "array",
   metrics: "string",
 };
 

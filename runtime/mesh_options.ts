@@ -63,6 +63,9 @@ export interface MeshOptions {
   /** What a token's `aud` may hold in place of this mesh's hashname, such as the name of a fleet. */
   tokenAudience?: string;
 
+  /** Claims that a token must have, each as `NAME=VALUE`. */
+  tokenClaims?: string[];
+
   /** `HOST:PORT` at which to serve `/metrics` for Prometheus. */
   metrics?: string;
 }

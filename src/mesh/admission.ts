@@ -33,8 +33,22 @@ export interface Applicant {
   readonly messages: ReadonlyMap<string, Packet>;
 }
 
-/** Another way in, such as a signed token: gives the services granted while the link lasts, or undefined for no. */
-export type AdmissionRule = (applicant: Applicant) => string[] | undefined;
+/** What a rule gives. It is not stored, and lasts no longer than the session whose handshake earned it. */
+export interface RuleGrant {
+  readonly services: string[];
+
+  /** What `peers` shows as the way in, such as "token". */
+  readonly source: string;
+
+  /** Milliseconds since 1970. From then on it opens no new channel, and those that are open go on. */
+  readonly expiresAt?: number;
+
+  /** Asked at every new channel, so it must be cheap. Once it gives false, the grant is gone as if revoked. */
+  isValid?(): boolean;
+}
+
+/** Another way in, such as a signed token. It gives undefined for no. */
+export type AdmissionRule = (applicant: Applicant) => RuleGrant | string[] | undefined;
 
 /** A grant that is not stored. A later revocation cancels it. */
 export interface Pass {
@@ -138,7 +152,8 @@ export class Admission {
     const record = this.recordOf(applicant.hashname);
     if (record?.revokedAt !== undefined && this.servicesOf(applicant.hashname) === undefined) return undefined;
 
-    const lists = [...this.rules].map((rule) => rule(applicant)).filter((services) => services !== undefined);
+    const lists = [...this.rules].map((rule) => rule(applicant)).filter((grant) => grant !== undefined)
+      .map((grant) => Array.isArray(grant) ? grant : grant.services);
     return lists.length > 0 ? this.pass(applicant.hashname, lists.flat()) : undefined;
   }
 

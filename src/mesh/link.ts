@@ -138,6 +138,11 @@ export class Link {
     return this.standing.services;
   }
 
+  /** It was dialled by us, or is granted something. Any other peer may make us hold next to nothing. */
+  get isTrusted(): boolean {
+    return this.isKept || Boolean(this.services?.length);
+  }
+
   /** From the `uri` message of the peer's latest handshake. It may hold a secret. */
   get peerUri(): string | undefined {
     return this.standing.uri;
