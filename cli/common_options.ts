@@ -48,6 +48,7 @@ export const COMMON_OPTIONS = {
   tokenFile: value("FILE", "Show the JWT in this file to the peers that are dialled", parseText, { name: "token" }),
   tokenIssuer: value("FILE|URL", "Admit peers with a JWT by this public key or OpenID provider", parseText),
   tokenAudience: value("NAME", "The audience that such a JWT may have, besides this hashname", parseText),
+  tokenClaims: list("NAME=VALUE", "A claim that such a JWT must have", parseText, { name: "token-claim" }),
   compress: flag("Compress packets, with peers that do so too"),
   metrics: value("HOST:PORT", "Serve /metrics for Prometheus", (text) => parseHostPort(text, LISTENING) && text),
   json: flag("Print results as JSON lines"),
