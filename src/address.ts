@@ -11,6 +11,8 @@ export type Scope = "loopback" | "link-local" | "private" | "public" | "unusable
 
 const IPV4_PATTERN = /^(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})$/;
 
+const IPV6_NETWORK_BYTES = 8;
+
 export function isIpv6(ip: string): boolean {
   return ip.includes(":");
 }
@@ -68,6 +70,15 @@ export function scopeOf(ip: string): Scope {
   if (bytes === undefined) return "unusable";
 
   return bytes.length === 4 ? ipv4Scope(bytes) : ipv6Scope(bytes);
+}
+
+/** Names a host for a limit. On the internet, one host may use any address of an IPv6 /64. */
+export function addressGroupOf(ip: string): string {
+  const bytes = isIpv6(ip) ? parseIp(ip) : undefined;
+  if (bytes === undefined) return ip;
+
+  const isPublicIpv6 = bytes.length === 16 && ipv6Scope(bytes) === "public";
+  return isPublicIpv6 ? `${formatIp(bytes.fill(0, IPV6_NETWORK_BYTES))}/64` : formatIp(bytes);
 }
 
 function ipv4Scope([first, second]: Uint8Array): Scope {
