@@ -6,7 +6,8 @@
 
 import { formatIp, parseIp } from "../../src/address.ts";
 import { concatBytes, dataView, decodeText, encodeText, equalBytes, NO_BYTES } from "../../src/bytes.ts";
-import { bucketIndex, closestTo, compareDistance } from "../../src/tox/dht/distance.ts";
+import { bucketIndex, compareDistance } from "../../src/tox/dht/distance.ts";
+import { BUCKET_SIZE, RoutingTable } from "../../src/tox/dht/routing_table.ts";
 import { incrementNonce } from "../../src/tox/nonce.ts";
 import { FAMILY_IPV6, packNodes, unpackNodes } from "../../src/tox/packed_node.ts";
 import { Reader } from "../../src/tox/save/reader.ts";
@@ -56,21 +57,33 @@ function constructNode(reader: Reader) {
   return packNodes([{ tcp: tcp === 1, address, publicKey: reader.bytes(32) }]);
 }
 
-/** The specification's buckets keep the closest nodes. Our routing table, like libtoxcore's, keeps the oldest. */
+/**
+ * Answers from the real routing table, so it differs from the specification where that does: a full bucket keeps its
+ * oldest nodes, as libtoxcore's does, and takes only two from one public address. Its size cannot be chosen, so a test
+ * that depends on another size is skipped.
+ */
 function bucketNodes(reader: Reader) {
   const size = readLength(reader);
   const base = reader.bytes(32);
-  const added = new Map(readList(reader, readNode).map((node) => [node.publicKey.toHex(), node]));
+  const added = readList(reader, readNode);
   const removed = readList(reader, () => reader.bytes(32));
 
-  const buckets = Map.groupBy(added.values(), ({ publicKey }) => bucketIndex(base, publicKey));
-  buckets.delete(undefined);
+  const buckets = Map.groupBy(added, ({ publicKey }) => bucketIndex(base, publicKey));
+  if (size !== BUCKET_SIZE && [...buckets.values()].some(({ length }) => length > Math.min(size, BUCKET_SIZE))) {
+    return undefined;
+  }
 
-  const nodes = [...buckets.values()]
-    .flatMap((bucket) => closestTo(base, bucket, size))
-    .filter(({ publicKey }) => !removed.some((key) => equalBytes(key, publicKey)));
+  // The table has no place for a node's protocol, so that is put back from the last node that it took.
+  const table = new RoutingTable(base);
+  const taken = added.filter((node) => table.add(node, { heardAt: 0, misses: 0, isOpen: true }));
+  for (const key of removed) table.remove(key);
 
-  return withCount(nodes.length, packNodes(closestTo(base, nodes, nodes.length)));
+  const nodes = table.closest(base, table.contacts.length).map((contact) => ({
+    ...contact,
+    tcp: taken.findLast(({ publicKey }) => equalBytes(publicKey, contact.publicKey)).tcp,
+  }));
+
+  return withCount(nodes.length, packNodes(nodes));
 }
 
 const FORMATS = {
@@ -82,7 +95,7 @@ const FORMATS = {
 
 const readerOf = (bytes) => new Reader(bytes, () => new Error("The input is too short"));
 
-/** By name, without its spaces and dashes. */
+/** By name, without its spaces and dashes. One that gives undefined is skipped. */
 const TESTS = new Map(Object.entries({
   SuccessTest: () => NO_BYTES,
   KBucketNodes: bucketNodes,
@@ -115,8 +128,9 @@ export function runTest(input: Uint8Array) {
   try {
     const reader = readerOf(input);
     const test = TESTS.get(decodeText(reader.bytes(readLength(reader))).replace(/[ -]/g, ""));
+    const result = test?.(reader);
 
-    return test ? concatBytes(Uint8Array.of(SUCCESS), test(reader)) : Uint8Array.of(SKIPPED);
+    return result ? concatBytes(Uint8Array.of(SUCCESS), result) : Uint8Array.of(SKIPPED);
   } catch (error) {
     const message = encodeText(error.message);
     return concatBytes(Uint8Array.of(FAILURE), withCount(message.length, message));

@@ -43,8 +43,20 @@ Deno.test("the test protocol gives the specification's examples of distance and 
   assert.equal(result("KBucketIndex", "80".padEnd(64, "0"), "40".padEnd(64, "0")), "010100");
   assert.equal(result("KBucketIndex", key(0), key(1)), "0101ff");
   assert.equal(result("KBucketIndex", key(1), key(1)), "0100");
+});
 
-  const added = [node(7), node(0), node(5), node(1), node(6), node(2), node(5, "0051")];
-  const nodes = result("KBucketNodes", count(2), key(0), count(added.length), ...added, count(1), key(2));
-  assert.equal(nodes, `01${count(3)}${node(1)}${node(5, "0051")}${node(6)}`);
+Deno.test("the test protocol's buckets are those of the routing table", () => {
+  const buckets = (size, added, removed = []) =>
+    result("KBucketNodes", count(size), key(0), count(added.length), ...added, count(removed.length), ...removed);
+  const listOf = (nodes) => `01${count(nodes.length)}${nodes.join("")}`;
+
+  const added = [node(7), node(0), node(5), node(1), node(2), node(5, "0051")];
+  assert.equal(buckets(8, added, [key(2)]), listOf([node(1), node(5, "0051"), node(7)]));
+
+  // The closest comes last, when the bucket is full.
+  const crowd = [24, 23, 22, 21, 20, 19, 18, 17, 16].map((last) => `02c00002${key(last).slice(-2)}0050${key(last)}`);
+  assert.equal(buckets(8, crowd), listOf(crowd.slice(0, 8).reverse()));
+
+  assert.equal(buckets(2, crowd.slice(0, 2)), listOf([crowd[1], crowd[0]]));
+  assert.equal(buckets(2, crowd.slice(0, 3)), "02");
 });

@@ -119,6 +119,18 @@ Deno.test("a file that stops short of its size is a failure", async () => {
   await assert.rejects(clock.run(bytes), /after 1 of 5000 bytes/);
 });
 
+Deno.test("a file that runs past its size is cut there", async () => {
+  const { clock, alice, bob, offer } = setUp();
+  const [, received] = offer({ size: 5, source: new ReadableStream() });
+  const bytes = readAll(received.accept());
+
+  alice.node.friends.connect(bob.tox.toProfile().keys.publicKey, {}).sendLossless(
+    Uint8Array.of(Packet.FILE_DATA, 0),
+    pattern(100),
+  );
+  assertSameBytes(await clock.run(bytes), pattern(100).subarray(0, 5));
+});
+
 Deno.test("when the friend vanishes, the stream gives what had arrived and then fails", async () => {
   const { world, alice, offer } = setUp();
   const content = pattern(10 * PIECE_BYTES);
