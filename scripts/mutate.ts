@@ -1,0 +1,60 @@
+/** `deno task mutate [NAME...]`: disables each guard of tests/guards.ts in turn, and fails unless a test notices. */
+
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { decodeText } from "../src/bytes.ts";
+import { GUARDS } from "../tests/guards.ts";
+import { type Guard, Workbench } from "./mutants.ts";
+import { FILES_AT_A_TIME } from "./test_files.ts";
+
+const ROOT = fileURLToPath(new URL("..", import.meta.url));
+const RUN_TIMEOUT_MS = 120_000;
+
+/** The checkout's files as they are now, committed or not. */
+function checkoutFiles(): string[] {
+  const args = ["ls-files", "-z", "--cached", "--others", "--exclude-standard"];
+  const { success, stdout, stderr } = new Deno.Command("git", { args, cwd: ROOT }).outputSync();
+  if (!success) throw new Error(`Cannot list the checkout's files: ${decodeText(stderr)}`);
+
+  return decodeText(stdout).split("\0").filter((file) => file !== "" && existsSync(join(ROOT, file)));
+}
+
+/** A word chooses every guard that has it in its name or in its file's path. */
+function chooseGuards(words: string[]): Guard[] {
+  const fits = ({ name, file }: Guard, word: string): boolean => name.includes(word) || file.includes(word);
+  const unknown = words.find((word) => !GUARDS.some((guard) => fits(guard, word)));
+
+  if (unknown !== undefined) {
+    console.error(`Cannot mutate: no guard in tests/guards.ts has "${unknown}" in its name or its file`);
+    Deno.exit(2);
+  }
+
+  return GUARDS.filter((guard) => words.length === 0 || words.some((word) => fits(guard, word)));
+}
+
+const guards = chooseGuards(Deno.args);
+const files = checkoutFiles();
+const waiting = [...Map.groupBy(guards, ({ file }) => file).values()];
+let held = 0;
+
+async function work(): Promise<void> {
+  using workbench = new Workbench(ROOT, files, RUN_TIMEOUT_MS);
+
+  for (let group = waiting.shift(); group !== undefined; group = waiting.shift()) {
+    for (const guard of group) {
+      const startedAt = performance.now();
+      const { outcome, detail } = await workbench.judge(guard);
+      const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
+
+      console.log(`${outcome.padEnd(9)} ${seconds.padStart(5)} s  ${guard.name}`);
+      if (outcome === "held") held++;
+      else console.log(`  ${guard.file}, ${guard.test}\n  ${detail}\n`);
+    }
+  }
+}
+
+await Promise.all(Array.from({ length: FILES_AT_A_TIME }, work));
+
+console.log(`\n${held} of ${guards.length} guards are held by tests`);
+Deno.exit(held > 0 && held === guards.length ? 0 : 1);

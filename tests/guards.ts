@@ -1,0 +1,273 @@
+/**
+ * The checks that security rests on. `deno task mutate` disables each in turn, by putting `replacement` in place of
+ * `text`, and fails unless a test notices. A replacement takes the check away and breaks nothing else.
+ */
+
+import type { Guard } from "../scripts/mutants.ts";
+
+/** The guards of one source file. They are held by the tests in `test`, unless they name another file. */
+function inFile(file: string, test: string, guards: (Omit<Guard, "file" | "test"> & { test?: string })[]): Guard[] {
+  return guards.map((guard) => ({ file, test, ...guard }));
+}
+
+export const GUARDS: Guard[] = [
+  // Exits.
+  ...inFile("channels/sock/exit.ts", "tests/channels/sock/exit_test.ts", [
+    {
+      name: "an exit's range holds only its own addresses",
+      text: "return formatIp(this.#masked(bytes)) === base;",
+      replacement: "return true;",
+    },
+    { name: "a wide exit range leaves out loopback", text: 'scope === "loopback" || ', replacement: "" },
+    { name: "a wide exit range leaves out link-local addresses", text: ' || scope === "link-local"', replacement: "" },
+    {
+      name: "an exit range leaves out multicast and unspecified addresses",
+      text: ' || scope === "unusable"',
+      replacement: "",
+    },
+  ]),
+
+  // Pairing.
+  ...inFile("src/pairing/host.ts", "tests/pairing/pairing_test.ts", [
+    {
+      name: "a pairing proof must be right",
+      text: "equalBytes(body.subarray(SHARE_BYTES, -1), guest.proofTag)",
+      replacement: "true",
+      filter: "one wrong guess",
+    },
+    {
+      name: "a pairing code allows one guess",
+      text: "if (this.#guess === undefined) {",
+      replacement: "if (!this.#guess?.isRight) {",
+      filter: "share the one guess",
+    },
+    {
+      name: "a pairing code pairs one guest",
+      text: "if (this.#guess.guest !== guest) return this.#tooLate(sessionId);",
+      replacement: "",
+      filter: "share the one guess",
+    },
+    {
+      name: "a pairing code expires while the machine sleeps",
+      text: "this.#environment.clock.wall() >= this.#expiresAt",
+      replacement: "false",
+      filter: "expires",
+    },
+  ]),
+
+  ...inFile("src/pairing/guest.ts", "tests/pairing/pairing_test.ts", [
+    {
+      name: "a pairing guest proves itself to one host",
+      text: "this.#host ? undefined : ",
+      replacement: "",
+      filter: "first host only",
+    },
+  ]),
+
+  // Tox sessions.
+  ...inFile("src/tox/net_crypto/data_cipher.ts", "tests/tox/net_crypto/data_cipher_test.ts", [
+    { name: "each Tox data packet has a new nonce", text: "incrementNonce(this.#sendNonce);", replacement: "" },
+    {
+      name: "a forged Tox data packet is refused",
+      text: "this.#key)) return false;",
+      replacement: "this.#key)) return true;",
+    },
+  ]),
+
+  ...inFile("src/tox/net_crypto/handshake.ts", "tests/tox/net_crypto/handshake_test.ts", [
+    {
+      name: "a Tox handshake is bound to its cookie",
+      text: "equalBytes(hash, sha512(ourCookie))",
+      replacement: "true",
+    },
+    {
+      name: "a Tox cookie expires",
+      text: "this.#context.clock.now() - notBefore <= COOKIE_LIFETIME_MS",
+      replacement: "true",
+    },
+    {
+      name: "a Tox cookie response echoes its request",
+      text: "equalBytes(response.subarray(COOKIE_BYTES), echoId)",
+      replacement: "true",
+    },
+    { name: "only friends' Tox handshakes are opened", text: " && isWelcome(claim.publicKey)", replacement: "" },
+  ]),
+
+  ...inFile("src/tox/net_crypto/connection.ts", "tests/tox/friends/replay_test.ts", [
+    {
+      name: "an old Tox handshake ends no session",
+      text: "if (handshake.notBefore <= this.#openedAt) return;",
+      replacement: "",
+      filter: "earlier session",
+    },
+  ]),
+
+  ...inFile("src/tox/net_crypto/receive_queue.ts", "tests/tox/net_crypto/receive_queue_test.ts", [
+    {
+      name: "Tox packets that wait for an earlier one are bounded",
+      text: "if (ahead >= MAX_HELD_PACKETS) return;",
+      replacement: "",
+    },
+  ]),
+
+  ...inFile("src/tox/friends/friend.ts", "tests/tox/friends/replay_test.ts", [
+    {
+      name: "a replayed DHT key packet is ignored",
+      text: "if (number <= this.#lastNumber) return;",
+      replacement: "",
+      filter: "DHT key packet",
+    },
+    {
+      name: "a friend's hints cannot aim us at our own machine",
+      text: "this.#services.mayUse(hint)",
+      replacement: "true",
+      test: "tests/tox/friends/hostile_friend_test.ts",
+      filter: "cannot aim us",
+    },
+  ]),
+
+  ...inFile("src/tox/friends/friends.ts", "tests/tox/friends/replay_test.ts", [
+    {
+      name: "a routed DHT key packet comes from the key that it names",
+      text: "equalBytes(sentUnder, introduction.dhtKey)",
+      replacement: "true",
+      filter: "DHT key packet",
+    },
+    {
+      name: "a friend request needs the nospam",
+      text: "!equalBytes(nospam, this.nospam)",
+      replacement: "false",
+      test: "tests/tox/friends/friends_test.ts",
+      filter: "right nospam",
+    },
+  ]),
+
+  // Tox relays, the onion and the DHT.
+  ...inFile("src/tox/relay/session.ts", "tests/tox/relay/session_test.ts", [
+    {
+      name: "each relay frame has a new nonce",
+      text: "incrementNonce(this.#keys.sendNonce);",
+      replacement: "",
+      filter: "sealed alike",
+    },
+    {
+      name: "a forged or replayed relay frame is refused",
+      text: "if (!isGenuine)",
+      replacement: "if (false)",
+      filter: "replayed or changed",
+    },
+  ]),
+
+  ...inFile("src/tox/onion/hop.ts", "tests/tox/onion/onion_test.ts", [
+    {
+      name: "an onion hop does not lead into a private network",
+      text: " || !mayReach(from, next)",
+      replacement: "",
+      filter: "private network",
+    },
+    {
+      name: "the last onion hop delivers only onion requests",
+      text: "if (isLastHop && ",
+      replacement: "if (false && ",
+      filter: "the last hop",
+    },
+    {
+      name: "an onion's way back carries only onion responses",
+      text: "if (response[0] !== Kind.announceResponse",
+      replacement: "if (false",
+      filter: "the way back",
+    },
+  ]),
+
+  ...inFile("src/tox/onion/announce_store.ts", "tests/tox/onion/onion_test.ts", [
+    {
+      name: "an announcement needs a ping id",
+      text: "equalBytes(givenId, pingId)",
+      replacement: "true",
+      filter: "needs a ping id",
+    },
+    {
+      name: "a ping id is good through one hop only",
+      text: ", encodeAddress(lastHop))",
+      replacement: ")",
+      filter: "needs a ping id",
+    },
+  ]),
+
+  ...inFile("src/tox/onion/client.ts", "tests/tox/onion/direct_replies_test.ts", [
+    {
+      name: "an onion message must come down one of our paths",
+      text: "if (!this.#announcing.isWayBack(from)) return false;",
+      replacement: "",
+      filter: "a message counts only",
+    },
+  ]),
+
+  ...inFile("src/tox/onion/announce_requests.ts", "tests/tox/onion/direct_replies_test.ts", [
+    {
+      name: "an announce response must come down its request's path",
+      text: " || entranceKey(from) !== entranceKey(request.path.entrance)",
+      replacement: "",
+      filter: "gets no reaction",
+    },
+  ]),
+
+  ...inFile("src/tox/dht/rpc.ts", "tests/tox/dht/dht_test.ts", [
+    {
+      name: "a DHT response must come from the address that was asked",
+      text: "sameAddress(address, from.address)",
+      replacement: "true",
+      filter: "a stranger is listed",
+    },
+  ]),
+
+  // Files from Tox friends.
+  ...inFile("src/tox/messenger/incoming.ts", "tests/tox/messenger/files_test.ts", [
+    {
+      name: "a file is cut at its offered size",
+      text: "bytes.subarray(0, (this.size ?? Infinity) - this.position)",
+      replacement: "bytes",
+      filter: "runs past its size",
+    },
+    {
+      name: "a sender that ignores a pause is cut off",
+      text: "this.#unread.length > MAX_BUFFERED_BYTES",
+      replacement: "false",
+      filter: "ignores the pause",
+    },
+  ]),
+
+  ...inFile("runtime/messenger/downloads.ts", "tests/runtime/messenger/downloads_test.ts", [
+    {
+      name: "a download's name loses its folders",
+      text: '.split(/[/\\\\]/).findLast((part) => part !== "")',
+      replacement: "",
+      filter: "an offered name",
+    },
+    {
+      name: "a download's name loses control characters",
+      text: '.replace(UNSAFE_CHARACTERS, "_")',
+      replacement: "",
+      filter: "an offered name",
+    },
+    { name: "a download is no dot file and no option", text: "^[\\s.-]+|", replacement: "", filter: "an offered name" },
+    {
+      name: "a download is saved under its safe name",
+      text: "safeFileName(file.name)",
+      replacement: "file.name",
+      filter: "replaces no file",
+    },
+    {
+      name: "a download replaces no file",
+      text: "createNew: true",
+      replacement: "create: true",
+      filter: "replaces no file",
+    },
+    {
+      name: "a partial download belongs to one sender",
+      text: "[senderKey, encodeHex",
+      replacement: "[encodeHex",
+      filter: "its sender only",
+    },
+  ]),
+];
