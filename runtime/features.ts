@@ -31,7 +31,7 @@ export const FEATURES: Feature[] = [
   },
   { pathTypes: ["tox"], load: () => import("./features/tox_hint.ts") },
   {
-    when: ({ tokenFile, tokenIssuer, tokenAudience }) => tokenFile ?? tokenIssuer ?? tokenAudience,
+    when: (options) => options.tokenFile ?? options.tokenIssuer ?? options.tokenAudience ?? options.tokenClaims?.length,
     load: () => import("./features/tokens.ts"),
   },
   { when: ({ metrics }) => metrics, load: () => import("./features/metrics.ts") },

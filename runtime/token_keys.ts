@@ -36,6 +36,9 @@ export interface IssuerKey {
   readonly key: crypto.KeyObject;
   readonly kind: string;
 
+  /** The same for the same key, however and whenever it was read. */
+  readonly fingerprint: string;
+
   /** From its JWK. A token that names another id, or uses another algorithm, is not by this key. */
   readonly id?: unknown;
   readonly algorithm?: unknown;
@@ -64,7 +67,7 @@ function readKey(entry: unknown): IssuerKey {
   if (use !== "sig") throw new Error("it is not meant for signatures");
 
   const key = importKey(entry);
-  const { kty, crv } = key.export({ format: "jwk" });
+  const { kty, crv, n, e, x, y } = key.export({ format: "jwk" });
   const kind = crv ?? kty!;
 
   if (![...ALGORITHMS.values()].some(({ keyKind }) => keyKind === kind)) throw new Error(`${kind} is not supported`);
@@ -72,7 +75,8 @@ function readKey(entry: unknown): IssuerKey {
     throw new Error(`an RSA key needs ${MIN_RSA_BITS} bits or more`);
   }
 
-  return { key, kind, id, algorithm };
+  const fingerprint = crypto.createHash("sha256").update([kind, n, e, x, y].join()).digest("base64");
+  return { key, kind, fingerprint, id, algorithm };
 }
 
 function importKey(entry: unknown): crypto.KeyObject {
@@ -85,14 +89,14 @@ function importKey(entry: unknown): crypto.KeyObject {
   }
 }
 
-/** Never throws. */
-export function isSignedBy(keys: IssuerKey[], { header, signed, signature }: Jws): boolean {
+/** The key that signed the token, if one of these did. Never throws. */
+export function signerOf(keys: IssuerKey[], { header, signed, signature }: Jws): IssuerKey | undefined {
   const algorithm = ALGORITHMS.get(header?.alg);
 
   // "crit" lists extensions that a verifier must understand, and we know none.
-  if (header === undefined || algorithm === undefined || header.crit !== undefined) return false;
+  if (header === undefined || algorithm === undefined || header.crit !== undefined) return undefined;
 
-  return keys.some(({ key, kind, id, algorithm: pinned = header.alg }) => {
+  return keys.find(({ key, kind, id, algorithm: pinned = header.alg }) => {
     const isNamed = id === undefined || header.kid === undefined || id === header.kid;
     if (kind !== algorithm.keyKind || pinned !== header.alg || !isNamed) return false;
 

@@ -72,7 +72,7 @@ async function resolveNode({ host, port, publicKey }: NamedNode): Promise<NodeIn
 async function readPublicList(signal?: AbortSignal): Promise<ToxNodes> {
   try {
     const { fetchJson } = await import("./web_json.ts");
-    const { nodes } = await fetchJson(new URL(Deno.env.get("HASHMESH_TOX_NODE_LIST") ?? PUBLIC_LIST_URL), signal);
+    const { nodes } = await fetchJson(new URL(Deno.env.get("HASHMESH_TOX_NODE_LIST") ?? PUBLIC_LIST_URL), { signal });
 
     const entries = await Promise.all((Array.isArray(nodes) ? nodes.slice(0, MAX_LISTED_NODES) : []).map(readEntry));
     const list = { nodes: entries.flatMap(({ nodes }) => nodes), relays: entries.flatMap(({ relays }) => relays) };

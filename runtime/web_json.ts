@@ -5,10 +5,18 @@ import { concatBytes } from "../src/bytes.ts";
 import { messageOf } from "../src/errors.ts";
 import { plainText } from "../src/text.ts";
 import { isJson, type Json } from "../src/wire/lob.ts";
+import { authorityRemedy, withSystemAuthorities } from "./authorities.ts";
 
 export const MAX_DOCUMENT_BYTES = 256 * 1024;
 const MAX_REDIRECTS = 3;
 const FETCH_TIMEOUT_MS = 10_000;
+
+export interface WebOptions {
+  readonly signal?: AbortSignal;
+
+  /** PEM certificates to trust, beside Deno's and the system's. */
+  readonly authorities?: string[];
+}
 
 /** Keys that come over plain HTTP could be anybody's, unless they never leave this machine. */
 export function isTrustworthy(url: URL): boolean {
@@ -17,18 +25,21 @@ export function isTrustworthy(url: URL): boolean {
 }
 
 /** The error's message names the document and its fault. */
-export async function fetchJson(url: URL, signal?: AbortSignal): Promise<Json> {
+export async function fetchJson(url: URL, { signal, authorities }: WebOptions = {}): Promise<Json> {
   const deadline = AbortSignal.any([AbortSignal.timeout(FETCH_TIMEOUT_MS), ...signal ? [signal] : []]);
 
   try {
-    const value = parse(await readBody(await follow(url, deadline)));
+    using client = Deno.createHttpClient({ caCerts: withSystemAuthorities(authorities) });
+
+    const value = parse(await readBody(await follow(url, { client, signal: deadline })));
     if (!isJson(value)) throw new Error("it is not a JSON object");
     return value;
   } catch (error) {
     signal?.throwIfAborted();
 
     const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
-    throw new Error(plainText(`${url.origin}${url.pathname}: ${messageOf(cause)}`, 400));
+    const fault = plainText(`${url.origin}${url.pathname}: ${messageOf(cause)}`, 400);
+    throw new Error([fault, authorityRemedy(fault)].filter(Boolean).join(". "));
   }
 }
 
@@ -43,26 +54,28 @@ export function nextUrl(value: unknown, from: URL): URL {
 /** What OpenID Connect Discovery says of the issuer at this URL: its name and the keys at its `jwks_uri`. */
 export async function fetchOpenIdKeys(
   issuerUrl: URL,
-  signal?: AbortSignal,
+  options?: WebOptions,
 ): Promise<{ issuer: string; keys: unknown[] }> {
   const base = issuerUrl.origin + issuerUrl.pathname.replace(/\/$/, "");
-  const { issuer, jwks_uri: keysUri } = await fetchJson(new URL(`${base}/.well-known/openid-configuration`), signal);
+  const { issuer, jwks_uri: keysUri } = await fetchJson(new URL(`${base}/.well-known/openid-configuration`), options);
 
   if (typeof issuer !== "string" || issuer.replace(/\/$/, "") !== base) {
     throw new Error(`${base}: its OpenID configuration names another issuer`);
   }
 
-  const { keys } = await fetchJson(nextUrl(keysUri, issuerUrl), signal);
-  return { issuer, keys: Array.isArray(keys) ? keys : [] };
+  const { keys } = await fetchJson(nextUrl(keysUri, issuerUrl), options);
+  if (!Array.isArray(keys)) throw new Error(`${base}: its key set has no list of keys`);
+
+  return { issuer, keys };
 }
 
-async function follow(first: URL, signal: AbortSignal): Promise<Response> {
+async function follow(first: URL, request: { client: Deno.HttpClient; signal: AbortSignal }): Promise<Response> {
   let url = first;
 
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     if (!isTrustworthy(url)) throw new Error("keys are only taken over HTTPS");
 
-    const response = await fetch(url, { signal, redirect: "manual" });
+    const response = await fetch(url, { ...request, redirect: "manual" });
     if (response.ok) return response;
 
     await response.body?.cancel();

@@ -10,8 +10,8 @@ import { reachableAddresses } from "../../transports/listen_paths.ts";
 import { TcpTransport } from "../../transports/tcp.ts";
 import { readTransportUrl, schemeOf, type UrlScheme, UrlTransport } from "../../transports/url_transport.ts";
 import { SocketWebSocket } from "../../transports/websocket/socket_connection.ts";
+import { authorityRemedy, readAuthorities } from "../authorities.ts";
 import type { Certificate } from "../certificate.ts";
-import { readPem } from "../files/pem.ts";
 import { formatHostPort } from "../host_port.ts";
 import { parseAdvertisedUrl, parseListenUrl } from "../listen_url.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";
@@ -19,7 +19,7 @@ import { dialUrl } from "../sockets/dial_url.ts";
 
 export async function install(endpoint: SystemEndpoint): Promise<void> {
   const { mesh, network, options, environment: { random } } = endpoint;
-  const authorities = options.tlsCa === undefined ? undefined : [readAuthorities(options.tlsCa)];
+  const authorities = readAuthorities(options.tlsCa);
   const advertised = options.advertise?.map(parseAdvertisedUrl) ?? [];
   const certificate = await loadCertificate(endpoint);
 
@@ -91,21 +91,14 @@ async function loadCertificate({ options, environment, log }: SystemEndpoint): P
   return new Certificate({ cert, key: key! }, environment.clock, log);
 }
 
-function readAuthorities(file: string): string {
-  const pem = readPem(file, "CERTIFICATE");
-  if (pem !== "") return pem;
-
-  throw new SyntaxError(`Cannot read ${file}: it holds no certificate in PEM form`);
-}
-
 /** TCP is left out: every URI implies it, so its being refused says little. */
 function explainFailures({ connections }: UrlTransport, link: Link): string | undefined {
   const sentences = link.routes.all.flatMap(({ pipe }) => {
     const cause = connections.errorOf(pipe)?.message;
     if (cause === undefined) return [];
 
-    const remedy = cause.includes("UnknownIssuer") ? " To trust its issuer, give --tls-ca FILE." : "";
-    return [`Cannot connect to ${describePath(pipe.path)}: ${plainText(cause)}.${remedy}`];
+    const remedy = authorityRemedy(cause);
+    return [`Cannot connect to ${describePath(pipe.path)}: ${plainText(cause)}.${remedy && ` ${remedy}.`}`];
   });
 
   return sentences.join(" ") || undefined;

@@ -6,24 +6,27 @@ import { targetOfUri } from "../../src/mesh/mesh.ts";
 import { plainText } from "../../src/text.ts";
 import type { Contact } from "../../src/wire/link_json.ts";
 import { DEFAULT_PORT, type LinkUri, parseLinkUri } from "../../src/wire/uri.ts";
+import { readAuthorities } from "../authorities.ts";
 import { parseNameServer } from "../host_port.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";
 import type { Target } from "../peer.ts";
+import type { WebOptions } from "../web_json.ts";
 import { type DnsOptions, pathsAtHost, resolveByDns } from "./dns.ts";
 import { resolveByOpenId, resolveByWebFinger } from "./web.ts";
 
 export async function resolve(text: string, { options }: SystemEndpoint, signal: AbortSignal): Promise<Target> {
   const uri = parseLinkUri(text);
   const nameServer = options.nameServer === undefined ? undefined : parseNameServer(options.nameServer);
+  const authorities = readAuthorities(options.tlsCa);
 
-  return { ...targetOfUri(uri), ...await resolveKeylessUri(uri, { nameServer, signal }) };
+  return { ...targetOfUri(uri), ...await resolveKeylessUri(uri, { nameServer, authorities, signal }) };
 }
 
 /**
  * Asks WebFinger, DNS and OpenID Connect at once, and takes the first in that order that has an answer.
  * A web address names one resource and promises HTTPS, so DNS, which anybody on the way can forge, is not asked for it.
  */
-export async function resolveKeylessUri(uri: LinkUri, options: DnsOptions = {}): Promise<Contact> {
+export async function resolveKeylessUri(uri: LinkUri, options: DnsOptions & WebOptions = {}): Promise<Contact> {
   const { url } = uri;
   const isWeb = url.protocol === "https:" || url.protocol === "http:";
   const isAccount = url.protocol === "acct:";
@@ -37,10 +40,11 @@ export async function resolveKeylessUri(uri: LinkUri, options: DnsOptions = {}):
   const finished = new AbortController();
   const signal = AbortSignal.any([finished.signal, ...options.signal ? [options.signal] : []]);
   const host = hostOf(site);
+  const untilFinished = { ...options, signal };
 
-  const attempts = new Map([["WebFinger", resolveByWebFinger(site, resourceOf(url), signal)]]);
-  if (!isWeb && !isAccount) attempts.set("DNS", resolveByDns(host, { ...options, signal }));
-  if (!isAccount) attempts.set("OpenID Connect", resolveByOpenId(site, signal));
+  const attempts = new Map([["WebFinger", resolveByWebFinger(site, resourceOf(url), untilFinished)]]);
+  if (!isWeb && !isAccount) attempts.set("DNS", resolveByDns(host, untilFinished));
+  if (!isAccount) attempts.set("OpenID Connect", resolveByOpenId(site, untilFinished));
 
   const settled = Promise.allSettled(attempts.values());
   const faults: string[] = [];

@@ -3,10 +3,11 @@
 import { canonicalIp, hostOf, scopeOf } from "../../src/address.ts";
 import type { ByteSocket } from "../../src/network.ts";
 import { portOf, schemeOf } from "../../transports/url_transport.ts";
+import { withSystemAuthorities } from "../authorities.ts";
 import { DenoByteSocket } from "./byte_socket.ts";
 import { fromDenoAddress } from "./deno_udp.ts";
 
-/** A certificate must be for the URL's host, and signed by one of Deno's authorities or of `caCerts`. */
+/** A certificate must be for the URL's host, and signed by one of Deno's authorities, the system's or `caCerts`. */
 export function dialUrl(url: URL, caCerts?: string[]): ByteSocket {
   const [hostname, port] = [hostOf(url), portOf(url)];
 
@@ -20,7 +21,7 @@ export function dialUrl(url: URL, caCerts?: string[]): ByteSocket {
       connection.setNoDelay(true);
       if (schemeOf(url) === "ws") return connection;
 
-      connection = await Deno.startTls(connection, { hostname, caCerts });
+      connection = await Deno.startTls(connection, { hostname, caCerts: withSystemAuthorities(caCerts) });
       signal.throwIfAborted();
       await connection.handshake();
       return connection;

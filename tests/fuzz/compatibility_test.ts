@@ -6,7 +6,7 @@ import * as fc from "fast-check";
 import * as jose from "jose";
 import { loadCipherSets } from "../../runtime/ciphers.ts";
 import { readKeyRecords } from "../../runtime/resolve/dns.ts";
-import { isSignedBy, readIssuerKeys } from "../../runtime/token_keys.ts";
+import { readIssuerKeys, signerOf } from "../../runtime/token_keys.ts";
 import { encodeText, equalBytes } from "../../src/bytes.ts";
 import { deflatePayload, MAX_INFLATED_BYTES } from "../../src/e3x/deflate_payload.ts";
 import { decryptMessage, encryptMessage } from "../../src/e3x/offline_message.ts";
@@ -73,7 +73,8 @@ const sign = (claims) => new jose.SignJWT(claims).setProtectedHeader({ alg: "EdD
 const token = jwsToLob(await sign({ aud: "fleet", exp: 2 ** 32 }));
 
 const rule = tokenRule(environment.clock, {
-  isSigned: (jws) => isSignedBy(issuerKeys, jws),
+  signerOf: (jws) => signerOf(issuerKeys, jws)?.fingerprint,
+  hasKey: () => true,
   audiences: ["fleet"],
   services: ["web"],
 });
