@@ -19,6 +19,11 @@ export function answerTo(challenge: Uint8Array, replierToken: Uint8Array, replie
   return sha256(challenge, replierToken, replierChallenge).slice(0, CHALLENGE_BYTES);
 }
 
+/** Shows that a challenge was read, without giving it to a thief of its maker's key. */
+export function receiptFor(challenge: Uint8Array): Uint8Array {
+  return sha256(encodeText("heard"), challenge).slice(0, SESSION_ID_BYTES);
+}
+
 /** The channel keys that only someone who has read both challenges can have, and a name for them that is safe to send. */
 export function bindKeys(
   { encrypt, decrypt }: ChannelKeys,

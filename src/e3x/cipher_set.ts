@@ -21,6 +21,9 @@ export interface CipherIdentity {
    */
   readonly isMalleable?: boolean;
 
+  /** Whether a message's body bears the mark of somebody who knew our public key. It takes no key agreement. */
+  isMarked?(body: Uint8Array): boolean;
+
   /** Decrypts the body of a message packet, and may keep `body`. The sender is not yet verified. */
   openMessage(body: Uint8Array): Message | undefined;
 
@@ -44,8 +47,11 @@ export interface CipherExchange {
   /** Whether the message is from the remote endpoint. */
   verify(message: Message): boolean;
 
-  /** Makes the body of a message packet. Its first 16 bytes are the same for the whole exchange. */
-  sealMessage(inner: Uint8Array): Uint8Array;
+  /**
+   * Makes the body of a message packet. Its first 16 bytes are the same for the whole exchange.
+   * A set that has no room for a mark ignores `isMarked`.
+   */
+  sealMessage(inner: Uint8Array, options?: { isMarked?: boolean }): Uint8Array;
 
   /** The keys that follow from the remote ephemeral key in a verified handshake, unless that key is unusable. */
   channelKeys(handshake: Message): ChannelKeys | undefined;

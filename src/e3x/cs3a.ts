@@ -1,6 +1,7 @@
 /** Cipher set 3a: X25519, XSalsa20 and Poly1305. Channel keys are not folded, whatever the specification says. */
 
-import { concatBytes, equalBytes } from "../bytes.ts";
+import { BoundedMap } from "../bounded_map.ts";
+import { concatBytes, encodeHex, encodeText, equalBytes } from "../bytes.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { generateKeyPair, KEY_BYTES, type KeyPair, NONCE_BYTES, open, seal, TAG_BYTES } from "../crypto/nacl.ts";
 import type { Environment } from "../environment.ts";
@@ -8,6 +9,13 @@ import { randomBytes } from "../random.ts";
 import type { ChannelCipher, ChannelKeys, CipherExchange, CipherIdentity, CipherSet, Message } from "./cipher_set.ts";
 
 const BOX_START = KEY_BYTES + NONCE_BYTES;
+
+/** The end of a handshake message's nonce is a mark, which does the job of WireGuard's `mac1`. */
+const MARK_BYTES = 8;
+const MARK_START = BOX_START - MARK_BYTES;
+const MARK_LABEL = encodeText("mark");
+
+const MAX_CACHED_KEYS = 64;
 
 /** A channel nonce is this many random bytes, fixed for the session, and then a 64-bit counter. */
 const COUNTER_START = 16;
@@ -23,40 +31,52 @@ export const cs3a: CipherSet = {
       throw new SyntaxError("Cannot read identity: the 3a secret does not belong to the 3a key");
     }
 
-    return new Identity(environment, secretKey);
+    return new Identity(environment, keyPair);
   },
 };
 
 class Identity implements CipherIdentity {
   readonly #environment: Environment;
-  readonly #secretKey: Uint8Array;
+  readonly #keyPair: KeyPair;
 
-  /** The messages of one handshake share an ephemeral key, so one X25519 serves them all. */
-  #latest: { ephemeral: Uint8Array; key: Uint8Array | undefined } | undefined;
+  /** The messages of one handshake share their keys, so one X25519 for each key serves them all. */
+  readonly #sharedKeys = new BoundedMap<string, Uint8Array | undefined>(MAX_CACHED_KEYS);
 
-  constructor(environment: Environment, secretKey: Uint8Array) {
+  constructor(environment: Environment, keyPair: KeyPair) {
     this.#environment = environment;
-    this.#secretKey = secretKey;
+    this.#keyPair = keyPair;
+  }
+
+  isMarked(body: Uint8Array): boolean {
+    return equalBytes(body.subarray(MARK_START, BOX_START), markOf(this.#keyPair.publicKey, body));
   }
 
   openMessage(body: Uint8Array): Message | undefined {
     if (body.length < BOX_START + 2 * TAG_BYTES) return undefined;
 
     const { nacl } = this.#environment;
-    const ephemeral = body.slice(0, KEY_BYTES);
-    if (!this.#latest || !equalBytes(this.#latest.ephemeral, ephemeral)) {
-      this.#latest = { ephemeral, key: nacl.sharedKey(ephemeral, this.#secretKey) };
-    }
-
-    const { key } = this.#latest;
+    const key = this.#sharedKeyWith(body.slice(0, KEY_BYTES));
     const inner = key && open(nacl, body.subarray(BOX_START, -TAG_BYTES), body.slice(KEY_BYTES, BOX_START), key);
     return inner && { body, inner };
   }
 
   exchangeWith(remoteKey: Uint8Array, ephemeralSecret?: Uint8Array): CipherExchange | undefined {
-    const identityKey = remoteKey.length === KEY_BYTES && this.#environment.nacl.sharedKey(remoteKey, this.#secretKey);
+    const identityKey = remoteKey.length === KEY_BYTES && this.#sharedKeyWith(remoteKey);
     return identityKey ? new Exchange(this.#environment, { remoteKey, identityKey, ephemeralSecret }) : undefined;
   }
+
+  #sharedKeyWith(publicKey: Uint8Array): Uint8Array | undefined {
+    const name = encodeHex(publicKey);
+    const key = this.#sharedKeys.get(name) ?? this.#environment.nacl.sharedKey(publicKey, this.#keyPair.secretKey);
+
+    this.#sharedKeys.set(name, key);
+    return key;
+  }
+}
+
+/** The ciphertext depends on the nonce that holds the mark, so the mark can cover only what comes before it. */
+function markOf(recipientKey: Uint8Array, body: Uint8Array): Uint8Array {
+  return sha256(MARK_LABEL, recipientKey, body.subarray(0, MARK_START)).subarray(0, MARK_BYTES);
 }
 
 interface ExchangeKeys {
@@ -81,9 +101,11 @@ class Exchange implements CipherExchange {
     return equalBytes(this.#authenticate(body.subarray(0, -TAG_BYTES)), body.subarray(-TAG_BYTES));
   }
 
-  sealMessage(inner: Uint8Array): Uint8Array {
+  sealMessage(inner: Uint8Array, { isMarked = false } = {}): Uint8Array {
     const { publicKey, messageKey } = this.#ownEphemeral();
     const nonce = randomBytes(this.#environment.random, NONCE_BYTES);
+    if (isMarked) nonce.set(markOf(this.#keys.remoteKey, concatBytes(publicKey, nonce)), NONCE_BYTES - MARK_BYTES);
+
     const content = concatBytes(publicKey, nonce, seal(this.#environment.nacl, inner, nonce, messageKey));
     return concatBytes(content, this.#authenticate(content));
   }

@@ -9,15 +9,17 @@ import type { Environment } from "../environment.ts";
 import { randomBytes } from "../random.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import { encodePacket, type Json } from "../wire/lob.ts";
-import { answerTo, bindKeys, type Challenges } from "./challenge.ts";
+import { answerTo, bindKeys, type Challenges, receiptFor } from "./challenge.ts";
 import type { CipherExchange, CipherIdentity } from "./cipher_set.ts";
+import { cutIntoPieces, inTurn, MAX_UNCUT_BYTES } from "./credential_pieces.ts";
 import { CHALLENGE_BYTES, type Credential, type LinkHandshake, tokenOf } from "./handshake.ts";
 import { lobPayload } from "./lob_payload.ts";
+import { Offers } from "./offers.ts";
 import type { PayloadFormat } from "./payload.ts";
 import { Session } from "./session.ts";
 
-/** Sessions that were offered, and whose requester has yet to answer. The oldest goes first. */
-const MAX_CANDIDATES = 4;
+/** A credential whose body is no larger fits an Ethernet frame. It is sent whole too, for peers that join no pieces. */
+const MAX_WHOLE_BODY_BYTES = 1300;
 
 /** How many used-up challenges are remembered, so that a replay of their requests meets silence. */
 const MAX_SPENT_CHALLENGES = 8;
@@ -57,7 +59,6 @@ export class Exchange {
   readonly cipher: CipherExchange;
 
   session: Session | undefined;
-  candidates: Session[] = [];
 
   /** The highest `at` from either side. A link carries it over from earlier exchanges. */
   highestAt = 0;
@@ -68,7 +69,9 @@ export class Exchange {
   readonly #environment: Environment;
   readonly #keyOrder: number;
   readonly #spentChallenges: Uint8Array[] = [];
+  readonly #offers = new Offers();
   #token: Uint8Array | undefined;
+  #replyCount = 0;
   #counter = 0;
 
   /** Used for requests and replies alike until it is answered, so that two requests that cross make one session. */
@@ -85,6 +88,11 @@ export class Exchange {
     this.cipher = remote.cipher;
     this.#keyOrder = compareBytes(local.key, remote.key);
     this.#challenge = randomBytes(environment.random, CHALLENGE_BYTES);
+  }
+
+  /** Sessions that were offered, and whose requester has yet to answer. */
+  get candidates(): readonly Session[] {
+    return this.#offers.sessions;
   }
 
   /** What the peer puts in front of its channel packets to us. */
@@ -108,27 +116,36 @@ export class Exchange {
     const at = Math.max(Math.floor(this.#environment.clock.wall() / 1000), this.highestAt + step);
     this.#requestAt = this.highestAt = at % 2 === Number(this.#keyOrder > 0) ? at : at + 1;
 
-    const session = this.session?.proof && encodeBase32(this.session.proof.id);
-    return { at: this.#requestAt, challenge: encodeBase32(this.#challenge), session };
+    const proof = this.session?.proof;
+    const held = proof && { session: encodeBase32(proof.id), heard: encodeBase32(receiptFor(proof.remote)) };
+    return { at: this.#requestAt, challenge: encodeBase32(this.#challenge), ...held };
   }
 
   /** The packets of one handshake. The link message comes last, so that the recipient can usually decide at once. */
   packets(members: Json, credentials: readonly Credential[]): Uint8Array[] {
-    const companions = credentials.length > 0 ? credentials.map(({ head }) => head.type) : undefined;
-    const link = { type: "link", ...members, z: this.local.format.z || undefined, with: companions };
+    const encode = ({ head, body }: Credential): Uint8Array => encodePacket({ ...head, at: members.at }, body);
 
-    return [...credentials, { head: link, body: this.local.attachment }].map(({ head, body }) => {
-      const inner = encodePacket({ ...head, at: members.at }, body);
-      return encodePacket(decodeHex(this.local.cipherSetId), this.cipher.sealMessage(inner));
-    });
+    const whole = credentials.filter(({ body }) => (body?.length ?? 0) <= MAX_WHOLE_BODY_BYTES);
+    const large = this.session?.isStock ? [] : credentials.filter((each) => encode(each).length > MAX_UNCUT_BYTES);
+    const pieces = large.flatMap((credential, number) => cutIntoPieces(encode(credential), number));
+
+    // A peer that joins no pieces would wait for ever if `with` listed what comes only in pieces.
+    const lists = { with: typesOf(whole), cut: typesOf(large.filter((each) => !whole.includes(each))) };
+    const link = { type: "link", ...members, z: this.local.format.z || undefined, ...lists };
+
+    const packets = [...pieces, ...whole, { head: link, body: this.local.attachment }].map((message) =>
+      encodePacket(decodeHex(this.local.cipherSetId), this.cipher.sealMessage(encode(message), { isMarked: true }))
+    );
+
+    return members.answer ? inTurn(packets, this.#replyCount++) : packets;
   }
 
-  /** Takes a handshake that has been verified and admitted. */
-  receive(handshake: LinkHandshake): Outcome {
+  /** Takes a handshake that has been verified and admitted. `source` names the address that it came from. */
+  receive(handshake: LinkHandshake, source = ""): Outcome {
     const { challenge, answer } = handshake;
 
     if (challenge === undefined) return this.#receiveStock(handshake);
-    return answer ? this.#receiveReply(handshake, challenge) : this.#receiveRequest(handshake, challenge);
+    return answer ? this.#receiveReply(handshake, challenge) : this.#receiveRequest(handshake, challenge, source);
   }
 
   /** Whether this is the reply to our request. */
@@ -151,7 +168,7 @@ export class Exchange {
   /** Makes a session the live one. For a candidate, that is when a channel packet has opened with its keys. */
   adopt(session: Session): void {
     this.session = session;
-    this.candidates = [];
+    this.#offers.clear();
     this.#requestAt = 0;
     this.#renewChallenge();
 
@@ -159,7 +176,7 @@ export class Exchange {
     if (this.#spentChallenges.length > MAX_SPENT_CHALLENGES) this.#spentChallenges.shift();
   }
 
-  #receiveRequest(handshake: LinkHandshake, remote: Uint8Array): Outcome {
+  #receiveRequest(handshake: LinkHandshake, remote: Uint8Array, source: string): Outcome {
     if (this.#spentChallenges.some((spent) => equalBytes(spent, remote))) return { drop: "replayed_handshake" };
 
     const replyWith = (local: Uint8Array, session?: Uint8Array): Outcome => ({
@@ -183,7 +200,9 @@ export class Exchange {
     if (candidate === undefined) {
       candidate = this.#makeSession(handshake, { local: this.#challenge, remote });
       if (candidate === undefined) return { drop: "bad_key" };
-      this.candidates = [candidate, ...this.candidates].slice(0, MAX_CANDIDATES);
+
+      const isFresh = handshake.heard !== undefined && equalBytes(handshake.heard, receiptFor(this.#challenge));
+      this.#offers.add({ session: candidate, at: handshake.at, isFresh, source });
     }
 
     return replyWith(candidate.proof!.local);
@@ -266,6 +285,10 @@ export class Exchange {
   #renewChallenge(): void {
     this.#challenge = randomBytes(this.#environment.random, CHALLENGE_BYTES);
   }
+}
+
+function typesOf(credentials: Credential[]): string[] | undefined {
+  return credentials.length > 0 ? credentials.map(({ head }) => head.type) : undefined;
 }
 
 function isNamedBy(session: Session | undefined, handshake: LinkHandshake): boolean {

@@ -19,8 +19,13 @@ export const TOKEN_BYTES = 16;
 export const CHALLENGE_BYTES = 16;
 export const SESSION_ID_BYTES = 8;
 
+/** The largest body of a credential. One that is too large for a small packet travels in pieces. */
+export const MAX_CREDENTIAL_BYTES = 8192;
+
 /** A peer that claims to take less could not be sent a useful packet. */
 const MIN_PEER_MTU = 192;
+
+const MAX_LISTED_TYPES = 8;
 
 /** A further message of a handshake, such as `{ head: { type: "uri", uri } }`. The exchange adds `at`. */
 export interface Credential {
@@ -52,6 +57,7 @@ export interface LinkHandshake {
   readonly challenge?: Uint8Array;
   readonly answer?: Uint8Array;
   readonly session?: Uint8Array;
+  readonly heard?: Uint8Array;
   readonly mtu?: number;
   readonly window?: number;
 
@@ -100,7 +106,7 @@ export function decodeLinkHandshake(cipherSetId: string, message: Message, inner
   const sender = head && decodeAttachment(inner.body, cipherSetId);
   if (!head || !sender) return undefined;
 
-  const { z, challenge, answer, session, mtu, window, with: companions } = inner.json!;
+  const { z, challenge, answer, session, heard, mtu, window, with: whole, cut } = inner.json!;
 
   return {
     message,
@@ -111,8 +117,13 @@ export function decodeLinkHandshake(cipherSetId: string, message: Message, inner
     challenge: readBase32(challenge, CHALLENGE_BYTES),
     answer: readBase32(answer, CHALLENGE_BYTES),
     session: readBase32(session, SESSION_ID_BYTES),
+    heard: readBase32(heard, SESSION_ID_BYTES),
     mtu: isUint32(mtu) ? Math.max(mtu, MIN_PEER_MTU) : undefined,
     window: isUint32(window) ? Math.max(window, 1) : undefined,
-    companions: Array.isArray(companions) ? companions.filter((type) => typeof type === "string") : [],
+    companions: [...readTypes(whole), ...readTypes(cut)],
   };
+}
+
+function readTypes(list: unknown): string[] {
+  return Array.isArray(list) ? list.filter((type) => typeof type === "string").slice(0, MAX_LISTED_TYPES) : [];
 }

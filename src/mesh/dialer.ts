@@ -1,6 +1,7 @@
 /** Sends a link's handshake request until it is answered ("Resend/Timeout"). */
 
 import { Alarm, type Clock } from "../clock.ts";
+import { inTurn } from "../e3x/credential_pieces.ts";
 import type { Link } from "./link.ts";
 import type { Pipe } from "./transport.ts";
 
@@ -23,7 +24,7 @@ export class Dialer {
   readonly #alarm: Alarm;
   #isActive = false;
 
-  /** Resent verbatim. Undefined while the link has no keys to encrypt to. */
+  /** Resent verbatim, though not always in the same order. Undefined while the link has no keys to encrypt to. */
   #packets: Uint8Array[] | undefined;
 
   constructor(link: Link) {
@@ -91,7 +92,7 @@ export class Dialer {
     link.mesh.dialling.emit(link);
     if (!this.#isActive) return;
 
-    this.#packets = packets ?? link.handshaker.makeRequest();
+    this.#packets = packets ? inTurn(packets, 1) : link.handshaker.makeRequest();
     for (const { pipe } of [...link.routes.all]) this.sendOn(pipe);
   }
 }

@@ -1,4 +1,4 @@
-/** Decides what becomes of a handshake: rations the work, verifies the sender, and asks admission, in that order. */
+/** Decides what becomes of a handshake: once the gate has rationed and verified it, asks admission. */
 
 import { BoundedMap } from "../bounded_map.ts";
 import type { LinkHandshake } from "../e3x/handshake.ts";
@@ -33,6 +33,10 @@ export class Doorman {
   /** Notes that replies are expected on this pipe. */
   expect(pipe: Pipe): void {
     this.#gate.expect(pipe);
+  }
+
+  close(): void {
+    this.#gate.close();
   }
 
   /** Whether the peer has ever answered a challenge. */
@@ -70,9 +74,6 @@ export class Doorman {
     const cipher = known?.handshaker.cipherFor(handshake.sender) ??
       mesh.identities.get(cipherSetId)!.cipher.exchangeWith(key);
     if (cipher === undefined) return "bad_key";
-
-    const messages = [handshake.message, ...[...companions.values()].map(({ message }) => message)];
-    if (!messages.every((message) => cipher.verify(message))) return "forged";
 
     if (!handshake.challenge && (known?.mustAnswer || this.knowsToAnswer(hashname))) return "no_challenge";
     if (handshake.answer && !known?.exchange?.isAnsweredBy(handshake)) return "stale_handshake";

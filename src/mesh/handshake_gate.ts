@@ -1,75 +1,140 @@
-/** Rations the work that handshakes from anybody can cause, and hands on those that are whole. */
+/** Rations the work that handshakes from anybody can cause, and hands on those that are whole and verified. */
 
 import { BoundedMap } from "../bounded_map.ts";
-import type { Drops } from "../drops.ts";
-import type { LocalIdentity } from "../e3x/exchange.ts";
-import type { Environment } from "../environment.ts";
-import { RateLimiter, TokenBucket } from "../rate_limit.ts";
-import { type HandshakeGroup, HandshakeInbox } from "./handshake_inbox.ts";
+import { encodeHex } from "../bytes.ts";
+import { TOKEN_BYTES } from "../e3x/handshake.ts";
+import { RateLimiter } from "../rate_limit.ts";
+import { HandshakeBudget, type Payers, type Traits } from "./handshake_budget.ts";
+import { type HandshakeGroup, HandshakeInbox, type InboxContext } from "./handshake_inbox.ts";
+import { sourceOf } from "./source.ts";
 import type { Pipe } from "./transport.ts";
 
-const MESSAGES_PER_SOURCE = { perSecond: 50, burst: 200, sources: 4096 };
+/** A message packet starts with the length of its head, and the head, which is the id of its cipher set. */
+const BODY_START = 3;
 
-/** Handshakes that lead nowhere may take this many milliseconds in each second, so links outlive a flood of them. */
-const WASTED_MS_PER_SECOND = 250;
-const WASTED_MS_BURST = 50;
+/** A wasted handshake may draw a reply, so it counts as at least this much work, however fast the machine is. */
+const MIN_WASTE_MS = 0.25;
 
-/** A recorded handshake verifies however often it is replayed. So past this, one home's count as leading nowhere. */
+/** Once a message has been read, this many more of its attempt are, unless they have taken too long. */
+const MAX_ATTEMPT_MESSAGES = 128;
+const MAX_ATTEMPT_MS = 50;
+const MAX_ATTEMPTS = 1024;
+
+/** An admitted peer can make any number of good handshakes. Past this, one home's count as leading nowhere. */
 const GOOD_HANDSHAKES_PER_HOME = { perSecond: 20, burst: 300, sources: 4096 };
 
-/** Sources that have linked before, which go on being heard during such a flood. */
-const MAX_FAMILIAR_SOURCES = 4096;
+/** A recording verifies however often it is replayed, so a handshake counts as good only once. */
+const MAX_REMEMBERED_HANDSHAKES = 4096;
 
-interface GateContext {
-  readonly environment: Environment;
-  readonly identities: ReadonlyMap<string, LocalIdentity>;
-  readonly drops: Drops;
+/** Pipes that have linked before, which have a reserve of their own. */
+const MAX_FAMILIAR_PIPES = 4096;
+
+/** Admits a handshake. Returns why it was dropped, if it was. */
+type Judge = (group: HandshakeGroup, pipe: Pipe) => string | undefined;
+
+/** The messages that come on one pipe under one ephemeral key: a handshake and its resends. */
+interface Attempt {
+  readonly payers: Payers;
+  messages: number;
+
+  /** Charged so far, and given back if the handshake proves good. */
+  chargedMs: number;
+  hasStrike: boolean;
+  wasGood: boolean;
 }
 
-/** Verifies and admits a handshake. Returns why it was dropped, if it was. */
-type Judge = (group: Required<HandshakeGroup>, pipe: Pipe) => string | undefined;
-
 export class HandshakeGate {
-  readonly #mesh: GateContext;
+  readonly #context: InboxContext;
   readonly #judge: Judge;
   readonly #inbox: HandshakeInbox;
-  readonly #sources = new RateLimiter(MESSAGES_PER_SOURCE);
+  readonly #budget = new HandshakeBudget();
+  readonly #attempts = new BoundedMap<string, Attempt>(MAX_ATTEMPTS);
   readonly #homes = new RateLimiter(GOOD_HANDSHAKES_PER_HOME);
-  readonly #wastedTime = new TokenBucket(WASTED_MS_PER_SECOND, WASTED_MS_BURST);
-  readonly #familiar = new BoundedMap<string, true>(MAX_FAMILIAR_SOURCES);
-  #unfinished: { source: string; spentMs: number } | undefined;
+  readonly #seen = new BoundedMap<string, true>(MAX_REMEMBERED_HANDSHAKES);
+  readonly #familiar = new BoundedMap<string, true>(MAX_FAMILIAR_PIPES);
 
-  constructor(mesh: GateContext, judge: Judge) {
-    this.#mesh = mesh;
+  constructor(context: InboxContext, judge: Judge) {
+    this.#context = context;
     this.#judge = judge;
-    this.#inbox = new HandshakeInbox(mesh.identities);
+    this.#inbox = new HandshakeInbox(context);
   }
 
   /** Takes a message packet. Returns why it was dropped, if it was. */
   receive(pipe: Pipe, packet: Uint8Array): string | undefined {
-    const { clock } = this.#mesh.environment;
+    const { environment: { clock }, identities } = this.#context;
+    const identity = identities.get(encodeHex(packet.subarray(BODY_START - 1, BODY_START)));
+    if (identity === undefined) return "other_cipher_set";
+
+    const body = packet.subarray(BODY_START);
+    const traits: Traits = {
+      source: sourceOf(pipe),
+      pipeKey: pipe.key,
+      ephemeral: encodeHex(body.subarray(0, TOKEN_BYTES)),
+      isMarked: identity.cipher.isMarked?.(body) ?? false,
+      isFamiliar: this.#familiar.has(pipe.key),
+    };
+
     const startedAt = clock.now();
+    const key = `${pipe.key} ${identity.cipherSetId} ${traits.ephemeral}`;
+    const attempt = this.#attempts.get(key) ?? this.#begin(traits, startedAt);
+    if (attempt === undefined) return "handshake_flood";
 
-    const isExpected = this.#familiar.has(pipe.key) || this.#unfinished?.source === pipe.key;
-    if (!isExpected && !this.#wastedTime.take(startedAt, 0)) return "handshake_flood";
-    if (!this.#sources.take(pipe.key, startedAt)) return "handshake_flood";
-
-    const group = this.#inbox.take(packet);
+    const group = this.#inbox.take(identity, body, { source: traits.source, attempt: key });
     const drop = typeof group === "object" ? this.#judge(group, pipe) : group;
 
-    // A message that had to wait for the rest of its handshake was no waste, if that handshake then proves good.
-    const spentMs = clock.now() - startedAt;
-    const isGood = drop === undefined && typeof group === "object" &&
-      this.#homes.take(group.link.sender.hashname, startedAt);
-    const refundMs = this.#unfinished?.source === pipe.key ? this.#unfinished.spentMs : 0;
+    const isGood = typeof group === "object" && drop === undefined && this.#isNews(group, traits, startedAt);
+    if (isGood) this.#refund(attempt, traits);
+    else this.#charge(attempt, traits, clock.now() - startedAt);
 
-    this.#wastedTime.charge(isGood ? -refundMs : spentMs);
-    this.#unfinished = group === undefined ? { source: pipe.key, spentMs } : undefined;
+    const mayGoOn = group === undefined || (attempt.wasGood && drop === undefined);
+    const isWithinLimits = ++attempt.messages < MAX_ATTEMPT_MESSAGES && attempt.chargedMs < MAX_ATTEMPT_MS;
+
+    if (mayGoOn && isWithinLimits) this.#attempts.set(key, attempt);
+    else this.#attempts.delete(key);
+
     return drop;
   }
 
   /** Notes that replies are expected on this pipe. */
   expect(pipe: Pipe): void {
     this.#familiar.set(pipe.key, true);
+  }
+
+  /** Leaves nothing running. */
+  close(): void {
+    this.#inbox.close();
+  }
+
+  #begin(traits: Traits, now: number): Attempt | undefined {
+    const payers = this.#budget.admit(traits, now);
+    return payers && { payers, messages: 0, chargedMs: 0, hasStrike: false, wasGood: false };
+  }
+
+  #isNews({ link, companions }: HandshakeGroup, { ephemeral }: Traits, now: number): boolean {
+    // A stock peer's handshake is judged again with each further message.
+    const id = `${ephemeral} ${link.at} ${companions.size}`;
+    const isRepeat = this.#seen.has(id);
+
+    this.#seen.set(id, true);
+    return !isRepeat && this.#homes.take(link.sender.hashname, now);
+  }
+
+  #charge(attempt: Attempt, traits: Traits, spentMs: number): void {
+    const chargeMs = Math.max(spentMs, MIN_WASTE_MS);
+
+    for (const payer of attempt.payers) payer.charge(chargeMs);
+    if (!attempt.hasStrike) this.#budget.strike(traits, this.#context.environment.clock.now());
+
+    attempt.chargedMs += chargeMs;
+    attempt.hasStrike = true;
+  }
+
+  #refund(attempt: Attempt, traits: Traits): void {
+    for (const payer of attempt.payers) payer.charge(-attempt.chargedMs);
+    if (attempt.hasStrike) this.#budget.pardon(traits, this.#context.environment.clock.now());
+
+    attempt.chargedMs = 0;
+    attempt.hasStrike = false;
+    attempt.wasGood = true;
   }
 }

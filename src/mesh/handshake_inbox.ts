@@ -1,61 +1,131 @@
 /** Decrypts handshake messages from anybody, and gathers those that belong together ("Handling Multiple Messages"). */
 
-import { BoundedMap } from "../bounded_map.ts";
-import { encodeHex } from "../bytes.ts";
-import type { Message } from "../e3x/cipher_set.ts";
+import { Alarm } from "../clock.ts";
+import type { Drops } from "../drops.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
-import { decodeLinkHandshake, type LinkHandshake, readHandshakeHead } from "../e3x/handshake.ts";
-import { decodePacket, type Packet } from "../wire/lob.ts";
+import { readHandshakeHead } from "../e3x/handshake.ts";
+import type { Environment } from "../environment.ts";
+import { decodePacket } from "../wire/lob.ts";
+import { type HandshakeGroup, UnfinishedHandshake } from "./unfinished_handshake.ts";
 
-const MAX_GROUPS = 1024;
-const MAX_COMPANIONS = 4;
+export type { HandshakeGroup };
+
 const MAX_MESSAGE_BYTES = 8192;
 
-/** The messages of one handshake. None of them is verified yet. */
-export interface HandshakeGroup {
-  link?: LinkHandshake;
-  readonly companions: Map<string, { message: Message; packet: Packet }>;
+/** From its latest message. It lets the resends of a request fill each other's gaps. */
+const UNFINISHED_LIFE_MS = 10_000;
+
+/** Of all unfinished handshakes. Past it, the source that has the most of them loses its oldest. */
+const MAX_TOTAL_BYTES = 4 * 1024 * 1024;
+
+/** About what an unfinished handshake costs before it holds anything. */
+const ENTRY_BYTES = 2048;
+
+export interface InboxContext {
+  readonly environment: Environment;
+  readonly identities: ReadonlyMap<string, LocalIdentity>;
+  readonly drops: Drops;
+}
+
+/** Where a message came from. */
+export interface Origin {
+  /** As `sourceOf` gives it. */
+  readonly source: string;
+
+  /** Names the pipe and the sender's ephemeral key. A message from elsewhere cannot touch this sender's handshake. */
+  readonly attempt: string;
+}
+
+interface Entry {
+  readonly key: string;
+  readonly source: string;
+  readonly handshake: UnfinishedHandshake;
+  readonly endsAt: number;
+  readonly bytes: number;
 }
 
 export class HandshakeInbox {
-  readonly #identities: ReadonlyMap<string, LocalIdentity>;
-  readonly #groups = new BoundedMap<string, HandshakeGroup>(MAX_GROUPS);
+  readonly #context: InboxContext;
+  readonly #expiry: Alarm;
 
-  constructor(identities: ReadonlyMap<string, LocalIdentity>) {
-    this.#identities = identities;
+  /** Both are in order of age. */
+  readonly #entries = new Map<string, Entry>();
+  readonly #bySource = new Map<string, Set<Entry>>();
+  #heldBytes = 0;
+
+  constructor(context: InboxContext) {
+    this.#context = context;
+    this.#expiry = new Alarm(context.environment.clock, () => this.#expire());
   }
 
-  /** Takes a message packet. Returns its handshake if that is ready, undefined if not yet, or why it was dropped. */
-  take(packet: Uint8Array): Required<HandshakeGroup> | string | undefined {
-    const cipherSetId = encodeHex(packet.subarray(2, 3));
-    const identity = this.#identities.get(cipherSetId);
-    if (identity === undefined) return "other_cipher_set";
-    if (packet.length > MAX_MESSAGE_BYTES) return "oversized";
+  get heldBytes(): number {
+    return this.#heldBytes;
+  }
 
-    const message = identity.cipher.openMessage(packet.slice(3));
+  /** Takes a message's body. Returns its handshake if that is whole, undefined if not yet, or why it was dropped. */
+  take(identity: LocalIdentity, body: Uint8Array, { source, attempt }: Origin): HandshakeGroup | string | undefined {
+    if (body.length > MAX_MESSAGE_BYTES) return "oversized";
+
+    const message = identity.cipher.openMessage(body.slice());
     if (message === undefined) return "unreadable_handshake";
 
     const inner = decodePacket(message.inner);
     const head = readHandshakeHead(inner?.json);
     if (!inner || !head) return "malformed";
 
-    const key = `${encodeHex(message.body.subarray(0, 16))}/${head.at}`;
-    const group = this.#groups.get(key) ?? { companions: new BoundedMap(MAX_COMPANIONS) };
+    const key = `${attempt} ${head.at}`;
+    const held = this.#entries.get(key);
+    const handshake = held?.handshake ?? new UnfinishedHandshake(identity);
 
-    if (head.type === "link") {
-      group.link = decodeLinkHandshake(cipherSetId, message, inner);
-      if (group.link === undefined) return "malformed";
-    } else {
-      group.companions.set(head.type, { message, packet: inner });
-    }
+    const drop = head.type === "link" ? handshake.addLink(message, inner) : handshake.addCompanion(message);
+    if (drop) return drop;
+    if (head.type === "link") handshake.verifyEarly().forEach((reason) => this.#context.drops.count(reason));
 
-    const { link, companions } = group;
-    const isReady = link !== undefined && link.companions.every((type) => companions.has(type));
+    if (held) this.#remove(held);
 
     // Stock telehash does not say what else it sends, so its link message is kept for whatever may follow.
-    if (isReady && link.challenge) this.#groups.delete(key);
-    else this.#groups.set(key, group);
+    const { whole } = handshake;
+    if (!whole?.link.challenge) this.#add(key, source, handshake);
+    return whole;
+  }
 
-    return isReady ? { link, companions } : undefined;
+  /** Forgets everything, and leaves nothing running. */
+  close(): void {
+    for (const entry of this.#entries.values()) this.#remove(entry);
+    this.#expiry.stop();
+  }
+
+  #add(key: string, source: string, handshake: UnfinishedHandshake): void {
+    const endsAt = this.#context.environment.clock.now() + UNFINISHED_LIFE_MS;
+    const entry = { key, source, handshake, endsAt, bytes: ENTRY_BYTES + handshake.heldBytes };
+
+    this.#entries.set(key, entry);
+    this.#bySource.set(source, (this.#bySource.get(source) ?? new Set<Entry>()).add(entry));
+    if (this.#expiry.deadline === Infinity) this.#expiry.setAt(endsAt);
+    this.#heldBytes += entry.bytes;
+
+    while (this.#heldBytes > MAX_TOTAL_BYTES) {
+      const [oldest] = this.#bySource.values().reduce((most, other) => other.size > most.size ? other : most);
+      this.#remove(oldest);
+    }
+  }
+
+  #remove(entry: Entry): void {
+    const siblings = this.#bySource.get(entry.source)!;
+
+    siblings.delete(entry);
+    if (siblings.size === 0) this.#bySource.delete(entry.source);
+
+    this.#entries.delete(entry.key);
+    this.#heldBytes -= entry.bytes;
+  }
+
+  #expire(): void {
+    const now = this.#context.environment.clock.now();
+
+    for (const entry of this.#entries.values()) {
+      if (entry.endsAt > now) return this.#expiry.setAt(entry.endsAt);
+      this.#remove(entry);
+    }
   }
 }

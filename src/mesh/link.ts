@@ -24,6 +24,7 @@ import { assumedRttMs, handshakeRttMs, isToDevice, patienceMsOf } from "./link_t
 import type { Mesh } from "./mesh.ts";
 import { PathFinder } from "./path_finder.ts";
 import { type Route, Routes } from "./route.ts";
+import { sourceOf } from "./source.ts";
 import { type Claim, Standing } from "./standing.ts";
 import { type Pipe, Rank } from "./transport.ts";
 import { ALL_SERVICES } from "./trust.ts";
@@ -262,7 +263,7 @@ export class Link {
     }
 
     const exchange = this.exchange!;
-    const { reply, isConfirmed, drop } = exchange.receive(handshake);
+    const { reply, isConfirmed, drop } = exchange.receive(handshake, sourceOf(pipe));
     const subject = exchange.sessionOf(handshake);
 
     if (subject) this.standing.note(subject, claim);

@@ -207,6 +207,7 @@ export class Mesh {
     const links = [...this.links.values()].sort((left, right) => (right.pipe?.rank ?? 0) - (left.pipe?.rank ?? 0));
     for (const link of links) link.close("the endpoint was shut down");
     for (const transport of this.#transports) transport.close();
+    this.#doorman.close();
   }
 
   /** Takes a batch of packets from a transport. Whatever they hold, it does not throw. */

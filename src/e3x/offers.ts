@@ -1,0 +1,56 @@
+/**
+ * The sessions that were offered to one peer, whose requester has yet to answer. Anybody can replay a request, so when
+ * there are too many, the one that is likeliest to be the real peer's has to stay.
+ */
+
+import type { Session } from "./session.ts";
+
+/** A channel packet that the live session cannot open is tried with each of them. */
+const MAX_OFFERS = 8;
+
+export interface Offer {
+  readonly session: Session;
+
+  /** Of its request. A recording's is lower than the real peer's, unless that peer's clock has gone back. */
+  readonly at: number;
+
+  /** Its request showed our present challenge, so it is no old recording, whatever its `at`. */
+  readonly isFresh: boolean;
+
+  /** Where its request first came from. */
+  readonly source: string;
+}
+
+export class Offers {
+  /** Newest first. */
+  sessions: readonly Session[] = [];
+
+  /** Oldest first. */
+  #offers: Offer[] = [];
+
+  /** Past the limit, the source with the most offers loses its oldest, but the latest request's offer always stays. */
+  add(offer: Offer): void {
+    const offers = [...this.#offers, offer];
+
+    if (offers.length > MAX_OFFERS) {
+      const latest = offers.reduce((best, other) => isLater(other, best) ? other : best);
+      const others = offers.filter((other) => other !== latest);
+      const countOf = ({ source }: Offer): number => others.filter((other) => other.source === source).length;
+      const loser = others.reduce((most, other) => countOf(other) > countOf(most) ? other : most);
+
+      offers.splice(offers.indexOf(loser), 1);
+    }
+
+    this.#offers = offers;
+    this.sessions = offers.map(({ session }) => session).reverse();
+  }
+
+  clear(): void {
+    this.#offers = [];
+    this.sessions = [];
+  }
+}
+
+function isLater(offer: Offer, other: Offer): boolean {
+  return offer.isFresh === other.isFresh ? offer.at > other.at : offer.isFresh;
+}

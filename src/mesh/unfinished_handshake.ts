@@ -1,0 +1,108 @@
+/** The messages of one handshake while they gather. Only those that are verified as its sender's ever count. */
+
+import { equalBytes } from "../bytes.ts";
+import type { CipherExchange, Message } from "../e3x/cipher_set.ts";
+import { PIECE_TYPE, PieceJoiner } from "../e3x/credential_pieces.ts";
+import type { LocalIdentity } from "../e3x/exchange.ts";
+import { decodeLinkHandshake, type LinkHandshake, readHandshakeHead } from "../e3x/handshake.ts";
+import { decodePacket, type Packet } from "../wire/lob.ts";
+
+const MAX_COMPANIONS = 4;
+
+/** The pieces of the largest credential, and an invite. Each counts with its `OVERHEAD_BYTES`. */
+const MAX_HELD_BYTES = 24 * 1024;
+
+/** About what the runtime spends on holding an array of bytes. */
+const OVERHEAD_BYTES = 256;
+const HELD_PIECE_BYTES = 256 + OVERHEAD_BYTES;
+
+/** The messages of one handshake, each verified as from the sender that the link message names. */
+export interface HandshakeGroup {
+  readonly link: LinkHandshake;
+
+  /** By type. */
+  readonly companions: Map<string, { packet: Packet }>;
+}
+
+export class UnfinishedHandshake {
+  readonly #identity: LocalIdentity;
+
+  /** Only the link message says whose key to verify with. Those that come before it wait here, still encrypted. */
+  #early: Uint8Array[] = [];
+
+  #sender: { link: LinkHandshake; cipher: CipherExchange } | undefined;
+  #joiner = new PieceJoiner();
+
+  /** Inner packets by type. They are kept as bytes, since parsed JSON can be many times larger. */
+  readonly #companions = new Map<string, Uint8Array>();
+
+  constructor(identity: LocalIdentity) {
+    this.#identity = identity;
+  }
+
+  get heldBytes(): number {
+    const link = this.#sender?.link.message;
+    const held = [...this.#early, ...this.#companions.values(), ...link ? [link.body, link.inner] : []];
+    return held.reduce((sum, { length }) => sum + length + OVERHEAD_BYTES, this.#joiner.size * HELD_PIECE_BYTES);
+  }
+
+  /** Undefined until the link message, and all that it lists, has come. */
+  get whole(): HandshakeGroup | undefined {
+    const link = this.#sender?.link;
+    if (!link?.companions.every((type) => this.#companions.has(type))) return undefined;
+
+    const companions = new Map([...this.#companions].map(([type, inner]) => [type, { packet: decodePacket(inner)! }]));
+    return { link, companions };
+  }
+
+  /** Returns why the message was dropped, if it was. */
+  addLink(message: Message, inner: Packet): string | undefined {
+    const { cipherSetId, cipher: own } = this.#identity;
+    const link = decodeLinkHandshake(cipherSetId, message, inner);
+    if (link === undefined) return "malformed";
+
+    const isSameSender = this.#sender !== undefined && equalBytes(this.#sender.link.sender.key, link.sender.key);
+    const cipher = isSameSender ? this.#sender!.cipher : own.exchangeWith(link.sender.key);
+    if (cipher === undefined) return "bad_key";
+    if (!cipher.verify(message)) return "forged";
+
+    // What one sender showed must never count for another.
+    if (!isSameSender) {
+      this.#companions.clear();
+      this.#joiner = new PieceJoiner();
+    }
+
+    this.#sender = { link, cipher };
+    return undefined;
+  }
+
+  /** Takes the messages that came before the link message. Returns why each that was dropped was. */
+  verifyEarly(): string[] {
+    return this.#early.splice(0).flatMap((body) => this.addCompanion(this.#identity.cipher.openMessage(body)!) ?? []);
+  }
+
+  /** Takes a well-formed message of any other type. Returns why it was dropped, if it was. */
+  addCompanion(message: Message): string | undefined {
+    if (this.#sender === undefined) {
+      this.#early.push(message.body);
+      while (this.heldBytes > MAX_HELD_BYTES) this.#early.shift();
+      return undefined;
+    }
+
+    if (!this.#sender.cipher.verify(message)) return "forged";
+    if (this.heldBytes + message.inner.length > MAX_HELD_BYTES) return "oversized";
+
+    const { json, body } = decodePacket(message.inner)!;
+    const inner = json!.type === PIECE_TYPE ? this.#joiner.add(body) : message.inner;
+    return inner instanceof Uint8Array ? this.#keep(inner) : inner;
+  }
+
+  #keep(inner: Uint8Array): string | undefined {
+    const type = readHandshakeHead(decodePacket(inner)?.json)?.type;
+    if (type === undefined) return "malformed";
+    if (this.#companions.size >= MAX_COMPANIONS && !this.#companions.has(type)) return "oversized";
+
+    this.#companions.set(type, inner);
+    return undefined;
+  }
+}
