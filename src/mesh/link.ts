@@ -2,6 +2,7 @@
 
 import { NO_BYTES } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
+import { Allowance } from "../e3x/allowance.ts";
 import { ChannelTable } from "../e3x/channel_table.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
 import type { Exchange } from "../e3x/exchange.ts";
@@ -75,7 +76,8 @@ export class Link {
   /** It came up, went down, changed its route, lost all routes, had a handshake confirmed, or was closed. */
   readonly changed = new Signal();
 
-  readonly routes = new Routes();
+  readonly allowance: Allowance;
+  readonly routes: Routes;
   readonly handshaker: Handshaker = new Handshaker(this);
   readonly standing: Standing = new Standing(this);
   readonly carrier: LinkCarrier;
@@ -91,6 +93,8 @@ export class Link {
     this.mesh = mesh;
     this.hashname = hashname;
     this.name = name;
+    this.allowance = new Allowance(mesh.budgets, this);
+    this.routes = new Routes(this.allowance);
     this.carrier = new LinkCarrier(this);
     this.flow = new Flow(mesh.environment.clock, this.carrier);
     this.channels = new ChannelTable(this.flow, (channel, open) => mesh.dispatch(this, channel, open));
@@ -213,6 +217,7 @@ export class Link {
     this.mesh.links.forget(this);
     this.mesh.ownPaths.forget(this);
     this.#endExchange(new MeshError("CLOSED", reason));
+    this.allowance.close();
     this.#expiry.stop();
     this.#announceChange();
   }

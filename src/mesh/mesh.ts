@@ -2,6 +2,7 @@
 
 import { dataView } from "../bytes.ts";
 import { Drops } from "../drops.ts";
+import { Budgets } from "../e3x/allowance.ts";
 import { cborPayload } from "../e3x/cbor_payload.ts";
 import type { Open } from "../e3x/channel.ts";
 import type { CipherSet } from "../e3x/cipher_set.ts";
@@ -72,6 +73,7 @@ export class Mesh {
   readonly identity: Identity;
   readonly admission: Admission;
   readonly drops = new Drops();
+  readonly budgets = new Budgets();
 
   /** Of the home. */
   readonly hashname: string;

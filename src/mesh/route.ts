@@ -1,9 +1,19 @@
 /** The pipes that one link knows, and what it has found out about each. */
 
+import type { Allowance } from "../e3x/allowance.ts";
 import type { Pipe } from "./transport.ts";
 
 /** Past this, the oldest route that does not work is forgotten. */
 const MAX_ROUTES = 24;
+
+/** Every link has room for a few ordinary routes. Only a trusted peer may have more, while its allowance lasts. */
+const FREE_BYTES = 3072;
+
+/** A peer that we dialled or serve keeps room for a full list, whatever others hold. */
+const SERVED_BYTES = 24 * 1024;
+
+/** About what a route and its pipe take, apart from their text. */
+const ROUTE_BYTES = 512;
 
 export class Route {
   pipe: Pipe;
@@ -23,12 +33,16 @@ export class Route {
   /** A firewall or driver on the way may judge a whole batch as one packet, and drop it for its size. */
   takesBatches = true;
 
+  /** What it counts as, in memory. */
+  readonly bytes: number;
+
   unansweredProbes = 0;
   probeAt = Infinity;
 
   constructor(pipe: Pipe) {
     this.pipe = pipe;
     this.mtu = pipe.mtu;
+    this.bytes = ROUTE_BYTES + 2 * (pipe.key.length + JSON.stringify(pipe.path).length);
   }
 }
 
@@ -37,6 +51,13 @@ export class Routes {
 
   /** Where packets go. If it stops working and no other does, it stays, as the best guess. */
   active: Route | undefined;
+
+  readonly #allowance: Allowance;
+  #bytes = 0;
+
+  constructor(allowance: Allowance) {
+    this.#allowance = allowance;
+  }
 
   /** The route for a pipe of the link's own, or for the pipe on which its router's packets arrive. */
   find(pipe: Pipe): Route | undefined {
@@ -62,15 +83,21 @@ export class Routes {
     const known = this.all.find((route) => route.pipe.key === pipe.key);
     if (known) return known;
 
-    if (this.all.length >= MAX_ROUTES) {
+    const route = new Route(pipe);
+
+    // One that could never fit must not push the others out.
+    if (!this.#mayHold(route.bytes + (this.active?.bytes ?? 0))) return undefined;
+
+    while (this.all.length >= MAX_ROUTES || !this.#mayHold(this.#bytes + route.bytes)) {
       const spare = this.all.filter((route) => !route.isPinned && route !== this.active);
       const evicted = spare.find((route) => !route.isWorking) ?? spare.at(0);
       if (evicted === undefined) return undefined;
       this.all.splice(this.all.indexOf(evicted), 1);
+      this.#count(-evicted.bytes);
     }
 
-    const route = new Route(pipe);
     this.all.push(route);
+    this.#count(route.bytes);
     return route;
   }
 
@@ -82,5 +109,18 @@ export class Routes {
       .filter((route) => route.isWorking)
       .sort((left, right) => left.pipe.rank - right.pipe.rank || cost(left) - cost(right))
       .at(0);
+  }
+
+  #mayHold(bytes: number): boolean {
+    const { lasting } = this.#allowance;
+    if (bytes <= FREE_BYTES || (bytes <= SERVED_BYTES && this.#allowance.isServed)) return true;
+    return this.#allowance.isTrusted && lasting.allows(bytes - FREE_BYTES - lasting.bytes);
+  }
+
+  #count(bytes: number): void {
+    const { lasting } = this.#allowance;
+
+    this.#bytes += bytes;
+    lasting.add(Math.max(0, this.#bytes - FREE_BYTES) - lasting.bytes);
   }
 }

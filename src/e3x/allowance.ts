@@ -1,0 +1,79 @@
+/** What one peer may make us hold, out of the budgets that all peers share. docs/limits.md has the sums. */
+
+import { Budget, type Holding, KIB, MIB, openAccount } from "../budget.ts";
+
+/** For a peer that is granted nothing: a dozen handshake messages that each wait for their last piece. */
+const GUEST_BYTES = 24 * KIB;
+
+/** Parsed JSON can take this many times its encoded size, as a list of empty objects does. */
+export const PARSED_BYTES_PER_BYTE = 32;
+
+/** They are apart so that those who can be anybody, such as an open router's members, cannot use up the first. */
+export class Budgets {
+  /** For peers that we dialled or that have a channel open. There are more floors than one home may have links. */
+  readonly served = new Budget({ sharedBytes: 96 * MIB, floorBytes: 256 * KIB, floors: 272 });
+
+  /** For what any linked peer can cause. There is a floor for every link. */
+  readonly linked = new Budget({ sharedBytes: 8 * MIB, floorBytes: 3 * KIB, floors: 10_240 });
+
+  /** For connections with their read buffers, by transport; and for their unsent bytes, by connection. */
+  readonly connections = new Budget({ sharedBytes: 120 * MIB });
+  readonly queues = new Budget({ sharedBytes: 16 * MIB, floorBytes: 128 * KIB, floors: 64 });
+}
+
+/** How a peer stands with us now. */
+export interface Party {
+  readonly isKept: boolean;
+  readonly isTrusted: boolean;
+}
+
+export class Allowance {
+  /** For its channels. */
+  readonly served: Holding;
+
+  /** For what soon goes again. */
+  readonly passing: Holding;
+
+  /** For what stays as long as the link, and which it can do without. */
+  readonly lasting: Holding;
+
+  /** Reliable channels, and those unreliable ones that the peer opened and a handler accepted. */
+  openChannels = 0;
+
+  readonly #party: Party;
+
+  constructor(budgets: Budgets, party: Party) {
+    this.served = openAccount(budgets.served);
+    this.passing = openAccount(budgets.linked);
+    this.lasting = openAccount(budgets.linked, 0);
+    this.#party = party;
+  }
+
+  get isTrusted(): boolean {
+    return this.#party.isTrusted;
+  }
+
+  /** We dialled it, or it uses a service. That may outlast its grant. */
+  get isServed(): boolean {
+    return this.openChannels > 0 || this.#party.isKept;
+  }
+
+  /** It is granted nothing, and has nothing open. */
+  get isGuest(): boolean {
+    return !this.isServed && !this.isTrusted;
+  }
+
+  /** Where to count what belongs to no channel. */
+  get account(): Holding {
+    return this.isServed ? this.served : this.passing;
+  }
+
+  /** Whether this many more bytes may be counted to `account`. */
+  allows(bytes: number): boolean {
+    return this.account.allows(bytes) && (this.passing.bytes + bytes <= GUEST_BYTES || !this.isGuest);
+  }
+
+  close(): void {
+    for (const account of [this.served, this.passing, this.lasting]) account.close();
+  }
+}
