@@ -5,6 +5,8 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { decodeText } from "../src/bytes.ts";
 import { GUARDS } from "../tests/guards.ts";
+import { HOST_TOOLS } from "../tests/support/device/build.ts";
+import { install } from "./install.ts";
 import { type Guard, Workbench } from "./mutants.ts";
 import { FILES_AT_A_TIME } from "./test_files.ts";
 
@@ -54,6 +56,7 @@ async function work(): Promise<void> {
   }
 }
 
+await install(guards.some(({ file }) => file.endsWith(".c")) ? HOST_TOOLS : []);
 await Promise.all(Array.from({ length: FILES_AT_A_TIME }, work));
 
 console.log(`\n${held} of ${guards.length} guards are held by tests`);

@@ -11,6 +11,168 @@ function inFile(file: string, test: string, guards: (Omit<Guard, "file" | "test"
 }
 
 export const GUARDS: Guard[] = [
+  // Handshakes and sessions.
+  ...inFile("src/e3x/replay_window.ts", "tests/e3x/replay_window_test.ts", [
+    {
+      name: "a replay window refuses a number that it has seen",
+      text: "if (this.#words[word % count] & bit) return false;",
+      replacement: "",
+    },
+    {
+      name: "a replay window refuses a number that it has passed",
+      text: " || word <= this.#highestWord - count",
+      replacement: "",
+    },
+  ]),
+
+  ...inFile("src/e3x/session.ts", "tests/e3x/unreliable_channel_test.ts", [
+    {
+      name: "a replayed channel packet is dropped",
+      text: "!this.#counters.accept(this.#cipher.counterOf(bytes, start))",
+      replacement: "false",
+      filter: "replayed channel packets",
+    },
+  ]),
+
+  ...inFile("src/e3x/challenge.ts", "tests/e3x/challenge_test.ts", [
+    {
+      name: "an answer fits only the reply that carries it",
+      text: "sha256(challenge, replierToken, replierChallenge)",
+      replacement: "sha256(challenge)",
+    },
+    {
+      name: "channel keys depend on both challenges",
+      text: "sha256(decrypt, binding)",
+      replacement: "sha256(decrypt)",
+    },
+  ]),
+
+  ...inFile("src/e3x/exchange.ts", "tests/mesh/trust_test.ts", [
+    {
+      name: "a reply must answer our challenge",
+      text: "equalBytes(answer, answerTo(this.#challenge, token, challenge))",
+      replacement: "true",
+      filter: "thief of the client's key",
+    },
+    {
+      name: "a session's keys are bound to its challenges",
+      text: "bound ?? keys",
+      replacement: "keys",
+      test: "tests/e3x/challenge_test.ts",
+      filter: "ephemeral keys alone",
+    },
+  ]),
+
+  ...inFile("src/e3x/cs3a.ts", "tests/e3x/cs3a_test.ts", [
+    {
+      name: "a 3a message's MAC is verified",
+      text: "equalBytes(this.#authenticate(body.subarray(0, -TAG_BYTES)), body.subarray(-TAG_BYTES))",
+      replacement: "true",
+      filter: "any changed bit",
+    },
+  ]),
+
+  ...inFile("src/e3x/offline_message.ts", "tests/e3x/offline_message_test.ts", [
+    {
+      name: "an offline message's sender is verified",
+      text: "?.verify(message!)",
+      replacement: "",
+      filter: "claims another sender",
+    },
+  ]),
+
+  ...inFile("src/mesh/doorman.ts", "tests/mesh/trust_test.ts", [
+    {
+      name: "a peer that has answered a challenge must always answer",
+      text: 'return "no_challenge";',
+      replacement: "{}",
+      filter: "thief of the server's key",
+    },
+    {
+      name: "a stranger gets no reply",
+      text: 'return "stranger";',
+      replacement: "{}",
+      filter: "a stranger with the keys",
+    },
+  ]),
+
+  // Tokens.
+  ...inFile("runtime/token_keys.ts", "tests/runtime/token_signature_test.ts", [
+    {
+      name: "a token's signature is verified",
+      text: "crypto.verify(algorithm.hash, signed, { ...algorithm.options, key }, signature)",
+      replacement: "true",
+    },
+    { name: "a token's algorithm must fit the kind of key", text: "kind !== algorithm.keyKind", replacement: "false" },
+    {
+      name: "a token's algorithm must be the one that its key names",
+      text: "pinned !== header.alg",
+      replacement: "false",
+    },
+  ]),
+
+  ...inFile("src/mesh/token_rule.ts", "tests/mesh/token_rule_test.ts", [
+    {
+      name: "a token needs a signer",
+      text: 'if (signer === undefined) return "token_signature";',
+      replacement: "",
+      filter: "unsigned, altered",
+    },
+    { name: "an expired token is refused", text: "now >= exp * 1000", replacement: "false", filter: "each checked" },
+    { name: "a token needs our audience", text: 'return "token_audience";', replacement: "{}", filter: "each checked" },
+    { name: "a token needs our issuer", text: 'return "token_issuer";', replacement: "{}", filter: "each checked" },
+    {
+      name: "a token for a hashname admits no other",
+      text: "bound === holder",
+      replacement: "true",
+      filter: "each checked",
+    },
+    {
+      name: "a subject that is nearly a hashname is refused",
+      text: "!isNearlyHashname(subject)",
+      replacement: "true",
+      filter: "nearly a hashname",
+    },
+    {
+      name: "a token must meet the rule on claims",
+      text: 'return "token_claim";',
+      replacement: "{}",
+      filter: "a rule needs every name",
+    },
+    {
+      name: "an issuer that serves the public needs a rule",
+      text: 'return "token_public_issuer";',
+      replacement: "",
+      filter: "every customer",
+    },
+    {
+      name: "a token cannot widen what is offered",
+      text: "offered.includes(name)",
+      replacement: "true",
+      filter: "never widen",
+    },
+  ]),
+
+  // Routers.
+  ...inFile("channels/peer/forwarder.ts", "tests/channels/peer/router_test.ts", [
+    {
+      name: "a bridge carries only its own sender's packets",
+      text: 'return "bridge_wrong_source";',
+      replacement: "{}",
+      filter: "a bridge carries only",
+    },
+  ]),
+
+  // Services.
+  ...inFile("channels/service_table.ts", "tests/channels/thtp/thtp_test.ts", [
+    {
+      name: "a peer reaches only the services that it is granted",
+      text: "link.mayUse(name)",
+      replacement: "true",
+      filter: "only granted services",
+    },
+  ]),
+
   // Exits.
   ...inFile("channels/sock/exit.ts", "tests/channels/sock/exit_test.ts", [
     {
@@ -25,6 +187,10 @@ export const GUARDS: Guard[] = [
       text: ' || scope === "unusable"',
       replacement: "",
     },
+  ]),
+
+  ...inFile("runtime/services/exit.ts", "tests/runtime/services/exit_test.ts", [
+    { name: "an exit dials only within its ranges", text: "range.includes(ip)", replacement: "true" },
   ]),
 
   // Pairing.
@@ -268,6 +434,37 @@ export const GUARDS: Guard[] = [
       text: "[senderKey, encodeHex",
       replacement: "[encodeHex",
       filter: "its sender only",
+    },
+  ]),
+
+  // The device library.
+  ...inFile("firmware-bridge/device/src/hm_handshake.c", "tests/firmware-bridge/device/trust_test.ts", [
+    {
+      name: "a board checks its invite's secret",
+      text: "hm_equal(secret, device->invite, sizeof secret)",
+      replacement: "device != NULL",
+      filter: "a wrong invite",
+    },
+    {
+      name: "a board verifies a handshake's sender",
+      text: " && hm_equal(tag, message + length - sizeof tag, sizeof tag)",
+      replacement: "",
+      filter: "without holding its secret",
+    },
+  ]),
+
+  ...inFile("firmware-bridge/device/src/hm_session.c", "tests/firmware-bridge/device/trust_test.ts", [
+    {
+      name: "a board serves only its one owner",
+      text: "if (!hm_equal(device->owner, session->home, 32)) return false;",
+      replacement: "",
+      test: "tests/firmware-bridge/device/ownership_test.ts",
+    },
+    {
+      name: "a board drops a replayed packet",
+      text: "if (hm_window_has(&session->nonces, counter)) return false;",
+      replacement: "",
+      filter: "a replayed channel packet",
     },
   ]),
 ];
