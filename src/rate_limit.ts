@@ -15,11 +15,16 @@ export class TokenBucket {
     this.#tokens = burst;
   }
 
-  /** Takes the units if they are all there. `now` is in milliseconds. */
-  take(now: number, units = 1): boolean {
+  /** The units that are there, or the debt as a negative number. */
+  balance(now: number): number {
     this.#tokens = Math.min(this.#burst, this.#tokens + (now - this.#updatedAt) * this.#perMs);
     this.#updatedAt = now;
-    if (this.#tokens < units) return false;
+    return this.#tokens;
+  }
+
+  /** Takes the units if they are all there. `now` is in milliseconds. */
+  take(now: number, units = 1): boolean {
+    if (this.balance(now) < units) return false;
 
     this.#tokens -= units;
     return true;

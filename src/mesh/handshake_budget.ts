@@ -13,11 +13,14 @@ const CLEAN_RESERVE_MS = { perSecond: 50, burst: 50 };
 const SUSPECT_RESERVE_MS = { perSecond: 10, burst: 10 };
 const SUSPECT_SOURCE_MS = { perSecond: 25, burst: 50 };
 
-/** A record is bad at this many wasted handshakes. One is forgiven in each interval. */
+/** A record is bad at this many wasted handshakes. */
 const MAX_STRIKES = 3;
-const STRIKE_LIFE_MS = 10_000;
 
-const MAX_RECORDS = 16_384;
+/** An address may pass to somebody else. A real peer takes a new key when it dials afresh, and a recording never can. */
+const PLACE_STRIKE_MS = 10_000;
+const KEY_STRIKE_MS = 3_600_000;
+
+const MAX_RECORDS = 4096;
 const MAX_SUSPECT_SOURCES = 4096;
 
 /** What is known of a message before any key agreement. */
@@ -43,13 +46,14 @@ export class HandshakeBudget {
   readonly #common = bucketOf(COMMON_MS);
   readonly #reserves = new Map<string, TokenBucket>();
   readonly #suspectSources = new BoundedMap<string, TokenBucket>(MAX_SUSPECT_SOURCES);
-
-  /** When each record will be free of strikes. */
-  readonly #records = new BoundedMap<string, number>(MAX_RECORDS);
+  readonly #marked = newRecords();
+  readonly #unmarked = newRecords();
 
   /** Returns who pays for this message if it leads nowhere, or undefined if it must not be read. */
   admit(traits: Traits, now: number): Payers | undefined {
-    const [isBadSource, isBadPipe, isBadKey] = recordsOf(traits).map((record) => this.#isBad(record, now));
+    const [isBadSource, isBadPipe, isBadKey] = this.#recordsOf(traits).map(([strikes, name]) =>
+      strikes.isBad(name, now)
+    );
     const isFamiliar = traits.isFamiliar && !isBadPipe;
     const isClean = isFamiliar || !(isBadSource || isBadPipe || isBadKey);
 
@@ -57,41 +61,65 @@ export class HandshakeBudget {
     const kind = isFamiliar ? "familiar" : `${traits.isMarked} ${place} ${isBadKey}`;
 
     const reserve = bucketIn(this.#reserves, kind, isClean ? CLEAN_RESERVE_MS : SUSPECT_RESERVE_MS);
-    const shared = [this.#common, reserve].find((bucket) => bucket.take(now, 0));
+    const shared = [this.#common, reserve].find((bucket) => bucket.balance(now) >= 0);
     if (shared === undefined) return undefined;
     if (isFamiliar || !isBadSource) return [shared];
 
     const own = bucketIn(this.#suspectSources, `${kind} ${traits.source}`, SUSPECT_SOURCE_MS);
-    return own.take(now, 0) ? [shared, own] : undefined;
+    return own.balance(now) >= 0 ? [shared, own] : undefined;
   }
 
   /** Notes a handshake that has led nowhere so far. */
   strike(traits: Traits, now: number): void {
-    for (const record of recordsOf(traits)) {
-      const freeAt = Math.max(this.#records.get(record) ?? now, now) + STRIKE_LIFE_MS;
-      this.#records.set(record, Math.min(freeAt, now + MAX_STRIKES * STRIKE_LIFE_MS));
-    }
+    for (const [strikes, name] of this.#recordsOf(traits)) strikes.add(name, now);
   }
 
   /** Takes back a strike, because its handshake has proved good. */
   pardon(traits: Traits, now: number): void {
-    for (const record of recordsOf(traits)) {
-      const freeAt = (this.#records.get(record) ?? now) - STRIKE_LIFE_MS;
-
-      if (freeAt > now) this.#records.set(record, freeAt);
-      else this.#records.delete(record);
-    }
+    for (const [strikes, name] of this.#recordsOf(traits)) strikes.remove(name, now);
   }
 
-  #isBad(record: string, now: number): boolean {
-    return (this.#records.get(record) ?? now) > now + (MAX_STRIKES - 1) * STRIKE_LIFE_MS;
+  /** Anybody can make junk without the mark, so that is never held against messages with it. */
+  #recordsOf({ source, pipeKey, ephemeral, isMarked }: Traits): [Strikes, string][] {
+    const { sources, pipes, keys } = isMarked ? this.#marked : this.#unmarked;
+    return [[sources, source], [pipes, pipeKey], [keys, ephemeral]];
   }
 }
 
-/** Anybody can make junk without the mark, so that is never held against messages with it. */
-function recordsOf({ source, pipeKey, ephemeral, isMarked }: Traits): string[] {
-  const mark = isMarked ? "+" : "-";
-  return [`${mark}source ${source}`, `${mark}pipe ${pipeKey}`, `${mark}key ${ephemeral}`];
+/** Counts the recent strikes against each name. One is forgiven in each `lifeMs`. */
+class Strikes {
+  readonly #lifeMs: number;
+
+  /** When each name will be free of strikes. */
+  readonly #freeAt = new BoundedMap<string, number>(MAX_RECORDS);
+
+  constructor(lifeMs: number) {
+    this.#lifeMs = lifeMs;
+  }
+
+  isBad(name: string, now: number): boolean {
+    return (this.#freeAt.get(name) ?? now) > now + (MAX_STRIKES - 1) * this.#lifeMs;
+  }
+
+  add(name: string, now: number): void {
+    const freeAt = Math.max(this.#freeAt.get(name) ?? now, now) + this.#lifeMs;
+    this.#freeAt.set(name, Math.min(freeAt, now + MAX_STRIKES * this.#lifeMs));
+  }
+
+  remove(name: string, now: number): void {
+    const freeAt = (this.#freeAt.get(name) ?? now) - this.#lifeMs;
+
+    if (freeAt > now) this.#freeAt.set(name, freeAt);
+    else this.#freeAt.delete(name);
+  }
+}
+
+function newRecords(): Record<"sources" | "pipes" | "keys", Strikes> {
+  return {
+    sources: new Strikes(PLACE_STRIKE_MS),
+    pipes: new Strikes(PLACE_STRIKE_MS),
+    keys: new Strikes(KEY_STRIKE_MS),
+  };
 }
 
 function bucketOf({ perSecond, burst }: typeof COMMON_MS): TokenBucket {

@@ -15,10 +15,12 @@ const BODY_START = 3;
 /** A wasted handshake may draw a reply, so it counts as at least this much work, however fast the machine is. */
 const MIN_WASTE_MS = 0.25;
 
-/** Once a message has been read, this many more of its attempt are, unless they have taken too long. */
-const MAX_ATTEMPT_MESSAGES = 128;
-const MAX_ATTEMPT_MS = 50;
+/** Once a message has been read, so is the rest of its attempt, until those who pay for it are this deep in debt. */
+const OVERDRAFT_MS = 50;
 const MAX_ATTEMPTS = 1024;
+
+/** One RSA message can take more than the overdraft, so an ordinary handshake is always read to its end. */
+const GRACE = { messages: 3, ms: 1000 };
 
 /** An admitted peer can make any number of good handshakes. Past this, one home's count as leading nowhere. */
 const GOOD_HANDSHAKES_PER_HOME = { perSecond: 20, burst: 300, sources: 4096 };
@@ -35,6 +37,7 @@ type Judge = (group: HandshakeGroup, pipe: Pipe) => string | undefined;
 /** The messages that come on one pipe under one ephemeral key: a handshake and its resends. */
 interface Attempt {
   readonly payers: Payers;
+  readonly startedAt: number;
   messages: number;
 
   /** Charged so far, and given back if the handshake proves good. */
@@ -76,7 +79,7 @@ export class HandshakeGate {
 
     const startedAt = clock.now();
     const key = `${pipe.key} ${identity.cipherSetId} ${traits.ephemeral}`;
-    const attempt = this.#attempts.get(key) ?? this.#begin(traits, startedAt);
+    const attempt = this.#resume(key, startedAt) ?? this.#begin(traits, startedAt);
     if (attempt === undefined) return "handshake_flood";
 
     const group = this.#inbox.take(identity, body, { source: traits.source, attempt: key });
@@ -86,10 +89,8 @@ export class HandshakeGate {
     if (isGood) this.#refund(attempt, traits);
     else this.#charge(attempt, traits, clock.now() - startedAt);
 
-    const mayGoOn = group === undefined || (attempt.wasGood && drop === undefined);
-    const isWithinLimits = ++attempt.messages < MAX_ATTEMPT_MESSAGES && attempt.chargedMs < MAX_ATTEMPT_MS;
-
-    if (mayGoOn && isWithinLimits) this.#attempts.set(key, attempt);
+    attempt.messages++;
+    if (drop === undefined && (group === undefined || attempt.wasGood)) this.#attempts.set(key, attempt);
     else this.#attempts.delete(key);
 
     return drop;
@@ -105,9 +106,17 @@ export class HandshakeGate {
     this.#inbox.close();
   }
 
+  #resume(key: string, now: number): Attempt | undefined {
+    const attempt = this.#attempts.get(key);
+    if (attempt === undefined) return undefined;
+
+    const hasGrace = attempt.messages < GRACE.messages && now < attempt.startedAt + GRACE.ms;
+    return hasGrace || attempt.payers.every((payer) => payer.balance(now) > -OVERDRAFT_MS) ? attempt : undefined;
+  }
+
   #begin(traits: Traits, now: number): Attempt | undefined {
     const payers = this.#budget.admit(traits, now);
-    return payers && { payers, messages: 0, chargedMs: 0, hasStrike: false, wasGood: false };
+    return payers && { payers, startedAt: now, messages: 0, chargedMs: 0, hasStrike: false, wasGood: false };
   }
 
   #isNews({ link, companions }: HandshakeGroup, { ephemeral }: Traits, now: number): boolean {

@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { equalBytes } from "../../src/bytes.ts";
 import { MAX_CREDENTIAL_BYTES } from "../../src/e3x/handshake.ts";
 import { targetOfUri } from "../../src/mesh/mesh.ts";
+import { decloakInPlace } from "../../src/wire/cloak.ts";
+import { decodePacket } from "../../src/wire/lob.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { RouterWorld } from "../support/router_world.ts";
 import { ToxMeshWorld } from "../support/tox_mesh_world.ts";
@@ -91,5 +93,26 @@ Deno.test("a large credential crosses the Tox onion, with loss", () => {
     const link = dialWithToken(client, server, MAX_CREDENTIAL_BYTES, server.tox.paths());
     link.openReliable({ type: "echo" }, { isRepeatable: true });
     world.network.clock.runUntil(() => link.state === "up", 25_000);
+  }
+});
+
+Deno.test("a peer that joins no pieces gets whole what fitted before, and is not kept waiting for the rest", () => {
+  for (const [size, listed] of [[1300, ["uri", "jwt"]], [1301, ["uri"]]] as const) {
+    const world = new World();
+    const [server, client] = [world.peer(), world.peer()];
+    const { cipher } = server.mesh.identities.get("3a");
+    const heads = [];
+
+    world.filter = ({ bytes }) => {
+      const start = decloakInPlace(world.nacl, bytes, 0, bytes.length);
+      heads.push(decodePacket(cipher.openMessage(bytes.subarray(start + 3)).inner).json);
+      return false;
+    };
+
+    dialWithToken(client, server, size);
+    world.clock.advance(10);
+
+    assert.deepEqual(heads.map(({ type }) => type).filter((type) => type !== "piece"), [...listed, "link"]);
+    assert.deepEqual(heads.at(-1).with, listed);
   }
 });
