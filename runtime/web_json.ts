@@ -91,12 +91,18 @@ async function readBody(response: Response): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let length = 0;
 
-  for await (const chunk of response.body ?? []) {
-    length += chunk.length;
-    if (length > MAX_DOCUMENT_BYTES) throw new Error(`it is larger than ${MAX_DOCUMENT_BYTES} bytes`);
-    chunks.push(chunk);
+  try {
+    for await (const chunk of response.body ?? []) {
+      length += chunk.length;
+      if (length > MAX_DOCUMENT_BYTES) break;
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    // Simple servers end a body by closing, without TLS's farewell. A JSON object shows by itself that it is whole.
+    if (!isJson(parse(concatBytes(...chunks)))) throw error;
   }
 
+  if (length > MAX_DOCUMENT_BYTES) throw new Error(`it is larger than ${MAX_DOCUMENT_BYTES} bytes`);
   return concatBytes(...chunks);
 }
 

@@ -1,7 +1,7 @@
 /** Admission by a signed token in a `jwt` handshake ("Identity (JWT)"), so that a fleet need not invite each member. */
 
 import type { Clock } from "../clock.ts";
-import type { Credential } from "../e3x/handshake.ts";
+import { type Credential, MAX_CREDENTIAL_BYTES } from "../e3x/handshake.ts";
 import { readHashname } from "../wire/hashname.ts";
 import { decodeJws, type Jws, jwsToLob } from "../wire/jose.ts";
 import type { Json } from "../wire/lob.ts";
@@ -14,9 +14,6 @@ import { ALL_SERVICES } from "./trust.ts";
 
 /** An issuer whose clock runs a little ahead makes tokens that are not yet valid here. */
 const NOT_BEFORE_LEEWAY_MS = 60_000;
-
-/** With the rest of a 3a handshake message and its cloak, this fills an Ethernet frame. */
-const MAX_TOKEN_BYTES = 1300;
 
 /** A later time cannot be written as a date. */
 const LAST_DATE_MS = 8.64e15;
@@ -52,8 +49,10 @@ export interface TokenPolicy {
 /** The handshake message that shows a token, given in compact serialization. */
 export function tokenCredential(token: string): Credential {
   const body = jwsToLob(cleanPasted(token));
-  if (body.length > MAX_TOKEN_BYTES) {
-    throw new RangeError(`Cannot send the token: it packs to ${body.length} bytes, at most ${MAX_TOKEN_BYTES} fit`);
+  if (body.length > MAX_CREDENTIAL_BYTES) {
+    throw new RangeError(
+      `Cannot send the token: it packs to ${body.length} bytes, at most ${MAX_CREDENTIAL_BYTES} fit`,
+    );
   }
 
   return { head: { type: "jwt" }, body };
