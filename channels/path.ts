@@ -4,7 +4,6 @@
  * came by, since the answer has to prove that one pipe.
  */
 
-import { hostOf, type Scope, scopeOf } from "../src/address.ts";
 import type { Open } from "../src/e3x/channel.ts";
 import { Frame } from "../src/e3x/payload.ts";
 import type { UnreliableChannel } from "../src/e3x/unreliable_channel.ts";
@@ -16,6 +15,7 @@ import type { Pipe } from "../src/mesh/transport.ts";
 import { TokenBucket } from "../src/rate_limit.ts";
 import type { Json } from "../src/wire/lob.ts";
 import { addressOf, addressPath, isPath, type Path, readPaths } from "../src/wire/path.ts";
+import { machineProofFor, mayBeOurAddress, usablePaths } from "./listed_paths.ts";
 
 const PROBE_TIMEOUT_MS = 15_000;
 
@@ -55,7 +55,9 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
   const sentAt = clock.now();
 
   // telehash-js does not answer an open without a list.
-  const head = { type: "path", paths: probe.paths?.map(withoutTicket) ?? (link.session!.isStock ? [] : undefined) };
+  const { isStock } = link.session!;
+  const paths = probe.paths?.map(withoutTicket) ?? (isStock ? [] : undefined);
+  const head = { type: "path", paths, machine: paths?.length && !isStock ? machineProofFor(link) : undefined };
 
   const channel = link.carrier.via(pipe, () => {
     const body = size === undefined ? undefined : paddingFor(link, head);
@@ -68,7 +70,10 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
 
     const seenAs = isPath(path) ? addressOf(path, "udp") : undefined;
     channel.close();
-    onAnswer(clock.now() - sentAt, seenAs && addressPath("udp", seenAs));
+    onAnswer(
+      clock.now() - sentAt,
+      seenAs && mayBeOurAddress(link, seenAs, pipe) ? addressPath("udp", seenAs) : undefined,
+    );
   };
 
   return channel;
@@ -84,8 +89,8 @@ function answer(link: Link, channel: UnreliableChannel, { head }: Open): void {
   const arrival = link.arrivalPipe!;
   const pipes = new Set([arrival]);
 
-  for (const path of readPaths(head.paths)) {
-    const route = isPlausible(path, arrival) && mayContactMore(link) ? link.addPath(path) : undefined;
+  for (const path of usablePaths(link, readPaths(head.paths), head.machine)) {
+    const route = mayContactMore(link) ? link.addPath(path) : undefined;
     if (route && link.session!.isStock && route.pipe.rank <= arrival.rank) pipes.add(route.pipe);
   }
 
@@ -95,21 +100,6 @@ function answer(link: Link, channel: UnreliableChannel, { head }: Open): void {
 /** A router's URI is long, and of use only in an invite. */
 function withoutTicket(path: Path): Path {
   return path.type === "peer" ? { type: "peer", hn: path.hn } : path;
-}
-
-/** A peer elsewhere must not be able to make us send to our own loopback, or to a cloud's metadata service. */
-function isPlausible(path: Path, arrival: Pipe): boolean {
-  const peerScopes = scopesOf((arrival.carrier ?? arrival).path);
-  return scopesOf(path).every((scope) =>
-    (scope !== "loopback" && scope !== "link-local") || peerScopes.includes(scope)
-  );
-}
-
-/** Of every host that the path names, since each transport reads only its own members. */
-function scopesOf({ ip, url }: Path): Scope[] {
-  const parsed = typeof url === "string" && URL.parse(url);
-  const hosts = [ip, parsed && hostOf(parsed)].filter((host) => typeof host === "string");
-  return hosts.map((host) => host === "localhost" ? "loopback" : scopeOf(host));
 }
 
 function mayContactMore(link: Link): boolean {

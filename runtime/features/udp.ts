@@ -1,5 +1,7 @@
+import { placeOnMachine } from "../../channels/listed_paths.ts";
 import { UdpTransport } from "../../transports/udp.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";
+import { machineSecret } from "../sockets/machine_secret.ts";
 
 export function install(endpoint: SystemEndpoint): void {
   const { mesh, network, options } = endpoint;
@@ -9,4 +11,7 @@ export function install(endpoint: SystemEndpoint): void {
 
   endpoint.udp = new UdpTransport(network, endpoint.listenAt("udp", (address) => network.bind(address, bindOptions)));
   mesh.addTransport(endpoint.udp);
+
+  const bound = endpoint.udp.sockets.map(({ local }) => local);
+  placeOnMachine(mesh, { addresses: () => network.addresses(), bound, secret: machineSecret() });
 }

@@ -34,7 +34,7 @@ export function dialUrl(url: URL, caCerts?: string[]): ByteSocket {
   });
 }
 
-/** A remote peer may not list our loopback among its paths, so it must not get there by a name of its own either. */
+/** Whoever answers for a name in an invite must not be able to turn it to our loopback later. */
 function requireHonestName(hostname: string, ip: string): void {
   if (hostname === "localhost" || canonicalIp(hostname) !== undefined) return;
 

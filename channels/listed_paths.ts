@@ -1,0 +1,98 @@
+/**
+ * Which addresses that a peer names may be believed. A peer must not be able to aim us at this machine's own ports, at
+ * a cloud's metadata service, or at a web server. Where its packets come from proves nothing: behind a proxy, a relay
+ * or a router on this machine, every peer comes from loopback.
+ */
+
+import { type Address, scopeOf } from "../src/address.ts";
+import { encodeText, equalBytes } from "../src/bytes.ts";
+import { sha256 } from "../src/crypto/hash.ts";
+import type { Link } from "../src/mesh/link.ts";
+import type { Mesh } from "../src/mesh/mesh.ts";
+import type { Pipe } from "../src/mesh/transport.ts";
+import { encodeBase32, readBase32 } from "../src/wire/base32.ts";
+import { addressOf, type Path } from "../src/wire/path.ts";
+
+const PROOF_BYTES = 16;
+
+/** These name a key, which only a router or a Tox network that we already use can turn into a way. */
+const TYPES_WITHOUT_ADDRESS = ["peer", "tox"];
+
+/** What a mesh knows of the machine that it runs on. */
+export interface Machine {
+  /** Its IP addresses, now. */
+  addresses(): string[];
+
+  /** Where the mesh's UDP sockets are bound. */
+  readonly bound: readonly Address[];
+
+  /** Known to the processes that share this loopback, and to no others. Not every system has such a thing. */
+  readonly secret?: string;
+}
+
+const machines = new WeakMap<Mesh, Machine>();
+
+export function placeOnMachine(mesh: Mesh, machine: Machine): void {
+  machines.set(mesh, machine);
+}
+
+/** Shows the peer that we are on its machine, if we are. It tells any other peer nothing. */
+export function machineProofFor({ mesh, name }: Link): string | undefined {
+  const proof = machineProof(mesh, { from: mesh.name, to: name });
+  return proof && encodeBase32(proof);
+}
+
+/** Those of a peer's listed paths that may be tried. `proof` is what the peer sent as its `machineProofFor`. */
+export function usablePaths(link: Link, paths: Path[], proof: unknown): Path[] {
+  if (paths.length === 0) return paths;
+
+  const machine = machines.get(link.mesh);
+  const ownIps = machine?.addresses() ?? [];
+  const isNeighbour = isOnOurMachine(link, proof);
+
+  return paths.filter((path) => {
+    const address = addressOf(path, "udp") ?? addressOf(path, "tcp");
+    if (address === undefined) return TYPES_WITHOUT_ADDRESS.includes(path.type) || isGivenUrl(link, path);
+
+    const scope = scopeOf(address.ip);
+    if (scope === "unusable") return false;
+    if (scope === "loopback") return isNeighbour;
+
+    // Where nothing can be proved, two processes on one machine have only this way to meet.
+    if (ownIps.includes(address.ip)) return isNeighbour || (!machine?.secret && path.type.startsWith("udp"));
+
+    return scope !== "link-local" || address.ip === link.arrivalPipe?.path.ip;
+  });
+}
+
+/** Whether we may pass on that the peer on this pipe sees us there. It goes into invites, and out with our proof. */
+export function mayBeOurAddress({ mesh }: Link, { ip, port }: Address, pipe: Pipe): boolean {
+  const machine = machines.get(mesh);
+  const scope = scopeOf(ip);
+  const isNear = scope === "loopback" || scope === "link-local";
+
+  if (scope === "unusable") return false;
+  if (isNear && scopeOf(String(pipe.path.ip)) !== scope) return false;
+  if (!isNear && !machine?.addresses().includes(ip)) return true;
+
+  // No NAT lies between, so it can only be one of our own sockets.
+  const bound = machine?.bound ?? [];
+  return bound.some((local) => local.port === port && (local.ip === ip || scopeOf(local.ip) === "unusable"));
+}
+
+/** A list never adds a URL, but it is a reason to try again one that the user gave. */
+function isGivenUrl({ routes }: Link, { type, url }: Path): boolean {
+  return typeof url === "string" && routes.all.some(({ pipe }) => pipe.path.type === type && pipe.path.url === url);
+}
+
+function isOnOurMachine({ mesh, name }: Link, proof: unknown): boolean {
+  const given = readBase32(proof, PROOF_BYTES);
+  const expected = machineProof(mesh, { from: name, to: mesh.name });
+  return given !== undefined && expected !== undefined && equalBytes(given, expected);
+}
+
+/** It names both ends in their order, so it can be neither sent back nor shown to another. */
+function machineProof(mesh: Mesh, { from, to }: { from: string; to: string }): Uint8Array | undefined {
+  const secret = machines.get(mesh)?.secret;
+  return secret ? sha256(encodeText(`hashmesh machine ${secret} ${from} ${to}`)).subarray(0, PROOF_BYTES) : undefined;
+}
