@@ -11,9 +11,7 @@ import { MeshError } from "../../src/errors.ts";
 import { quote } from "../quote.ts";
 import { failureNotes } from "./failures.ts";
 import type { Service } from "./kinds.ts";
-
-/** A server believes these when they come from a proxy on its own machine, so a peer must not be able to set them. */
-const PROXY_HEADER = /^(forwarded|x[-_](forwarded[-_].*|real[-_]ip|original[-_]url|rewrite[-_]url|hashname))$/;
+import { isProxyHeader } from "./proxy_headers.ts";
 
 export function parseService(text: string, givenName: string | undefined): Service {
   const url = URL.parse(text);
@@ -59,7 +57,7 @@ function forward(
   { server, hashname, signal }: { server: URL; hashname: string; signal: AbortSignal },
 ): Promise<Response> {
   const { pathname, search } = new URL(request.url);
-  const headers = Object.fromEntries([...request.headers].filter(([name]) => !PROXY_HEADER.test(name)));
+  const headers = Object.fromEntries([...request.headers].filter(([name]) => !isProxyHeader(name)));
 
   // Left to itself, node:http sends the content of some methods with no framing at all.
   if (request.body && !request.headers.has("content-length")) headers["transfer-encoding"] = "chunked";
