@@ -7,6 +7,9 @@ import { isJson, type Json } from "../../src/wire/lob.ts";
 /** For a peer that leaves the port to us, this many of a range are tried. */
 const MAX_TRIED_PORTS = 64;
 
+/** The reason with which a peer gives its port up for good. */
+export const BIND_STOPPED = "the forward was stopped";
+
 /** Ports of one address on which peers may listen. From 0 to 0 stands for whichever the system picks. */
 export interface PortRange {
   readonly ip: string;

@@ -1,6 +1,6 @@
 /** A port on the peer whose traffic comes to a port here: the asking side of `sock` bind and accept. */
 
-import { bindHead, type BindRequest } from "../../channels/sock/bind.ts";
+import { BIND_STOPPED, bindHead, type BindRequest } from "../../channels/sock/bind.ts";
 import type { Acceptor } from "../../channels/sock/services.ts";
 import { bindDatagrams, type BindListener } from "../../channels/sock/udp_bind.ts";
 import { type Address, formatAddress } from "../../src/address.ts";
@@ -84,7 +84,7 @@ export function forwardReverse(
     close() {
       isClosed = true;
       rebinder.stop();
-      channel?.fail("the forward was stopped");
+      channel?.fail(BIND_STOPPED);
     },
   };
 }

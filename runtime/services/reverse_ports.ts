@@ -1,12 +1,13 @@
 /** Ports of this machine on which peers may listen, for their `forward --reverse`. */
 
-import { allowedAddresses, type PortRange } from "../../channels/sock/bind.ts";
+import { allowedAddresses, BIND_STOPPED, type PortRange } from "../../channels/sock/bind.ts";
 import { REVERSE_SERVICE } from "../../channels/sock/services.ts";
 import { serveBoundSocket } from "../../channels/sock/udp_bind.ts";
 import { type Address, canonicalIp, formatAddress } from "../../src/address.ts";
 import { NO_BYTES } from "../../src/bytes.ts";
 import { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
+import type { MeshError } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import { codeOf } from "../files/file_error.ts";
 import { parseHostPort } from "../host_port.ts";
@@ -17,10 +18,13 @@ import { quote } from "../quote.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
 import type { Service } from "./kinds.ts";
+import { type Claim, type Port, PortClaims } from "./port_claims.ts";
 
 /** Past these, a bind is refused, and a new connection to a bound port is reset. */
 const MAX_BINDS_PER_LINK = 64;
 const MAX_CONNECTIONS_PER_BIND = 1024;
+
+const BIND_ENDED = "the bind has ended";
 
 type BindChannel = ReliableChannel | UnreliableChannel;
 
@@ -58,6 +62,7 @@ export function reverseService(ranges: PortRange[]): Service {
     offer(endpoint) {
       const binds = new Map<BindChannel, Link>();
       const note = sparingNotes(endpoint);
+      const claims = claimsOf(endpoint);
 
       const withdraw = endpoint.services.binds.offer(REVERSE_SERVICE, async (channel, link, { head }) => {
         const addresses = allowedAddresses(head, ranges);
@@ -66,11 +71,19 @@ export function reverseService(ranges: PortRange[]): Service {
         if (addresses.length === 0) return channel.fail(`you may listen only on ${target}`);
         if (held >= MAX_BINDS_PER_LINK) return channel.fail(`you may listen on ${MAX_BINDS_PER_LINK} ports at most`);
 
+        const protocol: Port["protocol"] = channel instanceof ReliableChannel ? "tcp" : "udp";
+        const available = claims.available(link.hashname, addresses.map((address) => ({ ...address, protocol })));
+        if (available.length === 0) return channel.fail("the port is in use: it is kept for a peer that is away");
+
         let bound: Bound | undefined = undefined;
+        let claim: Claim | undefined = undefined;
         binds.set(channel, link);
-        channel.onClose = () => {
+        channel.onClose = (error) => {
           binds.delete(channel);
           bound?.close();
+
+          if (claim && isGivenUp(error)) claims.release(claim);
+          else if (claim) claims.keep(claim);
         };
 
         // A reliable channel is accepted once there is a port. An unreliable one cannot wait.
@@ -78,23 +91,40 @@ export function reverseService(ranges: PortRange[]): Service {
 
         bound = await bindFirstFree(
           channel,
-          addresses,
+          available.map(({ ip, port }) => ({ ip, port })),
           (address) =>
             channel instanceof ReliableChannel
               ? listenTcp(channel, link, address)
               : listenUdp(channel, endpoint, address),
         );
 
-        if (!binds.has(channel)) bound?.close();
-        else note(`${nameOf(link)} listens on ${formatAddress(bound!.local)}.`);
+        if (!binds.has(channel)) return bound?.close();
+
+        claim = claims.claim(link.hashname, { ...bound!.local, protocol });
+        note(`${nameOf(link)} listens on ${formatAddress(bound!.local)}.`);
       });
 
       return () => {
         withdraw();
+        claims.close();
         for (const channel of binds.keys()) channel.fail("ports are no longer shared");
       };
     },
   };
+}
+
+function claimsOf({ environment, home, mesh, slot }: SystemEndpoint): PortClaims {
+  return new PortClaims({
+    clock: environment.clock,
+    home,
+    file: `${slot.name}.ports`,
+    revokedAt: (hashname) => mesh.admission.recordOf(hashname)?.revokedAt ?? 0,
+  });
+}
+
+/** Only the peer's own word frees its port at once. After any other end, it will be back. */
+function isGivenUp(error: MeshError | undefined): boolean {
+  return error === undefined || [BIND_STOPPED, BIND_ENDED].includes(error.message);
 }
 
 /** Fails the channel if none can be had. */
@@ -129,7 +159,7 @@ async function listenTcp(channel: ReliableChannel, link: Link, { ip, port }: Add
   });
 
   // The peer has nothing to send here but its end.
-  channel.onReadable = () => channel.fail("the bind has ended");
+  channel.onReadable = () => channel.fail(BIND_ENDED);
   channel.accept();
   channel.writeMessage(NO_BYTES, { dst: listener.local });
 
@@ -138,7 +168,7 @@ async function listenTcp(channel: ReliableChannel, link: Link, { ip, port }: Add
 
     close() {
       listener.close();
-      connections.failAll("the bind has ended");
+      connections.failAll(BIND_ENDED);
     },
   };
 }
