@@ -4,6 +4,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import type { Clock } from "../src/clock.ts";
 import { messageOf } from "../src/errors.ts";
 import type { ByteSocket } from "../src/network.ts";
+import { warnIfReadable } from "./files/exposure.ts";
 import { readPem } from "./files/pem.ts";
 import type { Log } from "./log.ts";
 import { tlsAcceptor } from "./sockets/tls.ts";
@@ -25,6 +26,7 @@ export class Certificate {
     this.#log = log;
     this.#loaded = load(files);
     this.#readAt = clock.now();
+    warnIfReadable(files.key, log);
   }
 
   /** What others must dial for the certificate to hold: those of these addresses that it lists, or else its name. */
@@ -47,6 +49,7 @@ export class Certificate {
 
     try {
       this.#loaded = load(this.#files);
+      warnIfReadable(this.#files.key, this.#log);
     } catch (error) {
       this.#log.note(`${messageOf(error)}. The certificate that was read before stays in use.`);
     }

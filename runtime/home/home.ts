@@ -3,6 +3,7 @@
 import { join } from "node:path";
 import { messageOf } from "../../src/errors.ts";
 import { writeAtomically } from "../files/atomic_write.ts";
+import { warnIfOpen } from "../files/exposure.ts";
 import { codeOf, fileError } from "../files/file_error.ts";
 import { readUserText } from "../files/user_file.ts";
 import { type Log, SILENT } from "../log.ts";
@@ -11,6 +12,9 @@ import { locateHome } from "./location.ts";
 export const SLOTS_FOLDER = "slots";
 
 const FORMAT_VERSION = 1;
+
+/** The slots' records hold invites. */
+const SECRET_FILE = /^(identity(-\w+)?\.json|trust\.json|profile\.tox|[a-z2-7]+-\d+\.json)$/;
 
 /** The lock is only ever held for one write, so a longer wait means that its holder is frozen. */
 const LOCK_PATIENCE_MS = 10_000;
@@ -37,6 +41,8 @@ export class Home {
       const { message } = fileError(`use ${this.path} as the home folder`, (error as Error).cause ?? error);
       throw new Error(`${message} (--home DIR or $HASHMESH_HOME sets the folder).`, { cause: error });
     }
+
+    warnIfOpen(this.path, [this.path, this.pathOf(SLOTS_FOLDER)].flatMap(secretFilesIn), log);
   }
 
   pathOf(name: string): string {
@@ -117,6 +123,15 @@ export function damagedFileError(path: string, cause: unknown): Error {
   const remedy = "It was left as it is: mend it, restore it from a backup, or move it away to start afresh";
 
   return new Error(`${path} is damaged (${fault}). ${remedy}.`, { cause });
+}
+
+function secretFilesIn(folder: string): string[] {
+  try {
+    const names = [...Deno.readDirSync(folder)].map(({ name }) => name);
+    return names.filter((name) => SECRET_FILE.test(name)).sort().map((name) => join(folder, name));
+  } catch {
+    return [];
+  }
 }
 
 function decodeVersion(value: unknown): number {
