@@ -1,10 +1,12 @@
 /** Reads a command line. */
 
 import { parseArgs } from "node:util";
+import { givenTwiceError } from "../runtime/files/first_line.ts";
+import { STANDARD_INPUT } from "../runtime/files/secret.ts";
 import { quote, suggestion } from "../runtime/quote.ts";
 import { messageOf } from "../src/errors.ts";
 import { UsageError } from "./command.ts";
-import { nameOf, type OptionTable, type Values } from "./options.ts";
+import { nameOf, type Option, type OptionTable, type Values } from "./options.ts";
 
 interface Word {
   readonly text: string;
@@ -45,6 +47,12 @@ export function readOptions<Table extends OptionTable>(args: string[], table: Ta
     texts.set(key, [...texts.get(key) ?? [], token.value ?? ""]);
   }
 
+  // Only `tox send` takes - for data, which may follow a secret.
+  const words = wordsOf(args, table).map(({ text }) => text);
+  const forPeer = words[0] !== "tox" && words.includes(STANDARD_INPUT) ? ["PEER"] : [];
+  const forOptions = [...texts].flatMap(([key, given]) => inputUses(table[key], given, `--${nameOf(key, table[key])}`));
+  refuseSecondInput([...forPeer, ...forOptions]);
+
   return Object.fromEntries([...texts].map(([key, given]) => {
     try {
       return [key, table[key].read(given)];
@@ -53,6 +61,15 @@ export function readOptions<Table extends OptionTable>(args: string[], table: Ta
       throw new UsageError(`Cannot read --${nameOf(key, table[key])}: ${cause}`);
     }
   })) as Values<Table>;
+}
+
+/** The label, once for each of the option's texts that asks for a secret from standard input. */
+export function inputUses({ placeholder }: Option, texts: unknown[], label: string): string[] {
+  return /^(FILE|URI)$/.test(placeholder) ? texts.filter((text) => text === STANDARD_INPUT).map(() => label) : [];
+}
+
+export function refuseSecondInput([first, second]: string[]): void {
+  if (second !== undefined) throw new UsageError(givenTwiceError(first, second).message);
 }
 
 type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];

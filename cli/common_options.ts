@@ -1,7 +1,7 @@
 /** The options that every command takes. Their values go to `openEndpoint` under the same keys. */
 
 import { parseCipherSetIds } from "../runtime/ciphers.ts";
-import { readUserText } from "../runtime/files/user_file.ts";
+import { describeSource, isInputOrVariable, readSecret } from "../runtime/files/secret.ts";
 import { parseHostPort, parseNameServer } from "../runtime/host_port.ts";
 import { parseAdvertisedUrl, parseListenUrl } from "../runtime/listen_url.ts";
 import { parseRouterUri } from "../runtime/router_uri.ts";
@@ -15,15 +15,17 @@ const LISTENING = { isForListening: true };
 
 const checkToxNode = (text: string): string => parseToxNode(text) && text;
 
-/** A file keeps the router's invite out of the list of processes. */
+/** A file, `-` or `env:NAME` keeps the router's invite out of the list of processes. */
 function readRouter(argument: string): string {
-  const uri = isFile(argument) ? uriIn(withoutComments(readUserText(argument)), argument) : argument;
+  if (!isInputOrVariable(argument) && !isFile(argument)) return parseRouterUri(argument) && argument;
+
+  const uri = uriIn(withoutComments(readSecret(argument, "--router")), describeSource(argument));
   return parseRouterUri(uri) && uri;
 }
 
 export const COMMON_OPTIONS = {
   home: value("DIR", "Where state lives (default: $HASHMESH_HOME, or the platform's state folder)", parseText),
-  identity: value("FILE", "Use a telehash identity file in place of the home's own", parseText),
+  identity: value("FILE", "Use this telehash identity, not the home's own: a file, - or env:NAME", parseText),
   ciphers: value("LIST", "The cipher sets to speak, of 1a,1c,2a,3a (default: 3a)", parseCipherSetIds),
   listen: list("URL", "Listen only here, such as udp://0.0.0.0:42424", (url) => parseListenUrl(url) && url),
   advertise: list("URL", "Put this ws://, wss:// or tls:// URL in invites, as behind a proxy", parseAdvertisedUrl),
@@ -31,7 +33,7 @@ export const COMMON_OPTIONS = {
   tlsKey: value("FILE", "Its PEM key (default: in the same file)", parseText),
   tlsCa: value("FILE", "Also trust these PEM certificates when dialling tls:// and wss://", parseText),
   timeoutMs: value("SECONDS", "How long to try for the first link (default: 30)", parseDuration, { name: "timeout" }),
-  routers: list("URI", "Reach peers, and be reached, through this router (or the one in this file)", readRouter, {
+  routers: list("URI", "Reach peers, and be reached, through this router: a file, -, env:NAME or the URI", readRouter, {
     name: "router",
   }),
   mapPort: flag("Ask the home router, by NAT-PMP or UPnP, to pass our ports on"),

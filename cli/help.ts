@@ -7,9 +7,14 @@ import { nameOf, type OptionTable } from "./options.ts";
 import { alignColumns } from "./output.ts";
 
 const EXAMPLE = [
-  "server$ hashmesh share ssh=22                # prints an invite",
-  "laptop$ hashmesh forward 'INVITE' 2222:ssh",
+  "server$ hashmesh share ssh=22         # prints an invite",
+  "laptop$ hashmesh forward - 2222:ssh   # asks for it",
   "laptop$ ssh -p 2222 localhost",
+];
+
+const SECRETS = [
+  "Give an invite, a code or a key as a file, as - (the first line of standard input) or as env:NAME.",
+  "The secret itself works as PEER too, but other users can see arguments in the list of processes.",
 ];
 
 /** All commands, or those whose name begins with the word. */
@@ -21,6 +26,7 @@ export function overview(firstWord?: string): string {
     section("Usage", ["hashmesh COMMAND [ARGUMENT...] [OPTION...]", "hashmesh COMMAND --help", "hashmesh --version"]),
     section("Commands", alignColumns(entries.map(([name, { summary }]) => [name, summary]))),
     section("Example", firstWord ? [] : EXAMPLE),
+    section("Secrets", SECRETS),
     section("Options of every command", describeOptions(COMMON_OPTIONS)),
   ].filter(Boolean).join("\n\n");
 }
@@ -31,6 +37,7 @@ export function helpFor(command: Command): string {
     command.description,
     section("Options", describeOptions(command.options)),
     section(command.examples.length > 1 ? "Examples" : "Example", command.examples),
+    section("Secrets", command.usage.some((form) => /PEER|INVITE/.test(form)) ? SECRETS : []),
     section("Options of every command, which `hashmesh --help` explains", commonOptionNames()),
   ].filter(Boolean).join("\n\n");
 }

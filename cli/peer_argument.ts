@@ -1,11 +1,14 @@
-/** PEER on the command line may also be a file. The library never reads one, since its callers pass on others' text. */
+/** PEER on the command line may be a file, `-` or `env:NAME`. The library reads none: its callers pass on others' text. */
 
+import { unlessAborted } from "../runtime/abort.ts";
 import type { Endpoint } from "../runtime/endpoint.ts";
-import { parseUserJson, readUserText } from "../runtime/files/user_file.ts";
+import { describeSource, isInputOrVariable, waitForSecret } from "../runtime/files/secret.ts";
+import { parseUserJson } from "../runtime/files/user_file.ts";
 import { savedNames } from "../runtime/peer.ts";
 import { quote } from "../runtime/quote.ts";
 import type { Link } from "../src/mesh/link.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
+import { cleanPasted } from "../src/wire/uri.ts";
 import { CUT_HINT, looksCut } from "./cut_uri.ts";
 import { isFile, uriIn, withoutComments } from "./peer_text.ts";
 
@@ -17,25 +20,41 @@ const PRINTED_INVITE = /^\{\s*"(invite|uri)"\s*:/;
 
 /** What `endpoint.link` takes. Saved `names` come before files, so that a stray file cannot stand in for a peer. */
 export async function readPeerArgument(argument: string, names: string[] = []): Promise<string | LinkJson> {
-  const hasFile = !names.includes(argument.toLowerCase()) && isFile(argument);
+  const isIndirect = isInputOrVariable(argument) || (!names.includes(argument.toLowerCase()) && isFile(argument));
+  const source = isIndirect ? describeSource(argument) : undefined;
 
-  if (!hasFile && /^(\.{0,2}\/[^?]*|[\w./-]+\.(json5?|txt))$/.test(argument)) {
+  if (!isIndirect && /^(\.{0,2}\/[^?]*|[\w./-]+\.(json5?|txt))$/.test(argument)) {
     throw new Error(`Cannot read ${quote(argument)}: there is no such file. Check the path`);
   }
 
-  const text = hasFile ? readUserText(argument) : argument;
+  const text = isIndirect ? await waitForSecret(argument, "PEER") : argument;
   const content = withoutComments(text);
   const isJson = /^(\{|\/\*)/.test(content) && !PRINTED_INVITE.test(content);
 
-  if (isJson) return await parseUserJson(text, hasFile ? argument : "link JSON") as LinkJson;
-  if (content === "") throw new SyntaxError(hasFile ? `Cannot read ${argument}: it is empty` : "PEER is empty");
+  if (isJson) return await parseUserJson(text, source ?? "link JSON") as LinkJson;
+  if (content === "") throw new SyntaxError(source ? `Cannot read ${source}: it is empty` : "PEER is empty");
 
-  return uriIn(content, hasFile ? argument : "PEER");
+  const peer = uriIn(content, source ?? "PEER");
+  if (source === undefined || await namesPeer(peer, names)) return peer;
+
+  // Those who read it next would quote it, and it may be a mistyped code, or some other secret.
+  throw new SyntaxError(`Cannot read ${source}: it holds no invite, code, hashname, link JSON or saved name`);
+}
+
+async function namesPeer(text: string, names: string[]): Promise<boolean> {
+  const word = cleanPasted(text).toLowerCase();
+  if (/[:?=]|^[a-z\d]{40,60}$/.test(word) || names.includes(word)) return true;
+
+  const { parseCode } = await import("../src/pairing/code.ts");
+  return parseCode(text) !== undefined;
 }
 
 /** Links to PEER within the command's `--timeout`. */
 export async function linkTo(argument: string, endpoint: Endpoint, signal: AbortSignal): Promise<Link> {
-  const peer = await readPeerArgument(argument, savedNames(endpoint.mesh.admission.store.read()));
+  const peer = await unlessAborted(
+    readPeerArgument(argument, savedNames(endpoint.mesh.admission.store.read())),
+    signal,
+  );
   const hint = looksCut(argument)
     ? setTimeout(() => endpoint.log.note(`No answer yet. ${CUT_HINT}`), HINT_MS)
     : undefined;

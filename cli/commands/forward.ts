@@ -22,9 +22,9 @@ export default defineCommand({
     "loopback unless BIND says otherwise, and port 0 picks a free one. Once linked, it relinks for ever.\n\n" +
     "With --reverse, the peer listens on the first PORT, and what comes there is carried to the second, here. The peer\n" +
     "must share `--allow-reverse` with that port.\n\n" +
-    "PEER is an invite (in quotes), a saved name, a hashname, link JSON, or a file that holds one of these.",
+    "PEER is an invite, a code, a saved name, a hashname or link JSON.",
   examples: [
-    "hashmesh forward 'link://192.0.2.7:42424/?cs3a=...' 2222:ssh",
+    "hashmesh forward invite.txt 2222:ssh",
     "hashmesh forward office 0.0.0.0:8080:web 5353:dns/udp",
     "hashmesh forward server --reverse 8080:3000",
   ],

@@ -4,10 +4,12 @@
  */
 
 import { dirname, resolve } from "node:path";
+import { isInputOrVariable, STANDARD_INPUT, waitForSecret } from "../../runtime/files/secret.ts";
 import { readUserJson } from "../../runtime/files/user_file.ts";
 import { quote, suggestion } from "../../runtime/quote.ts";
 import { messageOf } from "../../src/errors.ts";
 import { isJson } from "../../src/wire/lob.ts";
+import { inputUses, refuseSecondInput } from "../arguments.ts";
 import type { Job } from "../command.ts";
 import { COMMANDS } from "../command_table.ts";
 import { COMMON_OPTIONS, type CommonValues } from "../common_options.ts";
@@ -40,7 +42,14 @@ export async function readConfiguration(path: string): Promise<Configuration> {
     if (!isJson(value)) throw new SyntaxError(`it must be an object, such as ${EXAMPLE}`);
 
     const { commands, ...members } = value;
-    const common = readMembers(members, COMMON_OPTIONS, { folder, place: "" });
+    const inputs: string[] = [];
+
+    // An option is read in one go, during which no signal would be served.
+    if ([members.router ?? members.routers].flat().includes(STANDARD_INPUT)) {
+      await waitForSecret(STANDARD_INPUT, "--router");
+    }
+
+    const common = readMembers(members, COMMON_OPTIONS, { folder, place: "", inputs });
 
     if (!Array.isArray(commands) || commands.length === 0) {
       throw new SyntaxError(`"commands" must list at least one command, such as ${EXAMPLE}`);
@@ -49,13 +58,14 @@ export async function readConfiguration(path: string): Promise<Configuration> {
     const entries: Entry[] = [];
 
     for (const [index, item] of commands.entries()) {
-      const entry = await readEntry(item, { folder, place: `commands[${index}]` });
+      const entry = await readEntry(item, { folder, place: `commands[${index}]`, inputs });
       const twin = entries.find(({ fingerprint }) => fingerprint === entry.fingerprint);
       if (twin) throw new SyntaxError(`${entry.label} repeats ${twin.label}. Keep one`);
 
       entries.push(entry);
     }
 
+    refuseSecondInput(inputs);
     return { common, entries };
   } catch (error) {
     throw new SyntaxError(`Cannot use ${path}: ${messageOf(error)}`);
@@ -68,6 +78,9 @@ interface Where {
 
   /** The keys that lead to the object, or nothing at the top. */
   readonly place: string;
+
+  /** Collects the places in the file that ask for a secret from standard input. */
+  readonly inputs: string[];
 }
 
 async function readEntry(item: unknown, where: Where): Promise<Entry> {
@@ -91,6 +104,7 @@ async function readEntry(item: unknown, where: Where): Promise<Entry> {
   try {
     const args = (given === true ? [] : textsOf(given)).map((text) => fileBeside(text, where.folder) ?? text);
     const fingerprint = JSON.stringify([name, args, Object.entries(members).map(String).sort()]);
+    if (args.includes(STANDARD_INPUT)) where.inputs.push(where.place);
 
     return { label: `${where.place} (${name})`, fingerprint, job: await command.prepare(args, values) };
   } catch (error) {
@@ -107,6 +121,9 @@ function readMembers<Table extends OptionTable>(members: object, table: Table, w
 
     try {
       if (key in values) throw new SyntaxError("it is given twice, in two spellings. Keep one");
+
+      where.inputs.push(...inputUses(table[key], [given].flat(), spelling));
+      refuseSecondInput(where.inputs);
       values[key] = readValue(given, table[key], where.folder);
     } catch (error) {
       throw new SyntaxError(`${where.place && `${where.place}.`}${spelling}: ${messageOf(error)}`);
@@ -157,7 +174,8 @@ function readValue(given: unknown, option: Option, folder: string): unknown {
   if (option.placeholder === "URI") return option.read(texts.map((text) => fileBeside(text, folder) ?? text));
 
   const isPath = /^(FILE|DIR)\b/.test(option.placeholder);
-  return option.read(texts.map((text) => isPath && !/^(~|\w+:\/\/|$)/.test(text) ? resolve(folder, text) : text));
+  const isRelative = (text: string): boolean => !/^(~|\w+:\/\/|$)/.test(text) && !isInputOrVariable(text);
+  return option.read(texts.map((text) => isPath && isRelative(text) ? resolve(folder, text) : text));
 }
 
 function textsOf(given: unknown): string[] {

@@ -1,5 +1,7 @@
 /** What the `tox` commands share: which profile, and going online with it. */
 
+import { warnIfReadable } from "../../runtime/files/exposure.ts";
+import { isInputOrVariable, waitForSecret } from "../../runtime/files/secret.ts";
 import type { SystemTox } from "../../runtime/messenger/open_tox.ts";
 import { messageOf } from "../../src/errors.ts";
 import { parseToxId } from "../../src/tox/messenger/tox_id.ts";
@@ -7,11 +9,13 @@ import { ToxProfileError } from "../../src/tox/save/reader.ts";
 import type { Context } from "../command.ts";
 import { flag, value, type Values } from "../options.ts";
 import { parseText } from "../parsers.ts";
+import { isFile } from "../peer_text.ts";
 
 const PASSWORD_VARIABLE = "HASHMESH_TOX_PASSWORD";
 
 export const PROFILE_OPTIONS = {
-  profile: value("FILE", `The Tox profile (default: profile.tox in the home; $${PASSWORD_VARIABLE})`, parseText),
+  profile: value("FILE", "The Tox profile (default: profile.tox in the home)", parseText),
+  password: value("FILE", `Its password: a file, - or env:NAME (default: $${PASSWORD_VARIABLE})`, checkPasswordSource),
 };
 
 export const ONLINE_OPTIONS = {
@@ -26,6 +30,21 @@ export function checkToxId(text: string): string {
   return text;
 }
 
+/** The text is not repeated, as it may well be the password itself. */
+function checkPasswordSource(source: string): string {
+  if (isInputOrVariable(source) || isFile(source)) return source;
+  throw new SyntaxError("there is no such file. Give a file, - or env:NAME, not the password itself");
+}
+
+/** Spaces belong to a password, and the end of its line does not. */
+async function readPassword(source: string | undefined): Promise<string | undefined> {
+  if (source === undefined) return Deno.env.get(PASSWORD_VARIABLE);
+
+  const [password] = (await waitForSecret(source, "--password")).split("\n");
+  if (password === "") throw new Error("Cannot read --password: its first line is empty");
+  return password;
+}
+
 /** Runs the work with the profile's path and password, and adds the remedy to a complaint about the password. */
 export async function withProfile<Result>(
   context: Context,
@@ -33,13 +52,19 @@ export async function withProfile<Result>(
   work: (path: string, password: string | undefined) => Promise<Result>,
 ): Promise<Result> {
   const path = values.profile ?? (await context.home()).pathOf("profile.tox");
+  const password = await readPassword(values.password);
+
+  // The home looks after its own files.
+  if (values.profile !== undefined) warnIfReadable(path, context.output);
 
   try {
-    return await work(path, Deno.env.get(PASSWORD_VARIABLE));
+    return await work(path, password);
   } catch (error) {
     if (!(error instanceof ToxProfileError)) throw error;
     if (error.code === "IN_USE") throw new Error(`${error.message}. Stop it, or choose another with --profile`);
-    if (error.code.includes("PASSWORD")) throw new Error(`${error.message}. Set $${PASSWORD_VARIABLE}`);
+    if (error.code.includes("PASSWORD")) {
+      throw new Error(`${error.message}. Set $${PASSWORD_VARIABLE}, or give --password FILE`);
+    }
     throw error;
   }
 }

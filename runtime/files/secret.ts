@@ -1,7 +1,7 @@
 /** Arguments show in the list of processes, so a secret may come from a file, `-` (standard input) or `env:NAME`. */
 
+import { existsSync } from "node:fs";
 import { encodeText } from "../../src/bytes.ts";
-import { codeOf } from "./file_error.ts";
 import { firstLine, whenFirstLine } from "./first_line.ts";
 import { decodeUserText, readUserText } from "./user_file.ts";
 
@@ -59,7 +59,7 @@ function readFile(path: string, purpose: string): string {
   try {
     return readUserText(path);
   } catch (error) {
-    if (codeOf(error) === undefined || !PASTED_SECRET.test(path)) throw error;
+    if (!PASTED_SECRET.test(path) || existsSync(path)) throw error;
     throw new Error(`Cannot read ${purpose}: there is no such file. Give a file, - or env:NAME, not the secret itself`);
   }
 }

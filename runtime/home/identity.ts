@@ -5,13 +5,15 @@ import type { Environment } from "../../src/environment.ts";
 import { messageOf } from "../../src/errors.ts";
 import { decodeIdentity, encodeIdentity, type Identity } from "../../src/wire/identity.ts";
 import { loadCipherSets } from "../ciphers.ts";
-import { readUserJson } from "../files/user_file.ts";
+import { warnIfReadable } from "../files/exposure.ts";
+import { describeSource, isInputOrVariable, waitForSecret } from "../files/secret.ts";
+import { parseUserJson } from "../files/user_file.ts";
 import { damagedFileError, type Home } from "./home.ts";
 
 const DEFAULT_CIPHER_SET = "3a";
 
 export interface IdentityOptions {
-  /** A file to use in place of the home's keys. It is only read. */
+  /** A file, `-` or `env:NAME` to use in place of the home's keys. A file is only read. */
   readonly identity?: string;
 
   /** The ids of the cipher sets to speak. */
@@ -29,7 +31,11 @@ export async function loadCredentials(
   environment: Environment,
   { identity: path, ciphers }: IdentityOptions,
 ): Promise<Credentials> {
-  if (path !== undefined) return await credentialsFromFile(path, environment, ciphers);
+  if (path !== undefined) {
+    const credentials = await credentialsFrom(path, environment, ciphers);
+    if (!isInputOrVariable(path)) warnIfReadable(path, home.log);
+    return credentials;
+  }
 
   const cipherSets = await loadCipherSets(ciphers ?? [DEFAULT_CIPHER_SET]);
   const identity: Identity = { keys: {}, secrets: {} };
@@ -66,8 +72,8 @@ function homeKeys(home: Home, environment: Environment, set: CipherSet): Identit
   }
 }
 
-async function credentialsFromFile(path: string, environment: Environment, ciphers?: string[]): Promise<Credentials> {
-  const value = await readUserJson(path);
+async function credentialsFrom(source: string, environment: Environment, ciphers?: string[]): Promise<Credentials> {
+  const value = await parseUserJson(await waitForSecret(source, "--identity"), describeSource(source));
 
   try {
     const identity = decodeIdentity(value);
@@ -82,7 +88,7 @@ async function credentialsFromFile(path: string, environment: Environment, ciphe
     return { identity, cipherSets };
   } catch (error) {
     throw new SyntaxError(
-      `Cannot use ${path} as an identity: ${messageOf(error).replace(/^Cannot read identity: /, "")}`,
+      `Cannot use ${describeSource(source)} as an identity: ${messageOf(error).replace(/^Cannot read identity: /, "")}`,
     );
   }
 }
