@@ -34,8 +34,8 @@ systemTest(
     await connect({ namespace: server, address: "10.0.0.1/24" }, { namespace: laptop, address: "10.0.0.2/24" });
     await using sshd = await startSshServer(folder.path, { namespace: server });
 
-    function type(line: string, invite = "") {
-      const [, machine, command] = /^(\w+)\$ (.*)/.exec(line.replace("INVITE", invite));
+    function type(line: string) {
+      const [, machine, command] = /^(\w+)\$ (.*)/.exec(line);
       const env = { PATH: `${prefix}/bin:${Deno.env.get("PATH")}`, HASHMESH_HOME: `${folder.path}/${machine}` };
       return start(["sh", "-c", `exec ${command}`], { namespace: { server, laptop }[machine], env, cwd: folder.path });
     }
@@ -46,7 +46,8 @@ systemTest(
     const invite = await share.line();
     assert.ok(invite.startsWith(shownInvite.replace("192.0.2.7", "10.0.0.1").replace("...", "")), invite);
 
-    await using forward = type(forwardLine, invite);
+    await using forward = type(forwardLine);
+    await forward.write(`${invite}\n`);
     assert.equal(await forward.line(), shownListening);
 
     await using ssh = type(`${sshLine.replace("ssh", sshd.ssh.join(" "))} ip -brief address show eth0`);
