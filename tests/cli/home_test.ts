@@ -84,7 +84,7 @@ systemTest("a full disk costs no identity, grant or invite, and a read-only home
   await using friend = new User();
   await using newcomer = new User();
 
-  const mount = `mkdir "$0" && mount -t tmpfs -o size=256k none "$0" && echo ready && exec cat`;
+  const mount = `mkdir "$0" && mount -t tmpfs -o size=256k,mode=700 none "$0" && echo ready && exec cat`;
   await using holder = start(["unshare", "--mount", "sh", "-c", mount, server.home]);
   await holder.line();
 
