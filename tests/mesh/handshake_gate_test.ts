@@ -108,8 +108,11 @@ Deno.test("a real endpoint marks its handshakes, and so links at once through ju
   flood(world, 5, (count) => deliver(server, [junk(world)], { ip: nthAddress(count) }));
   world.clock.advance(1000);
 
-  const link = world.peer().dial(server.mesh.invite());
-  assert.equal(world.clock.runUntil(() => link.state === "up"), 10);
+  for (let newcomer = 0; newcomer < 10; newcomer++) {
+    const link = world.peer().dial(server.mesh.invite());
+    assert.equal(world.clock.runUntil(() => link.state === "up"), 10);
+    world.clock.advance(1);
+  }
 });
 
 Deno.test("a pipe that has linked before is heard without the mark, whoever else floods", () => {

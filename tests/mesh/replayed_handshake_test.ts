@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { deliver, flood, nthAddress } from "../support/handshakes.ts";
+import { deliver, flood, keyPairOf, nthAddress, sealerTo } from "../support/handshakes.ts";
 import { assertEchoed, echo, serveEcho, World } from "../support/world.ts";
 
 /** A client that has run this many short commands, and the request of each. */
@@ -85,4 +85,13 @@ Deno.test("a replay of the request that began the live session meets silence", (
   assert.equal(deliver(server, packets.slice(0, 2)), 0);
   assert.equal(server.mesh.drops.get("replayed_handshake"), 1);
   assert.deepEqual(server.mesh.links.get(client.mesh.name).exchange.candidates, []);
+});
+
+Deno.test("recordings that have heard an earlier challenge do not outrank the real peer", () => {
+  const { world, server, client, invite } = recordedRuns(1);
+  const keyPair = keyPairOf(client);
+  const recordings = Array.from({ length: 20 }, () => sealerTo(server, { keyPair }).link({ heard: "aaaaaaaaaaaaa" }));
+
+  world.clock.after(40, () => recordings.forEach((link, index) => deliver(server, [link], { ip: nthAddress(index) })));
+  assertEchoed(world, echo(client.dial(invite), 10), 200);
 });
