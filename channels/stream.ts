@@ -67,7 +67,7 @@ export function handleStreams(mesh: Mesh, handler: (stream: ChannelStream) => un
 function streamCodec(channel: ReliableChannel, link: Link): ChunkCodec<unknown> {
   const bytes = byteCodec(channel);
   const isStock = link.session?.isStock ?? false;
-  const parts = new ValueParts(link);
+  const parts = new ValueParts(channel.memory);
 
   return {
     async write(chunk, room) {
@@ -94,7 +94,7 @@ function streamCodec(channel: ReliableChannel, link: Link): ChunkCodec<unknown> 
       const endsValue = !isPart && (enc !== undefined || delivery.length > 0);
       if (delivery.isEnd && !endsValue) throw new SyntaxError("the stream ends within a value");
 
-      parts.add(delivery.bytes);
+      parts.add(delivery.bytes, { isLast: !isPart });
       if (!isPart) emit(decodeValue(enc ?? "binary", parts.takeWhole()));
     },
 

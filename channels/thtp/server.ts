@@ -1,5 +1,6 @@
 /** Answers HTTP requests that come over a link ("thtp channel"). */
 
+import { SHORT_OF_MEMORY } from "../../src/e3x/allowance.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import { MeshError, messageOf } from "../../src/errors.ts";
@@ -15,6 +16,9 @@ export const HTTP_SERVICE = "http";
 
 export const HEAD_TIMEOUT_MS = 30_000;
 
+/** About what a request takes besides its channel: its streams, and a head of the largest size. */
+const REQUEST_BYTES = 24 * 1024;
+
 /** No space or control character, so that it cannot end a request line; and a slash first, so that it names no host. */
 const PATH = /^\/[^\0- \x7f]*$/;
 
@@ -26,6 +30,8 @@ export type RequestHandler = (request: Request, link: Link) => Response | Promis
 /** Makes a service of a handler. If that throws, the peer gets status 500, and the mesh reports the error. */
 export function serveRequests(handler: RequestHandler): ServiceHandler<ReliableChannel> {
   return (channel, link, open) => {
+    if (!channel.memory.take(REQUEST_BYTES)) return channel.fail(SHORT_OF_MEMORY);
+
     answer(channel, link, open, handler).catch((error) => {
       // A failure of the channel itself is the peer's doing, or has been reported.
       if (channel.error === undefined) link.mesh.report(error);

@@ -8,10 +8,13 @@ const GUEST_BYTES = 24 * KIB;
 /** Parsed JSON can take this many times its encoded size, as a list of empty objects does. */
 export const PARSED_BYTES_PER_BYTE = 32;
 
+/** Why a channel is refused. */
+export const SHORT_OF_MEMORY = "the peer is short of memory";
+
 /** They are apart so that those who can be anybody, such as an open router's members, cannot use up the first. */
 export class Budgets {
-  /** For peers that we dialled or that have a channel open. There are more floors than one home may have links. */
-  readonly served = new Budget({ sharedBytes: 96 * MIB, floorBytes: 256 * KIB, floors: 272 });
+  /** For peers that we dialled or that have a channel open. One home's links, with two floors each, cannot take them all. */
+  readonly served = new Budget({ sharedBytes: 96 * MIB, floorBytes: 128 * KIB, floors: 528 });
 
   /** For what any linked peer can cause. There is a floor for every link. */
   readonly linked = new Budget({ sharedBytes: 8 * MIB, floorBytes: 3 * KIB, floors: 10_240 });
@@ -28,8 +31,11 @@ export interface Party {
 }
 
 export class Allowance {
-  /** For its channels. */
+  /** For its channels, and what they have received. */
   readonly served: Holding;
+
+  /** For what its channels send. It is apart, since a reader may wait for room to write before it frees anything. */
+  readonly sending: Holding;
 
   /** For what soon goes again. */
   readonly passing: Holding;
@@ -44,6 +50,7 @@ export class Allowance {
 
   constructor(budgets: Budgets, party: Party) {
     this.served = openAccount(budgets.served);
+    this.sending = openAccount(budgets.served);
     this.passing = openAccount(budgets.linked);
     this.lasting = openAccount(budgets.linked, 0);
     this.#party = party;
@@ -74,6 +81,6 @@ export class Allowance {
   }
 
   close(): void {
-    for (const account of [this.served, this.passing, this.lasting]) account.close();
+    for (const account of [this.served, this.sending, this.passing, this.lasting]) account.close();
   }
 }

@@ -1,5 +1,6 @@
 /** What reliable and unreliable channels have in common ("Channels - Streaming Content Transport"). */
 
+import type { Holding } from "../budget.ts";
 import type { MeshError } from "../errors.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Frame } from "./payload.ts";
@@ -23,6 +24,9 @@ export interface Channel {
   /** 0 until the link has a session. */
   readonly id: number;
   readonly state: ChannelState;
+
+  /** What it holds of its link's allowance. All of it is given back when the channel closes. */
+  readonly memory: Holding;
 
   /** It can be opened afresh when the peer comes back with a new session. */
   readonly survivesRestart: boolean;

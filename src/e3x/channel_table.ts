@@ -2,6 +2,7 @@
 
 import { MeshError } from "../errors.ts";
 import { plainText } from "../text.ts";
+import { PARSED_BYTES_PER_BYTE, SHORT_OF_MEMORY } from "./allowance.ts";
 import type { Channel, ChannelOwner, Farewell, Open } from "./channel.ts";
 import { Farewells } from "./farewells.ts";
 import { type Frame, MAX_UINT32 } from "./payload.ts";
@@ -15,6 +16,12 @@ export const MAX_INCOMING_CHANNELS = 4096;
 
 /** An open may be overtaken by this many later ones. */
 const OPEN_REORDER_WINDOW = 8192;
+
+/** About what an open channel takes, with what its service keeps for it and one packet each way. */
+const CHANNEL_BYTES = 6 * 1024;
+
+/** An unreliable channel of ours, such as a probe that waits for its answer. */
+export const PROBE_BYTES = 1024;
 
 /** Decides about a channel that the peer has opened. */
 export type OpenListener = (channel: ReliableChannel | UnreliableChannel, open: Open) => void;
@@ -41,6 +48,9 @@ export class ChannelTable implements ChannelOwner {
 
   /** Ours, opened while there was no session. */
   readonly #waiting = new Set<Channel>();
+
+  /** Those that count in the allowance's `openChannels`. Made with the first. */
+  #serving: Set<Channel> | undefined;
   #numbering: Numbering | undefined;
 
   constructor(flow: Flow, onOpen: OpenListener) {
@@ -69,26 +79,25 @@ export class ChannelTable implements ChannelOwner {
 
   /** Starts a channel of ours: now, or when there is a session. */
   open<Kind extends Channel>(channel: Kind): Kind {
-    if (this.#numbering === undefined) {
-      this.#waiting.add(channel);
-      return channel;
-    }
+    if (channel instanceof ReliableChannel) this.#serve(channel, CHANNEL_BYTES);
+    else channel.memory.add(PROBE_BYTES);
 
-    const id = this.#numbering.nextId;
-    this.#numbering.nextId += 2;
-    this.#channels.set(id, channel);
-    channel.start(id);
+    this.#start(channel);
     return channel;
   }
 
   retire(channel: Channel, farewell?: Farewell): void {
     this.#waiting.delete(channel);
-    if (this.#channels.get(channel.id) !== channel) return;
+    channel.memory.close();
 
-    const numbering = this.#numbering!;
-    this.#channels.delete(channel.id);
-    if (channel.id % 2 !== numbering.parity) numbering.incomingCount--;
-    if (farewell) this.#farewells.add(channel.id, farewell);
+    if (this.#channels.get(channel.id) === channel) {
+      const numbering = this.#numbering!;
+      this.#channels.delete(channel.id);
+      if (channel.id % 2 !== numbering.parity) numbering.incomingCount--;
+      if (farewell) this.#farewells.add(channel.id, farewell);
+    }
+
+    if (this.#serving?.delete(channel)) this.flow.carrier.allowance.openChannels--;
   }
 
   /** Begins a session. The last one must have been ended. */
@@ -102,7 +111,7 @@ export class ChannelTable implements ChannelOwner {
 
     const waiting = [...this.#waiting];
     this.#waiting.clear();
-    for (const channel of waiting) this.open(channel);
+    for (const channel of waiting) this.#start(channel);
   }
 
   /** Errors every channel but those that can wait for the next session; with `isFinal`, those too. */
@@ -157,14 +166,30 @@ export class ChannelTable implements ChannelOwner {
     if (frame.seq > 1) return "malformed";
     if (!numbering.usedByPeer.accept(Math.floor(frame.id / 2))) return "replayed";
 
-    return this.#receiveOpen(frame.id, frame.seq === 1, { head: frame.head, body: frame.body.slice() });
+    const bytes = CHANNEL_BYTES + frame.headBytes * PARSED_BYTES_PER_BYTE + frame.bodyLength;
+    return this.#receiveOpen(frame.id, frame.seq === 1, { head: frame.head, body: frame.body.slice() }, bytes);
   }
 
   get #farewells(): Farewells {
     return this.#numbering!.farewells ??= new Farewells(this.flow);
   }
 
-  #receiveOpen(id: number, isReliable: boolean, open: Open): string | undefined {
+  #start(channel: Channel): void {
+    if (this.#numbering === undefined) return void this.#waiting.add(channel);
+
+    const id = this.#numbering.nextId;
+    this.#numbering.nextId += 2;
+    this.#channels.set(id, channel);
+    channel.start(id);
+  }
+
+  #serve(channel: Channel, bytes: number): void {
+    (this.#serving ??= new Set()).add(channel);
+    this.flow.carrier.allowance.openChannels++;
+    channel.memory.add(bytes);
+  }
+
+  #receiveOpen(id: number, isReliable: boolean, open: Open, bytes: number): string | undefined {
     const numbering = this.#numbering!;
 
     if (numbering.incomingCount >= MAX_INCOMING_CHANNELS) {
@@ -185,6 +210,24 @@ export class ChannelTable implements ChannelOwner {
     }
 
     if (channel instanceof UnreliableChannel && channel.state === "opening") channel.close();
+    return channel.state === "ended" ? undefined : this.#keep(channel, bytes);
+  }
+
+  /** This comes after the handler, since probes and refusals hold nothing and must work however full the budget is. */
+  #keep(channel: Channel, bytes: number): string | undefined {
+    const { allowance } = this.flow.carrier;
+
+    if (!allowance.isTrusted) {
+      channel.fail("nothing is granted to you");
+      return "not_granted";
+    }
+
+    if (!allowance.served.allows(bytes)) {
+      channel.fail(SHORT_OF_MEMORY);
+      return "short_of_memory";
+    }
+
+    this.#serve(channel, bytes);
     return undefined;
   }
 

@@ -3,8 +3,11 @@
  * before the path's MTU fell. The encoded payload is cut up, and each piece has `"part": [serial, index, count]`.
  */
 
-import { BoundedMap } from "../bounded_map.ts";
+import { Holding } from "../budget.ts";
 import { concatBytes } from "../bytes.ts";
+import { Alarm, type Clock } from "../clock.ts";
+import type { Drops } from "../drops.ts";
+import type { Allowance } from "./allowance.ts";
 import { Frame, isUint32, type PayloadFormat } from "./payload.ts";
 
 /** The largest UDP datagram, and a head. */
@@ -16,18 +19,40 @@ const MAX_UNFINISHED_PAYLOADS = 32;
 /** A payload that this many have overtaken is lost. Its pieces must be gone before its serial comes round again. */
 const MAX_SERIALS_BEHIND = 4096;
 
+/** Pieces leave together and are never repeated, so only a slow line makes the last one late. */
+const LIFE_MS = 5000;
+const SERVED_LIFE_MS = 30_000;
+
+/** About what holding them costs besides their content. */
+const PIECE_OVERHEAD_BYTES = 256;
+const PAYLOAD_OVERHEAD_BYTES = 384;
+
+export interface PiecesOwner {
+  readonly clock: Clock;
+  readonly allowance: Allowance;
+  readonly drops: Drops;
+}
+
 interface Unfinished {
+  readonly memory: Holding;
+  readonly expiresAt: number;
   readonly pieces: Map<number, Uint8Array>;
   bytes: number;
 }
 
 export class Pieces {
   readonly #format: PayloadFormat;
-  readonly #unfinished = new BoundedMap<number, Unfinished>(MAX_UNFINISHED_PAYLOADS);
+  readonly #owner: PiecesOwner;
+  readonly #alarm: Alarm;
+
+  /** Oldest first. */
+  readonly #unfinished = new Map<number, Unfinished>();
   #nextSerial = 0;
 
-  constructor(format: PayloadFormat) {
+  constructor(format: PayloadFormat, owner: PiecesOwner) {
     this.#format = format;
+    this.#owner = owner;
+    this.#alarm = new Alarm(owner.clock, () => this.#expire());
   }
 
   /** Frames whose payloads each fit `room`. */
@@ -54,25 +79,78 @@ export class Pieces {
     const [serial, index, count] = part;
     this.#forgetOvertaken(serial);
 
-    const unfinished = this.#unfinished.get(serial) ?? { pieces: new Map(), bytes: 0 };
-    this.#unfinished.delete(serial);
-
+    const unfinished = this.#unfinished.get(serial) ?? this.#begin(serial);
+    const { pieces, memory } = unfinished;
     unfinished.bytes += frame.bodyLength;
-    if (index >= count || count > MAX_PIECES || unfinished.bytes > MAX_PAYLOAD_BYTES) return "malformed";
-    unfinished.pieces.set(index, frame.body.slice());
 
-    if (unfinished.pieces.size < count) {
-      this.#unfinished.set(serial, unfinished);
+    if (index >= count || count > MAX_PIECES || unfinished.bytes > MAX_PAYLOAD_BYTES) {
+      this.#forget(serial);
+      return "malformed";
+    }
+
+    pieces.set(index, frame.body.slice());
+
+    if (pieces.size < count) {
+      const bytes = frame.bodyLength + PIECE_OVERHEAD_BYTES + (memory.bytes === 0 ? PAYLOAD_OVERHEAD_BYTES : 0);
+      if (this.#makeRoom(bytes, serial)) memory.add(bytes);
       return "waiting";
     }
 
-    const payload = concatBytes(...[...unfinished.pieces].sort(([a], [b]) => a - b).map(([, piece]) => piece));
+    this.#forget(serial);
+
+    const payload = concatBytes(...[...pieces].sort(([a], [b]) => a - b).map(([, piece]) => piece));
     return this.#format.decode(payload, 0, payload.length, frame) && frame.id > 0 ? "whole" : "malformed";
+  }
+
+  /** Forgets what is unfinished, and leaves nothing running. */
+  stop(): void {
+    for (const serial of this.#unfinished.keys()) this.#forget(serial);
+    this.#alarm.stop();
+  }
+
+  #begin(serial: number): Unfinished {
+    const { clock, allowance } = this.#owner;
+    const expiresAt = clock.now() + (allowance.isServed ? SERVED_LIFE_MS : LIFE_MS);
+    const unfinished = { pieces: new Map(), bytes: 0, memory: new Holding(allowance.account), expiresAt };
+
+    if (this.#unfinished.size >= MAX_UNFINISHED_PAYLOADS) this.#giveUp(this.#unfinished.keys().next().value!);
+    this.#unfinished.set(serial, unfinished);
+    this.#alarm.setAt(Math.min(this.#alarm.deadline, expiresAt));
+    return unfinished;
+  }
+
+  /** The oldest payloads give way. Returns false if the one that asks had to go too. */
+  #makeRoom(bytes: number, asker: number): boolean {
+    for (const serial of this.#unfinished.keys()) {
+      if (this.#owner.allowance.allows(bytes)) break;
+
+      this.#giveUp(serial);
+      if (serial === asker) return false;
+    }
+
+    return true;
+  }
+
+  #expire(): void {
+    for (const [serial, { expiresAt }] of this.#unfinished) {
+      if (expiresAt <= this.#owner.clock.now()) this.#giveUp(serial);
+      else this.#alarm.setAt(Math.min(this.#alarm.deadline, expiresAt));
+    }
   }
 
   #forgetOvertaken(serial: number): void {
     for (const earlier of this.#unfinished.keys()) {
-      if ((serial - earlier | 0) > MAX_SERIALS_BEHIND) this.#unfinished.delete(earlier);
+      if ((serial - earlier | 0) > MAX_SERIALS_BEHIND) this.#giveUp(earlier);
     }
+  }
+
+  #giveUp(serial: number): void {
+    this.#owner.drops.count("unfinished_payload");
+    this.#forget(serial);
+  }
+
+  #forget(serial: number): void {
+    this.#unfinished.get(serial)?.memory.close();
+    this.#unfinished.delete(serial);
   }
 }

@@ -1,5 +1,6 @@
 /** A channel that delivers everything once and in order ("Reliable Channels"). Each direction ends on its own. */
 
+import { Holding } from "../budget.ts";
 import { NO_BYTES } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import { MeshError } from "../errors.ts";
@@ -50,6 +51,7 @@ export class ReliableChannel implements Channel, FlowMember {
   /** "ended" as soon as the channel is closed, for whatever reason. */
   state: ChannelState = "opening";
   error: MeshError | undefined;
+  readonly memory: Holding;
 
   // For the flow.
   isAwake = false;
@@ -77,8 +79,9 @@ export class ReliableChannel implements Channel, FlowMember {
 
     this.#owner = owner;
     this.#flow = owner.flow;
-    this.#receiver = new Receiver(owner.flow);
-    this.#sender = new Sender(owner.flow, this.#receiver, opening);
+    this.memory = new Holding(owner.flow.carrier.allowance.served);
+    this.#receiver = new Receiver(owner.flow, this.memory);
+    this.#sender = new Sender(owner.flow, { receiver: this.#receiver, memory: this.memory, opening });
     this.#alarm = new Alarm(owner.flow.clock, () => this.#onDeadline());
     this.#isOurs = head !== undefined;
     this.#isRepeatable = options.isRepeatable ?? false;
@@ -94,8 +97,12 @@ export class ReliableChannel implements Channel, FlowMember {
   /** How many bytes should be written now. At 0, wait for `onWritable`. */
   get room(): number {
     const room = this.state === "ended" ? 0 : this.#sender.room;
-    this.#isWriterWaiting ||= room === 0;
-    return room;
+    if (room > 0) return room;
+
+    // With nothing left to send, no ack will come to wake the writer.
+    if (this.state !== "ended" && this.#sender.buffer.isEmpty) this.#flow.awaitMemory(this);
+    this.#isWriterWaiting = true;
+    return 0;
   }
 
   /** Says yes to a channel that the peer opened. Until then nothing is sent on it. `fail` says no. */
@@ -253,7 +260,7 @@ export class ReliableChannel implements Channel, FlowMember {
   }
 
   #setAlarm(now: number): void {
-    const shrinkAt = this.#sender.buffer.canShrink ? now + IDLE_BUFFER_LIFE_MS : Infinity;
+    const shrinkAt = this.#sender.canShrink ? now + IDLE_BUFFER_LIFE_MS : Infinity;
     const { ackDueAt, nudgeAt } = this.#receiver;
     this.#alarm.setAt(Math.min(this.#timeoutAt, this.#sender.deadline, ackDueAt, nudgeAt, shrinkAt));
   }
@@ -270,7 +277,7 @@ export class ReliableChannel implements Channel, FlowMember {
 
     if (now >= this.#sender.deadline) this.#sender.onDeadline(now);
     if (now >= this.#receiver.nudgeAt) this.#receiver.nudge(now);
-    if (now - this.#waitingSince >= IDLE_BUFFER_LIFE_MS) this.#sender.buffer.shrink();
+    if (now - this.#waitingSince >= IDLE_BUFFER_LIFE_MS) this.#sender.shrink();
     this.#flow.wake(this);
   }
 
@@ -281,11 +288,10 @@ export class ReliableChannel implements Channel, FlowMember {
     this.error = error;
     this.#alarm.stop();
     this.#sender.abandonFlight();
+    this.#sender.buffer.discard();
     this.#receiver.discard();
     this.#owner.retire(this, error ? farewell : { ack: this.#receiver.consumed });
-
-    // What was in flight no longer counts, so other channels may have room now.
-    this.#flow.wake(this);
+    this.#flow.leave(this);
     this.onClose(error);
   }
 }

@@ -1,8 +1,9 @@
 /** One set of channel keys: turns frames into channel packets and back ("Packet Encryption"), and drops replays. */
 
-import { BoundedMap } from "../bounded_map.ts";
+import type { Allowance } from "./allowance.ts";
 import type { Challenges } from "./challenge.ts";
 import type { ChannelCipher } from "./cipher_set.ts";
+import { fingerprintOf, Fingerprints } from "./fingerprints.ts";
 import { type LinkHandshake, TOKEN_BYTES } from "./handshake.ts";
 import type { Frame, PayloadFormat } from "./payload.ts";
 import { ReplayWindow } from "./replay_window.ts";
@@ -10,7 +11,7 @@ import { ReplayWindow } from "./replay_window.ts";
 /** A channel packet starts with an empty head's length, and the token. */
 export const CHANNEL_PREFIX_BYTES = 2 + TOKEN_BYTES;
 
-/** How far packets may be reordered, and how many of a stock peer's are remembered. */
+/** How far packets may be reordered. */
 const REPLAY_WINDOW_PACKETS = 4096;
 
 export interface SessionParts {
@@ -45,7 +46,10 @@ export class Session {
   readonly #cipher: ChannelCipher;
   readonly #nextCounter: () => number;
   readonly #counters = new ReplayWindow(REPLAY_WINDOW_PACKETS);
-  #fingerprints: BoundedMap<number, true> | undefined;
+  #fingerprints: Fingerprints | undefined;
+
+  /** Of the packet that shows a session on offer to be the live one. */
+  #firstFingerprint: number | undefined;
 
   constructor({ handshake, cipher, format, isOdd, nextCounter, proof }: SessionParts) {
     this.remoteToken = handshake.token;
@@ -62,6 +66,19 @@ export class Session {
 
   get isWornOut(): boolean {
     return this.#cipher.isWornOut;
+  }
+
+  /** It has become the link's live session. */
+  begin(allowance: Allowance): void {
+    if (!this.isStock) return;
+
+    this.#fingerprints = new Fingerprints(allowance);
+    if (this.#firstFingerprint !== undefined) this.#fingerprints.accept(this.#firstFingerprint);
+  }
+
+  end(): void {
+    this.#fingerprints?.close();
+    this.#fingerprints = undefined;
   }
 
   /** Writes a whole channel packet at `offset`, and returns where it ends. */
@@ -90,19 +107,11 @@ export class Session {
     return this.isStock && frame.seq === 0 && this.#hasSeen(fingerprint) ? "replayed" : "good";
   }
 
-  /** Stock nonces are random or even repeated, so the packets themselves have to be remembered. */
   #hasSeen(fingerprint: number): boolean {
-    this.#fingerprints ??= new BoundedMap(REPLAY_WINDOW_PACKETS);
-    if (this.#fingerprints.has(fingerprint)) return true;
+    if (this.#fingerprints) return !this.#fingerprints.accept(fingerprint);
 
-    this.#fingerprints.set(fingerprint, true);
-    return false;
+    const isRepeat = this.#firstFingerprint === fingerprint;
+    this.#firstFingerprint = fingerprint;
+    return isRepeat;
   }
-}
-
-/** In every cipher set, the last six bytes are ciphertext or tag. */
-function fingerprintOf(bytes: Uint8Array, end: number): number {
-  let fingerprint = 0;
-  for (let index = end - 6; index < end; index++) fingerprint = fingerprint * 256 + bytes[index];
-  return fingerprint;
 }

@@ -1,5 +1,6 @@
 /** A channel whose packets may be lost or reordered, but are never repeated. It has no congestion control. */
 
+import { Holding } from "../budget.ts";
 import { NO_BYTES } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import { MeshError } from "../errors.ts";
@@ -23,6 +24,7 @@ export class UnreliableChannel implements Channel {
   isClosed = false;
 
   readonly isBusy = false;
+  readonly memory: Holding;
 
   readonly #owner: ChannelOwner;
   readonly #open: Open | undefined;
@@ -31,6 +33,9 @@ export class UnreliableChannel implements Channel {
 
   /** Made by a link: with an open for a channel of ours, and without for one that the peer opened. */
   constructor(owner: ChannelOwner, open?: Open, timeoutMs = OPEN_TIMEOUT_MS) {
+    const { allowance } = owner.flow.carrier;
+
+    this.memory = new Holding(open ? allowance.account : allowance.served);
     this.#owner = owner;
     this.#open = open;
     if (open) this.closeAfter(timeoutMs);

@@ -1,5 +1,6 @@
 /** Puts a link's frames on the wire: picks the route and the cloak, and splits what does not fit. */
 
+import type { Allowance } from "../e3x/allowance.ts";
 import type { Frame } from "../e3x/payload.ts";
 import { MAX_PAYLOAD_BYTES, Pieces } from "../e3x/pieces.ts";
 import type { Carrier } from "../e3x/reliable/flow.ts";
@@ -37,12 +38,21 @@ export class LinkCarrier implements Carrier {
   }
 
   set session(session: Session | undefined) {
+    this.#session?.end();
+    this.#pieces?.stop();
+
+    session?.begin(this.allowance);
     this.#session = session;
     this.#pieces = undefined;
   }
 
+  get allowance(): Allowance {
+    return this.#link.allowance;
+  }
+
   get pieces(): Pieces {
-    return this.#pieces ??= new Pieces(this.#session!.format);
+    const { environment: { clock }, drops } = this.#link.mesh;
+    return this.#pieces ??= new Pieces(this.#session!.format, { clock, drops, allowance: this.allowance });
   }
 
   get payloadRoom(): number {

@@ -4,6 +4,7 @@
  */
 
 import { Alarm, type Clock } from "../clock.ts";
+import { PROBE_BYTES } from "../e3x/channel_table.ts";
 import { TokenBucket } from "../rate_limit.ts";
 import type { Path } from "../wire/path.ts";
 import type { Link } from "./link.ts";
@@ -198,7 +199,9 @@ export class PathFinder {
 
     route.probeAt = now + this.#intervalFor(route);
     route.unansweredProbes++;
-    this.#send(route);
+
+    // A peer can name routes that never answer, and each probe is held until it times out.
+    if (isActive || this.#link.allowance.allows(PROBE_BYTES)) this.#send(route);
   }
 
   #intervalFor(route: Route): number {

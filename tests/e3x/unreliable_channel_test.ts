@@ -1,7 +1,5 @@
 import assert from "node:assert/strict";
-import { cborPayload } from "../../src/e3x/cbor_payload.ts";
 import { Frame } from "../../src/e3x/payload.ts";
-import { Pieces } from "../../src/e3x/pieces.ts";
 import { pattern, World } from "../support/world.ts";
 
 function setUp(options) {
@@ -72,7 +70,7 @@ Deno.test("an unreliable channel closes when both have ended it, and times out w
 });
 
 Deno.test("the pieces of a lost payload never join those of a later one", () => {
-  const pieces = new Pieces(cborPayload);
+  const { pieces } = new World().pair().link.carrier;
   const split = (byte) => pieces.split(new Frame().reset(1, undefined, new Uint8Array(100).fill(byte)), 100);
   const tiny = new Frame().reset(1);
 

@@ -38,6 +38,9 @@ export class Delivery {
   length = 0;
   lastSeq = 0;
 
+  /** What it counts as in its channel's memory. */
+  heldBytes = 0;
+
   constructor(head: Json | undefined, buffer: Uint8Array = NO_BYTES) {
     this.head = head;
     this.buffer = buffer;

@@ -3,6 +3,7 @@
 import { Alarm, type Clock } from "../../clock.ts";
 import { Bbr } from "../../congestion/bbr.ts";
 import { RttEstimator } from "../../congestion/rtt.ts";
+import type { Allowance } from "../allowance.ts";
 import type { Frame } from "../payload.ts";
 import type { Session } from "../session.ts";
 
@@ -12,9 +13,16 @@ const PACKETS_PER_TURN = 8;
 /** Packets by which all of a link's receive windows together may grow past their first size. */
 const WINDOW_GROWTH_BUDGET = 32_768;
 
+/** A writer is given room only while its link could hold this much more, since it may write past its room. */
+export const WRITE_BYTES = 64 * 1024;
+
+/** Nothing announces memory that other links give back. */
+const MEMORY_RETRY_MS = 100;
+
 /** The link, as its channels see it. */
 export interface Carrier {
   readonly session: Session | undefined;
+  readonly allowance: Allowance;
 
   /** The largest encoded payload that fits one packet on the current path. */
   readonly payloadRoom: number;
@@ -62,6 +70,9 @@ export class Flow {
   #isScheduled = false;
   #congestion: Bbr | undefined;
 
+  /** Writers that wait for memory, longest first. Made with the first. */
+  #starved: { members: Set<FlowMember>; alarm: Alarm } | undefined;
+
   constructor(clock: Clock, carrier: Carrier) {
     this.clock = clock;
     this.carrier = carrier;
@@ -82,6 +93,20 @@ export class Flow {
     this.#isScheduled = true;
   }
 
+  /** Has the channel attended to when there is memory to write into, ahead of those that have just had some. */
+  awaitMemory(member: FlowMember): void {
+    const { members, alarm } = this.#starved ??= { members: new Set(), alarm: new Alarm(this.clock, this.#run) };
+
+    members.add(member);
+    if (alarm.deadline === Infinity) alarm.setAfter(MEMORY_RETRY_MS);
+  }
+
+  /** The channel has closed. What it had in flight no longer counts, so others may have room now. */
+  leave(member: FlowMember): void {
+    this.#starved?.members.delete(member);
+    this.wake(member);
+  }
+
   /** Forgets what was measured on the old path. */
   changePath(assumedRttMs?: number): void {
     this.rtt.reset(assumedRttMs);
@@ -91,9 +116,12 @@ export class Flow {
 
   stop(): void {
     this.#pacer.stop();
+    this.#starved?.alarm.stop();
+    this.#starved = undefined;
   }
 
   readonly #run = (): void => {
+    if (this.#starved) this.#feedStarved(this.#starved);
     while (this.#awake.length > 0) this.#attendAll();
     this.#isScheduled = false;
 
@@ -109,17 +137,31 @@ export class Flow {
 
     for (const member of members) {
       member.isAwake = false;
-
-      try {
-        member.attend(now);
-      } catch (error) {
-        this.carrier.report(error);
-      }
-
-      this.#joinLine(member);
+      this.#attend(member, now);
     }
 
     members.length = 0;
+  }
+
+  #attend(member: FlowMember, now: number): void {
+    try {
+      member.attend(now);
+    } catch (error) {
+      this.carrier.report(error);
+    }
+
+    this.#joinLine(member);
+  }
+
+  #feedStarved({ members, alarm }: { members: Set<FlowMember>; alarm: Alarm }): void {
+    for (const member of members) {
+      if (!this.carrier.allowance.sending.allows(WRITE_BYTES)) break;
+
+      members.delete(member);
+      this.#attend(member, this.clock.now());
+    }
+
+    if (members.size > 0 && alarm.deadline === Infinity) alarm.setAfter(MEMORY_RETRY_MS);
   }
 
   #sendInTurns(now: number): void {

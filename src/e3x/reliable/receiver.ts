@@ -3,7 +3,9 @@
  * application has consumed, so a reader that stops closes the window, and the sender stops too.
  */
 
+import type { Holding } from "../../budget.ts";
 import type { Json } from "../../wire/lob.ts";
+import { PARSED_BYTES_PER_BYTE } from "../allowance.ts";
 import { type Frame, MAX_MISS_ENTRIES } from "../payload.ts";
 import { BufferPool, Delivery } from "./delivery.ts";
 import type { Flow } from "./flow.ts";
@@ -30,6 +32,16 @@ const MAX_NUDGE_INTERVAL_MS = 400;
 const NUDGE_BACKOFF = 3;
 const MAX_NUDGES = 7;
 
+/** About what a delivery takes besides its content, and a place in the window while it is a gap. */
+const DELIVERY_BYTES = 320;
+const GAP_BYTES = 16;
+
+/** Large buffers are used only while this many more would fit, since a single byte can hold one. */
+const RUNS_TO_SPARE = 64;
+
+/** A reader with nothing to read gets the next packet if it costs no more than this, however short memory is. */
+const MAX_OVERDRAFT_BYTES = 4096;
+
 // Each holds a full window, which is what one lost packet can make a channel keep and then deliver at once.
 const runs = new BufferPool(64 * 1024, 192);
 const singles = new BufferPool(MAX_BODY_BYTES, MAX_WINDOW);
@@ -46,6 +58,7 @@ export class Receiver {
   hasConsumedEnd = false;
 
   readonly #flow: Flow;
+  readonly #memory: Holding;
   readonly #deliveries: Delivery[] = [];
 
   /** Packets that came before their turn, and the seqs that are missing between them. */
@@ -63,8 +76,9 @@ export class Receiver {
   #nudgeCount = 0;
   #isNudgeDue = false;
 
-  constructor(flow: Flow) {
+  constructor(flow: Flow, memory: Holding) {
     this.#flow = flow;
+    this.#memory = memory;
   }
 
   get hasDelivery(): boolean {
@@ -109,11 +123,12 @@ export class Receiver {
     this.#highest = Math.max(seq, this.#highest - 1);
 
     if (seq !== this.#inOrder + 1) {
-      this.#early.set(seq, new Delivery(frame.head, singles.take()).append(seq, frame.bytes, frame.start, frame.end));
+      const early = this.#hold(new Delivery(frame.head, singles.take()), parsedBytesOf(frame));
+      this.#early.set(seq, early.append(seq, frame.bytes, frame.start, frame.end));
       return undefined;
     }
 
-    this.#enqueue(frame.head, frame.bytes, frame.start, frame.end);
+    this.#enqueue(frame, frame.bytes, frame.start, frame.end);
     if (this.#early.size > 0) this.#enqueueEarly();
     return undefined;
   }
@@ -126,6 +141,7 @@ export class Receiver {
   consume(delivery: Delivery, now: number): void {
     this.consumed = Math.max(this.consumed, delivery.lastSeq);
     this.hasConsumedEnd ||= delivery.isEnd;
+    this.#release(delivery);
     runs.give(delivery.buffer);
 
     if (this.consumed - this.#epochConsumed >= this.#window / 2) {
@@ -224,47 +240,97 @@ export class Receiver {
     this.nudgeAt = count < MAX_NUDGES ? now + intervalMs : Infinity;
   }
 
-  #refusalOf({ seq, head, headBytes, bodyLength }: Frame): string | undefined {
+  #refusalOf(frame: Frame): string | undefined {
+    const { seq, head, headBytes, bodyLength } = frame;
+
     if (seq <= this.#inOrder || (this.#early.size > 0 && this.#early.has(seq))) return "duplicate";
     if (seq > this.consumed + this.#window || seq > this.#endSeq) return "beyond_window";
-    return bodyLength > MAX_BODY_BYTES || (head !== undefined && headBytes > MAX_HEAD_BYTES) ? "oversized" : undefined;
+    if (bodyLength > MAX_BODY_BYTES || (head !== undefined && headBytes > MAX_HEAD_BYTES)) return "oversized";
+    return this.#hasMemoryFor(frame) ? undefined : "short_of_memory";
+  }
+
+  /** What is refused is sent again, like any lost packet. */
+  #hasMemoryFor(frame: Frame): boolean {
+    const isNext = frame.seq === this.#inOrder + 1;
+    if (isNext && frame.head === undefined && this.#runWithRoom(frame.bodyLength)) return true;
+
+    const bytes = MAX_BODY_BYTES + DELIVERY_BYTES + parsedBytesOf(frame);
+    if (isNext && this.consumed >= this.#inOrder && bytes <= MAX_OVERDRAFT_BYTES) return true;
+    return this.#memory.allows(bytes);
+  }
+
+  #runWithRoom(length: number): Delivery | undefined {
+    const last = this.#deliveries.length > 0 ? this.#deliveries[this.#deliveries.length - 1] : undefined;
+    return last && last.head === undefined && last.length + length <= last.buffer.length ? last : undefined;
+  }
+
+  #hold(delivery: Delivery, parsedBytes: number): Delivery {
+    delivery.heldBytes = delivery.buffer.length + DELIVERY_BYTES + parsedBytes;
+    this.#memory.add(delivery.heldBytes);
+    return delivery;
+  }
+
+  #release(delivery: Delivery): void {
+    this.#memory.add(-delivery.heldBytes);
+    delivery.heldBytes = 0;
   }
 
   #enqueueEarly(): void {
     for (let next; this.#inOrder < this.#endSeq && (next = this.#early.get(this.#inOrder + 1));) {
       this.#early.delete(next.lastSeq);
-      this.#enqueue(next.head, next.buffer, 0, next.length);
+      const headBytes = (next.heldBytes - next.buffer.length - DELIVERY_BYTES) / PARSED_BYTES_PER_BYTE;
+
+      this.#release(next);
+      this.#enqueue({ head: next.head, headBytes }, next.buffer, 0, next.length);
       singles.give(next.buffer);
     }
   }
 
   /** Packets without members are joined, so that the application gets few, large pieces. */
-  #enqueue(head: Json | undefined, bytes: Uint8Array, start: number, end: number): void {
+  #enqueue(members: Members, bytes: Uint8Array, start: number, end: number): void {
     const seq = ++this.#inOrder;
     const length = end - start;
-    const last = this.#deliveries.length > 0 ? this.#deliveries[this.#deliveries.length - 1] : undefined;
-    const run = last?.head === undefined ? last : undefined;
+    const { head } = members;
 
-    if (head === undefined) {
-      if (run && run.length + length <= run.buffer.length) run.append(seq, bytes, start, end);
-      else this.#deliveries.push(new Delivery(undefined, runs.take()).append(seq, bytes, start, end));
-      return;
-    }
+    if (head === undefined) return void (this.#runWithRoom(length) ?? this.#beginRun()).append(seq, bytes, start, end);
+
+    const run = this.#runWithRoom(0);
 
     // A run that is cut short gives its large buffer back, or tiny packets could hold one each.
     if (run && run.length < run.buffer.length / 2) {
       const large = run.buffer;
       run.buffer = run.bytes.slice();
       runs.give(large);
+      this.#release(run);
+      this.#hold(run, 0);
     }
 
     if (head.end === true) this.#endSeq = seq;
-    this.#deliveries.push(new Delivery(head, new Uint8Array(length)).append(seq, bytes, start, end));
+
+    const delivery = this.#hold(new Delivery(head, new Uint8Array(length)), parsedBytesOf(members));
+    this.#deliveries.push(delivery.append(seq, bytes, start, end));
+  }
+
+  #beginRun(): Delivery {
+    const buffer = this.#memory.allows(runs.bufferBytes * RUNS_TO_SPARE) ? runs.take() : singles.take();
+    const run = this.#hold(new Delivery(undefined, buffer), 0);
+
+    this.#deliveries.push(run);
+    return run;
   }
 
   #growWindow(): void {
     const growth = Math.min(this.#window, MAX_WINDOW - this.#window, this.#flow.windowBudget);
+    if (!this.#memory.allows(growth * MAX_BODY_BYTES)) return;
+
+    this.#memory.add(growth * GAP_BYTES);
     this.#window += growth;
     this.#flow.windowBudget -= growth;
   }
+}
+
+type Members = Pick<Frame, "head" | "headBytes">;
+
+function parsedBytesOf({ head, headBytes }: Members): number {
+  return head === undefined ? 0 : headBytes * PARSED_BYTES_PER_BYTE;
 }

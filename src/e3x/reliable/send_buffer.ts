@@ -1,5 +1,6 @@
 /** The bytes of a reliable channel, from being written until they are delivered. */
 
+import type { Holding } from "../../budget.ts";
 import { NO_BYTES } from "../../bytes.ts";
 import type { Json } from "../../wire/lob.ts";
 
@@ -26,8 +27,21 @@ export class SendBuffer {
   /** The marks that are not wholly packed yet, in order. */
   readonly marks: Mark[] = [];
 
+  readonly #memory: Holding;
   #released = 0;
   #written = 0;
+
+  constructor(memory: Holding) {
+    this.#memory = memory;
+  }
+
+  get isEmpty(): boolean {
+    return this.#written === this.#released;
+  }
+
+  get freeBytes(): number {
+    return this.ring.length - (this.#written - this.#released);
+  }
 
   get unpackedBytes(): number {
     return this.#written - this.packed;
@@ -73,11 +87,24 @@ export class SendBuffer {
   }
 
   get canShrink(): boolean {
-    return this.ring.length > MIN_CAPACITY && this.#written === this.#released;
+    return this.ring.length > MIN_CAPACITY && this.isEmpty;
   }
 
   shrink(): void {
-    if (this.canShrink) this.ring = NO_BYTES;
+    if (this.canShrink) this.#replace(NO_BYTES);
+  }
+
+  /** Nothing more will be sent. */
+  discard(): void {
+    this.#released = this.packed = this.#written;
+    this.marks.length = 0;
+    this.#replace(NO_BYTES);
+  }
+
+  #replace(ring: Uint8Array): void {
+    // The smallest ring is kept while the channel is idle, and is part of what any channel costs.
+    this.#memory.add(Math.max(MIN_CAPACITY, ring.length) - Math.max(MIN_CAPACITY, this.ring.length));
+    this.ring = ring;
   }
 
   #reserve(needed: number): void {
@@ -88,7 +115,7 @@ export class SendBuffer {
     const front = this.ring.subarray(start, start + held);
     const back = this.ring.subarray(0, held - front.length);
 
-    this.ring = new Uint8Array(Math.max(MIN_CAPACITY, 2 ** Math.ceil(Math.log2(needed))));
+    this.#replace(new Uint8Array(Math.max(MIN_CAPACITY, 2 ** Math.ceil(Math.log2(needed)))));
     this.#place(front, this.#released);
     this.#place(back, this.#released + front.length);
   }

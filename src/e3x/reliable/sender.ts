@@ -1,9 +1,10 @@
 /** The sending half of a reliable channel: cuts bytes into packets, keeps within the window, and probes for acks. */
 
+import type { Holding } from "../../budget.ts";
 import { NO_BYTES } from "../../bytes.ts";
 import type { Json } from "../../wire/lob.ts";
 import { Frame, MAX_UINT32 } from "../payload.ts";
-import type { Flow } from "./flow.ts";
+import { type Flow, WRITE_BYTES } from "./flow.ts";
 import { ACK_DELAY_MS, INITIAL_WINDOW, MAX_WINDOW, type Receiver } from "./receiver.ts";
 import { SendBuffer } from "./send_buffer.ts";
 import { type Segment, SentSegments } from "./sent_segments.ts";
@@ -13,6 +14,10 @@ const STOCK_WINDOW = 50;
 
 const MAX_UNPACKED_BYTES = 512 * 1024;
 const MIN_UNPACKED_BYTES = 32 * 1024;
+
+/** A channel that holds much leaves this much of its link's allowance to those that hold little. */
+const SPARE_BYTES = 8 * 1024 * 1024;
+
 const MAX_PROBE_INTERVAL_MS = 2000;
 const MIN_STALL_MS = 500;
 const MAX_STALL_MS = 1500;
@@ -27,13 +32,15 @@ export interface Opening {
 
 export class Sender {
   id = 0;
-  readonly buffer = new SendBuffer();
+  readonly buffer: SendBuffer;
 
   /** The highest seq that the peer's application has consumed. */
   acked = 0;
 
   readonly #flow: Flow;
   readonly #receiver: Receiver;
+  readonly #memory: Holding;
+  readonly #sending: Holding;
   readonly #opening: Opening | undefined;
   #segments: SentSegments;
   #window = INITIAL_WINDOW;
@@ -41,11 +48,14 @@ export class Sender {
   #probesUnanswered = 0;
   #probeTimerStartedAt = 0;
 
-  constructor(flow: Flow, receiver: Receiver, opening?: Opening) {
+  constructor(flow: Flow, { receiver, memory, opening }: { receiver: Receiver; memory: Holding; opening?: Opening }) {
+    this.#sending = flow.carrier.allowance.sending;
+    this.buffer = new SendBuffer(this.#sending);
+    this.#memory = memory;
     this.#flow = flow;
     this.#receiver = receiver;
     this.#opening = opening;
-    this.#segments = new SentSegments(flow);
+    this.#segments = new SentSegments(flow, memory);
   }
 
   /** Begins from the first seq, under a new id. Nothing but the open may have been sent before. */
@@ -53,7 +63,7 @@ export class Sender {
     const { isStock, peerWindow } = this.#flow.carrier.session!;
 
     this.#segments.loseAll();
-    this.#segments = new SentSegments(this.#flow);
+    this.#segments = new SentSegments(this.#flow, this.#memory);
     this.id = id;
     this.#window = Math.min(MAX_WINDOW, peerWindow ?? (isStock ? STOCK_WINDOW : INITIAL_WINDOW));
     this.#edge = this.#opening ? 1 : this.#window;
@@ -63,7 +73,18 @@ export class Sender {
   /** How many more bytes the application should write now. Half a window is enough to keep the path busy. */
   get room(): number {
     const limit = Math.min(MAX_UNPACKED_BYTES, Math.max(MIN_UNPACKED_BYTES, this.#window * 700));
-    return Math.max(0, limit - this.buffer.unpackedBytes - 64 * this.buffer.marks.length);
+    const room = limit - this.buffer.unpackedBytes - 64 * this.buffer.marks.length;
+    return room > 0 && this.#hasMemoryToWrite ? room : 0;
+  }
+
+  get canShrink(): boolean {
+    return this.buffer.canShrink || this.#segments.canShrink;
+  }
+
+  /** Gives back what a burst has made it grow by. */
+  shrink(): void {
+    this.buffer.shrink();
+    this.#segments.shrink();
   }
 
   get hasSent(): boolean {
@@ -84,7 +105,7 @@ export class Sender {
   }
 
   get hasPacketToSend(): boolean {
-    return this.#segments.firstLost !== undefined || (this.#hasFresh && this.#segments.next <= this.#edge);
+    return this.#segments.firstLost !== undefined || this.#maySendFresh;
   }
 
   /** When `onDeadline` has something to do. */
@@ -109,6 +130,7 @@ export class Sender {
       this.#probesUnanswered = 0;
       this.#probeTimerStartedAt = now;
       this.buffer.release(this.#segments.oldest?.position ?? this.buffer.packed);
+      if (this.buffer.isEmpty && !this.#sending.allows(WRITE_BYTES)) this.shrink();
     }
 
     if (ack.ack < this.acked) return true;
@@ -159,7 +181,7 @@ export class Sender {
     if (this.#probesUnanswered > 1) this.#segments.loseAll();
     this.#transmit(oldest, now);
 
-    if (this.#hasFresh && this.#segments.next <= this.#edge) this.#transmit(this.#pack(), now);
+    if (this.#maySendFresh) this.#transmit(this.#pack(), now);
     else if (oldest !== newest) this.#transmit(newest, now);
   }
 
@@ -167,6 +189,18 @@ export class Sender {
   abandonFlight(): void {
     this.#segments.loseAll();
     this.#probesUnanswered = 0;
+  }
+
+  get #hasMemoryToWrite(): boolean {
+    const { freeBytes, ring } = this.buffer;
+    if (freeBytes >= WRITE_BYTES) return true;
+
+    const isLight = ring.length - freeBytes < MIN_UNPACKED_BYTES;
+    return this.#sending.allows(isLight ? WRITE_BYTES : ring.length + SPARE_BYTES);
+  }
+
+  get #maySendFresh(): boolean {
+    return this.#hasFresh && this.#segments.next <= this.#edge && this.#segments.hasRoom(this.acked);
   }
 
   get #hasFresh(): boolean {

@@ -6,6 +6,7 @@
  * below that has arrived. From a stock receiver, only `ack` is proof of arrival.
  */
 
+import type { Holding } from "../../budget.ts";
 import { SentPacket } from "../../congestion/delivery_rate.ts";
 import type { Json } from "../../wire/lob.ts";
 import type { Frame } from "../payload.ts";
@@ -14,6 +15,11 @@ import type { Flow } from "./flow.ts";
 /** Until the path has been seen to reorder, this many later packets prove a loss without any wait. */
 const OVERTAKING_THRESHOLD = 3;
 const MIN_REORDER_WINDOW_MS = 1;
+
+/** About what a segment takes. The first few are part of what any channel costs. */
+const SEGMENT_BYTES = 256;
+const FIRST_SEGMENTS = 2;
+const FREE_SEGMENTS = 8;
 
 export class Segment extends SentPacket {
   seq = 0;
@@ -38,7 +44,8 @@ export class SentSegments {
   lossAt = Infinity;
 
   readonly #flow: Flow;
-  #ring: Segment[] = [new Segment(), new Segment()];
+  readonly #memory: Holding;
+  #ring = freshRing();
 
   /** Every seq below this is delivered or is a hole. */
   #frontier = 1;
@@ -57,8 +64,23 @@ export class SentSegments {
   #newestRttMs = 0;
   #rttSampleMs = Infinity;
 
-  constructor(flow: Flow) {
+  constructor(flow: Flow, memory: Holding) {
     this.#flow = flow;
+    this.#memory = memory;
+  }
+
+  get canShrink(): boolean {
+    return this.#ring.length > FREE_SEGMENTS && this.oldest === undefined;
+  }
+
+  shrink(): void {
+    if (this.canShrink) this.#replace(freshRing());
+  }
+
+  /** Whether there is memory for one more, beside those after `acked`. */
+  hasRoom(acked: number): boolean {
+    const { length } = this.#ring;
+    return this.next - acked <= length || length < FREE_SEGMENTS || this.#memory.allows(length * SEGMENT_BYTES);
   }
 
   /** The first segment that is not known to have arrived. */
@@ -221,9 +243,18 @@ export class SentSegments {
     const old = this.#ring;
     const mask = old.length * 2 - 1;
 
-    this.#ring = Array.from({ length: mask + 1 }, (_, index) => {
+    this.#replace(Array.from({ length: mask + 1 }, (_, index) => {
       const segment = old[index & (old.length - 1)];
       return (segment.seq & mask) === index ? segment : new Segment();
-    });
+    }));
   }
+
+  #replace(ring: Segment[]): void {
+    this.#memory.add((ring.length - this.#ring.length) * SEGMENT_BYTES);
+    this.#ring = ring;
+  }
+}
+
+function freshRing(): Segment[] {
+  return Array.from({ length: FIRST_SEGMENTS }, () => new Segment());
 }
