@@ -1,22 +1,26 @@
 /** The connections of one transport, as pipes: dials them on demand, bounds them, and closes those of no use. */
 
 import { BoundedMap } from "../../src/bounded_map.ts";
+import { type Holding, KIB, openAccount } from "../../src/budget.ts";
 import { Alarm, type Clock } from "../../src/clock.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import { type Pipe, Rank } from "../../src/mesh/transport.ts";
 import type { Connection } from "./connection.ts";
 import { Lobby } from "./lobby.ts";
+import { Queues } from "./queues.ts";
+
+export { MAX_QUEUED_BYTES } from "./queues.ts";
 
 /** The specification's limit. A link that moves to UDP can then mostly resend its packets as they are. */
 const MTU = 1400;
 
-/** Past these, an incoming connection is closed at once, and a packet that needs an outgoing one is dropped. */
-const MAX_CONNECTIONS = 16_384;
+/** About what a connection takes, with its read buffers. The mesh's budget for these decides how many there can be. */
+export const CONNECTION_BYTES = 40 * KIB;
 const MAX_DIALLED_CONNECTIONS = 1024;
 
-/** Past this a batch is dropped, as a full router queue would drop it. */
-export const MAX_QUEUED_BYTES = 1024 * 1024;
+/** Finding the connections that may give way means looking at every link, so one look serves for a while. */
+const TRUSTED_LIST_LIFE_MS = 100;
 
 /** What an accepted connection may send before we have had a reason to answer. */
 const MAX_UNANSWERED_PACKETS = 256;
@@ -63,8 +67,11 @@ export class ConnectionTable {
   readonly #dialled = new Map<string, Entry>();
   readonly #failures = new BoundedMap<string, Failure>(MAX_DIALLED_CONNECTIONS);
   readonly #lobby: Lobby<Entry>;
+  readonly #memory: Holding;
+  readonly #queues: Queues<Entry>;
   readonly #sweeper: Alarm;
-  readonly #stopListening: () => void;
+  readonly #stopListening: (() => void)[];
+  #trusted: { keys: Set<string>; foundAt: number } | undefined;
   #serial = 0;
   #isClosed = false;
 
@@ -72,8 +79,16 @@ export class ConnectionTable {
     this.#mesh = mesh;
     this.#clock = mesh.environment.clock;
     this.#lobby = new Lobby(this.#clock, (entry) => this.#shed(entry, "silent_connection"));
+    this.#memory = openAccount(mesh.budgets.connections);
+    this.#queues = new Queues(mesh.budgets.queues, this.#clock, {
+      trusted: () => this.#trustTest(),
+      shed: (entry) => this.#shed(entry, "connection_queue_full"),
+    });
     this.#sweeper = new Alarm(this.#clock, () => this.#sweep());
-    this.#stopListening = mesh.dialling.listen((link) => this.#dropSilent(link));
+    this.#stopListening = [
+      mesh.dialling.listen((link) => this.#dropSilent(link)),
+      mesh.linkChanged.listen((link) => this.#noteTrusted(link)),
+    ];
   }
 
   get size(): number {
@@ -97,7 +112,7 @@ export class ConnectionTable {
 
   /** Takes over a connection from this address. Its pipe dies with it, since only the other side can dial again. */
   accept(connection: Connection, way: Way, ip: string): void {
-    if (this.#isClosed || this.size >= MAX_CONNECTIONS) {
+    if (this.#isClosed || !this.#makeRoom()) {
       this.#mesh.drops.count("too_many_connections");
       return connection.close();
     }
@@ -114,7 +129,7 @@ export class ConnectionTable {
 
   close(): void {
     this.#isClosed = true;
-    this.#stopListening();
+    for (const stop of this.#stopListening) stop();
     for (const entry of this.#entries()) this.#remove(entry);
   }
 
@@ -131,10 +146,47 @@ export class ConnectionTable {
 
   #dial(pipe: Pipe, dial: () => Connection): Entry | undefined {
     if (this.#isClosed || this.#clock.now() < (this.#failures.get(pipe.key)?.retryAt ?? 0)) return undefined;
-    if (this.#dialled.size < MAX_DIALLED_CONNECTIONS) return this.#add(this.#dialled, pipe, dial());
+
+    const hasPlace = this.#dialled.size < MAX_DIALLED_CONNECTIONS || this.#shedSpare(this.#dialled);
+    if (hasPlace && this.#makeRoom()) return this.#add(this.#dialled, pipe, dial());
 
     this.#mesh.drops.count("too_many_connections");
     return undefined;
+  }
+
+  /** A newcomer may be an admitted peer, so it takes the place of a connection that no trusted link uses. */
+  #makeRoom(): boolean {
+    return this.#memory.allows(CONNECTION_BYTES) || this.#shedSpare(this.#accepted) || this.#shedSpare(this.#dialled);
+  }
+
+  /** Closes the oldest connection that no trusted link uses. Returns false if there is none. */
+  #shedSpare(entries: Map<string, Entry>): boolean {
+    const isTrusted = this.#trustTest();
+    const spare = entries.values().find((entry) => !isTrusted(entry));
+
+    if (spare) this.#shed(spare, "too_many_connections");
+    return spare !== undefined;
+  }
+
+  #trustTest(): (entry: Entry) => boolean {
+    const now = this.#clock.now();
+
+    if (this.#trusted === undefined || now - this.#trusted.foundAt >= TRUSTED_LIST_LIFE_MS) {
+      this.#trusted = { keys: new Set(), foundAt: now };
+      for (const link of this.#mesh.links.values()) this.#noteTrusted(link);
+    }
+
+    const { keys } = this.#trusted;
+    return ({ pipe }) => keys.has(pipe.key);
+  }
+
+  #noteTrusted(link: Link): void {
+    if (this.#trusted === undefined || link.allowance.isGuest) return;
+
+    // Anybody can replay a handshake on a connection, but only the peer can answer on one.
+    for (const { pipe, isWorking } of link.routes.all) {
+      if (isWorking || (link.isKept && !link.session)) this.#trusted.keys.add((pipe.carrier ?? pipe).key);
+    }
   }
 
   #add(entries: Map<string, Entry>, pipe: Pipe, connection: Connection): Entry {
@@ -146,6 +198,7 @@ export class ConnectionTable {
 
     if (this.size === 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
     entries.set(pipe.key, entry);
+    this.#memory.add(CONNECTION_BYTES);
     return entry;
   }
 
@@ -154,8 +207,8 @@ export class ConnectionTable {
     if (entry.unanswered) this.#lobby.leave(entry);
     entry.unanswered = undefined;
 
-    if (entry.connection.queued + bytes.length > MAX_QUEUED_BYTES) this.#mesh.drops.count("connection_queue_full");
-    else entry.connection.send(bytes, size);
+    if (this.#queues.admit(entry, bytes.length)) entry.connection.send(bytes, size);
+    else this.#mesh.drops.count("connection_queue_full");
   }
 
   #receive(entry: Entry, packet: Uint8Array): void {
@@ -219,6 +272,8 @@ export class ConnectionTable {
       if (!used.has(entry.pipe.key) && this.#clock.now() - entry.openedAt > SWEEP_INTERVAL_MS) this.#remove(entry);
     }
 
+    this.#queues.settle();
+    this.#trusted = undefined;
     if (this.size > 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
   }
 
@@ -230,8 +285,10 @@ export class ConnectionTable {
   #remove(entry: Entry): void {
     entry.connection.close();
     this.#lobby.leave(entry);
-    this.#accepted.delete(entry.pipe.key);
-    this.#dialled.delete(entry.pipe.key);
+    this.#queues.forget(entry);
+
+    const wasListed = this.#accepted.delete(entry.pipe.key) || this.#dialled.delete(entry.pipe.key);
+    if (wasListed) this.#memory.add(-CONNECTION_BYTES);
     if (this.size === 0) this.#sweeper.stop();
   }
 }

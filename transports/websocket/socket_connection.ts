@@ -13,8 +13,8 @@ import { END_OF_HEAD, faultInResponse, KEY_BYTES, upgradeRequest, upgradeRespons
 /** Browsers send their cookies for the host. */
 const MAX_HEAD_BYTES = 16 * 1024;
 
-/** A peer that pings and never reads gets no more pongs than this holds. */
-const MAX_QUEUED_FOR_PONG_BYTES = 64 * 1024;
+/** A peer that pings and never reads gets no more pongs than this. */
+const MAX_QUEUED_PONGS = 16;
 
 /** One character for each byte. */
 const headDecoder = new TextDecoder("latin1");
@@ -33,6 +33,9 @@ export class SocketWebSocket implements Connection {
   /** Frames that wait for the upgrade. */
   #early: Uint8Array[] = [];
   #earlyBytes = 0;
+
+  /** Pongs since the socket was last seen to have sent everything. */
+  #queuedPongs = 0;
   #isClosed = false;
 
   /** With `client`, it asks for that URL. Without, it waits to be asked. */
@@ -44,6 +47,7 @@ export class SocketWebSocket implements Connection {
     this.#client = client && { key: randomBytes(client.random, KEY_BYTES).toBase64(), random: client.random };
 
     socket.onClose = (error) => this.onClose(error);
+    socket.onDrain = () => this.#queuedPongs = 0;
     socket.onData = (bytes) => {
       const fault = this.#head === undefined ? this.#reader.push(bytes) : this.#readHead(bytes);
       if (fault) this.#end(new Error(fault));
@@ -108,13 +112,18 @@ export class SocketWebSocket implements Connection {
     if (opcode === Opcode.binary) {
       this.onPacket(payload);
     } else if (opcode === Opcode.ping) {
-      if (this.queued < MAX_QUEUED_FOR_PONG_BYTES) this.#socket.write(this.#frame(Opcode.pong, payload));
+      this.#pong(payload);
     } else if (opcode === Opcode.close) {
       this.#socket.write(this.#frame(Opcode.close, payload.subarray(0, 2)));
       this.#end();
     } else if (opcode === Opcode.text) {
       this.#end(new Error("a message is text"));
     }
+  }
+
+  #pong(payload: Uint8Array): void {
+    if (this.queued === 0) this.#queuedPongs = 0;
+    if (this.#queuedPongs++ < MAX_QUEUED_PONGS) this.#socket.write(this.#frame(Opcode.pong, payload));
   }
 
   #end(error?: Error): void {
