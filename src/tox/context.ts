@@ -1,6 +1,7 @@
 /** What every part of a Tox node shares, and the packet kinds that they divide between them. */
 
 import { type Address, scopeOf } from "../address.ts";
+import type { Budget } from "../budget.ts";
 import type { Drops } from "../drops.ts";
 import type { Environment } from "../environment.ts";
 import type { SharedKeys } from "./shared_keys.ts";
@@ -34,6 +35,9 @@ export const MAX_DATAGRAM_BYTES = 1400;
 
 export interface Context extends Environment {
   readonly drops: Drops;
+
+  /** For the packets that all friends' sessions hold. */
+  readonly packetBudget: Budget;
 
   /** Boxes under this node's DHT key. */
   readonly dhtKeys: SharedKeys;

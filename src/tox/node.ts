@@ -1,6 +1,7 @@
 /** A whole Tox node below the messenger: DHT, onion, relays and friend connections, behind one entry for datagrams. */
 
 import { type Address, isIpv6, type Scope, scopeOf } from "../address.ts";
+import { Budget, MIB } from "../budget.ts";
 import { encodeHex } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import { generateKeyPair, type KeyPair } from "../crypto/nacl.ts";
@@ -31,6 +32,9 @@ const PING_BYTES = 82;
 const NEW_KEYS_PER_SECOND = 1000;
 const ADDRESS_CHECK_INTERVAL_MS = 5000;
 const MAX_SAVED_NODES = 64;
+
+/** One friend alone can fill its window each way. */
+const PACKET_BUDGET = { sharedBytes: 64 * MIB };
 
 const KINDS: ReadonlySet<number> = new Set(Object.values(Kind));
 
@@ -116,6 +120,7 @@ export class ToxNode {
       nacl,
       random,
       mayCompute,
+      packetBudget: new Budget(PACKET_BUDGET),
       drops: this.drops,
       dhtKeys: new SharedKeys(nacl, dhtKeys, mayCompute),
       report: (error) => this.onFault(error),

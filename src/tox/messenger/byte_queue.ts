@@ -10,6 +10,10 @@ export class ByteQueue {
     return this.#end - this.#start;
   }
 
+  get capacity(): number {
+    return this.#bytes.length;
+  }
+
   /** Copies the bytes. */
   push(bytes: Uint8Array): void {
     if (this.#end + bytes.length > this.#bytes.length) this.#makeRoom(this.length + bytes.length);

@@ -1,3 +1,4 @@
+import type { Budget } from "../../budget.ts";
 import type { Drops } from "../../drops.ts";
 import type { Environment } from "../../environment.ts";
 import type { Friends } from "../friends/types.ts";
@@ -10,6 +11,9 @@ export interface Context {
   readonly connections: Friends;
   readonly events: Events;
   readonly drops: Drops;
+
+  /** For the unread data of all accepted files. */
+  readonly fileBudget: Budget;
 
   /** Ourselves. */
   readonly publicKey: Uint8Array;

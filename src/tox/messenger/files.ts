@@ -1,5 +1,6 @@
 /** The file transfers with one friend, by their numbers (specification: "File Transfer Related Packets"). */
 
+import { type Holding, openAccount } from "../../budget.ts";
 import { MeshError } from "../../errors.ts";
 import { randomBytes } from "../../random.ts";
 import type { FriendConnection } from "../friends/types.ts";
@@ -13,6 +14,7 @@ import { decodeOffer, encodeOffer } from "./transfer.ts";
 
 export class Files {
   readonly #context: Context;
+  readonly #memory: Holding;
   readonly #connection: FriendConnection;
   readonly #onOffer: (file: IncomingTransfer) => void;
   readonly #incoming = new Map<number, IncomingTransfer>();
@@ -21,6 +23,7 @@ export class Files {
 
   constructor(context: Context, connection: FriendConnection, onOffer: (file: IncomingTransfer) => void) {
     this.#context = context;
+    this.#memory = openAccount(context.fileBudget);
     this.#connection = connection;
     this.#onOffer = onOffer;
   }
@@ -91,7 +94,10 @@ export class Files {
     if (!offer || this.#incoming.has(offer.number)) return false;
 
     const onEnd = () => this.#incoming.delete(offer.number);
-    const transfer = new IncomingTransfer(this.#connection, offer, this.#context.environment.clock, onEnd);
+    const transfer = new IncomingTransfer(this.#connection, offer, {
+      clock: this.#context.environment.clock,
+      memory: this.#memory,
+    }, onEnd);
     this.#incoming.set(offer.number, transfer);
     this.#onOffer(transfer);
     return true;

@@ -1,5 +1,6 @@
 /** Receiving one file: turns its pieces into a stream, and pauses the sender while the reader is behind. */
 
+import { Holding, type Source } from "../../budget.ts";
 import { dataView } from "../../bytes.ts";
 import type { Clock } from "../../clock.ts";
 import { MeshError } from "../../errors.ts";
@@ -15,12 +16,16 @@ const RESUME_BELOW_BYTES = 1024 * 1024;
 /** A paused sender still delivers what it had queued, which is at most 32,768 pieces. More means it ignores us. */
 export const MAX_BUFFERED_BYTES = PAUSE_ABOVE_BYTES + 33_000 * PIECE_BYTES;
 
+/** With less than this left for the friend's files, one is paused as soon as its reader is a chunk behind. */
+const SPARE_BYTES = 64 * 1024 * 1024;
+
 const MAX_CHUNK_BYTES = 256 * 1024;
 
 export class IncomingTransfer extends Transfer implements IncomingFile {
   protected readonly direction = Direction.RECEIVING;
 
   readonly #clock: Clock;
+  readonly #memory: Holding;
   readonly #unread = new ByteQueue();
   #isBackedUp = false;
   #failure: unknown;
@@ -29,9 +34,15 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
   /** Set while the reader waits. */
   #wake: (() => void) | undefined;
 
-  constructor(connection: FriendConnection, offer: Offer, clock: Clock, onEnd: () => void) {
+  constructor(
+    connection: FriendConnection,
+    offer: Offer,
+    { clock, memory }: { clock: Clock; memory: Source },
+    onEnd: () => void,
+  ) {
     super(connection, offer, onEnd);
     this.#clock = clock;
+    this.#memory = new Holding(memory);
   }
 
   accept({ offset = 0 }: { offset?: number } = {}): ReadableStream<Uint8Array> {
@@ -54,7 +65,7 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
     return new ReadableStream({
       pull: (controller) => this.#pull(controller),
       cancel: () => {
-        this.#unread.clear();
+        this.#clear();
         this.cancel();
       },
     }, { highWaterMark: 0 });
@@ -67,13 +78,19 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
     this.#unread.push(piece);
     this.position += piece.length;
 
+    const growth = this.#unread.capacity - this.#memory.bytes;
+    const isHeld = growth <= 0 || this.#memory.take(growth) || this.#unread.length <= 2 * PIECE_BYTES;
+
     if (this.position === this.size || (piece.length < PIECE_BYTES && this.size === undefined)) {
       this.end();
     } else if (piece.length < PIECE_BYTES) {
       this.end(new MeshError("RESET", `The friend ended the file after ${this.position} of ${this.size} bytes`));
     } else if (this.#unread.length > MAX_BUFFERED_BYTES) {
       this.abort(new MeshError("RESET", "The friend went on sending a file that was paused"));
-    } else if (this.#unread.length > PAUSE_ABOVE_BYTES) {
+    } else if (!isHeld) {
+      this.#clear();
+      this.abort(new MeshError("RESET", "The friend sent more than there is memory for"));
+    } else if (this.#unread.length > (this.#memory.allows(SPARE_BYTES) ? PAUSE_ABOVE_BYTES : MAX_CHUNK_BYTES)) {
       this.#isBackedUp = true;
       this.update();
     }
@@ -84,11 +101,17 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
   override end(error?: unknown): void {
     if (!this.isOver) this.#failure = error;
     super.end(error);
+    if (this.#unread.length === 0) this.#clear();
     this.#wakeReader();
   }
 
   protected override update(): void {
     super.update(this.#isBackedUp);
+  }
+
+  #clear(): void {
+    this.#unread.clear();
+    this.#memory.add(-this.#memory.bytes);
   }
 
   /** Pieces that arrive together become one chunk. */
@@ -101,12 +124,14 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
     if (this.#unread.length === 0 && !this.isOver) await new Promise<void>((resolve) => this.#wake = resolve);
 
     if (this.#unread.length === 0) {
-      this.#unread.clear();
+      this.#clear();
       return this.#failure === undefined ? controller.close() : controller.error(this.#failure);
     }
 
     const chunk = this.#unread.take(MAX_CHUNK_BYTES);
     if (this.#unread.length < RESUME_BELOW_BYTES) this.#isBackedUp = false;
+
+    if (this.#unread.length === 0 && (this.isOver || !this.#memory.allows(SPARE_BYTES))) this.#clear();
 
     this.update();
     controller.enqueue(chunk);

@@ -1,5 +1,6 @@
 /** One profile, alive: its own presence, its friends and its conferences. Sockets and the file are its owner's. */
 
+import { Budget, MIB } from "../../budget.ts";
 import { decodeHex, decodeText, equalBytes, NO_BYTES } from "../../bytes.ts";
 import type { Drops } from "../../drops.ts";
 import type { Environment } from "../../environment.ts";
@@ -21,6 +22,9 @@ const DEFAULT_REQUEST_TEXT = "Please add me as a friend.";
 
 /** Strangers can fill the list of a bot that accepts them all, and its profile must stay small enough to open. */
 const MAX_FRIENDS = 4096;
+
+/** One friend alone has room for all that libtoxcore may still send of a file after a pause. */
+const FILE_BUDGET = { sharedBytes: 160 * MIB };
 
 export interface MessengerOptions {
   readonly environment: Environment;
@@ -52,6 +56,7 @@ export class Messenger {
       connections: node.friends,
       events: new Events(onError),
       drops,
+      fileBudget: new Budget(FILE_BUDGET),
       publicKey: profile.keys.publicKey,
       dhtKey: node.dhtKey,
       presence: this.#profile,

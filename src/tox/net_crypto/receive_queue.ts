@@ -1,5 +1,6 @@
 /** Puts lossless packets back in order, and knows which are missing. Numbers here do not wrap. */
 
+import type { Holding } from "../../budget.ts";
 import { encodeRequest } from "./packet_request.ts";
 
 /** The protocol's window. A number further ahead than this is a packet from the past. */
@@ -8,15 +9,20 @@ const WINDOW_PACKETS = 32768;
 /** What we hold while waiting for an earlier packet. Further ones are dropped, and asked for again. */
 export const MAX_HELD_PACKETS = 8192;
 
+/** About what holding a packet costs besides its content. */
+const PACKET_OVERHEAD_BYTES = 256;
+
 export class ReceiveQueue {
   /** The number of the next packet to deliver. */
   expected = 0;
 
   readonly #deliver: (packet: Uint8Array) => void;
   readonly #held = new Map<number, Uint8Array>();
+  readonly #memory: Holding | undefined;
   #end = 0;
 
-  constructor(deliver: (packet: Uint8Array) => void) {
+  constructor(deliver: (packet: Uint8Array) => void, memory?: Holding) {
+    this.#memory = memory;
     this.#deliver = deliver;
   }
 
@@ -38,7 +44,10 @@ export class ReceiveQueue {
     this.#end = Math.max(this.#end, this.expected + ahead + 1);
 
     if (ahead > 0) {
-      if (!this.#held.has(this.expected + ahead)) this.#held.set(this.expected + ahead, packet.slice());
+      if (this.#held.has(this.expected + ahead)) return;
+      if (this.#memory?.take(packet.length + PACKET_OVERHEAD_BYTES) === false) return;
+
+      this.#held.set(this.expected + ahead, packet.slice());
       return;
     }
 
@@ -58,6 +67,7 @@ export class ReceiveQueue {
 
     const packet = this.#held.get(this.expected);
     this.#held.delete(this.expected);
+    if (packet) this.#memory?.add(-packet.length - PACKET_OVERHEAD_BYTES);
     return packet;
   }
 

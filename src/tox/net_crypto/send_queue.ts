@@ -3,6 +3,7 @@
  * How fast to send is each side's own affair in Tox, so this uses BBR in place of the specification's rule.
  */
 
+import type { Holding } from "../../budget.ts";
 import { Bbr } from "../../congestion/bbr.ts";
 import { SentPacket } from "../../congestion/delivery_rate.ts";
 import { RttEstimator } from "../../congestion/rtt.ts";
@@ -15,6 +16,13 @@ export const MAX_QUEUED_PACKETS = 16384;
 /** What a bulk sender keeps waiting beyond the packets in flight. A message queued behind them waits for these. */
 const READY_PACKETS = 128;
 const MAX_SPARE_PACKETS = 4096;
+
+/** About what a queued packet takes, however short it is. */
+const OUTGOING_BYTES = 1792;
+
+/** However short memory is, a bulk sender may have this many packets queued, and any sender this many. */
+const MIN_BULK_PACKETS = 4;
+const MIN_QUEUED_PACKETS = 16;
 
 export class Outgoing extends SentPacket {
   readonly buffer = new Uint8Array(MAX_PACKET_BYTES);
@@ -37,12 +45,21 @@ export class SendQueue {
   readonly #congestion = new Bbr();
   readonly #packets = new Map<number, Outgoing>();
   readonly #lost = new Set<Outgoing>();
+  readonly #memory: Holding | undefined;
   #end = 0;
   #mustProbe = false;
   #newestArrivalSentAt = -Infinity;
   #sampleMs = Infinity;
 
+  constructor(memory?: Holding) {
+    this.#memory = memory;
+  }
+
   get room(): number {
+    // Bulk stops well before `add` would refuse, which leaves room for messages.
+    const isShort = this.#memory?.allows(4 * READY_PACKETS * OUTGOING_BYTES) === false;
+    if (isShort) return Math.max(0, MIN_BULK_PACKETS - (this.#end - this.start));
+
     const waiting = this.#end - this.unsent;
     return Math.max(0, Math.min(READY_PACKETS - waiting, MAX_HELD_PACKETS - (this.#end - this.start)));
   }
@@ -60,6 +77,9 @@ export class SendQueue {
 
   add(packet: Uint8Array, rest: Uint8Array): number | undefined {
     if (this.#end - this.start >= MAX_QUEUED_PACKETS) return undefined;
+    if (this.#packets.size >= MIN_QUEUED_PACKETS && this.#memory?.allows(OUTGOING_BYTES) === false) return undefined;
+
+    this.#memory?.add(OUTGOING_BYTES);
 
     const outgoing = sparePackets.pop() ?? new Outgoing();
     outgoing.buffer.set(packet);
@@ -141,6 +161,7 @@ export class SendQueue {
     if (packet === undefined) return;
 
     this.#packets.delete(number);
+    this.#memory?.add(-OUTGOING_BYTES);
     if (!packet.isInFlight) this.#lost.delete(packet);
     this.#congestion.onDelivered(packet, now);
 

@@ -1,6 +1,7 @@
 /** The data packets of one session: lossless and lossy delivery, acknowledgements and packet requests. */
 
 import type { Address } from "../../address.ts";
+import { type Holding, openAccount } from "../../budget.ts";
 import { dataView, NO_BYTES } from "../../bytes.ts";
 import { Alarm } from "../../clock.ts";
 import { MAX_BATCH_BYTES } from "../../network.ts";
@@ -52,7 +53,8 @@ export class Session {
   readonly #cipher: DataCipher;
   readonly #routes: Routes;
   readonly #listener: SessionListener;
-  readonly #outgoing = new SendQueue();
+  readonly #memory: Holding;
+  readonly #outgoing: SendQueue;
   readonly #incoming: ReceiveQueue;
   readonly #alarm: Alarm;
   #isFlushPending = false;
@@ -71,7 +73,9 @@ export class Session {
     this.#cipher = parts.cipher;
     this.#routes = parts.routes;
     this.#listener = listener;
-    this.#incoming = new ReceiveQueue((packet) => this.#deliver(packet));
+    this.#memory = openAccount(context.packetBudget);
+    this.#outgoing = new SendQueue(this.#memory);
+    this.#incoming = new ReceiveQueue((packet) => this.#deliver(packet), this.#memory);
     this.#alarm = new Alarm(context.clock, () => this.#onAlarm());
   }
 
@@ -154,6 +158,7 @@ export class Session {
 
   close(): void {
     this.#isClosed = true;
+    this.#memory.close();
     this.#alarm.stop();
     this.#cipher.close();
   }

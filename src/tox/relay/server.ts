@@ -28,6 +28,13 @@ const DEFAULT_LIMITS = {
   clientsPerAddress: 64,
 };
 
+/** The clients share this much for their unsent frames, in equal parts. */
+const ALL_QUEUES_BYTES = 16 * 1024 * 1024;
+
+/** Past this many routes in all, a client gets only its first few. */
+const SHARED_ROUTES = 32_768;
+const MIN_ROUTES = 32;
+
 // A handshake costs three X25519 operations, and an onion request makes us send a datagram.
 const HANDSHAKES_PER_ADDRESS = { perSecond: 20, burst: 100, sources: 4096 };
 const BLIND_FRAMES_PER_SECOND = 200;
@@ -81,6 +88,7 @@ export class RelayServer {
   readonly #unconfirmed = new Set<Connection>();
   readonly #clientsByName = new Map<string, Connection>();
   readonly #clientsById = new Map<number, Connection>();
+  #routeCount = 0;
   #nextId = 1;
   #isClosed = false;
 
@@ -163,6 +171,7 @@ export class RelayServer {
       onFrame: (type, payload) => {
         if (!this.#unconfirmed.has(connection) || this.#confirm(connection)) this.#handle(connection, type, payload);
       },
+      queueBytes: () => ALL_QUEUES_BYTES / this.clientCount,
       onFault: (fault) => this.#shed(connection, fault),
     });
   }
@@ -231,9 +240,11 @@ export class RelayServer {
     let id = FIRST_ROUTE_ID;
     while (client.routesById.has(id)) id++;
     if (id > LAST_ROUTE_ID || targetName === client.name) return respond(ROUTE_REFUSED);
+    if (this.#routeCount >= SHARED_ROUTES && client.routesById.size >= MIN_ROUTES) return respond(ROUTE_REFUSED);
 
     const partner = this.#clientsByName.get(targetName)?.routesByName.get(client.name);
     const route: Route = { owner: client, id, targetName, partner };
+    this.#routeCount++;
     client.routesById.set(id, route);
     client.routesByName.set(targetName, route);
     respond(id);
@@ -244,6 +255,7 @@ export class RelayServer {
   }
 
   #removeRoute({ owner, id, targetName, partner }: Route): void {
+    this.#routeCount--;
     owner.routesById.delete(id);
     owner.routesByName.delete(targetName);
     if (!partner) return;

@@ -20,7 +20,8 @@ const PING_TIMEOUT_MS = 10_000;
 export const FULL_QUEUE_BYTES = 128 * 1024;
 
 /** Frames that may not be lost go on queueing up to here; then the other side has stopped reading, and is cut off. */
-export const MAX_QUEUE_BYTES = FULL_QUEUE_BYTES + 32 * 1024;
+const CONTROL_BYTES = 32 * 1024;
+export const MAX_QUEUE_BYTES = FULL_QUEUE_BYTES + CONTROL_BYTES;
 
 /** Why a session ended, as a word for the drop counters. */
 export type SessionFault = "relay_bad_frame" | "relay_ping_timeout" | "relay_not_reading";
@@ -31,6 +32,9 @@ export interface SessionHandlers {
 
   /** The window has let more output through. */
   onRoom?(): void;
+
+  /** Where many sessions share the memory: this one's part, in place of FULL_QUEUE_BYTES if it is less. */
+  queueBytes?(): number;
 
   /** The owner must close the session. */
   onFault(fault: SessionFault): void;
@@ -65,7 +69,7 @@ export class RelaySession {
   }
 
   get isFull(): boolean {
-    return this.#socket.queued + this.#outputBytes >= FULL_QUEUE_BYTES;
+    return this.#socket.queued + this.#outputBytes >= this.#fullBytes;
   }
 
   /** Takes bytes from the socket, cut anywhere. */
@@ -115,7 +119,7 @@ export class RelaySession {
 
     const mark = this.window?.queue(frame.length);
     if (mark) this.send(Frame.PING, mark);
-    if (this.#outputBytes >= FULL_QUEUE_BYTES / 4) this.#write();
+    if (this.#outputBytes >= this.#fullBytes / 4) this.#write();
   }
 
   /** Sends a frame that may be lost, unless it is too long or the connection is full. */
@@ -138,6 +142,10 @@ export class RelaySession {
     this.#write();
     this.#isClosed = true;
     this.#pingAlarm.stop();
+  }
+
+  get #fullBytes(): number {
+    return Math.min(FULL_QUEUE_BYTES, this.#handlers.queueBytes?.() ?? Infinity);
   }
 
   #handleFrame(type: number, payload: Uint8Array): void {
@@ -165,7 +173,9 @@ export class RelaySession {
     if (this.#isClosed) return;
 
     this.#write();
-    if (this.#socket.queued + this.#outputBytes > MAX_QUEUE_BYTES) this.#handlers.onFault("relay_not_reading");
+    if (this.#socket.queued + this.#outputBytes > this.#fullBytes + CONTROL_BYTES) {
+      this.#handlers.onFault("relay_not_reading");
+    }
   }
 
   #write(): void {
