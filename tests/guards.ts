@@ -61,6 +61,43 @@ export const GUARDS: Guard[] = [
       test: "tests/e3x/challenge_test.ts",
       filter: "ephemeral keys alone",
     },
+    {
+      name: "a spent challenge begins no session",
+      text: 'return { drop: "replayed_handshake" };',
+      replacement: "{}",
+      test: "tests/mesh/replayed_handshake_test.ts",
+      filter: "meets silence",
+    },
+  ]),
+
+  ...inFile("src/mesh/unfinished_handshake.ts", "tests/mesh/handshake_inbox_test.ts", [
+    {
+      name: "a link message needs its sender's MAC",
+      text: "!cipher.verify(message)",
+      replacement: "false",
+      filter: "a link message with a wrong MAC",
+    },
+    {
+      name: "an invite or a token needs its sender's MAC",
+      text: "!this.#sender.cipher.verify(message)",
+      replacement: "false",
+      filter: "before the link message or after it",
+    },
+    {
+      name: "one sender's messages never count for another",
+      text: "this.#companions.clear();",
+      replacement: "",
+      filter: "takes over its ephemeral key",
+    },
+  ]),
+
+  ...inFile("src/mesh/handshake_inbox.ts", "tests/mesh/handshake_inbox_test.ts", [
+    {
+      name: "a handshake message has a size limit",
+      text: "body.length > MAX_MESSAGE_BYTES",
+      replacement: "false",
+      filter: "more than 8 KiB",
+    },
   ]),
 
   ...inFile("src/e3x/cs3a.ts", "tests/e3x/cs3a_test.ts", [
@@ -93,6 +130,40 @@ export const GUARDS: Guard[] = [
       text: 'return "stranger";',
       replacement: "{}",
       filter: "a stranger with the keys",
+    },
+  ]),
+
+  // Invites and grants.
+  ...inFile("src/mesh/admission.ts", "tests/mesh/trust_test.ts", [
+    {
+      name: "an invite needs its secret",
+      text: "equalBytes(encodeText(invite.secret), encodeText(secret))",
+      replacement: "true",
+      filter: "a stranger with the keys",
+    },
+    {
+      name: "an invite expires",
+      text: "this.#environment.clock.wall() < (expiresAt ?? Infinity)",
+      replacement: "true",
+      filter: "expires after",
+    },
+    {
+      name: "an invite admits only as many as it says",
+      text: "redeemedBy.length < uses",
+      replacement: "true",
+      filter: "as many as it says",
+    },
+    {
+      name: "a revoked peer cannot redeem its invite again",
+      text: "!invite.redeemedBy.includes(applicant.hashname)",
+      replacement: "true",
+      filter: "revoking cuts",
+    },
+    {
+      name: "a revocation cancels what was allowed before",
+      text: "pass.lastRevocation >= (record?.revokedAt ?? 0)",
+      replacement: "true",
+      filter: "revoking cuts",
     },
   ]),
 
@@ -151,6 +222,112 @@ export const GUARDS: Guard[] = [
       replacement: "true",
       filter: "never widen",
     },
+    {
+      name: "a token's grant ends at its expiry",
+      text: "Math.min(exp * 1000, LAST_DATE_MS)",
+      replacement: "LAST_DATE_MS",
+      filter: "a grant ends",
+    },
+    {
+      name: "a token's grant ends with its key",
+      text: "policy.hasKey(signer)",
+      replacement: "true",
+      filter: "a grant ends",
+    },
+  ]),
+
+  ...inFile("src/mesh/token_subject.ts", "tests/mesh/token_rule_test.ts", [
+    {
+      name: "an empty subject is refused",
+      text: 'text === "" || subject === null',
+      replacement: "false",
+      filter: "nearly a hashname",
+    },
+    {
+      name: "a subject that holds most of a hashname is refused",
+      text: "!HEX.test(run)",
+      replacement: "false",
+      filter: "nearly a hashname",
+    },
+    {
+      name: "a mistyped hashname is refused",
+      text: "strays <= MAX_MISTYPED_CHARACTERS",
+      replacement: "false",
+      filter: "nearly a hashname",
+    },
+  ]),
+
+  ...inFile("src/mesh/token_claims.ts", "tests/mesh/token_rule_test.ts", [
+    {
+      name: "an unverified address meets no rule",
+      text: 'String(claims.email_verified) === "false"',
+      replacement: "false",
+      filter: "not verified",
+    },
+    {
+      name: "a rule needs all of its names",
+      text: "[...rule].every(",
+      replacement: "rule.size === 0 || [...rule].some(",
+      filter: "a rule needs every name",
+    },
+  ]),
+
+  ...inFile("src/mesh/public_issuers.ts", "tests/mesh/token_rule_test.ts", [
+    {
+      name: "a public provider's rule must name an owner",
+      text: "claims.some((name) => rule.has(name))",
+      replacement: "rule.size > 0",
+      filter: "serves the public",
+    },
+    {
+      name: "a key file does not pin a tenant",
+      text: "isTenant && isPinned",
+      replacement: "isTenant",
+      filter: "every customer",
+    },
+  ]),
+
+  ...inFile("runtime/tokens/issuer.ts", "tests/runtime/tokens/issuer_test.ts", [
+    {
+      name: "readings of an issuer's keys are rationed",
+      text: "this.#lastReadAt + this.#source.rationMs",
+      replacement: "0",
+      filter: "unknown keys",
+    },
+    {
+      name: "a withdrawn key is forgotten",
+      text: "key.fingerprint === fingerprint",
+      replacement: "true",
+      filter: "withdrawal",
+    },
+  ]),
+
+  // Paths that a peer lists.
+  ...inFile("channels/listed_paths.ts", "tests/channels/listed_paths_test.ts", [
+    {
+      name: "a listed path cannot lead to our loopback",
+      text: 'if (scope === "loopback") return isNeighbour;',
+      replacement: "",
+      filter: "cannot lead to this machine",
+    },
+    {
+      name: "a listed path cannot lead to our own addresses",
+      text: "if (ownIps.includes(address.ip))",
+      replacement: "if (false)",
+      filter: "cannot lead to this machine",
+    },
+    {
+      name: "a listed path cannot make us send a web request",
+      text: "isGivenUrl(link, path);",
+      replacement: "true;",
+      filter: "still no URL",
+    },
+    {
+      name: "a proof of the machine must be right",
+      text: " && equalBytes(given, expected)",
+      replacement: "",
+      filter: "sent back",
+    },
   ]),
 
   // Routers.
@@ -171,6 +348,10 @@ export const GUARDS: Guard[] = [
       replacement: "true",
       filter: "only granted services",
     },
+  ]),
+
+  ...inFile("runtime/services/http.ts", "tests/runtime/services/proxy_headers_test.ts", [
+    { name: "a peer cannot set the headers of a proxy", text: "!isProxyHeader(name)", replacement: "true" },
   ]),
 
   // Exits.
