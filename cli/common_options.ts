@@ -31,7 +31,7 @@ export const COMMON_OPTIONS = {
   advertise: list("URL", "Put this ws://, wss:// or tls:// URL in invites, as behind a proxy", parseAdvertisedUrl),
   tlsCert: value("FILE", "The PEM certificate for listening on tls:// and wss://", parseText),
   tlsKey: value("FILE", "Its PEM key (default: in the same file)", parseText),
-  tlsCa: value("FILE", "Also trust these PEM certificates when dialling tls:// and wss://", parseText),
+  tlsCa: value("FILE", "Also trust these PEM certificates, for tls://, wss:// and https://", parseText),
   timeoutMs: value("SECONDS", "How long to try for the first link (default: 30)", parseDuration, { name: "timeout" }),
   routers: list("URI", "Reach peers, and be reached, through this router: a file, -, env:NAME or the URI", readRouter, {
     name: "router",
@@ -47,7 +47,9 @@ export const COMMON_OPTIONS = {
     "Ask this DNS server about a URI without keys",
     (text) => parseNameServer(text) && text,
   ),
-  tokenFile: value("FILE", "Show the JWT in this file to the peers that are dialled", parseText, { name: "token" }),
+  tokenFile: value("FILE", "Show this JWT to the peers that are dialled: a file, - or env:NAME", parseText, {
+    name: "token",
+  }),
   tokenIssuer: value("FILE|URL", "Admit peers with a JWT by this public key or OpenID provider", parseText),
   tokenAudience: value("NAME", "The audience that such a JWT may have, besides this hashname", parseText),
   tokenClaims: list("NAME=VALUE", "A claim that such a JWT must have", parseText, { name: "token-claim" }),

@@ -40,7 +40,7 @@ function checkPasswordSource(source: string): string {
 async function readPassword(source: string | undefined): Promise<string | undefined> {
   if (source === undefined) return Deno.env.get(PASSWORD_VARIABLE);
 
-  const [password] = (await waitForSecret(source, "--password")).split("\n");
+  const [password] = (await waitForSecret(source, "--password", { isVerbatim: true })).split("\n");
   if (password === "") throw new Error("Cannot read --password: its first line is empty");
   return password;
 }
@@ -62,6 +62,10 @@ export async function withProfile<Result>(
   } catch (error) {
     if (!(error instanceof ToxProfileError)) throw error;
     if (error.code === "IN_USE") throw new Error(`${error.message}. Stop it, or choose another with --profile`);
+    if (error.code === "WRONG_PASSWORD" && password !== password?.trim()) {
+      throw new Error(`${error.message}. It begins or ends with a space, which counts`);
+    }
+
     if (error.code.includes("PASSWORD")) {
       throw new Error(`${error.message}. Set $${PASSWORD_VARIABLE}, or give --password FILE`);
     }

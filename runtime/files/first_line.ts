@@ -8,6 +8,8 @@ import { decodeUserText } from "./user_file.ts";
 /** Room for a large token, or an identity with an RSA key. */
 const MAX_BYTES = 64 * 1024;
 
+const COMMENT = /^\s*(#|\/\/|```)/;
+
 const LINE_FEED = 0x0a;
 const KEY = { interrupt: 0x03, end: 0x04, backspace: 0x08, enter: 0x0d, eraseLine: 0x15, delete: 0x7f };
 
@@ -21,7 +23,7 @@ export function firstLine(purpose: string): string {
   const known = claim(purpose);
   if (known !== undefined) return known;
 
-  const reading = read(purpose);
+  const reading = read(purpose, false);
   const byte = new Uint8Array(1);
 
   for (let step = reading.next();; step = reading.next(Deno.stdin.readSync(byte) ? byte[0] : undefined)) {
@@ -29,8 +31,8 @@ export function firstLine(purpose: string): string {
   }
 }
 
-export async function whenFirstLine(purpose: string): Promise<string> {
-  return claim(purpose) ?? await (taken!.pending ??= readInBackground(purpose));
+export async function whenFirstLine(purpose: string, isVerbatim: boolean): Promise<string> {
+  return claim(purpose) ?? await (taken!.pending ??= readInBackground(purpose, isVerbatim));
 }
 
 export function givenTwiceError(first: string, second: string): Error {
@@ -49,8 +51,8 @@ function claim(purpose: string): string | undefined {
   return taken.line;
 }
 
-async function readInBackground(purpose: string): Promise<string> {
-  const reading = read(purpose);
+async function readInBackground(purpose: string, isVerbatim: boolean): Promise<string> {
+  const reading = read(purpose, isVerbatim);
   const byte = new Uint8Array(1);
 
   for (let step = reading.next();; step = reading.next(await Deno.stdin.read(byte) ? byte[0] : undefined)) {
@@ -58,9 +60,9 @@ async function readInBackground(purpose: string): Promise<string> {
   }
 }
 
-function* read(purpose: string): Reading {
+function* read(purpose: string, isVerbatim: boolean): Reading {
   try {
-    const line = yield* (Deno.stdin.isTerminal() ? typedLine(purpose) : pipedLine());
+    const line = yield* (Deno.stdin.isTerminal() ? typedLine(purpose) : pipedLine(isVerbatim));
     if (line.trim() === "") throw new SyntaxError("its first line is empty");
 
     return taken!.line = line;
@@ -69,18 +71,24 @@ function* read(purpose: string): Reading {
   }
 }
 
-/** A JSON object may take several lines, and ends with the line that closes it. */
-function* pipedLine(): Reading {
+/** Unless it is verbatim, comments may come before it, and a JSON object runs to the line that closes it. */
+function* pipedLine(isVerbatim: boolean): Reading {
   const bytes: number[] = [];
+  let total = 0;
   const text = (): string => decodeUserText(Uint8Array.from(bytes)).replace(/\n$/, "");
 
   for (let byte = yield; byte !== undefined; byte = yield) {
-    if (bytes.push(byte) > MAX_BYTES) throw new RangeError(`its first line is longer than ${MAX_BYTES} bytes`);
+    bytes.push(byte);
+    if (++total > MAX_BYTES) throw new RangeError(`its first line is longer than ${MAX_BYTES} bytes`);
 
     // In UTF-16 as Windows writes it, a line feed has a second byte.
     const isWide = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
     const endsLine = isWide ? bytes.length % 2 === 0 && bytes.at(-2) === LINE_FEED && byte === 0 : byte === LINE_FEED;
-    if (endsLine && !isOpenObject(text())) break;
+    if (!endsLine) continue;
+    if (isVerbatim) break;
+
+    if (COMMENT.test(text())) bytes.length = 0;
+    else if (!isOpenObject(text())) break;
   }
 
   return text();
@@ -114,7 +122,7 @@ function* typedLine(purpose: string): Reading {
   }
 }
 
-/** A password may begin with a brace too, but hardly with a key after it. */
+/** A typed password may begin with a brace too, but hardly with a key after it. */
 function isOpenObject(text: string): boolean {
   const outline = text.replace(/"(?:[^"\\\n]|\\.)*"/g, '""');
   return /^\s*\{\s*(""\s*:|\n|$)/.test(outline) && outline.split("{").length > outline.split("}").length;

@@ -41,9 +41,12 @@ export function readSecret(source: string, purpose = "a secret"): string {
   return name === undefined ? readFile(source, purpose) : readVariable(name, source);
 }
 
-/** As `readSecret`, but signals and other commands are served while standard input is waited for. */
-export async function waitForSecret(source: string, purpose: string): Promise<string> {
-  return source === STANDARD_INPUT ? await whenFirstLine(purpose) : readSecret(source, purpose);
+/**
+ * As `readSecret`, but signals and other commands are served while standard input is waited for.
+ * A password is verbatim: its line is never taken for a comment.
+ */
+export async function waitForSecret(source: string, purpose: string, { isVerbatim = false } = {}): Promise<string> {
+  return source === STANDARD_INPUT ? await whenFirstLine(purpose, isVerbatim) : readSecret(source, purpose);
 }
 
 function readVariable(name: string, source: string): string {

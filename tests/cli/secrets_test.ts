@@ -18,7 +18,7 @@ Deno.test("a secret may come from standard input or a variable", async (test) =>
   const data = randomBytes(200_000);
 
   await test.step("and what follows its line is data, byte for byte", async () => {
-    const lines = [Buffer.from(`${invite}\n`), Buffer.from(`\uFEFF${invite}\r\n`, "utf16le")];
+    const lines = [Buffer.from(`# The office\n${invite}\n`), Buffer.from(`\uFEFF${invite}\r\n`, "utf16le")];
 
     for (const input of lines.map((line) => Buffer.concat([line, data]))) {
       assert.equal(Buffer.compare((await client.run(["pipe", "-", "echo"], { input })).bytes, data), 0);
@@ -125,12 +125,13 @@ Deno.test("an error names where a secret came from, and never the secret", async
 
 Deno.test("a Tox profile's password is the same from a file, standard input and a variable", async () => {
   await using user = new User();
-  const password = " pass wörd ";
+  const password = "# pass wörd ";
   const file = `${user.folder}/password`;
   Deno.writeTextFileSync(file, `\uFEFF${password}\r\n`);
 
   const { stdout } = await user.run(["tox", "id"], { env: { HASHMESH_TOX_PASSWORD: password } });
   assert.match((await user.run(["tox", "id"])).stderr, /--password/);
+  assert.match((await user.run(["tox", "id", "--password", "-"], { input: `${password} ` })).stderr, /with a space/);
 
   for (const source of [file, "-", "env:WORD"]) {
     const options = { input: `${password}\n`, env: { WORD: password } };
