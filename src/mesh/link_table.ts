@@ -4,7 +4,7 @@ import { Link } from "./link.ts";
 import type { Mesh } from "./mesh.ts";
 
 /** Past this many, a handshake from a new peer is dropped. */
-const MAX_LINKS = 20_000;
+const MAX_LINKS = 10_240;
 
 /** A home can make any number of temporary hashnames, and must not take up the whole table with them. */
 const MAX_LINKS_PER_HOME = 256;
