@@ -55,7 +55,7 @@ export function bindDatagrams(
           flows.remove(key);
           listener.onUnreachable(error);
         },
-      }),
+      }, link.allowance.served),
     );
   }
 

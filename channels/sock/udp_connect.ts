@@ -70,7 +70,7 @@ export function serveDatagrams(
         channel.send(undefined, bytes);
       },
       onError: (error) => channel.fail(explain(error)),
-    });
+    }, channel.memory);
 
     channel.onPacket = ({ type }, body) => {
       flows.use(channel);

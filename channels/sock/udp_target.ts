@@ -1,12 +1,16 @@
 /** One client's conversation with a UDP server. It has a port of its own, which is what keeps replies apart. */
 
 import { type Address, isIpv6, scopeOf } from "../../src/address.ts";
+import { Holding, type Source } from "../../src/budget.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../../src/network.ts";
 import type { Flow } from "./flows.ts";
 
 /** Past this, datagrams that wait for the server's name to resolve are dropped. */
 const MAX_WAITING_BYTES = 128 * 1024;
 const MAX_WAITING_DATAGRAMS = 64;
+
+/** About what holding one costs besides its content. */
+const DATAGRAM_OVERHEAD_BYTES = 256;
 
 export interface UdpTarget {
   readonly network: Network;
@@ -24,12 +28,16 @@ export interface TargetListener {
 }
 
 export class TargetFlow implements Flow {
+  readonly #memory: Holding;
   #open: { socket: DatagramSocket; server: Address } | undefined;
   #waiting: Uint8Array[] = [];
   #waitingBytes = 0;
   #isClosed = false;
 
-  constructor({ network, resolve }: UdpTarget, listener: TargetListener) {
+  /** Datagrams that wait are counted to `memory`. */
+  constructor({ network, resolve }: UdpTarget, listener: TargetListener, memory: Source) {
+    this.#memory = new Holding(memory);
+
     Promise.try(resolve).then((server) => this.#begin(network, server, listener)).catch((error) => {
       if (!this.#isClosed) listener.onError(error);
     });
@@ -40,13 +48,13 @@ export class TargetFlow implements Flow {
     if (this.#open) return this.#open.socket.send(this.#open.server, bytes);
 
     this.#waitingBytes += bytes.length;
-    if (this.#waitingBytes <= MAX_WAITING_BYTES && this.#waiting.length < MAX_WAITING_DATAGRAMS) {
-      this.#waiting.push(bytes.slice());
-    }
+    if (this.#waitingBytes > MAX_WAITING_BYTES || this.#waiting.length >= MAX_WAITING_DATAGRAMS) return;
+    if (this.#memory.take(bytes.length + DATAGRAM_OVERHEAD_BYTES)) this.#waiting.push(bytes.slice());
   }
 
   close(): void {
     this.#isClosed = true;
+    this.#memory.close();
     this.#open?.socket.close();
   }
 
@@ -63,5 +71,6 @@ export class TargetFlow implements Flow {
 
     this.#open = { socket, server };
     for (const bytes of this.#waiting.splice(0)) socket.send(server, bytes);
+    this.#memory.close();
   }
 }

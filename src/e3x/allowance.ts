@@ -1,6 +1,6 @@
 /** What one peer may make us hold, out of the budgets that all peers share. docs/limits.md has the sums. */
 
-import { Budget, type Holding, KIB, MIB, openAccount } from "../budget.ts";
+import { Budget, Holding, KIB, MIB, openAccount } from "../budget.ts";
 
 /** For a peer that is granted nothing: a dozen handshake messages that each wait for their last piece. */
 const GUEST_BYTES = 24 * KIB;
@@ -13,19 +13,42 @@ export const SHORT_OF_MEMORY = "the peer is short of memory";
 
 /** They are apart so that those who can be anybody, such as an open router's members, cannot use up the first. */
 export class Budgets {
-  /** For peers that we dialled or that have a channel open. One home's links, with two floors each, cannot take them all. */
-  readonly served = new Budget({ sharedBytes: 96 * MIB, floorBytes: 128 * KIB, floors: 528 });
+  /** For peers that we dialled or that have a channel open. */
+  readonly served = new Budget({ sharedBytes: 96 * MIB, floorBytes: 128 * KIB, floors: 256 });
 
   /** For what any linked peer can cause. There is a floor for every link. */
   readonly linked = new Budget({ sharedBytes: 8 * MIB, floorBytes: 3 * KIB, floors: 10_240 });
 
   /** For connections with their read buffers, by transport; and for their unsent bytes, by connection. */
-  readonly connections = new Budget({ sharedBytes: 120 * MIB });
+  readonly connections = new Budget({ sharedBytes: 96 * MIB });
   readonly queues = new Budget({ sharedBytes: 16 * MIB, floorBytes: 128 * KIB, floors: 64 });
+
+  readonly #homes = new Map<string, Home>();
+
+  /** A home is one party, however many processes it links from. Call `leave` once for each call. */
+  join(hashname: string): Home {
+    const home = this.#homes.get(hashname) ??
+      { served: openAccount(this.served), sending: openAccount(this.served), links: 0 };
+
+    home.links++;
+    this.#homes.set(hashname, home);
+    return home;
+  }
+
+  leave(hashname: string): void {
+    if (--this.#homes.get(hashname)!.links === 0) this.#homes.delete(hashname);
+  }
+}
+
+interface Home {
+  readonly served: Holding;
+  readonly sending: Holding;
+  links: number;
 }
 
 /** How a peer stands with us now. */
 export interface Party {
+  readonly hashname: string;
   readonly isKept: boolean;
   readonly isTrusted: boolean;
 }
@@ -46,13 +69,17 @@ export class Allowance {
   /** Reliable channels, and those unreliable ones that the peer opened and a handler accepted. */
   openChannels = 0;
 
+  readonly #budgets: Budgets;
   readonly #party: Party;
 
   constructor(budgets: Budgets, party: Party) {
-    this.served = openAccount(budgets.served);
-    this.sending = openAccount(budgets.served);
+    const home = budgets.join(party.hashname);
+
+    this.served = new Holding(home.served);
+    this.sending = new Holding(home.sending);
     this.passing = openAccount(budgets.linked);
     this.lasting = openAccount(budgets.linked, 0);
+    this.#budgets = budgets;
     this.#party = party;
   }
 
@@ -80,7 +107,9 @@ export class Allowance {
     return this.account.allows(bytes) && (this.passing.bytes + bytes <= GUEST_BYTES || !this.isGuest);
   }
 
+  /** Gives everything back. Call it once. */
   close(): void {
+    this.#budgets.leave(this.#party.hashname);
     for (const account of [this.served, this.sending, this.passing, this.lasting]) account.close();
   }
 }

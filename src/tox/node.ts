@@ -34,7 +34,7 @@ const ADDRESS_CHECK_INTERVAL_MS = 5000;
 const MAX_SAVED_NODES = 64;
 
 /** One friend alone can fill its window each way. */
-const PACKET_BUDGET = { sharedBytes: 64 * MIB };
+const PACKET_BUDGET = { sharedBytes: 48 * MIB };
 
 const KINDS: ReadonlySet<number> = new Set(Object.values(Kind));
 

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { TargetFlow } from "../../channels/sock/udp_target.ts";
+import { serveRequests } from "../../channels/thtp/server.ts";
 import { Budget, KIB, MIB, openAccount } from "../../src/budget.ts";
 import { Allowance, Budgets } from "../../src/e3x/allowance.ts";
 import { Fingerprints } from "../../src/e3x/fingerprints.ts";
@@ -169,7 +171,7 @@ Deno.test("a guest's listed paths leave few routes and few probes", () => {
 
 Deno.test("a stock peer's packets are remembered at length only while it is served", () => {
   const budgets = new Budgets();
-  const allowance = new Allowance(budgets, { isKept: false, isTrusted: true });
+  const allowance = new Allowance(budgets, { hashname: "home", isKept: false, isTrusted: true });
   const fingerprints = new Fingerprints(allowance);
 
   for (let number = 0; number < 100; number++) fingerprints.accept(number);
@@ -253,6 +255,36 @@ Deno.test("with the shared bytes gone, a transfer over a lossy path still arrive
     world.clock.advance(200_000);
     for (const { usedBytes, sharedBytes } of budgets) assert.ok(usedBytes - sharedBytes <= 4 * KIB);
   }
+});
+
+Deno.test("the processes of one home draw as one party", () => {
+  const budgets = new Budgets();
+  const of = (hashname) => new Allowance(budgets, { hashname, isKept: false, isTrusted: true });
+  const first = of("home");
+
+  while (first.served.take(KIB));
+  assert.deepEqual([of("home"), of("other")].map(({ served }) => served.allows(MIB)), [false, true]);
+});
+
+Deno.test("datagrams that wait for a name to resolve stay within the budget", () => {
+  const budget = new Budget({ sharedBytes: 90 * KIB });
+  const flow = new TargetFlow({ resolve: () => new Promise(() => {}) }, {}, openAccount(budget));
+
+  for (let count = 0; count < 10; count++) flow.send(new Uint8Array(10 * KIB));
+  assert.equal(Math.floor(budget.usedBytes / (10 * KIB)), 5);
+
+  flow.close();
+  assert.equal(budget.usedBytes, 0);
+});
+
+Deno.test("HTTP requests count for more than bare channels", async () => {
+  const { world, server, links: [link] } = serverWith(1, ["http"], SMALL_BUDGET);
+  const serve = serveRequests(() => new Response());
+  server.mesh.handleReliable("thtp", (link, channel, open) => serve(channel, link, open));
+
+  const channels = Array.from({ length: 200 }, () => link.openReliable({ type: "thtp" }));
+  await world.clock.run(world.clock.sleep(1000));
+  assert.deepEqual([channels[100].state, channels[199].error?.message], ["open", "the peer is short of memory"]);
 });
 
 Deno.test("an open is not taken twice, even in a new packet after its channel has gone", () => {

@@ -20,8 +20,7 @@ const PING_TIMEOUT_MS = 10_000;
 export const FULL_QUEUE_BYTES = 128 * 1024;
 
 /** Frames that may not be lost go on queueing up to here; then the other side has stopped reading, and is cut off. */
-const CONTROL_BYTES = 32 * 1024;
-export const MAX_QUEUE_BYTES = FULL_QUEUE_BYTES + CONTROL_BYTES;
+export const MAX_QUEUE_BYTES = FULL_QUEUE_BYTES + 32 * 1024;
 
 /** Why a session ended, as a word for the drop counters. */
 export type SessionFault = "relay_bad_frame" | "relay_ping_timeout" | "relay_not_reading";
@@ -173,9 +172,9 @@ export class RelaySession {
     if (this.#isClosed) return;
 
     this.#write();
-    if (this.#socket.queued + this.#outputBytes > this.#fullBytes + CONTROL_BYTES) {
-      this.#handlers.onFault("relay_not_reading");
-    }
+
+    const limit = this.#fullBytes * MAX_QUEUE_BYTES / FULL_QUEUE_BYTES;
+    if (this.#socket.queued + this.#outputBytes > limit) this.#handlers.onFault("relay_not_reading");
   }
 
   #write(): void {
