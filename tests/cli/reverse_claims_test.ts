@@ -21,7 +21,10 @@ isolatedTest(import.meta, "a reverse port waits for its holder while either end 
   }
 
   async function assertKept() {
-    const { code, stderr } = await other.run(take);
+    const forward = other.start(take);
+    assert.equal(await forward.line().catch(() => undefined), undefined);
+
+    const { code, stderr } = await forward.exit();
     assert.match(stderr, /kept for a peer that is away/);
     assert.equal(code, 1);
   }
