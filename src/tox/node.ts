@@ -34,7 +34,7 @@ const ADDRESS_CHECK_INTERVAL_MS = 5000;
 const MAX_SAVED_NODES = 64;
 
 /** One friend alone can fill its window each way. */
-const PACKET_BUDGET = { sharedBytes: 48 * MIB };
+const PACKET_BYTES = 48 * MIB;
 
 const KINDS: ReadonlySet<number> = new Set(Object.values(Kind));
 
@@ -58,6 +58,9 @@ export interface ToxNodeOptions {
 
   /** If given, bootstrap info requests are answered with it. */
   readonly info?: BootstrapInfo;
+
+  /** What all friends together may make us hold in lossless packets. */
+  readonly packetBytes?: number;
 
   readonly drops?: Drops;
 }
@@ -120,7 +123,7 @@ export class ToxNode {
       nacl,
       random,
       mayCompute,
-      packetBudget: new Budget(PACKET_BUDGET),
+      packetBudget: new Budget({ sharedBytes: options.packetBytes ?? PACKET_BYTES }),
       drops: this.drops,
       dhtKeys: new SharedKeys(nacl, dhtKeys, mayCompute),
       report: (error) => this.onFault(error),

@@ -169,6 +169,38 @@ Deno.test("a guest's listed paths leave few routes and few probes", () => {
   assert.ok(far.isReady);
 });
 
+Deno.test("a member's listed paths are all kept only while the budget lasts", () => {
+  const { world, server, links, farLinks } = serverWith(2, ["routing"]);
+  const paths = Array.from({ length: 16 }, (_, index) => ({ type: "udp4", ip: "10.9.9.9", port: 1000 + index }));
+
+  for (const link of links) {
+    link.notify({ type: "path", paths });
+    world.clock.advance(100);
+    openAccount(server.mesh.budgets.linked).add(server.mesh.budgets.linked.sharedBytes);
+  }
+
+  assert.deepEqual(farLinks.map(({ routes }) => routes.all.length), [17, 4]);
+});
+
+Deno.test("tiny packets in flight are few while memory is short, and still arrive", () => {
+  const { world, server, links: [link] } = serverWith(1, ["held"]);
+  const held = holdChannels(server);
+  const channel = link.openReliable({ type: "held" });
+  let count = 0;
+
+  world.clock.advance(100);
+  held[0].memory.add(server.mesh.budgets.served.sharedBytes);
+  for (let index = 0; index < 50; index++) held[0].writeMessage(new Uint8Array(1), { index });
+
+  const before = held[0].memory.bytes;
+  channel.onReadable = () => {
+    for (let delivery; (delivery = channel.read()); count++) channel.consume(delivery);
+  };
+
+  world.clock.runUntil(() => count === 50, 1000);
+  assert.equal(held[0].memory.bytes - before, 6 * 256);
+});
+
 Deno.test("a stock peer's packets are remembered at length only while it is served", () => {
   const budgets = new Budgets();
   const allowance = new Allowance(budgets, { hashname: "home", isKept: false, isTrusted: true });

@@ -24,10 +24,14 @@ const MAX_STRANGERS = 256;
 const MAX_CONNECTIONS = 200;
 const MAX_LOOKUPS = 16;
 
+/** Links travel in lossy packets, so their peers have no reason to make us hold many lossless ones. */
+const LOSSLESS_BYTES = 2 * 1024 * 1024;
+
 /** A peer with other paths gets this long to answer on them before its hashname is looked up. */
 const LOOKUP_DELAY_MS = 900;
 
-export interface ToxTransportOptions extends Omit<ToxNodeOptions, "environment" | "keys" | "sockets" | "drops"> {
+export interface ToxTransportOptions
+  extends Omit<ToxNodeOptions, "environment" | "keys" | "sockets" | "drops" | "packetBytes"> {
   /** Whose port Tox shares. Without it, Tox uses relays only. */
   readonly udp?: UdpTransport;
 }
@@ -58,7 +62,14 @@ export class ToxTransport implements Transport {
     const keys = identityKeys(mesh, "long-term");
 
     this.#mesh = mesh;
-    this.node = new ToxNode({ ...options, environment, drops, keys, sockets: udp?.sockets });
+    this.node = new ToxNode({
+      ...options,
+      environment,
+      drops,
+      keys,
+      sockets: udp?.sockets,
+      packetBytes: LOSSLESS_BYTES,
+    });
     this.meetingPlace = new ToxMeetingPlace(environment, this.node);
     this.#sender = { clock: environment.clock, onion: this.node.onion, ...this.node.self! };
 
