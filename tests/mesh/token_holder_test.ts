@@ -56,6 +56,8 @@ Deno.test("an expired token is told of once, and its successor works on the same
   const { clock, file, issue, link, served } = fleet();
   const { session } = link;
 
+  // A link with no channel would be closed some time after its grant has expired.
+  link.openReliable({ type: "echo" });
   clock.advance(600_000);
   assert.equal(served().mayUse("first"), false);
 
@@ -65,6 +67,18 @@ Deno.test("an expired token is told of once, and its successor works on the same
   assert.ok(served().mayUse("first"));
   assert.equal(link.session, session);
   assert.deepEqual(file.events, ["expired", "renewed"]);
+});
+
+Deno.test("a link that was closed while its token was expired comes back with the successor", () => {
+  const { clock, file, issue, link, served } = fleet();
+
+  clock.advance(600_000);
+  assert.equal(link.state, "down");
+
+  file.token = issue(600, ["first"]);
+  clock.advance(1500);
+
+  assert.ok(link.isReady && served().mayUse("first"));
 });
 
 Deno.test("a token that is refused costs nothing that the former one gave", () => {
