@@ -70,6 +70,15 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
+  ...inFile("src/e3x/channel_table.ts", "tests/e3x/allowance_test.ts", [
+    {
+      name: "a used channel id opens nothing",
+      text: "!numbering.usedByPeer.accept(Math.floor(frame.id / 2))",
+      replacement: "false",
+      filter: "not taken twice",
+    },
+  ]),
+
   ...inFile("src/mesh/unfinished_handshake.ts", "tests/mesh/handshake_inbox_test.ts", [
     {
       name: "a link message needs its sender's MAC",
@@ -328,6 +337,30 @@ export const GUARDS: Guard[] = [
       replacement: "",
       filter: "sent back",
     },
+    {
+      name: "a proof of the machine cannot be sent back",
+      text: "${from} ${to}",
+      replacement: "${[from, to].sort()}",
+      filter: "sent back",
+    },
+    {
+      name: "a listed link-local address is the peer's own",
+      text: "address.ip === link.arrivalPipe?.path.ip",
+      replacement: "true",
+    },
+  ]),
+
+  ...inFile("channels/path.ts", "tests/channels/listed_paths_test.ts", [
+    {
+      name: "a list of paths is filtered",
+      text: "usablePaths(link, readPaths(head.paths), head.machine)",
+      replacement: "readPaths(head.paths)",
+    },
+    {
+      name: "an impossible observed address is not passed on",
+      text: "mayBeOurAddress(link, seenAs, pipe)",
+      replacement: "true",
+    },
   ]),
 
   // Routers.
@@ -352,6 +385,19 @@ export const GUARDS: Guard[] = [
 
   ...inFile("runtime/services/http.ts", "tests/runtime/services/proxy_headers_test.ts", [
     { name: "a peer cannot set the headers of a proxy", text: "!isProxyHeader(name)", replacement: "true" },
+  ]),
+
+  ...inFile("runtime/services/port_claims.ts", "tests/runtime/services/port_claims_test.ts", [
+    {
+      name: "a kept reverse port is refused to another home",
+      text: "claim.hashname === hashname));",
+      replacement: "true));",
+    },
+    {
+      name: "a revoked home's reverse port is free",
+      text: " || revokedAt(claim.hashname) > claim.revokedAt",
+      replacement: "",
+    },
   ]),
 
   // Exits.
