@@ -48,6 +48,9 @@ export class ServiceTable<Kind extends Channel> {
     const name = service === undefined && granted.length === 1 ? granted[0] : granted.find((name) => name === service);
     if (name !== undefined) return this.#handlers.get(name)!(channel, link, open);
 
+    const { obstacle } = link.standing;
+    if (obstacle) return channel.fail(obstacle);
+
     const isGranted = typeof service === "string" && link.mayUse(service);
     const other = isGranted ? this.#family.find(({ names }) => names.includes(service)) : undefined;
     if (other) return channel.fail(`"${service}" is shared only for ${other.use}`);

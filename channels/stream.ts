@@ -49,7 +49,7 @@ export async function openStream(
 /** Accepts streams from peers that are granted them. If the handler throws or rejects, its stream is reset. */
 export function handleStreams(mesh: Mesh, handler: (stream: ChannelStream) => unknown): void {
   mesh.handleReliable("stream", async (link, channel, { body }) => {
-    if (!link.mayUse(STREAM_SERVICE)) return channel.fail("streams are not granted to you");
+    if (!link.mayUse(STREAM_SERVICE)) return channel.fail(link.standing.obstacle ?? "streams are not granted to you");
 
     const options = decodePacket(body)?.json ?? {};
     channel.accept();

@@ -59,13 +59,13 @@ export class AttachedBoard<Visitor extends { readonly hashname: string }> {
     });
   }
 
-  /** Queues a copy of the packet for the board. */
+  /**
+   * Queues a copy of the packet for the board. The caller keeps strangers away: the board would refuse them itself, but
+   * only after an X25519, for which its owner would have to wait.
+   */
   send(visitor: Visitor, packet: Uint8Array): void {
     const isEncrypted = packet[0] === 0 && packet[1] <= 1 && packet.length >= MIN_PACKET_BYTES;
     if (!isEncrypted || packet.length > MAX_BOARD_PACKET_BYTES) return this.#drops.count("malformed");
-
-    // The board would refuse a stranger itself, but only after an X25519, for which its owner would have to wait.
-    if (!this.#mayVisit(visitor)) return this.#drops.count("not_board_owner");
 
     this.#turns.add(visitor, packet, this.#clock.now());
     this.#line.wake();

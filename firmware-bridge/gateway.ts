@@ -1,11 +1,8 @@
 /** Puts boards on serial lines on a mesh. It has no key of theirs; transports/gateway.ts is its other end. */
 
-import { encodeText, equalBytes } from "../src/bytes.ts";
-import { sha256 } from "../src/crypto/hash.ts";
-import type { AdmissionRule } from "../src/mesh/admission.ts";
 import type { Link } from "../src/mesh/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
-import { encodeBase32, readBase32 } from "../src/wire/base32.ts";
+import { encodeBase32 } from "../src/wire/base32.ts";
 import { mapKeys } from "../src/wire/hashname.ts";
 import type { Path } from "../src/wire/path.ts";
 import { formatLinkUri } from "../src/wire/uri.ts";
@@ -13,14 +10,16 @@ import {
   FROM_BOARD_CHANNEL_TYPE,
   GATEWAY,
   type GatewayPath,
-  TICKET_BYTES,
+  isTicket,
   TO_BOARD_CHANNEL_TYPE,
 } from "../transports/gateway.ts";
+import type { Hello } from "../transports/serial/hello.ts";
 import { BITS_PER_BYTE, type SerialPort } from "../transports/serial/port.ts";
 import { AttachedBoard } from "./attached_board.ts";
+import { BOARDS_SERVICE, BoardTickets, type KnownBoard } from "./board_tickets.ts";
 
-/** What a ticket grants. No shared service can have this name. */
-const BOARDS_SERVICE = "hashmesh:boards";
+/** A link is remembered to have shown this many tickets. */
+const MAX_TICKETS_PER_LINK = 16;
 
 /** What the gateway knows of a board that has answered. */
 export interface BoardFacts {
@@ -34,36 +33,47 @@ export interface BoardFacts {
 /** A mesh has at most one. */
 export class Gateway {
   readonly #mesh: Mesh;
-  readonly #ticket: Uint8Array;
-  readonly #boards = new Set<AttachedBoard<Link>>();
+  readonly #tickets: BoardTickets;
+  readonly #boards = new Map<AttachedBoard<Link>, KnownBoard>();
+  readonly #shown = new WeakMap<Link, string[]>();
 
   constructor(mesh: Mesh) {
-    const [secret] = Object.entries(mesh.identity.secrets).sort().reverse().map(([, key]) => key);
-
-    // Derived, so that a URI outlives a restart, and nothing is stored for those who come with it.
-    this.#ticket = sha256(encodeText("hashmesh gateway ticket"), secret).subarray(0, TICKET_BYTES);
     this.#mesh = mesh;
-    mesh.admission.rules.add(this.#admit);
+    this.#tickets = new BoardTickets(mesh);
 
     mesh.handleUnreliable(TO_BOARD_CHANNEL_TYPE, (link, _channel, { head, body }) => {
       if (!link.mayUse(BOARDS_SERVICE)) return mesh.drops.count("no_ticket");
 
       // A line may claim any key, so each that claims this one gets the packet, and none can take it from another.
-      const boards = [...this.#boards].filter(({ hashname }) => hashname !== undefined && hashname === head.board);
+      const boards = [...this.#boards].filter(([, { hashname }]) => hashname === head.board);
+      const shown = this.#ticketsShownOn(link, head.ticket);
       if (boards.length === 0) mesh.drops.count("unknown_board");
-      for (const board of boards) board.send(link, body);
+
+      for (const [board, known] of boards) {
+        if (this.#tickets.permits(known, link.hashname, shown)) board.send(link, body);
+        else mesh.drops.count(known.owner ? "not_board_owner" : "no_ticket");
+      }
     });
   }
 
   /**
-   * Serves the board on this port until the returned function is called.
-   * `onChange` runs when the board first answers, and when it has a new identity or owner.
+   * Serves the board on this port until the returned function is called. Its ticket ends when another board answers at
+   * the same `place`. `onChange` runs when the board first answers, and when it has a new identity, owner or ticket.
    */
-  attach(port: SerialPort, onChange: (facts: BoardFacts) => void): () => void {
-    const { environment: { clock }, drops } = this.#mesh;
+  attach(port: SerialPort, onChange: (facts: BoardFacts) => void, place: unknown = port): () => void {
+    const { environment: { clock }, drops, admission } = this.#mesh;
+    let ticket: string | undefined;
+
+    const announce = (): void => {
+      const known = this.#tickets.onAnswer(place, { hashname: board.hashname!, owner: board.hello!.owner });
+
+      ticket = this.#tickets.ticketOf(known);
+      this.#boards.set(board, known);
+      onChange(this.#factsOf(known, board.hello!, port));
+    };
 
     const board: AttachedBoard<Link> = new AttachedBoard({ clock, drops, port }, {
-      onChange: () => onChange(this.#factsOf(board, port)),
+      onChange: announce,
       deliver: (link, packet) => {
         // The link that a process had when it made its handshake may since have been replaced.
         const current = link.isClosed ? this.#mesh.links.get(link.name) : link;
@@ -71,34 +81,45 @@ export class Gateway {
       },
     });
 
-    this.#boards.add(board);
+    const stopListening = admission.narrowed.listen(() =>
+      clock.soon(() => {
+        const known = this.#boards.get(board);
+        if (known && this.#tickets.ticketOf(known) !== ticket) announce();
+      })
+    );
 
     return () => {
+      const known = this.#boards.get(board);
+      if (known) known.isAttached = false;
+
+      stopListening();
       this.#boards.delete(board);
       board.close();
     };
   }
 
-  readonly #admit: AdmissionRule = ({ messages }) => {
-    const ticket = readBase32(messages.get(GATEWAY)?.json?.ticket, TICKET_BYTES);
-    return ticket && equalBytes(ticket, this.#ticket) && this.#boards.size > 0 ? [BOARDS_SERVICE] : undefined;
-  };
+  /** A handshake has room for one ticket, so a user of several boards shows each with that board's own handshake. */
+  #ticketsShownOn(link: Link, latest: unknown): string[] {
+    const fresh = [latest, ...link.standing.grants.map(({ ticket }) => ticket)].filter(isTicket);
+    const all = [...new Set([...fresh, ...this.#shown.get(link) ?? []])].slice(0, MAX_TICKETS_PER_LINK);
 
-  #factsOf({ hashname, hello }: AttachedBoard<Link>, port: SerialPort): BoardFacts {
-    const { key, invite, owner } = hello!;
+    this.#shown.set(link, all);
+    return all;
+  }
 
+  #factsOf(board: KnownBoard, { key, invite }: Hello, port: SerialPort): BoardFacts {
     const uri = (paths: Path[]): string => {
       const path: GatewayPath = {
         type: GATEWAY,
         keys: mapKeys(this.#mesh.keys, encodeBase32),
-        paths,
-        ticket: encodeBase32(this.#ticket),
+        paths: this.#tickets.pathsTo(board, paths),
+        ticket: this.#tickets.ticketOf(board),
         baud: port.bytesPerSecond * BITS_PER_BYTE,
       };
 
       return formatLinkUri({ keys: { "3a": key }, paths: [path], secret: invite });
     };
 
-    return { hashname: hashname!, owner, uri };
+    return { hashname: board.hashname, owner: board.owner, uri };
   }
 }

@@ -17,6 +17,7 @@ import type { MeetingPlace } from "../src/pairing/meeting.ts";
 import { Signal } from "../src/signal.ts";
 import { hashnameOf } from "../src/wire/hashname.ts";
 import type { Contact, LinkJson } from "../src/wire/link_json.ts";
+import type { Path } from "../src/wire/path.ts";
 import { formatLinkUri } from "../src/wire/uri.ts";
 import { noAnswerError, notFoundError, whenReady } from "./linking.ts";
 import { type Log, SILENT } from "./log.ts";
@@ -57,6 +58,9 @@ export class Endpoint {
   /** Asked when a link has timed out. Each may give a whole sentence, such as that a router cannot be reached. */
   readonly explainers = new Set<(link: Link) => string | undefined>();
 
+  /** Who gets in here without being named, for `peers` to say, such as "anybody with a token". */
+  readonly openDoors = new Set<string>();
+
   /** Further figures for `status` and `--metrics`. */
   readonly metrics = new Set<() => Sample[]>();
   readonly meetingPlaces = new Set<MeetingPlace>();
@@ -66,7 +70,6 @@ export class Endpoint {
 
   readonly #cleanUps: (() => unknown)[] = [];
   readonly #closing = new AbortController();
-  readonly #allowances = new Set<{ hashname: string; services: string[] }>();
 
   /** For each link that `link` began, how many callers have not released it. */
   readonly #holders = new WeakMap<Link, number>();
@@ -95,9 +98,24 @@ export class Endpoint {
     return this.meetingPlaces.size > 0;
   }
 
-  /** Keys and paths as they are now. Without a secret it admits nobody. */
-  uri(secret?: Uint8Array): string {
-    return formatLinkUri({ keys: this.mesh.keys, paths: this.mesh.paths(), secret }, this.uriParameters);
+  /** Keys and paths as they are now. It admits nobody, and holds no ticket. */
+  uri(): string {
+    return this.#formatUri(this.mesh.paths());
+  }
+
+  /** The URI of the stored invite with this secret. */
+  inviteUri(secret: Uint8Array): string {
+    const { tickets, name } = this.mesh;
+    return this.#formatUri(tickets.forInvite(secret, { name, paths: this.mesh.paths() }), secret);
+  }
+
+  /** The URI of an invite that only a rule of this process knows. Its ticket lasts as long as the process. */
+  unstoredInviteUri(secret: Uint8Array): string {
+    const { tickets, name } = this.mesh;
+    return this.#formatUri(
+      tickets.forLabel(`unstored ${secret.toHex()}`, { name, paths: this.mesh.paths() }).paths,
+      secret,
+    );
   }
 
   /** Resolves once this endpoint can be reached by its URI. */
@@ -110,28 +128,18 @@ export class Endpoint {
   /** Stores a new invite, and gives its URI. */
   async invite(terms?: InviteTerms, signal?: AbortSignal): Promise<string> {
     await this.whenReachable(signal);
-    return this.uri(this.mesh.admission.invite(terms));
+    return this.inviteUri(this.mesh.admission.invite(terms));
   }
 
   /** Admits a hashname, on top of what other calls allow it, until the returned function is called. */
   allow(hashname: string, services: string[]): () => void {
-    const allowance = { hashname, services };
+    const { admission } = this.mesh;
 
-    const apply = (): void => {
-      const all = [...this.#allowances].filter((other) => other.hashname === hashname);
-      if (all.length > 0) this.mesh.admission.allow(hashname, all.flatMap((other) => other.services));
-      else this.mesh.admission.disallow(hashname);
-    };
+    if (admission.lastRevocationOf(hashname) > 0 && admission.grantsOf(hashname).length === 0) {
+      this.log.note(`${hashname} was revoked, and --allow lets it in again. To keep it out, take that option away.`);
+    }
 
-    this.#allowances.add(allowance);
-    apply();
-
-    return () => {
-      // Allowing what is left would undo a revocation that came meanwhile.
-      const wasRevoked = this.mesh.admission.servicesOf(hashname) === undefined;
-      if (this.#allowances.delete(allowance) && !wasRevoked) apply();
-      this.mesh.enforceGrants();
-    };
+    return admission.allow(hashname, services);
   }
 
   /** Turns LAN discovery on or off, where there is a LAN. */
@@ -205,6 +213,10 @@ export class Endpoint {
     for (const cleanUp of this.#cleanUps.toReversed()) {
       await Promise.try(cleanUp).catch((error) => this.log.note(messageOf(error)));
     }
+  }
+
+  #formatUri(paths: Path[], secret?: Uint8Array): string {
+    return formatLinkUri({ keys: this.mesh.keys, paths, secret }, this.uriParameters);
   }
 
   #hold(target: Target, grant?: string[]): Link {

@@ -15,12 +15,12 @@ import type { UrlTransport } from "../transports/url_transport.ts";
 import { Endpoint, type Target } from "./endpoint.ts";
 import { systemEnvironment } from "./environment.ts";
 import { type Feature, FEATURES, RESOLVERS } from "./features.ts";
+import { followTrust } from "./home/follow_trust.ts";
 import { Home } from "./home/home.ts";
 import { loadCredentials } from "./home/identity.ts";
-import { REQUEST_FILE, writeReport } from "./home/reports.ts";
+import { writeReport } from "./home/reports.ts";
 import { type Role, Slot } from "./home/slots.ts";
-import { TRUST_FILE, TrustFile } from "./home/trust_file.ts";
-import { watchHome } from "./home/watch.ts";
+import { TrustFile } from "./home/trust_file.ts";
 import { Listening, type Opener } from "./listening.ts";
 import type { Log } from "./log.ts";
 import type { MeshOptions } from "./mesh_options.ts";
@@ -141,20 +141,20 @@ export class SystemEndpoint extends Endpoint implements Parts {
     const isOpen = (secret: string): boolean =>
       admission.store.read().invites.some((invite) => invite.secret === secret && admission.isOpen(invite));
 
-    if (former !== undefined && isOpen(former)) return this.uri(decodeBase32(former));
+    if (former !== undefined && isOpen(former)) return this.inviteUri(decodeBase32(former));
 
     try {
       const secret = admission.invite(terms);
       const others = Object.entries(this.slot.record.invites).filter(([, other]) => isOpen(other));
 
       this.slot.remember({ invites: { ...Object.fromEntries(others), [key]: encodeBase32(secret) } });
-      return this.uri(secret);
+      return this.inviteUri(secret);
     } catch (error) {
       if (former === undefined || !(error instanceof Error)) throw error;
 
       // On a full disk, those who were admitted before must still be served.
       this.log.note(`${error.message}. This is the former invite, which admits nobody new.`);
-      return this.uri(decodeBase32(former));
+      return this.inviteUri(decodeBase32(former));
     }
   }
 
@@ -189,16 +189,14 @@ export async function openEndpoint(
   const mesh = new Mesh(environment, { ...credentials, instance: slot.instance, trust, payload });
   const endpoint = new SystemEndpoint(mesh, { options, role, home, slot, network });
 
-  untilOpen.adopt(
-    watchHome(home, {
-      [TRUST_FILE]() {
-        trust.refresh();
-        mesh.enforceGrants();
-      },
-      [REQUEST_FILE]: () => writeReport(home, slot.name, reportOn(endpoint)),
-    }),
-    (stop) => stop(),
-  );
+  trust.onOutsideChange = () => mesh.admission.review();
+
+  function answerRequest(): void {
+    mesh.enforceGrants();
+    writeReport(home, slot.name, reportOn(endpoint));
+  }
+
+  untilOpen.defer(followTrust(home, trust, answerRequest));
 
   const held = untilOpen.move();
   endpoint.defer(() => held.dispose());
@@ -207,8 +205,6 @@ export async function openEndpoint(
   endpoint.defer(whenPortsAreFree);
 
   try {
-    // Another process may have written between the first reading and the start of the watch.
-    trust.refresh();
     await endpoint.start();
   } catch (error) {
     await endpoint.close();

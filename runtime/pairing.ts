@@ -5,6 +5,7 @@ import { type PairingCode, parseCode } from "../src/pairing/code.ts";
 import { PairingGuest } from "../src/pairing/guest.ts";
 import { CODE_LIFE_MS, PairingHost, type PairingOutcome } from "../src/pairing/host.ts";
 import type { MeetingPlace } from "../src/pairing/meeting.ts";
+import { encodeBase32 } from "../src/wire/base32.ts";
 import { parseLinkUri } from "../src/wire/uri.ts";
 import { unlessAborted } from "./abort.ts";
 import type { Endpoint } from "./endpoint.ts";
@@ -25,6 +26,12 @@ export async function offerCode(endpoint: Endpoint, services: string[], signal?:
   const invite = await endpoint.invite({ services, expiresInMs: CODE_LIFE_MS + REDEEMING_MS }, signal);
 
   const host = new PairingHost(endpoint.environment, places, invite);
+  const secret = encodeBase32(parseLinkUri(invite).secret!);
+
+  endpoint.mesh.admission.store.update(({ invites }) => {
+    for (const stored of invites) if (stored.secret === secret) stored.code = host.code.text;
+  });
+
   host.onOutcome = (outcome) => endpoint.log.note(NOTES[outcome]);
   return host;
 }

@@ -3,7 +3,7 @@
 import { MeshError } from "../src/errors.ts";
 import { type LinkTarget, targetOfUri } from "../src/mesh/mesh.ts";
 import type { TrustState } from "../src/mesh/trust.ts";
-import { hashnameOf, INSTANCE_ID, readHashname, withoutInstance } from "../src/wire/hashname.ts";
+import { homeOf, readHashname } from "../src/wire/hashname.ts";
 import { decodeJwk, isHashnameJwk } from "../src/wire/jwk.ts";
 import { decodeKeys, decodeLinkJson, type LinkJson } from "../src/wire/link_json.ts";
 import { cleanPasted, type LinkUri, parseLinkUri } from "../src/wire/uri.ts";
@@ -43,7 +43,7 @@ export function readPeer(peer: string | LinkJson, trust: TrustState): Target {
 
 /** The hashname that is granted, named and revoked, even if the target is a second process with a temporary one. */
 export function homeHashnameOf({ hashname, keys }: LinkTarget): string {
-  return INSTANCE_ID in keys ? hashnameOf(withoutInstance(keys)) : hashname;
+  return homeOf(hashname, keys);
 }
 
 export function savedNames({ peers }: TrustState): string[] {

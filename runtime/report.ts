@@ -1,5 +1,6 @@
 /** What a running endpoint tells `status` and `--metrics` about itself. */
 
+import type { Grant } from "../src/access/grant.ts";
 import type { Link } from "../src/mesh/link.ts";
 import { Rank } from "../src/mesh/transport.ts";
 import { describePath } from "../src/wire/path.ts";
@@ -24,6 +25,22 @@ export interface Report {
   /** Dropped packets, by reason. */
   readonly drops: Record<string, number>;
   readonly samples: Sample[];
+
+  /** For `peers` and `revoke`. A process of version 0.1 gives none. */
+  readonly access?: AccessReport;
+}
+
+export interface AccessReport {
+  /** The revision of the trust file that it has applied. Absent while it cannot read that file. */
+  readonly revision?: number;
+
+  /** The grants that it holds in memory alone. */
+  readonly grants: GrantReport[];
+  readonly openDoors: string[];
+}
+
+export interface GrantReport extends Pick<Grant, "source" | "services" | "expiresAt"> {
+  readonly hashname: string;
 }
 
 export interface LinkReport {
@@ -66,6 +83,23 @@ export function reportOn(endpoint: SystemEndpoint): Report {
     links: [...mesh.links.values()].map(reportOnLink),
     drops: mesh.drops.toJSON(),
     samples: [memory, ...[...endpoint.metrics].flatMap((collect) => collect())],
+    access: reportOnAccess(endpoint),
+  };
+}
+
+function reportOnAccess({ mesh: { admission, links }, openDoors }: SystemEndpoint): AccessReport {
+  const ofLinks = [...links.values()]
+    .filter(({ session }) => session)
+    .flatMap(({ hashname, standing }) => standing.grants.map((grant) => [hashname, grant] as const));
+
+  const grants = [...admission.unstoredGrants(), ...ofLinks]
+    .filter(([, { source, services }]) => services.length > 0 && source !== "invite" && source !== "home")
+    .map(([hashname, { source, services, expiresAt }]) => ({ hashname, source, services, expiresAt }));
+
+  return {
+    revision: admission.isCurrent ? admission.store.read().revision : undefined,
+    grants,
+    openDoors: [...openDoors],
   };
 }
 

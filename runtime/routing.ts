@@ -29,7 +29,11 @@ export function startRouting(endpoint: SystemEndpoint, options: Omit<RouterOptio
   const offered = { use: "--router", names: [ROUTER_SERVICE] };
   family.push(offered);
 
+  const door = "anybody who has its URI, as a member of the router";
+  if (options.isOpen) endpoint.openDoors.add(door);
+
   return () => {
+    endpoint.openDoors.delete(door);
     family.splice(family.indexOf(offered), 1);
     metrics.delete(figures);
     router.close();

@@ -143,16 +143,16 @@ export const GUARDS: Guard[] = [
   ]),
 
   // Invites and grants.
-  ...inFile("src/mesh/admission.ts", "tests/mesh/trust_test.ts", [
+  ...inFile("src/access/invites.ts", "tests/mesh/trust_test.ts", [
     {
       name: "an invite needs its secret",
-      text: "equalBytes(encodeText(invite.secret), encodeText(secret))",
+      text: "equalBytes(encodeText(shown), encodeText(secret))",
       replacement: "true",
       filter: "a stranger with the keys",
     },
     {
       name: "an invite expires",
-      text: "this.#environment.clock.wall() < (expiresAt ?? Infinity)",
+      text: "now < (expiresAt ?? Infinity)",
       replacement: "true",
       filter: "expires after",
     },
@@ -162,6 +162,9 @@ export const GUARDS: Guard[] = [
       replacement: "true",
       filter: "as many as it says",
     },
+  ]),
+
+  ...inFile("src/mesh/admission.ts", "tests/mesh/trust_test.ts", [
     {
       name: "a revoked peer cannot redeem its invite again",
       text: "!invite.redeemedBy.includes(applicant.hashname)",
@@ -170,7 +173,7 @@ export const GUARDS: Guard[] = [
     },
     {
       name: "a revocation cancels what was allowed before",
-      text: "pass.lastRevocation >= (record?.revokedAt ?? 0)",
+      text: "lastRevocation === this.lastRevocationOf(hashname)",
       replacement: "true",
       filter: "revoking cuts",
     },

@@ -12,6 +12,7 @@ import { forEachPacket } from "../src/network.ts";
 import { readBase32 } from "../src/wire/base32.ts";
 import { decodeLinkJson } from "../src/wire/link_json.ts";
 import type { Path } from "../src/wire/path.ts";
+import { isMessage } from "./serial/line.ts";
 import { BITS_PER_BYTE } from "./serial/port.ts";
 
 /** The type of the path, and of the handshake message that shows its ticket. */
@@ -33,14 +34,18 @@ export interface GatewayPath extends Path {
   readonly keys: Record<string, string>;
   readonly paths: Path[];
 
-  /** Admits its holder to the gateway, and to nothing on it but the way to boards. */
+  /** Admits its holder to the gateway, and to nothing on it but the way to this board. */
   readonly ticket: string;
   readonly baud: number;
 }
 
+export function isTicket(value: unknown): value is string {
+  return readBase32(value, TICKET_BYTES) !== undefined;
+}
+
 /** Whom to link to for this path. Undefined if it is of another type, or malformed. */
 export function gatewayOf(path: Path): LinkTarget | undefined {
-  if (path.type !== GATEWAY || readBase32(path.ticket, TICKET_BYTES) === undefined) return undefined;
+  if (path.type !== GATEWAY || !isTicket(path.ticket)) return undefined;
 
   try {
     const contact = decodeLinkJson({ keys: path.keys, paths: path.paths });
@@ -172,7 +177,9 @@ export class GatewayTransport implements Transport {
   }
 }
 
-function sendOutgoing({ board, gateway, outgoing }: Passage): void {
+function sendOutgoing({ board, gateway, outgoing, target }: Passage): void {
   const head = { type: TO_BOARD_CHANNEL_TYPE, board: board.hashname };
-  for (const packet of outgoing.splice(0)) gateway?.notify(head, packet);
+  const ticket = target.credentials![0].head.ticket;
+
+  for (const packet of outgoing.splice(0)) gateway?.notify(isMessage(packet) ? { ...head, ticket } : head, packet);
 }

@@ -86,16 +86,19 @@ export class Introductions {
     const mesh = this.#mesh;
     const { hashname, name, cipherSetId, key } = sender;
     const known = mesh.links.get(name);
-    if (!known && !mesh.links.makeRoomFor(hashname)) return "too_many_links";
 
     // The value of a fragment of ours is the secret of an invite.
     const fragment = proof && this.#fragmentBehind(proof, name);
     const invite = fragment && encodePacket({ type: "uri", uri: `link:///?invite=${encodeBase32(fragment.value!)}` });
     const messages = new Map(invite ? [["uri", decodePacket(invite)!]] : []);
 
-    const pass = mesh.admission.consider({ hashname, messages });
-    const services = mesh.admission.servicesOf(hashname, pass, known?.standing.dialledPass);
-    if (hashname !== mesh.hashname && services === undefined) return "stranger";
+    // A process of this home shows in its handshake that it is one, and must not use up an invite.
+    if (hashname !== mesh.hashname) {
+      const earned = mesh.admission.consider({ hashname, messages });
+      if (!(known?.standing.admits(earned) ?? mesh.admission.admits(hashname, earned))) return "stranger";
+    }
+
+    if (!known && !mesh.links.makeRoomFor(hashname)) return "too_many_links";
 
     const link = mesh.links.named(sender);
     const uri = fragment && `link:///#${formatFragment(fragment)}`;

@@ -18,10 +18,11 @@ const ASK_INTERVAL_MS = 1000;
 
 /** An invite with this secret, by way of the first default router. */
 export function makeRouterUri(routers: Routers, secret: Uint8Array): string {
-  const base = routers.paths().at(0)?.uri;
+  const { mesh } = routers;
+  const base = mesh.tickets.forInvite(secret, { name: mesh.name, paths: routers.paths() }).at(0)?.uri;
   if (base === undefined) throw new RangeError("Cannot make a router URI without a router");
 
-  return `${base}#${formatFragment(makeFragment(routers.mesh.hashname, secret))}`;
+  return `${base}#${formatFragment(makeFragment(mesh.hashname, secret))}`;
 }
 
 export interface Search {

@@ -1,7 +1,6 @@
 /** One router, as an endpoint that uses it sees it: the link to it, and the pipes that run through it. */
 
-import { encodeText } from "../../src/bytes.ts";
-import { sha256 } from "../../src/crypto/hash.ts";
+import { COMMON_TICKET, TICKET_PARAMETER } from "../../src/access/tickets.ts";
 import type { Session } from "../../src/e3x/session.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
@@ -11,13 +10,15 @@ import { encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { describePath, type Path } from "../../src/wire/path.ts";
 import { handshakeUri, type LinkUri, parameterOf } from "../../src/wire/uri.ts";
-import { SEED_PARAMETER, TICKET_PARAMETER, ticketOf } from "../peer/protocol.ts";
+import { LIST_PARAMETER, SEED_PARAMETER } from "../peer/protocol.ts";
 import { RelayPipe } from "./relay_pipe.ts";
+import { TicketList } from "./ticket_list.ts";
 
 /** Everything waits for a router that is away, so it is dialled far more often than the specification's schedule. */
 const REDIAL_INTERVAL_MS = 2000;
 
-const SEED_BYTES = 16;
+/** No invite holds the ticket with this label, so it voids the common one at a router that takes no lists. */
+const VOID_TICKET = "void";
 
 export class UsedRouter {
   readonly link: Link;
@@ -28,8 +29,9 @@ export class UsedRouter {
   /** We are its member, and ask it about every link. Otherwise we are only some peer's guest there. */
   isDefault = false;
 
-  /** What the peers that we invite are given, if others are to reach us through it. */
+  /** These two are set if others are to reach us through it. The path has no ticket: each invite adds its own. */
   path: Path | undefined;
+  tickets: TicketList | undefined;
 
   /** The link has come up, or back. The router may have forgotten all that it knew. */
   readonly returned = new Signal();
@@ -59,10 +61,8 @@ export class UsedRouter {
     return host ? plainText(url.host) : paths.map(describePath).join(", ") || this.link.hashname.slice(0, 8);
   }
 
-  /** Makes it a default router. With `isReachable`, also gets a ticket that leads others to us. */
+  /** Makes it a default router. With `isReachable`, also tells it the tickets that lead others to us. */
   join(uri: LinkUri, { isReachable }: { isReachable: boolean }): void {
-    const { identity, name } = this.#mesh;
-
     this.uri = uri;
     this.isDefault = true;
     this.link.mustAnswer ||= uri.secret !== undefined;
@@ -71,13 +71,10 @@ export class UsedRouter {
     if (uri.secret) this.#parameters.set("invite", encodeBase32(uri.secret));
     if (!isReachable) return this.#present();
 
-    const secret = identity.secrets[Object.keys(identity.secrets).sort().at(-1)!];
-    const digest = sha256(encodeText(`hashmesh seed ${this.link.hashname}`), secret);
-    const seed = encodeBase32(digest.subarray(0, SEED_BYTES));
-
-    this.path = { type: "peer", hn: this.link.name, uri: guestUri(uri.url, ticketOf(seed, name)) };
-    this.#parameters.set(SEED_PARAMETER, seed);
-    this.#present();
+    this.path = { type: "peer", hn: this.link.name, uri: publicUri(uri.url) };
+    this.#parameters.set(LIST_PARAMETER, "1");
+    this.tickets?.close();
+    this.tickets = new TicketList(this.#mesh, this.link, (labels) => this.#presentSeed(labels));
   }
 
   /** Asks to be let in as the guest of the peer whose ticket is in this URI, unless we are in already. */
@@ -101,7 +98,15 @@ export class UsedRouter {
 
   close(): void {
     this.#stopListening();
+    this.tickets?.close();
     if (this.#ownsLink) this.link.close();
+  }
+
+  #presentSeed(labels: string[]): void {
+    const label = labels.includes(COMMON_TICKET) ? COMMON_TICKET : VOID_TICKET;
+
+    this.#parameters.set(SEED_PARAMETER, this.#mesh.tickets.seedFor(this.link.hashname, label));
+    this.#present();
   }
 
   #present(): void {
@@ -113,11 +118,16 @@ export class UsedRouter {
   }
 
   #onChange(): void {
+    if (this.link.isClosed) this.tickets?.close();
+
     const session = this.link.isReady ? this.link.session : undefined;
     if (session === this.#readySession) return;
 
     this.#readySession = session;
-    if (session) this.returned.emit();
+    if (session === undefined) return;
+
+    this.tickets?.resend();
+    this.returned.emit();
   }
 }
 
@@ -125,8 +135,8 @@ function isDirect(path: Path): boolean {
   return path.type !== "peer";
 }
 
-/** The router's keys and addresses, and the ticket. Nothing else of its URI is passed on, least of all its invite. */
-function guestUri(routerUrl: URL, ticket: string): string {
+/** The router's keys and addresses. Nothing else of its URI is passed on, least of all its invite. */
+function publicUri(routerUrl: URL): string {
   const kept = [...routerUrl.searchParams].filter(([name]) => /^(cs[0-9a-f]{2}|paths)$/i.test(name));
-  return `link://${routerUrl.host}/?${new URLSearchParams([...kept, [TICKET_PARAMETER, ticket]])}`;
+  return `link://${routerUrl.host}/?${new URLSearchParams(kept)}`;
 }

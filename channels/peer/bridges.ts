@@ -9,8 +9,9 @@ import type { TokenBucket } from "../../src/rate_limit.ts";
 /** Past this many bridges to one link, the one that has been idle longest goes. */
 export const MAX_BRIDGES_PER_LINK = 1024;
 
-/** Past this many in all, a new one is refused. */
-const MAX_BRIDGES = 100_000;
+/** Past this many in all, a link's new bridge takes the place of its idlest, unless it has only the assured few. */
+const MAX_BRIDGES = 20_000;
+const ASSURED_BRIDGES = 1;
 
 /** Far longer than a link's keepalive. Endpoints make a bridge again when they need it. */
 const IDLE_LIFE_MS = 120_000;
@@ -21,14 +22,19 @@ export interface Party {
   readonly requests: TokenBucket;
   readonly bytes: TokenBucket;
 
-  /** The bridges that lead to it, by their sender. */
-  readonly inbound: Map<Party, Bridge>;
-  readonly outbound: Set<Bridge>;
+  /** The bridges that lead to it, by the name of their sender. */
+  readonly inbound: Map<string, Bridge>;
 }
 
+/**
+ * A bridge is made, and lasts, whether or not its sender is linked. Its token is taken meanwhile, and others can find
+ * that out, so it would otherwise show who is present.
+ */
 export interface Bridge {
   readonly token: Uint8Array;
-  readonly from: Party;
+
+  /** The name of the process that may send over it. */
+  readonly from: string;
   readonly to: Party;
   usedAt: number;
 }
@@ -53,7 +59,7 @@ export class Bridges {
   }
 
   /** Lets `from` reach `to` by the token of a handshake that `to` sent. Returns why not, if it cannot. */
-  add(token: Uint8Array, { from, to }: { from: Party; to: Party }): string | undefined {
+  add(token: Uint8Array, { from, to }: { from: string; to: Party }): string | undefined {
     const now = this.#clock.now();
     const former = to.inbound.get(from);
 
@@ -67,31 +73,27 @@ export class Bridges {
     if (holder) this.#remove(holder);
     if (former) this.#remove(former);
 
-    if (to.inbound.size >= MAX_BRIDGES_PER_LINK) {
+    if (to.inbound.size >= (this.#all.size < MAX_BRIDGES ? MAX_BRIDGES_PER_LINK : ASSURED_BRIDGES)) {
       this.#remove(to.inbound.values().reduce((idlest, other) => other.usedAt < idlest.usedAt ? other : idlest));
     }
-
-    if (this.#all.size >= MAX_BRIDGES) return "too_many_bridges";
 
     const bridge = { token, from, to, usedAt: now };
     this.#byToken.set(token, bridge);
     this.#all.add(bridge);
     to.inbound.set(from, bridge);
-    from.outbound.add(bridge);
 
     if (this.#sweep.deadline === Infinity) this.#sweep.setAfter(IDLE_LIFE_MS);
     return undefined;
   }
 
-  removeAllOf(party: Party): void {
-    for (const bridge of [...party.inbound.values(), ...party.outbound]) this.#remove(bridge);
+  removeAllTo(party: Party): void {
+    for (const bridge of [...party.inbound.values()]) this.#remove(bridge);
   }
 
   #remove(bridge: Bridge): void {
     this.#byToken.delete(bridge.token);
     this.#all.delete(bridge);
     bridge.to.inbound.delete(bridge.from);
-    bridge.from.outbound.delete(bridge);
 
     if (this.#all.size === 0) this.#sweep.stop();
   }

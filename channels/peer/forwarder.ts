@@ -9,7 +9,7 @@ import { MAX_PACKET_BYTES } from "../../src/mesh/outbox.ts";
 import { type Pipe, Rank } from "../../src/mesh/transport.ts";
 import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../../src/network.ts";
 import { CLOAK_LAYER_BYTES, cloakInPlace, decloakInPlace, MAX_CLOAK_LAYERS } from "../../src/wire/cloak.ts";
-import type { Bridge, Bridges } from "./bridges.ts";
+import type { Bridge, Bridges, Party } from "./bridges.ts";
 
 /** The cloak is a stream cipher, so the start of a packet can be uncloaked without the rest. */
 const PEEK_BYTES = MAX_CLOAK_LAYERS * CLOAK_LAYER_BYTES + CHANNEL_PREFIX_BYTES;
@@ -24,15 +24,17 @@ export class Forwarder {
 
   readonly #mesh: Mesh;
   readonly #bridges: Bridges;
+  readonly #partyNamed: (name: string) => Party | undefined;
   readonly #peeked = new Uint8Array(PEEK_BYTES);
   readonly #recloaked = new Uint8Array(MAX_BATCH_BYTES);
 
   /** Of the packet that was last peeked at. */
   #cloakBytes = 0;
 
-  constructor(mesh: Mesh, bridges: Bridges) {
+  constructor(mesh: Mesh, bridges: Bridges, partyNamed: (name: string) => Party | undefined) {
     this.#mesh = mesh;
     this.#bridges = bridges;
+    this.#partyNamed = partyNamed;
   }
 
   /** The mesh's `bridge`. */
@@ -87,12 +89,13 @@ export class Forwarder {
   #judge(bridge: Bridge, from: Pipe, length: number): string | undefined {
     const now = this.#mesh.environment.clock.now();
     const onward = bridge.to.link.pipe;
+    const sender = this.#partyNamed(bridge.from);
 
-    if (!bridge.from.link.routes.has(from)) return "bridge_wrong_source";
+    if (!sender?.link.routes.has(from)) return "bridge_wrong_source";
 
     // A packet crosses one router, so it can never go round in a circle.
     if (onward === undefined || onward.rank === Rank.relay) return "bridge_no_path";
-    if (!bridge.from.bytes.take(now, length)) return "bridge_over_rate";
+    if (!sender.bytes.take(now, length)) return "bridge_over_rate";
 
     bridge.usedAt = now;
     return undefined;

@@ -12,7 +12,7 @@ import { MEETING_CHANNEL_TYPE, MEETING_LIFE_MS } from "./protocol.ts";
 const MAX_POINT_CHARACTERS = 64;
 
 /** Past these a further host is refused, so that nobody can push a waiting one out. */
-const MAX_POINTS_PER_LINK = 16;
+const MAX_POINTS_PER_LINK = 4;
 const MAX_HOSTS_PER_POINT = 8;
 
 /** Messages of guests that can still be replied to. The oldest goes first. */

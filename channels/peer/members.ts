@@ -11,6 +11,10 @@ import { isPath, type Path } from "../../src/wire/path.ts";
 /** More than a mesh has links. Past it, the absent member that linked longest ago is forgotten. */
 const MAX_MEMBERS = 30_000;
 
+/** Once all members together have this many tickets, a list is cut to the few that every member is sure of. */
+const MAX_TICKETS_IN_ALL = 100_000;
+const ASSURED_TICKETS = 4;
+
 /** Saving takes longer with each member, so the pause between two saves grows too. */
 const SAVE_PAUSE_MS_PER_MEMBER = 5;
 
@@ -19,7 +23,7 @@ export interface Member {
   readonly hashname: string;
   readonly name: string;
 
-  readonly ticket: string;
+  readonly tickets: string[];
 
   /** Its public key, and where it was last seen over UDP: enough to call it back after a restart. */
   readonly cipherSetId: string;
@@ -56,16 +60,24 @@ export class Members {
     return ticket === undefined ? undefined : this.#byTicket.get(ticket);
   }
 
-  /** Notes the ticket and the present address of a member whose link is up. */
-  register(link: Link, ticket: string): void {
+  /**
+   * Notes the present address of a member whose link is up, and its tickets if they are given.
+   * Returns whether a ticket has ended.
+   */
+  register(link: Link, listed?: string[]): boolean {
     const { hashname, name, exchange, pipe } = link;
     const path = pipe!.path.type.startsWith("udp") ? pipe!.path : undefined;
     const known = this.#byName.get(name);
-    if (known?.ticket === ticket && JSON.stringify(known.path) === JSON.stringify(path)) return;
+    const former = known?.tickets ?? [];
+
+    const room = Math.max(ASSURED_TICKETS, MAX_TICKETS_IN_ALL - this.#byTicket.size + former.length);
+    const tickets = listed?.slice(0, room) ?? former;
+    if (known && JSON.stringify([known.path, former]) === JSON.stringify([path, tickets])) return false;
 
     const { cipherSetId } = exchange!.local;
-    this.#add({ hashname, name, ticket, cipherSetId, key: encodeBase32(exchange!.remoteKey), path });
+    this.#add({ hashname, name, tickets, cipherSetId, key: encodeBase32(exchange!.remoteKey), path });
     if (this.#store) this.#saving.setAt(this.#nextSaveAt);
+    return former.some((ticket) => !this.#byTicket.has(ticket));
   }
 
   close(): void {
@@ -81,14 +93,14 @@ export class Members {
     }
 
     this.#byName.set(member.name, member);
-    this.#byTicket.set(member.ticket, member);
+    for (const ticket of member.tickets) this.#byTicket.set(ticket, member);
   }
 
   #remove(member: Member | undefined): void {
     if (member === undefined) return;
 
     this.#byName.delete(member.name);
-    this.#byTicket.delete(member.ticket);
+    for (const ticket of member.tickets) this.#byTicket.delete(ticket);
   }
 
   #save(): void {
@@ -106,15 +118,25 @@ export class Members {
 export function decodeMembers(value: unknown): Member[] {
   if (!Array.isArray(value)) throw new SyntaxError("it should hold a list of members");
 
-  const bad = value.findIndex((member) => !isMember(member));
+  const members = value.map(withTicketList);
+  const bad = members.findIndex((member) => !isMember(member));
   if (bad >= 0) throw new SyntaxError(`member ${bad + 1} is malformed`);
-  return value;
+  return members as Member[];
+}
+
+/** Version 0.1 stored one ticket for each member. */
+function withTicketList(member: unknown): unknown {
+  if (!isJson(member) || member.tickets !== undefined) return member;
+
+  const { ticket, ...rest } = member;
+  return { ...rest, tickets: [ticket] };
 }
 
 function isMember(value: unknown): value is Member {
   if (!isJson(value)) return false;
 
-  const { hashname, name, ticket, cipherSetId, key, path } = value;
+  const { hashname, name, tickets, cipherSetId, key, path } = value;
   return [hashname, name].every((text) => readBase32(text, HASHNAME_BYTES)) &&
-    [ticket, cipherSetId, key].every((text) => typeof text === "string") && (path === undefined || isPath(path));
+    Array.isArray(tickets) && [...tickets, cipherSetId, key].every((text) => typeof text === "string") &&
+    (path === undefined || isPath(path));
 }

@@ -4,22 +4,33 @@
  * No request is ever answered, so nobody learns who is present.
  */
 
+import { type Applicant, type Grant, Priority } from "../../src/access/grant.ts";
+import { TICKET_PARAMETER, ticketOf } from "../../src/access/tickets.ts";
+import { Alarm } from "../../src/clock.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import { TOKEN_BYTES, tokenOf } from "../../src/e3x/handshake.ts";
-import type { Applicant } from "../../src/mesh/admission.ts";
+import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import { ALL_SERVICES } from "../../src/mesh/trust.ts";
 import { MAX_BATCH_BYTES } from "../../src/network.ts";
 import { TokenBucket } from "../../src/rate_limit.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
+import { readHashname } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
 import { parameterOf } from "../../src/wire/uri.ts";
 import { Bridges, type Party } from "./bridges.ts";
 import { Forwarder } from "./forwarder.ts";
+import { Guests } from "./guests.ts";
 import { MeetingPoints } from "./meeting_points.ts";
 import { type Member, Members, type MemberStore } from "./members.ts";
-import { MEETING_CHANNEL_TYPE, ROUTER_SERVICE, SEED_PARAMETER, TICKET_PARAMETER, ticketOf } from "./protocol.ts";
+import {
+  LIST_PARAMETER,
+  MEETING_CHANNEL_TYPE,
+  ROUTER_SERVICE,
+  SEED_PARAMETER,
+  TICKETS_CHANNEL_TYPE,
+} from "./protocol.ts";
+import { TicketLists } from "./ticket_lists.ts";
 
 /** What one link may send across bridges, unless the operator says otherwise. */
 export const DEFAULT_MEGABITS_PER_SECOND = { invited: 2000, open: 100 };
@@ -29,11 +40,16 @@ const BURST_SECONDS = 0.25;
 const REQUESTS_PER_SECOND = 100;
 const REQUEST_BURST = 400;
 
+/** A list of tickets takes a digest of each, so it counts as this many requests. */
+const TICKET_LIST_COST = 50;
+
+/** Finding the guests of an ended ticket means looking at every link, so members cannot have that done more often. */
+const GUEST_CHECK_INTERVAL_MS = 1000;
+
 /** The largest handshake message that an endpoint reads. */
 const MAX_ATTACHMENT_BYTES = 8192;
 
-/** Past this many links by one member's ticket, a further guest gets no answer. */
-export const MAX_GUESTS_PER_MEMBER = 1024;
+const OPEN_GRANT: Grant = { services: [ROUTER_SERVICE], source: "open", priority: () => Priority.anonymous };
 
 export interface RouterOptions {
   /** Anyone who has the router's key is a member. Otherwise it takes the grant "routing". */
@@ -54,13 +70,12 @@ export class Router {
   readonly #bytesPerSecond: number;
   readonly #members: Members;
   readonly #meetingPoints = new MeetingPoints();
+  readonly #ticketLists = new TicketLists();
+  readonly #guests = new Guests((ticket) => this.#memberWith(ticket) !== undefined);
   readonly #parties = new Map<Link, Party>();
-
-  /** By the name of each guest, the name of the member whose ticket let it in; and how many each member has. */
-  readonly #sponsors = new Map<string, string>();
-  readonly #guestCounts = new Map<string, number>();
-
+  readonly #guestCheck: Alarm;
   readonly #stopListening: () => void;
+  #guestsCheckedAt = -Infinity;
 
   constructor(mesh: Mesh, { isOpen = false, megabitsPerSecond, store }: RouterOptions = {}) {
     if (mesh.bridge) throw new RangeError("Cannot route: this endpoint is a router already");
@@ -69,12 +84,17 @@ export class Router {
     this.#isOpen = isOpen;
     this.#bytesPerSecond = (megabitsPerSecond ?? DEFAULT_MEGABITS_PER_SECOND[isOpen ? "open" : "invited"]) * 1e6 / 8;
     this.#members = new Members(mesh, store);
+    this.#guestCheck = new Alarm(mesh.environment.clock, () => this.#cutOffGuests());
     this.bridges = new Bridges(mesh.environment.clock);
-    this.forwarder = new Forwarder(mesh, this.bridges);
+    this.forwarder = new Forwarder(mesh, this.bridges, (name) => {
+      const link = mesh.links.get(name);
+      return link && this.#partyOf(link);
+    });
 
     mesh.bridge = this.forwarder.forward;
     mesh.admission.rules.add(this.#admit);
     mesh.handleUnreliable("peer", (link, _channel, open) => this.#serve(link, () => this.#introduce(link, open)));
+    mesh.handleReliable(TICKETS_CHANNEL_TYPE, (link, channel, open) => this.#takeTickets(link, channel, open));
     mesh.handleUnreliable(MEETING_CHANNEL_TYPE, (link, _channel, open) => {
       this.#serve(link, () => link.mayUse(ROUTER_SERVICE) ? this.#meetingPoints.receive(link, open) : "not_a_member");
     });
@@ -84,7 +104,7 @@ export class Router {
 
   /** Links that came in by a ticket. */
   get guestCount(): number {
-    return this.#sponsors.size;
+    return this.#guests.size;
   }
 
   /** Stops routing, and cuts off those who were linked only for that. Safe to call twice. */
@@ -95,6 +115,7 @@ export class Router {
     mesh.bridge = undefined;
     mesh.admission.rules.delete(this.#admit);
     for (const type of ["peer", MEETING_CHANNEL_TYPE]) mesh.handleUnreliable(type, () => {});
+    mesh.handleReliable(TICKETS_CHANNEL_TYPE, (_link, channel) => channel.fail("this is no router"));
 
     for (const link of [...mesh.links.values()]) {
       const hasOtherUse = link.isKept || link.services?.some((service) => service !== ROUTER_SERVICE);
@@ -103,64 +124,79 @@ export class Router {
     }
 
     this.#stopListening();
+    this.#guestCheck.stop();
     this.#members.close();
   }
 
   /** It looks only at what is stored, so a guest is let in whether or not its member is there. */
-  readonly #admit = ({ name, messages }: Applicant): string[] | undefined => {
-    if (this.#isOpen) return [ROUTER_SERVICE];
+  readonly #admit = ({ name, messages }: Applicant): Grant | undefined => {
+    if (this.#isOpen) return OPEN_GRANT;
 
-    const member = this.#memberAt(messages.get("uri")?.json?.uri);
-    if (member === undefined || name === undefined) return undefined;
-    if (this.#sponsors.has(name)) return [];
-
-    const guestCount = this.#guestCounts.get(member.name) ?? 0;
-    if (guestCount >= MAX_GUESTS_PER_MEMBER) return undefined;
-
-    this.#sponsors.set(name, member.name);
-    this.#guestCounts.set(member.name, guestCount + 1);
-    return [];
+    const ticket = parameterOf(messages.get("uri")?.json?.uri, TICKET_PARAMETER);
+    return name && ticket && this.#memberWith(ticket) ? this.#guests.grantFor(name, ticket) : undefined;
   };
 
-  #memberAt(uri: unknown): Member | undefined {
-    const member = this.#members.withTicket(parameterOf(uri, TICKET_PARAMETER));
+  #memberWith(ticket: string | undefined): Member | undefined {
+    const member = this.#members.withTicket(ticket);
     return member && this.#isStillMember(member) ? member : undefined;
   }
 
+  /** While the store cannot be read, guests keep their links, and `#serve` does nothing for them. */
   #isStillMember({ hashname, name }: Member): boolean {
     const { admission, links } = this.#mesh;
-    const services = links.get(name)?.services ?? admission.servicesOf(hashname);
+    if (hashname === this.#mesh.hashname) return true;
+    if (this.#isOpen && admission.lastRevocationOf(hashname) === 0) return true;
 
-    if (this.#isOpen) return services !== undefined || admission.recordOf(hashname)?.revokedAt === undefined;
-    return hashname === this.#mesh.hashname ||
-      (services ?? []).some((service) => service === ROUTER_SERVICE || service === ALL_SERVICES);
+    const grants = links.get(name)?.standing.grantsBesides("ticket") ?? admission.grantsOf(hashname);
+    return admission.opens(grants, ROUTER_SERVICE);
   }
 
   #register(link: Link): void {
-    const seed = link.session && parameterOf(link.peerUri, SEED_PARAMETER);
-    if (seed && link.mayUse(ROUTER_SERVICE)) this.#members.register(link, ticketOf(seed, link.name));
+    if (!link.session) return;
+
+    const [ticket, seed, list] = [TICKET_PARAMETER, SEED_PARAMETER, LIST_PARAMETER]
+      .map((name) => parameterOf(link.peerUri, name));
+
+    if (!link.mayUse(ROUTER_SERVICE)) return void (this.#memberWith(ticket) && this.#guests.show(link.name, ticket!));
+    if (seed) this.#setTickets(link, list ? undefined : [ticketOf(seed, link.name)]);
+  }
+
+  #takeTickets(link: Link, channel: ReliableChannel, { body }: Open): void {
+    if (!link.mayUse(ROUTER_SERVICE)) return channel.fail("you are no member");
+    if (!this.#mayAsk(link, TICKET_LIST_COST)) return channel.fail("too many requests");
+
+    this.#ticketLists.read(link, channel, { body, onList: (tickets) => this.#setTickets(link, tickets) });
+  }
+
+  #setTickets(link: Link, tickets: string[] | undefined): void {
+    const hasEndedAny = this.#members.register(link, tickets);
+    if (hasEndedAny) this.#guestCheck.setAt(this.#guestsCheckedAt + GUEST_CHECK_INTERVAL_MS);
+  }
+
+  #cutOffGuests(): void {
+    this.#guestsCheckedAt = this.#mesh.environment.clock.now();
+    this.#mesh.enforceGrants();
   }
 
   #forget(link: Link): void {
     const party = this.#parties.get(link);
-    if (party) this.bridges.removeAllOf(party);
+    if (party) this.bridges.removeAllTo(party);
 
     this.#parties.delete(link);
     this.#meetingPoints.forget(link);
+    this.#guests.forget(link.name);
+  }
 
-    const sponsor = this.#sponsors.get(link.name);
-    if (sponsor === undefined) return;
-
-    const guestCount = this.#guestCounts.get(sponsor)! - 1;
-    this.#sponsors.delete(link.name);
-
-    if (guestCount > 0) this.#guestCounts.set(sponsor, guestCount);
-    else this.#guestCounts.delete(sponsor);
+  #mayAsk(link: Link, requests = 1): boolean {
+    return this.#partyOf(link).requests.take(this.#mesh.environment.clock.now(), requests);
   }
 
   #serve(link: Link, request: () => string | undefined): void {
-    const isAllowed = this.#partyOf(link).requests.take(this.#mesh.environment.clock.now());
-    const drop = isAllowed ? request() : "too_many_requests";
+    const drop = !this.#mayAsk(link)
+      ? "too_many_requests"
+      : this.#mesh.admission.isCurrent
+      ? request()
+      : "stale_grants";
     if (drop) this.#mesh.drops.count(drop);
   }
 
@@ -169,18 +205,23 @@ export class Router {
     const isHandshake = attached?.head.length === 1 && attached.body.length > TOKEN_BYTES;
     if (!attached || !(isHandshake || attached.json)) return "malformed";
 
-    const name = this.#memberAt(head.uri)?.name ?? (this.#mayAddress(sender, head.peer) ? head.peer : undefined);
-    if (typeof name !== "string") return "not_a_member";
+    const name = this.#recipientOf(sender, head);
+    if (name === undefined) return "not_a_member";
+
+    if (isHandshake && name !== sender.name) {
+      const token = tokenOf(attached.body);
+      const ends = { from: name, to: this.#partyOf(sender) };
+      const drop = this.#mesh.tokens.find(token) ? "token_taken" : this.bridges.add(token, ends);
+      if (drop) return drop;
+    }
 
     const recipient = this.#mesh.links.get(name);
     if (recipient === undefined) this.#callBack(this.#members.named(name));
     if (recipient?.session === undefined || recipient === sender) return "peer_absent";
 
-    if (isHandshake) {
-      const token = tokenOf(attached.body);
-      const ends = { from: this.#partyOf(recipient), to: this.#partyOf(sender) };
-      const drop = this.#mesh.tokens.find(token) ? "token_taken" : this.bridges.add(token, ends);
-      if (drop) return drop;
+    if (isHandshake && sender.mayUse(ROUTER_SERVICE)) {
+      this.#guests.onAnswered(name);
+      this.#mesh.links.rank(recipient);
     }
 
     this.introductions++;
@@ -188,10 +229,20 @@ export class Router {
     return undefined;
   }
 
-  /** A guest may also answer whoever has sent it a handshake. */
-  #mayAddress(sender: Link, name: unknown): boolean {
-    const { outbound } = this.#partyOf(sender);
-    return sender.mayUse(ROUTER_SERVICE) || outbound.values().some(({ to }) => to.link.name === name);
+  /** The name to which the sender may pass this request. A guest may also answer whoever has sent it a handshake. */
+  #recipientOf(sender: Link, { uri, peer }: Open["head"]): string | undefined {
+    const ticket = parameterOf(uri, TICKET_PARAMETER);
+    const member = this.#memberWith(ticket);
+    const isMember = sender.mayUse(ROUTER_SERVICE);
+
+    if (member && !isMember) this.#guests.show(sender.name, ticket!);
+    if (member) return member.name;
+
+    const name = readHashname(peer);
+    const recipient = this.#mesh.links.get(name ?? "");
+    const wasCalled = recipient?.mayUse(ROUTER_SERVICE) && this.#parties.get(recipient)?.inbound.has(sender.name);
+
+    return isMember || wasCalled ? name : undefined;
   }
 
   /** After a crash, an idle member takes until its next keepalive to notice. Its NAT still lets us in until then. */
@@ -213,7 +264,7 @@ export class Router {
       const requests = new TokenBucket(REQUESTS_PER_SECOND, REQUEST_BURST);
       const bytes = new TokenBucket(this.#bytesPerSecond, burstBytes);
 
-      party = { link, requests, bytes, inbound: new Map(), outbound: new Set() };
+      party = { link, requests, bytes, inbound: new Map() };
       this.#parties.set(link, party);
     }
 

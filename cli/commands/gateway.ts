@@ -56,11 +56,12 @@ async function serve(addresses: SerialAddress[], { output, signal, endpoint: ope
 function keep({ path, baud }: SerialAddress, endpoint: SystemEndpoint, output: Output): DeviceKeeper {
   const { mesh, environment: { clock } } = endpoint;
   const gateway = gateways.get(endpoint) ?? new Gateway(mesh);
-  let announced: BoardFacts | undefined;
+  let announced: BoardFacts & { revokedAt: number } | undefined;
 
   function announce(facts: BoardFacts): void {
     const { hashname, owner } = facts;
-    const isNew = hashname !== announced?.hashname;
+    const revokedAt = mesh.admission.lastRevocationOf(hashname);
+    const isNew = hashname !== announced?.hashname || revokedAt !== announced.revokedAt;
 
     if (isNew) {
       const uri = facts.uri(mesh.paths());
@@ -72,7 +73,7 @@ function keep({ path, baud }: SerialAddress, endpoint: SystemEndpoint, output: O
       output.note(`The board on ${path} ${state}.`);
     }
 
-    announced = facts;
+    announced = { ...facts, revokedAt };
   }
 
   function attach(stream: ReadStream): void {
@@ -86,7 +87,7 @@ function keep({ path, baud }: SerialAddress, endpoint: SystemEndpoint, output: O
     const detach = gateway.attach(portOn(stream, baud), (facts) => {
       hint.cancel();
       announce(facts);
-    });
+    }, path);
 
     stream.once("close", () => {
       hint.cancel();

@@ -1,6 +1,7 @@
 import { systemEnvironment } from "../../runtime/environment.ts";
 import { loadCredentials } from "../../runtime/home/identity.ts";
 import { slotRecords } from "../../runtime/home/slots.ts";
+import { withoutTickets } from "../../src/access/tickets.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { encodeJwk } from "../../src/wire/jwk.ts";
 import { encodeLinkJson } from "../../src/wire/link_json.ts";
@@ -27,7 +28,7 @@ export default defineCommand({
 
         const hashname = hashnameOf(keys);
         const uri = slotRecords(home, hashname).get(0)?.uri;
-        const paths = uri === undefined ? [] : parseLinkUri(uri).paths;
+        const paths = uri === undefined ? [] : withoutTickets(parseLinkUri(uri).paths);
 
         const record = jwk ? encodeJwk({ hashname, keys, paths }) : encodeLinkJson({ hashname, keys, paths });
         context.output.print(jwk ? JSON.stringify(record) : hashname, record);

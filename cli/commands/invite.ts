@@ -5,6 +5,7 @@ import { gatherReports } from "../../runtime/home/reports.ts";
 import { slotRecords } from "../../runtime/home/slots.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
 import { parseServiceName } from "../../runtime/services/kinds.ts";
+import { Tickets } from "../../src/access/tickets.ts";
 import { Admission } from "../../src/mesh/admission.ts";
 import { ALL_SERVICES } from "../../src/mesh/trust.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
@@ -33,14 +34,12 @@ export default defineCommand({
         const environment = await systemEnvironment();
         const { identity } = await loadCredentials(home, environment, context.common);
 
-        const admission = new Admission(environment, new TrustFile(home));
         const uri = await servingUri(home, hashnameOf(identity.keys), names, context);
-        await printInvite(
-          context.output,
-          withSecret(uri, admission.invite(termsOf(services, values))),
-          services,
-          values.qr,
-        );
+        const admission = new Admission(environment, new TrustFile(home));
+        const secret = admission.invite(termsOf(services, values));
+        const tickets = new Tickets(admission, { clock: environment.clock, identity });
+
+        await printInvite(context.output, asInvite(uri, secret, tickets), services, values.qr);
       },
     };
   },
@@ -80,9 +79,10 @@ async function servingUri(home: Home, hashname: string, names: string[], context
   return endpoint.uri();
 }
 
-function withSecret(uri: string, secret: Uint8Array): string {
+function asInvite(uri: string, secret: Uint8Array, tickets: Tickets): string {
   const { keys, paths, url } = parseLinkUri(uri);
   const others = [...url.searchParams].filter(([name]) => !/^(cs..|paths)$/.test(name));
+  const ticketed = tickets.forInvite(secret, { name: hashnameOf(keys), paths });
 
-  return formatLinkUri({ keys, paths, secret }, Object.fromEntries(others)) + url.hash;
+  return formatLinkUri({ keys, paths: ticketed, secret }, Object.fromEntries(others)) + url.hash;
 }

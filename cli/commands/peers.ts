@@ -1,15 +1,33 @@
+import type { Home } from "../../runtime/home/home.ts";
+import { gatherReports } from "../../runtime/home/reports.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
 import { homeHashnameOf, readPeer, savedNames } from "../../runtime/peer.ts";
 import { quote } from "../../runtime/quote.ts";
+import type { GrantReport, Report } from "../../runtime/report.ts";
+import { isOpen } from "../../src/access/invites.ts";
+import { messageOf } from "../../src/errors.ts";
 import type { PeerRecord } from "../../src/mesh/trust.ts";
+import { hashnameOf } from "../../src/wire/hashname.ts";
 import { encodeLinkJson } from "../../src/wire/link_json.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
+import type { Output } from "../output.ts";
 import { readPeerArgument } from "../peer_argument.ts";
+
+interface Row {
+  readonly hashname: string;
+  readonly name: string | undefined;
+  readonly state: "admitted" | "expired" | "known" | "revoked";
+  readonly services: string[];
+  readonly paths: string[];
+
+  /** How it gets in, such as "invite", "allow" or "token". */
+  readonly sources: string[];
+}
 
 export default defineCommand({
   usage: ["peers", "peers name PEER NAME"],
-  description: "Lists the peers that this home has admitted, dialled or revoked, or gives one of them a name.\n" +
+  description: "Lists who gets in and how, and who was dialled or revoked; or gives one of them a name.\n" +
     "After a first link by its invite, the name does as PEER everywhere.",
   examples: ["hashmesh peers", "hashmesh peers name 'link://192.0.2.7:42424/?cs3a=...' office"],
   options: {},
@@ -30,16 +48,14 @@ export default defineCommand({
   },
 });
 
-async function listPeers({ output, home }: Context): Promise<void> {
-  const { peers } = new TrustFile(await home()).read();
+async function listPeers({ output, home: openHome }: Context): Promise<void> {
+  const home = await openHome();
+  const reports = await askProcesses(home, output);
+  const { peers, invites } = new TrustFile(home).read();
 
-  const rows = Object.entries(peers).map(([hashname, record]) => ({
-    hashname,
-    name: record.name,
-    state: stateOf(record),
-    services: record.services ?? [],
-    paths: record.paths?.map(describePath) ?? [],
-  }));
+  const inMemory = Map.groupBy(reports.flatMap(({ access }) => access?.grants ?? []), ({ hashname }) => hashname);
+  const hashnames = new Set([...Object.keys(peers), ...inMemory.keys()]);
+  const rows = [...hashnames].map((hashname) => rowOf(hashname, peers[hashname] ?? {}, inMemory.get(hashname) ?? []));
 
   output.table(rows, {
     HASHNAME: ({ hashname }) => hashname,
@@ -47,12 +63,46 @@ async function listPeers({ output, home }: Context): Promise<void> {
     STATE: ({ state }) => state,
     SERVICES: ({ services }) => services.join(","),
     PATH: ({ paths }) => paths[0] ?? "",
+    BY: ({ sources }) => sources.join(","),
   });
+
+  const open = invites.filter((invite) => isOpen(invite, Date.now())).length;
+  if (open > 0) output.note(open === 1 ? "One invite is still open." : `${open} invites are still open.`);
+
+  for (const { command, access } of reports) {
+    for (const door of access?.openDoors ?? []) output.note(`The running ${command} also admits ${door}.`);
+  }
 }
 
-function stateOf({ services, revokedAt }: PeerRecord): string {
-  if (services !== undefined) return "admitted";
-  return revokedAt === undefined ? "known" : "revoked";
+/** What is stored can be listed even on a home that cannot be written, where nobody can be asked. */
+async function askProcesses(home: Home, output: Output): Promise<Report[]> {
+  const doubt = "Peers that are admitted by --allow or by a token may be missing here.";
+
+  try {
+    const { reports, silent } = await gatherReports(home);
+    const untold = silent + reports.filter(({ access }) => access === undefined).length;
+
+    if (untold > 0) output.note(`${untold} of the running commands did not say whom they admit. ${doubt}`);
+    return reports;
+  } catch (error) {
+    output.note(`${messageOf(error)}. ${doubt}`);
+    return [];
+  }
+}
+
+function rowOf(hashname: string, record: PeerRecord, inMemory: GrantReport[]): Row {
+  const stored = record.services ? [{ source: "invite", services: record.services, expiresAt: undefined }] : [];
+  const grants = [...stored, ...inMemory.filter(({ expiresAt = Infinity }) => Date.now() < expiresAt)];
+  const otherwise = inMemory.length > 0 ? "expired" : record.revokedAt === undefined ? "known" : "revoked";
+
+  return {
+    hashname,
+    name: record.name,
+    state: grants.length > 0 ? "admitted" : otherwise,
+    services: [...new Set(grants.flatMap(({ services }) => services))],
+    paths: record.paths?.map(describePath) ?? [],
+    sources: [...new Set((grants.length > 0 ? grants : inMemory).map(({ source }) => source))],
+  };
 }
 
 async function namePeer(argument: string, name: string, { output, home }: Context): Promise<void> {
@@ -66,7 +116,10 @@ async function namePeer(argument: string, name: string, { output, home }: Contex
     if (bearer) throw new Error(`"${name}" is the name of ${bearer}. Choose another, or rename that peer first.`);
 
     const known = peers[hashname];
-    peers[hashname] = { ...known, ...Object.keys(keys).length > 0 && { keys }, ...paths.length > 0 && { paths }, name };
+
+    // Keys that are only stated beside a hashname must not replace those that a handshake has proved.
+    const takesKeys = Object.keys(keys).length > 0 && (!known?.keys || hashnameOf(target.keys) === target.hashname);
+    peers[hashname] = { ...known, ...takesKeys && { keys }, ...paths.length > 0 && { paths }, name };
     return known?.keys !== undefined;
   });
 

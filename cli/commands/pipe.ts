@@ -2,7 +2,7 @@ import { connectService } from "../../channels/sock/connect.ts";
 import { unlessAborted } from "../../runtime/abort.ts";
 import { parseServiceName } from "../../runtime/services/kinds.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import { presentsSecret } from "../../src/mesh/admission.ts";
+import { presentsSecret } from "../../src/access/invites.ts";
 import { randomBytes } from "../../src/random.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
@@ -49,11 +49,12 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
 
   mesh.admission.rules.add((applicant) => {
     if (presentsSecret(applicant, encodeBase32(secret))) guest ??= applicant.hashname;
-    return applicant.hashname === guest ? [PIPE_SERVICE] : undefined;
+    return applicant.hashname === guest ? { services: [PIPE_SERVICE], source: "pipe" } : undefined;
   });
 
-  const withdraw = services.offer(PIPE_SERVICE, (channel, { hashname }) => {
-    if (hashname !== guest && hashname !== mesh.hashname) return channel.fail("the pipe is waiting for somebody else");
+  const withdraw = services.offer(PIPE_SERVICE, (channel, { hashname, standing }) => {
+    const isSibling = standing.grants.some(({ source }) => source === "home");
+    if (hashname !== guest && !isSibling) return channel.fail("the pipe is waiting for somebody else");
 
     withdraw();
     channel.accept();
@@ -61,7 +62,9 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
   });
 
   await endpoint.whenReachable(signal);
-  output.aside(output.isJson ? JSON.stringify({ invite: endpoint.uri(secret) }) : endpoint.uri(secret));
+
+  const invite = endpoint.unstoredInviteUri(secret);
+  output.aside(output.isJson ? JSON.stringify({ invite }) : invite);
   output.note("Waiting. On the other machine: hashmesh pipe 'INVITE'");
 
   await joinStandardStreams(await unlessAborted(arrival.promise, signal), signal);

@@ -21,7 +21,7 @@ export default defineCommand({
         const { reports, silent } = await gatherReports(home);
 
         for (const [index, report] of reports.entries()) {
-          output.print((index > 0 ? "\n" : "") + summaryOf(report), { ...report, uri: undefined });
+          output.print((index > 0 ? "\n" : "") + summaryOf(report), { ...report, uri: undefined, access: undefined });
           if (!output.isJson && report.links.length > 0) printLinks(report.links, output);
         }
 

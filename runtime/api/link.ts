@@ -26,12 +26,14 @@ export function publicStream<Chunk>({ link, options, readable, writable }: Chann
 }
 
 class PublicLink implements Link {
-  readonly hashname: string;
   readonly #link: CoreLink;
 
   constructor(link: CoreLink) {
-    this.hashname = link.hashname;
     this.#link = link;
+  }
+
+  get hashname(): string {
+    return this.#link.hashname;
   }
 
   get state(): Link["state"] {

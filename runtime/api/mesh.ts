@@ -14,14 +14,19 @@ import { quote } from "../quote.ts";
 import { publicLink, publicStream } from "./link.ts";
 import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts";
 
+/** Stands for all that programs offer through the library, and for nothing that a command on the same home shares. */
+const LIBRARY_SERVICES = "library:*";
+
 export class PublicMesh implements Mesh {
   readonly hashname: string;
   readonly #endpoint: Endpoint;
+  readonly #allowed = new Map<string, () => void>();
   #withdrawRequestHandler: (() => void) | undefined;
 
   constructor(endpoint: Endpoint) {
     this.hashname = endpoint.mesh.hashname;
     this.#endpoint = endpoint;
+    endpoint.mesh.admission.wildcards.add(LIBRARY_SERVICES);
   }
 
   get links(): Link[] {
@@ -29,7 +34,10 @@ export class PublicMesh implements Mesh {
   }
 
   async invite({ signal, services, uses, expiresInMs }: InviteOptions = {}): Promise<string> {
-    return await this.#endpoint.invite({ services: services && checkNames(services), uses, expiresInMs }, signal);
+    return await this.#endpoint.invite(
+      { services: checkNames(services ?? [LIBRARY_SERVICES]), uses, expiresInMs },
+      signal,
+    );
   }
 
   async link(peer: string | LinkJson, { signal, timeoutMs, grant, token }: LinkOptions = {}): Promise<Link> {
@@ -63,7 +71,11 @@ export class PublicMesh implements Mesh {
   }
 
   allow(hashname: string, services: string[] = [ALL_SERVICES]): void {
-    this.#endpoint.mesh.admission.allow(checkHashname(hashname), checkNames(services));
+    const peer = checkHashname(hashname);
+    const withdrawFormer = this.#allowed.get(peer);
+
+    this.#allowed.set(peer, this.#endpoint.mesh.admission.allow(peer, checkNames(services)));
+    withdrawFormer?.();
   }
 
   revoke(hashname: string): void {

@@ -56,7 +56,7 @@ export interface Mesh extends AsyncDisposable {
   /** Reads a message from a peer's `encrypt`. Throws a `SyntaxError` if it is forged, or is for somebody else. */
   decrypt(message: Uint8Array): OfflineMessage;
 
-  /** Its public keys and paths, by which a peer that is allowed can link. */
+  /** Its public keys and paths, by which a peer that is allowed can link. They hold no ticket for a router. */
   toJSON(): Required<LinkJson>;
 
   /** Resets every stream, tells the peers, and leaves nothing running. Safe to call twice. */
@@ -120,7 +120,7 @@ export interface WaitOptions {
 
 /** The terms of an invite. */
 export interface InviteOptions extends WaitOptions {
-  /** What it grants, such as "stream". Default: everything. */
+  /** What it grants, such as "stream". Default: all that this library offers, and no service of a command. */
   services?: string[];
 
   /** How many peers it admits. Default: 1. */

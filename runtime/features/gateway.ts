@@ -21,6 +21,9 @@ export function install({ mesh, explainers }: SystemEndpoint): void {
       : [];
 
     const tried = [...new Set(target.paths.map(describePath))].join(", ");
-    return [`Its gateway (${tried}) does not answer: it may be stopped, or have no board.`, ...causes].join(" ");
+    return [
+      `Its gateway (${tried}) does not answer: it may be stopped, or the board may be unplugged, replaced or somebody else's.`,
+      ...causes,
+    ].join(" ");
   });
 }

@@ -8,6 +8,7 @@ import { messageOf } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
+import { unlessAborted } from "../abort.ts";
 import type { Endpoint } from "../endpoint.ts";
 import { whenReady } from "../linking.ts";
 import type { SystemEndpoint } from "../open_endpoint.ts";
@@ -109,8 +110,17 @@ async function whenRoutersAnswer(routers: Routers, endpoint: Endpoint, signal?: 
   const timer = endpoint.environment.clock.after(INVITE_PATIENCE_MS, () => late.abort());
   const ended = AbortSignal.any([late.signal, endpoint.signal, ...signal ? [signal] : []]);
 
-  await Promise.allSettled(routers.defaults.map(({ link }) => whenReady(link, ended)));
+  await Promise.allSettled(routers.defaults.map((router) => whenSettled(router, ended)));
   timer.cancel();
+}
+
+/** Which ticket an invite gets depends on whether the router takes lists of them. */
+async function whenSettled({ link, tickets }: UsedRouter, signal: AbortSignal): Promise<void> {
+  await whenReady(link, signal);
+  if (tickets === undefined || tickets.isSettled) return;
+
+  const { promise, resolve } = Promise.withResolvers<void>();
+  await unlessAborted(promise, signal).finally(tickets.settled.listen(resolve));
 }
 
 function explain(routers: Routers, link: Link): string | undefined {
@@ -124,7 +134,7 @@ function explain(routers: Routers, link: Link): string | undefined {
 /** A router is silent towards those whom it does not admit, so this can only list the likely causes. */
 export function silenceOf({ place, isDefault, uri }: UsedRouter): string {
   const refusal = !isDefault
-    ? "no longer serve that peer"
+    ? "no longer serve that peer or that invite"
     : uri.secret
     ? "no longer honour that invite"
     : "need an invite, which its URI lacks (put the URI in quotes)";

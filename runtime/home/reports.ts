@@ -26,9 +26,18 @@ export function writeReport(home: Home, slot: string, report: Report): void {
   }
 }
 
+interface Asking {
+  /** A process whose report will not do is asked again. */
+  willDo?(report: Report): boolean;
+  readonly patienceMs?: number;
+}
+
 /** A report from each process that runs on the home, and the number of those that gave none in time. */
-export async function gatherReports(home: Home): Promise<{ reports: Report[]; silent: number }> {
-  const deadline = performance.now() + PATIENCE_MS;
+export async function gatherReports(
+  home: Home,
+  { willDo = () => true, patienceMs = PATIENCE_MS }: Asking = {},
+): Promise<{ reports: Report[]; silent: number }> {
+  const deadline = performance.now() + patienceMs;
   const reports = new Map<string, Report>();
   let slots = heldSlots(home);
   let askedAt = -Infinity;
@@ -46,7 +55,7 @@ export async function gatherReports(home: Home): Promise<{ reports: Report[]; si
 
     for (const slot of slots.filter((slot) => !reports.has(slot))) {
       const report = home.read(`${slot}.status`, (value) => value as Report);
-      if (report) reports.set(slot, report);
+      if (report && willDo(report)) reports.set(slot, report);
     }
   }
 

@@ -129,6 +129,17 @@ export function slotRecords(home: Home, hashname: string): Map<number, SlotRecor
   return records;
 }
 
+/** What serving commands have left, with whatever identity. A damaged record is passed over. */
+export function allSlotRecords(home: Home): SlotRecord[] {
+  return slotsWith(home, ".json").flatMap((name) => {
+    try {
+      return home.read(`${name}.json`, decodeRecord) ?? [];
+    } catch {
+      return [];
+    }
+  });
+}
+
 function slotsWith(home: Home, ending: string): string[] {
   const folder = home.pathOf(SLOTS_FOLDER);
 

@@ -2,6 +2,7 @@
 
 import { basename } from "node:path";
 import { messageOf } from "../../src/errors.ts";
+import { codeOf } from "../files/file_error.ts";
 import type { Home } from "./home.ts";
 
 /** Only where the system has no notifications left to give. */
@@ -48,11 +49,12 @@ export function watchHome(home: Home, handlers: Record<string, () => void>): () 
   };
 }
 
-function stampOf(path: string): string {
+/** Differs whenever the file has been written or replaced. It takes no descriptor. */
+export function stampOf(path: string): string {
   try {
     const { ino, size, mtime, ctime } = Deno.statSync(path);
     return `${ino} ${size} ${mtime?.getTime()} ${ctime?.getTime()}`;
-  } catch {
-    return "absent";
+  } catch (error) {
+    return codeOf(error) ?? "unknown";
   }
 }

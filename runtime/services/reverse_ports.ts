@@ -153,6 +153,9 @@ async function listenTcp(channel: ReliableChannel, link: Link, { ip, port }: Add
   const listener = await listenLocal({ host: ip, port }, (socket) => {
     if (connections.size >= MAX_CONNECTIONS_PER_BIND || channel.state === "ended") return socket.reset();
 
+    // The bind may outlast its holder's token, and each connection is a new channel.
+    if (!link.mayUse(REVERSE_SERVICE)) return socket.reset();
+
     // This open can overtake the response that gives `dst`, so it names the bind's channel too.
     const head = { type: "sock", sock: "accept", dst: listener.local, src: socket.remote, bind: channel.id };
     connections.join(link.openReliable(head), socket);

@@ -14,6 +14,7 @@ import { type IssuerKey, readIssuerKeys } from "../token_keys.ts";
 import { fetchOpenIdKeys } from "../web_json.ts";
 import { Issuer, type KeySource } from "./issuer.ts";
 import { canReadAgain } from "./read_again.ts";
+import { COMMON_TICKET } from "../../src/access/tickets.ts";
 
 const PROVIDER_TIMING = { refreshMs: 10 * 60 * 1000, rationMs: 5000 };
 const FILE_TIMING = { refreshMs: 5000, rationMs: 500 };
@@ -37,7 +38,12 @@ export async function admitByToken(endpoint: SystemEndpoint, place: string): Pro
   const issuer = new Issuer(keys, source, { clock, log, onWithdrawal: () => mesh.enforceGrants() });
   endpoint.defer(() => issuer.stop());
 
+  endpoint.openDoors.add(`anybody with a good token from ${name ?? place}`);
+
   let hasExplained = false;
+
+  // Version 0.1 put its one router ticket into the link JSON that holders of tokens were given.
+  if (mesh.admission.store.read().isUpgraded) mesh.tickets.hold(COMMON_TICKET);
 
   mesh.admission.rules.add(tokenRule(clock, {
     signerOf: (token) => issuer.signerOf(token),

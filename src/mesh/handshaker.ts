@@ -1,6 +1,6 @@
 /** A link's side of its handshakes: holds the exchange and its token, and makes and sends the messages. */
 
-import { equalBytes } from "../bytes.ts";
+import { encodeHex, equalBytes } from "../bytes.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
 import { Exchange } from "../e3x/exchange.ts";
 import type { Credential, Sender } from "../e3x/handshake.ts";
@@ -23,6 +23,7 @@ export class Handshaker {
   #credentials: Credential[] = [];
   #highestAt = 0;
   #registeredToken: Uint8Array | undefined;
+  #stopVouching: (() => void) | undefined;
 
   constructor(link: Link) {
     this.#link = link;
@@ -71,6 +72,8 @@ export class Handshaker {
     const { environment, tokens } = link.mesh;
     if (this.#registeredToken === undefined) tokens.set(this.#registeredToken = this.exchange!.token, link);
 
+    if (link.hashname === link.mesh.hashname) this.#vouch();
+
     if (pipe.sendMessage) return packets.forEach((packet) => pipe.sendMessage!(packet));
 
     for (const packet of packets) {
@@ -96,8 +99,20 @@ export class Handshaker {
   dropExchange(): void {
     if (this.#registeredToken) this.#link.mesh.tokens.delete(this.#registeredToken);
 
+    this.#stopVouching?.();
+    this.#stopVouching = undefined;
     this.#highestAt = this.exchange?.highestAt ?? this.#highestAt;
     this.#registeredToken = undefined;
     this.exchange = undefined;
+  }
+
+  #vouch(): void {
+    const { mesh } = this.#link;
+
+    try {
+      this.#stopVouching ??= mesh.admission.store.siblings.vouchFor(encodeHex(this.exchange!.token));
+    } catch (error) {
+      mesh.report(error);
+    }
   }
 }

@@ -28,7 +28,6 @@ import { type Route, Routes } from "./route.ts";
 import { sourceOf } from "./source.ts";
 import { type Claim, Standing } from "./standing.ts";
 import { type Pipe, Rank } from "./transport.ts";
-import { ALL_SERVICES } from "./trust.ts";
 
 /** "unresolved" lacks keys or paths, "down" has both, and "up" has a session. */
 export type LinkState = "unresolved" | "down" | "up";
@@ -52,7 +51,7 @@ export class Link {
   readonly mesh: Mesh;
 
   /** Of the peer's home: what is admitted, granted and shown. */
-  readonly hashname: string;
+  hashname: string;
 
   /** What the peer's process links under, and routers know it by. A second process on a home has a temporary one. */
   name: string;
@@ -79,7 +78,7 @@ export class Link {
   readonly allowance: Allowance;
   readonly routes: Routes;
   readonly handshaker: Handshaker = new Handshaker(this);
-  readonly standing: Standing = new Standing(this);
+  readonly standing: Standing;
   readonly carrier: LinkCarrier;
   readonly flow: Flow;
   readonly channels: ChannelTable;
@@ -95,6 +94,7 @@ export class Link {
     this.name = name;
     this.allowance = new Allowance(mesh.budgets, this);
     this.routes = new Routes(this.allowance);
+    this.standing = new Standing(mesh.admission, hashname);
     this.carrier = new LinkCarrier(this);
     this.flow = new Flow(mesh.environment.clock, this.carrier);
     this.channels = new ChannelTable(this.flow, (channel, open) => mesh.dispatch(this, channel, open));
@@ -154,7 +154,7 @@ export class Link {
   }
 
   mayUse(service: string): boolean {
-    return this.services?.some((granted) => granted === service || granted === ALL_SERVICES) ?? false;
+    return this.standing.mayUse(service);
   }
 
   /** The head needs a `type`. If the link is down, the channel waits for it until its timeout. */
@@ -271,7 +271,7 @@ export class Link {
     const { reply, isConfirmed, drop } = exchange.receive(handshake, sourceOf(pipe));
     const subject = exchange.sessionOf(handshake);
 
-    if (subject) this.standing.note(subject, claim);
+    if (subject) this.standing.note(subject, claim, this.session);
     if (drop) return drop;
 
     if (reply) this.handshaker.reply(reply, pipe);

@@ -1,18 +1,32 @@
 /** The links of one mesh, by the name of the peer's process, and the limits on their number. */
 
+import { Priority } from "../access/grant.ts";
+import { Alarm } from "../clock.ts";
+import { FairPool } from "../fair_pool.ts";
 import { Link } from "./link.ts";
 import type { Mesh } from "./mesh.ts";
 
-/** Past this many, a handshake from a new peer is dropped. */
-const MAX_LINKS = 10_240;
+/** Past this many, a link of a lower priority gives way, or else a handshake from a new peer is dropped. */
+export const MAX_LINKS = 10_240;
+
+/** Of those, this many may be of the lowest priority. */
+export const MAX_UNGRANTED_LINKS = 4096;
 
 /** A home can make any number of temporary hashnames, and must not take up the whole table with them. */
 const MAX_LINKS_PER_HOME = 256;
+
+/** A link whose token has expired is kept for its open channels and for a renewal, but soon loses its priority. */
+const EXPIRY_CHECK_MS = 30_000;
 
 /** The hashnames of a peer's home and of its process. */
 export interface PeerNames {
   readonly hashname: string;
   readonly name: string;
+}
+
+interface Newcomer {
+  readonly priority: Priority;
+  readonly source: string;
 }
 
 export class LinkTable extends Map<string, Link> {
@@ -21,9 +35,15 @@ export class LinkTable extends Map<string, Link> {
   /** Oldest first. The lists are replaced, never changed, so a link may close while one is walked. */
   readonly #byHome = new Map<string, readonly Link[]>();
 
+  /** The links that may have to give way, by their priority, and where each one's handshake came from. */
+  readonly #pools = [new FairPool<Link>(), new FairPool<Link>()];
+  readonly #sources = new WeakMap<Link, string>();
+  readonly #expiryCheck: Alarm;
+
   constructor(mesh: Mesh) {
     super();
     this.#mesh = mesh;
+    this.#expiryCheck = new Alarm(mesh.environment.clock, () => this.enforceGrants());
   }
 
   /** The links to this home that we asked for. */
@@ -31,22 +51,56 @@ export class LinkTable extends Map<string, Link> {
     return this.#to(hashname).filter(({ isKept }) => isKept);
   }
 
-  /**
-   * Whether a link to a further process of this home may be made for a peer. One that has not come up gives way, since
-   * a forged introduction can cause those.
-   */
-  makeRoomFor(hashname: string): boolean {
+  /** Whether a new link to a process of this home may be made for a peer. Another may be closed for it. */
+  makeRoomFor(hashname: string, newcomer: Newcomer = { priority: Priority.named, source: "" }): boolean {
+    // One that has not come up gives way, since a forged introduction can cause those.
     if (this.#to(hashname).length >= MAX_LINKS_PER_HOME) {
       this.#to(hashname).find(({ session, isKept }) => !session && !isKept)?.close();
     }
 
-    return this.size < MAX_LINKS && this.#to(hashname).length < MAX_LINKS_PER_HOME;
+    if (this.#to(hashname).length >= MAX_LINKS_PER_HOME) return false;
+
+    const isFull = (): boolean =>
+      this.size >= MAX_LINKS ||
+      (newcomer.priority === Priority.lowest && this.#pools[Priority.lowest].size >= MAX_UNGRANTED_LINKS);
+
+    if (isFull()) this.#weakestFor(newcomer)?.close("there are too many links");
+    return !isFull();
+  }
+
+  /** Notes the link's present priority, and with `source`, where its handshake came from. */
+  rank(link: Link, source = this.#sources.get(link)): void {
+    if (source === undefined || link.isClosed) return;
+
+    const { priority, expiresAt } = link.standing;
+    this.#sources.set(link, source);
+    this.#pools.forEach((pool, its) => its === priority ? pool.add(link, source) : pool.delete(link));
+
+    const mayFall = priority > Priority.lowest && expiresAt < Infinity;
+    if (mayFall && this.#expiryCheck.deadline === Infinity) this.#expiryCheck.setAfter(EXPIRY_CHECK_MS);
+  }
+
+  enforceGrants(): void {
+    for (const link of [...this.values()]) {
+      if (link.standing.isAdmitted) this.rank(link);
+      else link.close("access was revoked");
+    }
+  }
+
+  stop(): void {
+    this.#expiryCheck.stop();
   }
 
   /** The link of this name: `link`, renamed if need be, or else the one that there is, or else a new one. */
   named(peer: PeerNames, link = this.get(peer.name)): Link {
     if (link === undefined) {
       link = new Link(this.#mesh, peer);
+      this.#byHome.set(peer.hashname, this.#to(peer.hashname).concat(link));
+    } else if (link.hashname !== peer.hashname) {
+      // It was dialled by a temporary hashname alone, and only now is the home behind that known.
+      this.#leaveHome(link);
+      link.hashname = peer.hashname;
+      link.standing.moveTo(peer.hashname);
       this.#byHome.set(peer.hashname, this.#to(peer.hashname).concat(link));
     } else if (link.name !== peer.name) {
       this.get(peer.name)?.close("the link was replaced");
@@ -59,12 +113,24 @@ export class LinkTable extends Map<string, Link> {
   }
 
   forget(link: Link): void {
+    this.#leaveHome(link);
+    this.delete(link.name);
+    for (const pool of this.#pools) pool.delete(link);
+  }
+
+  #leaveHome(link: Link): void {
     const others = this.#to(link.hashname).filter((other) => other !== link);
 
     if (others.length > 0) this.#byHome.set(link.hashname, others);
     else this.#byHome.delete(link.hashname);
+  }
 
-    this.delete(link.name);
+  /** Among anonymous equals, a link gives way only to a newcomer from a source that has fewer. */
+  #weakestFor({ priority, source }: Newcomer): Link | undefined {
+    const [ungranted, anonymous] = this.#pools;
+    if (priority === Priority.lowest) return ungranted.heaviest();
+
+    return ungranted.heaviest() ?? anonymous.heaviest(priority === Priority.named ? 0 : anonymous.countOf(source) + 1);
   }
 
   #to(hashname: string): readonly Link[] {

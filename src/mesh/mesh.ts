@@ -1,5 +1,6 @@
 /** One endpoint ("Mesh Network"): its identity, its transports, and its links. Every packet comes in through here. */
 
+import { Tickets } from "../access/tickets.ts";
 import { dataView } from "../bytes.ts";
 import { Drops } from "../drops.ts";
 import { Budgets } from "../e3x/allowance.ts";
@@ -19,7 +20,7 @@ import { MeshError } from "../errors.ts";
 import { Signal } from "../signal.ts";
 import { plainText } from "../text.ts";
 import { decloakInPlace } from "../wire/cloak.ts";
-import { hashnameOf, INSTANCE_ID, type Keys, withoutInstance } from "../wire/hashname.ts";
+import { hashnameOf, homeOf, INSTANCE_ID, type Keys, withoutInstance } from "../wire/hashname.ts";
 import type { Identity } from "../wire/identity.ts";
 import type { Contact } from "../wire/link_json.ts";
 import type { Path } from "../wire/path.ts";
@@ -72,6 +73,7 @@ export class Mesh {
   readonly environment: Environment;
   readonly identity: Identity;
   readonly admission: Admission;
+  readonly tickets: Tickets;
   readonly drops = new Drops();
   readonly budgets = new Budgets();
 
@@ -83,7 +85,7 @@ export class Mesh {
   readonly keys: Keys;
 
   /** By the peer's `name`. */
-  readonly links: LinkTable = new LinkTable(this);
+  readonly links: LinkTable;
 
   /** As `Link.changed`, for every link. */
   readonly linkChanged = new Signal<[Link]>();
@@ -117,7 +119,9 @@ export class Mesh {
 
     this.environment = environment;
     this.identity = identity;
+    this.links = new LinkTable(this);
     this.admission = new Admission(environment, trust);
+    this.tickets = new Tickets(this.admission, { clock: environment.clock, identity });
     this.keys = instance === 0 ? identity.keys : { ...identity.keys, [INSTANCE_ID]: instanceKey(instance) };
     this.hashname = hashnameOf(identity.keys);
     this.name = hashnameOf(this.keys);
@@ -125,6 +129,9 @@ export class Mesh {
     this.ownPaths = new OwnPaths(this.#transports, this.links);
     this.outbox = new Outbox(environment);
     this.#doorman = new Doorman(this);
+
+    // The change may have come in the middle of a packet.
+    this.admission.narrowed.listen(() => environment.clock.soon(() => this.enforceGrants()));
 
     this.handleUnreliable(CLOSE_CHANNEL_TYPE, (link, _channel, { head }) => {
       const reason = plainText(typeof head.reason === "string" ? head.reason : "");
@@ -161,7 +168,9 @@ export class Mesh {
 
   /** Stores a new invite, and returns its URI. */
   invite(terms?: InviteTerms): string {
-    return formatLinkUri({ keys: this.keys, paths: this.paths(), secret: this.admission.invite(terms) });
+    const secret = this.admission.invite(terms);
+    const paths = this.tickets.forInvite(secret, { name: this.name, paths: this.paths() });
+    return formatLinkUri({ keys: this.keys, paths, secret });
   }
 
   /** Returns the link at once, and dials it unless it is up. Linking again adds to what the link knows. */
@@ -170,14 +179,14 @@ export class Mesh {
     if (target.hashname === this.name) throw new RangeError("Cannot link: that is this endpoint itself");
 
     const name = target.hashname;
-    const home = INSTANCE_ID in target.keys ? hashnameOf(withoutInstance(target.keys)) : name;
-    const hashname = this.links.get(name)?.hashname ?? home;
+    const hashname = this.links.get(name)?.hashname ?? homeOf(name, target.keys);
     const alias = name === hashname ? this.links.keptTo(hashname).at(0) : undefined;
     const link = this.links.named({ hashname, name: this.links.has(name) ? name : alias?.name ?? name });
 
     if (keep) {
       link.isKept = true;
       link.standing.grant(grant);
+      this.links.rank(link);
     }
 
     const hadKey = this.identityFor(link.keys) !== undefined;
@@ -195,9 +204,9 @@ export class Mesh {
     return link;
   }
 
-  /** Cuts off every linked peer that is no longer admitted. Call it when the trust store has changed. */
+  /** Cuts off every linked peer that is no longer admitted. It also runs by itself, soon after a revocation. */
   enforceGrants(): void {
-    for (const link of [...this.links.values()]) if (link.services === undefined) link.close("access was revoked");
+    this.links.enforceGrants();
   }
 
   /** Closes every link and transport, and leaves nothing running. Safe to call twice. */
@@ -210,6 +219,7 @@ export class Mesh {
     for (const link of links) link.close("the endpoint was shut down");
     for (const transport of this.#transports) transport.close();
     this.#doorman.close();
+    this.links.stop();
   }
 
   /** Takes a batch of packets from a transport. Whatever they hold, it does not throw. */
@@ -263,6 +273,7 @@ export class Mesh {
 
   onSession(link: Link): void {
     try {
+      this.links.rank(link);
       this.#doorman.remember(link);
     } catch (error) {
       this.report(error);

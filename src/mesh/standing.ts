@@ -3,10 +3,8 @@
  * is about, and counts only while that session is the link's.
  */
 
-import type { Session } from "../e3x/session.ts";
-import type { Pass } from "./admission.ts";
-import type { Link } from "./link.ts";
-import { ALL_SERVICES } from "./trust.ts";
+import { type Grant, type HeldGrant, Priority, priorityOf } from "../access/grant.ts";
+import type { Admission } from "./admission.ts";
 
 /** What the further messages of one handshake came to. */
 export interface Claim {
@@ -16,24 +14,30 @@ export interface Claim {
 
   /** From its `uri` message. It may hold a secret. */
   readonly uri: string | undefined;
-  pass: Pass | undefined;
+  grants: HeldGrant[];
 
-  /** Gives the real pass, where admission has to wait until the sender has used the session's keys. */
-  settle?: () => Pass | undefined;
+  /** Gives the real grants, where admission has to wait until the sender has used the session's keys. */
+  settle?: () => HeldGrant[];
 }
 
 export class Standing {
-  /** Because we dialled. It lasts as long as the link. */
-  dialledPass: Pass | undefined;
+  readonly #admission: Admission;
+  #hashname: string;
 
-  readonly #link: Link;
+  /** A revocation ends the link even if the peer has been let in again since, as its open channels may not be. */
+  #lastRevocation: number;
+
+  /** This is there because we dialled, and lasts as long as the link. */
+  #dialled: HeldGrant[] = [];
   #claim: Claim | undefined;
 
-  /** Of the sessions that are on offer. */
-  #offered: WeakMap<Session, Claim> | undefined;
+  /** The claims of the sessions that are on offer. */
+  #offered: WeakMap<object, Claim> | undefined;
 
-  constructor(link: Link) {
-    this.#link = link;
+  constructor(admission: Admission, hashname: string) {
+    this.#admission = admission;
+    this.#hashname = hashname;
+    this.#lastRevocation = admission.lastRevocationOf(hashname);
   }
 
   get uri(): string | undefined {
@@ -44,23 +48,66 @@ export class Standing {
     return this.#claim?.settle !== undefined;
   }
 
+  /** All that admits the peer, whether or not it has expired. With none, the link has to end. */
+  get grants(): Grant[] {
+    return this.#admission.grantsOf(this.#hashname, this.#held);
+  }
+
+  get isAdmitted(): boolean {
+    return this.#lastRevocation === this.#admission.lastRevocationOf(this.#hashname) && this.grants.length > 0;
+  }
+
   /** Undefined if the peer is no longer admitted. */
   get services(): string[] | undefined {
-    const { hashname, mesh } = this.#link;
-    if (hashname === mesh.hashname) return [ALL_SERVICES];
+    return this.isAdmitted ? this.#unexpired.flatMap(({ services }) => services) : undefined;
+  }
 
-    return mesh.admission.servicesOf(hashname, this.dialledPass, this.#claim?.pass);
+  get priority(): Priority {
+    return this.#dialled.length > 0 ? Priority.named : priorityOf(this.#unexpired);
+  }
+
+  /** When the last of its grants runs out, in milliseconds since 1970. */
+  get expiresAt(): number {
+    return Math.max(...this.grants.map(({ expiresAt }) => expiresAt ?? Infinity));
+  }
+
+  /** Why the peer is refused what it may have had before, in words for that peer. */
+  get obstacle(): string | undefined {
+    if (!this.#admission.isCurrent) return "the peer cannot read its list of grants at present";
+
+    const expired = this.grants.find((grant) => this.#admission.hasExpired(grant));
+    return expired && `your ${expired.source} has expired`;
+  }
+
+  /** A grant that asks whether another peer is admitted must leave its own kind out, or two could ask in a circle. */
+  grantsBesides(source: string): Grant[] {
+    return this.#admission.grantsOf(this.#hashname, this.#held.filter(({ grant }) => grant.source !== source));
+  }
+
+  mayUse(service: string): boolean {
+    return this.#admission.permits(this.#hashname, service, this.#held) && this.isAdmitted;
+  }
+
+  /** Whether a handshake that has earned these grants is answered on this link. */
+  admits(earned: HeldGrant[]): boolean {
+    return (this.#dialled.length > 0 && this.isAdmitted) || this.#admission.admits(this.#hashname, earned);
   }
 
   /** Admits a peer that we dial, and adds to what it may reach. */
   grant(services: string[]): void {
-    const { hashname, mesh } = this.#link;
-    this.dialledPass = mesh.admission.pass(hashname, [...new Set([...this.dialledPass?.services ?? [], ...services])]);
+    const all = new Set([...this.#dialled.flatMap(({ grant }) => grant.services), ...services]);
+    this.#dialled = [this.#admission.hold(this.#hashname, { services: [...all], source: "dialled" })];
+  }
+
+  /** The name that we dialled has proved to be that of a process of this home, whose grants and revocations count. */
+  moveTo(hashname: string): void {
+    this.#hashname = hashname;
+    this.#lastRevocation = this.#admission.lastRevocationOf(hashname);
+    if (this.#dialled.length > 0) this.grant([]);
   }
 
   /** Takes the claim of a handshake about this session, which may be the live one or only on offer. */
-  note(session: Session, claim: Claim): void {
-    const live = this.#link.session;
+  note(session: object, claim: Claim, live: object | undefined): void {
     const earlier = session === live ? this.#claim : this.#offered?.get(session);
     if (earlier && !supersedes(claim, earlier)) return;
 
@@ -69,7 +116,7 @@ export class Standing {
     if (session === live || live === undefined) this.#claim = claim;
   }
 
-  beginSession(session: Session): void {
+  beginSession(session: object): void {
     this.#claim = this.#offered!.get(session);
     this.#offered = undefined;
   }
@@ -78,9 +125,17 @@ export class Standing {
   settle(): boolean {
     const claim = this.#claim!;
 
-    claim.pass = claim.settle!();
+    claim.grants = claim.settle!();
     claim.settle = undefined;
-    return this.services !== undefined;
+    return this.isAdmitted;
+  }
+
+  get #held(): HeldGrant[] {
+    return [...this.#dialled, ...this.#claim?.grants ?? []];
+  }
+
+  get #unexpired(): Grant[] {
+    return this.grants.filter((grant) => !this.#admission.hasExpired(grant));
   }
 }
 

@@ -18,6 +18,15 @@ export interface InviteRecord {
 
   /** Those that did. One that was revoked since cannot redeem it again. */
   redeemedBy: string[];
+
+  /** Those of them who were revoked since, and so hold nothing by this invite even if another has let them back. */
+  revoked?: string[];
+
+  /** Which router ticket its URI holds. An invite of version 0.1 does not say, and holds the common one. */
+  ticket?: "own" | "common";
+
+  /** The pairing code that stands for it, so that `revoke` can find it by that. */
+  code?: string;
 }
 
 export interface PeerRecord {
@@ -33,6 +42,12 @@ export interface PeerRecord {
   /** The highest `at` that began a session with it. Kept for stock telehash, which has no other guard against replay. */
   at?: number;
 
+  /** It was known to version 0.1, so the common ticket may be its only way to us. */
+  needsCommonTicket?: boolean;
+
+  /** It is a router that keeps a ticket for each of our invites. */
+  takesTicketLists?: boolean;
+
   /** What the user calls it. */
   name?: string;
 
@@ -46,6 +61,15 @@ export interface TrustState {
 
   /** By the hashname of the peer's home, never a temporary one. */
   peers: Record<string, PeerRecord>;
+
+  /** The number of changes so far. By it, a process shows that it has applied one. */
+  revision?: number;
+
+  /** Version 0.1 has used this store, so its common ticket may be in link JSON that others keep. */
+  isUpgraded?: boolean;
+
+  /** The boards that a gateway had when it first ran with a ticket for each. Their old URIs go on working. */
+  earlierBoards?: string[];
 }
 
 /** Where the state lives. Other processes may change it at any time. */
@@ -55,10 +79,34 @@ export interface TrustStore {
 
   /** Applies the change to the newest state and stores it, as one step. Throws, changing nothing, if it cannot. */
   update<Result>(change: (state: TrustState) => Result): Result;
+
+  /** Whether `read` gives what is stored now. It must be cheap too. */
+  isCurrent?(): boolean;
+
+  readonly siblings: Siblings;
+}
+
+/**
+ * How the processes of one home know each other. Its key does not show that, since a backup has it too. So each notes
+ * the routing token of its exchange in the home itself, and only the maker of an exchange can use its session.
+ */
+export interface Siblings {
+  /** The note lasts until the returned function is called. */
+  vouchFor(token: string): () => void;
+  isVouchedFor(token: string): boolean;
 }
 
 /** A store that lasts as long as the process. */
-export function memoryTrustStore(): TrustStore {
-  const state: TrustState = { invites: [], peers: {} };
-  return { read: () => state, update: (change) => change(state) };
+export function memoryTrustStore(state: TrustState = { invites: [], peers: {} }): TrustStore {
+  const tokens = new Set<string>();
+
+  const siblings: Siblings = {
+    vouchFor(token) {
+      tokens.add(token);
+      return () => void tokens.delete(token);
+    },
+    isVouchedFor: (token) => tokens.has(token),
+  };
+
+  return { read: () => state, update: (change) => change(state), siblings };
 }

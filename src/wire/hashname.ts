@@ -51,3 +51,11 @@ export function withoutInstance(keys: Keys): Keys {
   const { [INSTANCE_ID]: _instance, ...rest } = keys;
   return rest;
 }
+
+/**
+ * The hashname of the home behind a name, as far as its keys show that. Keys with an instance count only if they roll up
+ * to the name, since anybody can list another's public key beside a hashname of their own choosing.
+ */
+export function homeOf(name: string, keys: Keys): string {
+  return INSTANCE_ID in keys && hashnameOf(keys) === name ? hashnameOf(withoutInstance(keys)) : name;
+}

@@ -45,6 +45,11 @@ export function decodeIdentity(value: unknown): Identity {
   }
 }
 
+/** The secret key of the highest cipher set, from which other secrets are derived. */
+export function mainSecretOf({ secrets }: Identity): Uint8Array {
+  return secrets[Object.keys(secrets).sort().at(-1)!];
+}
+
 export function encodeIdentity({ keys, secrets }: Identity): Required<IdentityJson> {
   return { hashname: hashnameOf(keys), keys: mapKeys(keys, encodeBase32), secrets: mapKeys(secrets, encodeBase32) };
 }

@@ -3,7 +3,15 @@
 import { messageOf } from "../errors.ts";
 import { plainText } from "../text.ts";
 import { decodeBase32, encodeBase32 } from "./base32.ts";
-import { hashnameOf, isCipherSetId, type Keys, mapKeys, readHashname } from "./hashname.ts";
+import {
+  hashnameOf,
+  INSTANCE_ID,
+  isCipherSetId,
+  type Keys,
+  mapKeys,
+  readHashname,
+  withoutInstance,
+} from "./hashname.ts";
 import { isJson } from "./lob.ts";
 import { type Path, readPaths } from "./path.ts";
 
@@ -68,6 +76,11 @@ export function decodeLinkJson(value: unknown): Contact {
     const keys = decodeKeys("keys", value.keys);
     const hashname = value.hashname === undefined ? hashnameOf(keys) : readHashname(value.hashname);
     if (hashname === undefined) throw new SyntaxError('"hashname" is not 52 characters of a-z and 2-7');
+
+    // Only hashmesh writes an instance, and it always lists every key.
+    if (INSTANCE_ID in keys && ![keys, withoutInstance(keys)].some((all) => hashnameOf(all) === hashname)) {
+      throw new SyntaxError('"hashname" is not the hashname of its "keys"');
+    }
 
     return { hashname, keys, paths: readPaths(value.paths) };
   } catch (error) {

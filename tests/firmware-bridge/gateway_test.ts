@@ -58,10 +58,17 @@ siteTest("strangers who hold the URI and flood handshakes cost the board nothing
   // The gateway learns of the owner at its next ping.
   site.clock.runUntil(() => site.facts.get(board)!.owner !== undefined, 5000);
 
-  for (let count = 0; count < 20; count++) {
+  // The ticket of an owned board admits none of them, so half come by that of a board which has no owner yet.
+  const spare = site.newBoard();
+  spare.boot();
+  site.plugIn(spare);
+
+  const spareGateway = gatewayOf(parseLinkUri(site.uriOf(spare)).paths[0])!;
+
+  for (let count = 0; count < 40; count++) {
     const stranger = site.user();
-    const toGateway = stranger.mesh.link(gateway);
-    stranger.dial(uri);
+    const toGateway = stranger.mesh.link(count % 2 ? gateway : spareGateway);
+    if (count % 2) stranger.dial(uri);
 
     for (let atMs = 0; atMs < 8000; atMs += 100) {
       const forged = concatBytes(Uint8Array.of(0, 1, 0x3a), randomBytes(site.random, 250));

@@ -10,7 +10,7 @@ import { cloak } from "../../src/wire/cloak.ts";
 import { formatFragment, readFragment } from "../../src/wire/fragment.ts";
 import { encodePacket } from "../../src/wire/lob.ts";
 import { damaged, fuzz } from "../support/fuzz.ts";
-import { RouterWorld } from "../support/router_world.ts";
+import { RouterWorld, ticketUriOf } from "../support/router_world.ts";
 import { assertEchoed, echo } from "../support/world.ts";
 
 const world = new RouterWorld({ delayMs: 1 });
@@ -18,7 +18,7 @@ const { router, server, client, link } = world.trio("symmetric");
 const member = world.member([router]);
 new RouterMeetingPlace(server.routers).meet("a-b", "host", (message, reply) => reply(message));
 
-const known = [server.mesh.name, member.mesh.name, router.mesh.name, server.routers.paths()[0].uri, "a-b", true, 1];
+const known = [server.mesh.name, member.mesh.name, router.mesh.name, ticketUriOf(server.mesh.invite()), "a-b", true, 1];
 const anything = fc.oneof(fc.constantFrom(...known), fc.constantFrom(...known), fc.jsonValue({ maxDepth: 1 }));
 const members = { peer: anything, uri: anything, point: anything, host: anything, guest: anything };
 

@@ -27,6 +27,7 @@ export const DEBIAN_PACKAGES = [
   "socat",
   "systemd",
   "tinyproxy-bin",
+  "util-linux",
   "valgrind",
 ];
 

@@ -85,6 +85,11 @@ function addTcp({ mesh, host }: Peer): TcpTransport {
   return tcp;
 }
 
+/** The router's URI in an invite, with that invite's ticket. */
+export function ticketUriOf(invite: string): string {
+  return parseLinkUri(invite).paths.find(({ type }) => type === "peer")!.uri as string;
+}
+
 export function isDirect(link: Link | undefined): boolean {
   return link?.session !== undefined && !link.pathFinder.isLost && link.pipe!.rank < Rank.relay;
 }

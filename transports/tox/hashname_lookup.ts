@@ -30,7 +30,7 @@ export function answerLookups(mesh: Mesh, place: MeetingPlace, whereabouts: () =
     const [idByte, attachment] = split(request, 1);
     const local = mesh.identities.get(encodeHex(idByte));
     const guest = local && decodeAttachment(attachment, local.cipherSetId);
-    if (!local || !guest || !mesh.admission.servicesOf(guest.hashname)) return mesh.drops.count("stranger");
+    if (!local || !guest || !mesh.admission.admits(guest.hashname)) return mesh.drops.count("stranger");
 
     const { toxKey, leads } = whereabouts();
     const inner = concatBytes(NO_HEAD, toxKey, encodeLetter({ leads, body: local.attachment }));

@@ -9,7 +9,7 @@ import { encodeBase32 } from "../../../src/wire/base32.ts";
 import { readFragment } from "../../../src/wire/fragment.ts";
 import { encodePacket } from "../../../src/wire/lob.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";
-import { isDirect, type RoutedPeer, RouterWorld } from "../../support/router_world.ts";
+import { isDirect, type RoutedPeer, RouterWorld, ticketUriOf } from "../../support/router_world.ts";
 import { assertEchoed, echo } from "../../support/world.ts";
 
 function scene(options = {}) {
@@ -97,7 +97,7 @@ Deno.test("a router cannot lead a router URI to another peer, and a ticket alone
   const client = world.routed();
   impostor.mesh.admission.allow(client.mesh.hashname);
 
-  assert.equal(follow(world, client, `${impostor.routers.paths()[0].uri}${new URL(uri).hash}`), undefined);
+  assert.equal(follow(world, client, `${ticketUriOf(impostor.mesh.invite())}${new URL(uri).hash}`), undefined);
   assert.ok(client.mesh.drops.get("stranger") > 0, "the impostor did answer");
 
   assert.equal(follow(world, client, uri.replace(/#.*/, `#${"a".repeat(13)}.${"a".repeat(26)}`)), undefined);

@@ -1,14 +1,12 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { MAX_BRIDGES_PER_LINK } from "../../../channels/peer/bridges.ts";
-import { ticketOf } from "../../../channels/peer/protocol.ts";
-import { MAX_GUESTS_PER_MEMBER } from "../../../channels/peer/router.ts";
 import { concatBytes } from "../../../src/bytes.ts";
 import { tokenOf } from "../../../src/e3x/handshake.ts";
 import type { Link } from "../../../src/mesh/link.ts";
 import { randomBytes } from "../../../src/random.ts";
 import { cloak, decloakInPlace } from "../../../src/wire/cloak.ts";
-import { decodePacket, encodePacket } from "../../../src/wire/lob.ts";
+import { encodePacket } from "../../../src/wire/lob.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";
 import { type RoutedPeer, RouterWorld } from "../../support/router_world.ts";
 import { assertEchoed, echo, pattern, type Peer, serveSink, upload } from "../../support/world.ts";
@@ -75,18 +73,6 @@ Deno.test("a ticket is void once its member is revoked", () => {
   assert.ok(!routerLinkOf(late).isReady && !routerLinkOf(server).isReady);
 });
 
-Deno.test("a ticket admits a bounded number of guests, and the same seed gives another member another ticket", () => {
-  const world = new RouterWorld();
-  const router = world.router();
-  const { uri } = world.member([router]).routers.paths()[0];
-  const messages = new Map([["uri", decodePacket(encodePacket({ type: "uri", uri }))!]]);
-  const admits = (name: string) => router.mesh.admission.consider({ hashname: name, name, messages }) !== undefined;
-
-  for (let guest = 0; guest < MAX_GUESTS_PER_MEMBER; guest++) assert.ok(admits(`guest ${guest}`));
-  assert.ok(!admits("one more") && admits("guest 0"));
-  assert.notEqual(ticketOf("seed", "one"), ticketOf("seed", "other"));
-});
-
 Deno.test("the router can read neither the invite's secret nor the traffic", () => {
   const world = new RouterWorld();
   const router = world.router();
@@ -120,9 +106,10 @@ Deno.test("someone who is not admitted gets the same from the router whether a p
     const router = world.router();
     const target = world.member([router], world.behind("full-cone"));
     const [member, guest] = [world.member([router]), world.routed()];
-    const paths = target.routers.paths();
+    const paths = parseLinkUri(target.mesh.invite()).paths.filter(({ type }) => type === "peer");
     const packets: string[] = [];
 
+    world.clock.advance(500);
     if (!isPresent) target.mesh.close();
     world.clock.advance(1000);
 
@@ -150,6 +137,35 @@ Deno.test("someone who is not admitted gets the same from the router whether a p
 
   assert.deepEqual(heard[0], heard[1]);
   assert.ok(heard[0].every((packet) => packet.endsWith(" path")));
+});
+
+Deno.test("whether a token is taken does not show whether the peer that it was sent to is present", () => {
+  const passedOn = [true, false].map((isPresent) => {
+    const world = new RouterWorld();
+    const router = world.router();
+    const [target, one, two] = [1, 2, 3].map(() => world.member([router]));
+    const [first, second] = [1, 2].map(() => randomBytes(world.random, 64));
+    const counts: number[] = [];
+    let connects = 0;
+
+    if (!isPresent) target.mesh.close();
+    one.mesh.handleUnreliable("connect", () => connects++);
+
+    // The second handshake frees the first one's token, and the target's leaving must not free the second's.
+    for (const [step, tried] of [[first, first], [second, first], [undefined, second]]) {
+      if (step) sendHandshake(one, target, step);
+      else target.mesh.close();
+
+      world.clock.advance(200);
+      sendHandshake(two, one, tried);
+      world.clock.advance(200);
+      counts.push(connects);
+    }
+
+    return counts;
+  });
+
+  assert.deepEqual(passedOn, [[0, 1, 1], [0, 1, 1]]);
 });
 
 Deno.test("a bridge carries only its two ends' packets, and its token stays with the first sender", () => {
@@ -232,13 +248,13 @@ Deno.test("requests past a peer's allowance are dropped, and idle bridges expire
 Deno.test("past its limit of bridges, a link loses the one that has been idle longest", () => {
   const world = new RouterWorld();
   const { bridges } = world.router().router;
-  const party = () => ({ inbound: new Map(), outbound: new Set() }) as Parameters<typeof bridges.removeAllOf>[0];
+  const party = () => ({ inbound: new Map() }) as Parameters<typeof bridges.removeAllTo>[0];
   const to = party();
 
-  const tokens = Array.from({ length: MAX_BRIDGES_PER_LINK + 1 }, () => {
+  const tokens = Array.from({ length: MAX_BRIDGES_PER_LINK + 1 }, (_, index) => {
     const token = randomBytes(world.random, 16);
     world.clock.advance(1);
-    bridges.add(token, { from: party(), to });
+    bridges.add(token, { from: `sender ${index}`, to });
     return token;
   });
 

@@ -46,9 +46,10 @@ Deno.test("a damaged trust file is named and never overwritten, and a running pr
 
     assert.throws(() => new TrustFile(home), /trust\.json is damaged/);
     assert.throws(() => trust.update(() => {}), /trust\.json is damaged/);
-    trust.refresh();
+    assert.deepEqual([trust.refresh(), trust.isCurrent()], [false, false]);
 
-    assert.doesNotMatch(notes.pop(), /topsecret/);
+    assert.match(notes.at(-1), /is damaged/);
+    assert.doesNotMatch(notes.at(-1), /topsecret/);
     assert.deepEqual(trust.read().peers[PEER].services, ["ssh"]);
     assert.equal(Deno.readTextFileSync(home.pathOf("trust.json")), damage);
   }
@@ -57,12 +58,13 @@ Deno.test("a damaged trust file is named and never overwritten, and a running pr
 Deno.test("members that a later version added survive a write", () => {
   using folder = temporaryFolder();
   const home = new Home(folder.path);
-  home.write("trust.json", { invites: [], peers: { [PEER]: { colour: "red" } }, later: 1 });
+  home.write("trust.json", { invites: [], peers: { [PEER]: { colour: "red" } }, later: 1, revision: 4 });
 
   new TrustFile(home).update(({ peers }) => peers[PEER].name = "a");
   assert.deepEqual(home.read("trust.json", (value) => value), {
     invites: [],
     peers: { [PEER]: { colour: "red", name: "a" } },
     later: 1,
+    revision: 5,
   });
 });

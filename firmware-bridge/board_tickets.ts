@@ -1,0 +1,121 @@
+/** Who may link to a gateway, and to which of its boards. Each board has a ticket of its own, which ends with it. */
+
+import { type Applicant, type Grant, Priority } from "../src/access/grant.ts";
+import { COMMON_TICKET } from "../src/access/tickets.ts";
+import { encodeText, equalBytes } from "../src/bytes.ts";
+import { sha256 } from "../src/crypto/hash.ts";
+import type { Mesh } from "../src/mesh/mesh.ts";
+import { encodeBase32 } from "../src/wire/base32.ts";
+import { mainSecretOf } from "../src/wire/identity.ts";
+import type { Path } from "../src/wire/path.ts";
+import { GATEWAY, TICKET_BYTES } from "../transports/gateway.ts";
+
+/** What a ticket grants. No shared service can have this name. */
+export const BOARDS_SERVICE = "hashmesh:boards";
+
+/** The board that answered last at one place. It is kept while it is unplugged, so that its links outlast that. */
+export interface KnownBoard {
+  readonly hashname: string;
+  owner: string | undefined;
+  isAttached: boolean;
+
+  /** These end the router tickets that lead to it. */
+  readonly releases: (() => void)[];
+}
+
+export class BoardTickets {
+  readonly #mesh: Mesh;
+  readonly #byPlace = new Map<unknown, KnownBoard>();
+
+  /** Version 0.1 had one ticket for all boards, and kept no list of them. Those seen in this run are taken to be its. */
+  readonly #isFirstRun: boolean;
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh;
+    this.#isFirstRun = mesh.admission.store.read().earlierBoards === undefined;
+    mesh.admission.rules.add((applicant) => this.#admit(applicant));
+  }
+
+  /** A board has answered at this place, in place of any other that was there. */
+  onAnswer(place: unknown, { hashname, owner }: { hashname: string; owner: string | undefined }): KnownBoard {
+    let board = this.#byPlace.get(place);
+
+    if (board?.hashname !== hashname) {
+      for (const release of board?.releases ?? []) release();
+      this.#byPlace.set(place, board = this.#meet(hashname));
+    }
+
+    Object.assign(board, { owner, isAttached: true });
+    this.#mesh.admission.review();
+    return board;
+  }
+
+  /** It is derived, so that a URI outlives a restart. Revoking the board gives it a new one. */
+  ticketOf({ hashname }: KnownBoard): string {
+    return this.#derive(`hashmesh gateway ticket ${hashname} ${this.#mesh.admission.lastRevocationOf(hashname)}`);
+  }
+
+  /** The gateway's paths, with the board's own ticket for each router. */
+  pathsTo(board: KnownBoard, paths: Path[]): Path[] {
+    const ticketed = this.#mesh.tickets.forLabel(`board ${this.ticketOf(board)}`, { name: this.#mesh.name, paths });
+
+    for (const release of board.releases.splice(0, Infinity, ticketed.release, ...this.#holdEarlier(board))) release();
+    return ticketed.paths;
+  }
+
+  /** Whether the home with this hashname, which has shown these tickets, may send to the board. */
+  permits(board: KnownBoard, hashname: string, tickets: readonly string[]): boolean {
+    const isRevoked = this.#mesh.admission.lastRevocationOf(board.hashname) > 0;
+
+    // A link shows one ticket at a time, so an owner of several boards must not need each one's.
+    if (board.owner !== undefined && (board.owner !== hashname || !isRevoked)) return board.owner === hashname;
+
+    const good = [this.ticketOf(board), ...this.#isEarlier(board) ? [this.#derive("hashmesh gateway ticket")] : []];
+    return tickets.some((shown) => good.some((ticket) => equalBytes(encodeText(shown), encodeText(ticket))));
+  }
+
+  #admit({ hashname, messages }: Applicant): Grant | undefined {
+    const ticket = messages.get(GATEWAY)?.json?.ticket;
+    if (typeof ticket !== "string") return undefined;
+
+    const boards = (): KnownBoard[] =>
+      [...this.#byPlace.values()].filter((board) => this.permits(board, hashname, [ticket]));
+    if (!boards().some(({ isAttached }) => isAttached)) return undefined;
+
+    return {
+      services: [BOARDS_SERVICE],
+      source: "board",
+      ticket,
+      isValid: () => boards().length > 0,
+      priority: () => boards().some(({ owner }) => owner === hashname) ? Priority.named : Priority.anonymous,
+    };
+  }
+
+  #meet(hashname: string): KnownBoard {
+    const { store } = this.#mesh.admission;
+
+    try {
+      if (this.#isFirstRun) store.update((state) => state.earlierBoards = [...state.earlierBoards ?? [], hashname]);
+    } catch (error) {
+      this.#mesh.report(error);
+    }
+
+    return { hashname, owner: undefined, isAttached: true, releases: [] };
+  }
+
+  #isEarlier({ hashname }: KnownBoard): boolean {
+    const { admission } = this.#mesh;
+    const isListed = this.#isFirstRun || admission.store.read().earlierBoards?.includes(hashname) === true;
+
+    return isListed && admission.lastRevocationOf(hashname) === 0;
+  }
+
+  #holdEarlier(board: KnownBoard): (() => void)[] {
+    const { admission, tickets } = this.#mesh;
+    return admission.store.read().isUpgraded && this.#isEarlier(board) ? [tickets.hold(COMMON_TICKET)] : [];
+  }
+
+  #derive(subject: string): string {
+    return encodeBase32(sha256(encodeText(subject), mainSecretOf(this.#mesh.identity)).subarray(0, TICKET_BYTES));
+  }
+}

@@ -1,0 +1,32 @@
+/** Finds a stored invite by its secret, in whatever form it was given out. */
+
+import { equalBytes } from "../bytes.ts";
+import type { InviteRecord, TrustState } from "../mesh/trust.ts";
+import { decodeBase32 } from "../wire/base32.ts";
+import { fragmentDigest, readFragment } from "../wire/fragment.ts";
+import { cleanPasted } from "../wire/uri.ts";
+
+/**
+ * The text may be a URI, a router URI, a pairing code or the bare secret. Only the secret has to be right.
+ * `hashnames` are the home's own, with one of which the first half of a router URI's fragment was made.
+ */
+export function findInvite(text: string, { invites }: TrustState, hashnames: string[]): InviteRecord | undefined {
+  const cleaned = cleanPasted(text).toLowerCase();
+  const fragment = readFragment(cleaned);
+
+  function isBehindFragment(secret: Uint8Array): boolean {
+    if (fragment === undefined) return false;
+
+    return (fragment.value !== undefined && equalBytes(fragment.value, secret)) ||
+      hashnames.some((hashname) => equalBytes(fragment.digest, fragmentDigest(hashname, secret)));
+  }
+
+  return invites.find(({ secret, code }) =>
+    cleaned.includes(secret) || (code !== undefined && lettersOf(code) === lettersOf(cleaned)) ||
+    isBehindFragment(decodeBase32(secret))
+  );
+}
+
+function lettersOf(code: string): string {
+  return code.replace(/[^a-z]/g, "");
+}

@@ -1,0 +1,68 @@
+/** A grant: one reason why a peer is admitted, and the services that it opens. */
+
+import type { Packet } from "../wire/lob.ts";
+
+/** When links run short, those of the lower priority give way. */
+export const Priority = {
+  /** It may reach nothing. */
+  lowest: 0,
+
+  /** It came by a way that is open to many, such as an open router. */
+  anonymous: 1,
+  named: 2,
+} as const;
+
+export type Priority = typeof Priority[keyof typeof Priority];
+
+export interface Grant {
+  readonly services: string[];
+
+  /** What `peers` shows as the way in, such as "token". */
+  readonly source: string;
+
+  /** Milliseconds since 1970. From then on it opens no new channel, and those that are open go on. */
+  readonly expiresAt?: number;
+
+  /** The ticket that earned it, if one did. */
+  readonly ticket?: string;
+
+  /** This is asked at every new channel, so it must be cheap. Once it gives false, the grant is as good as revoked. */
+  isValid?(): boolean;
+
+  /** The default is `named` for a grant that opens any service, and otherwise `lowest`. */
+  priority?(): Priority;
+}
+
+/** The highest priority that any of these grants gives. */
+export function priorityOf(grants: Grant[]): Priority {
+  const all = grants.map((grant) =>
+    grant.priority?.() ?? (grant.services.length > 0 ? Priority.named : Priority.lowest)
+  );
+  return Math.max(Priority.lowest, ...all) as Priority;
+}
+
+/** A grant that is held in memory. A revocation after it was made cancels it. */
+export interface HeldGrant {
+  readonly grant: Grant;
+
+  /** The peer's `revokedAt` when the grant was made, or 0. Comparing these is safe from clocks that jump. */
+  readonly lastRevocation: number;
+}
+
+/** The verified sender of a handshake. */
+export interface Applicant {
+  /** The hashname of its home. */
+  readonly hashname: string;
+
+  /** The hashname of its process, if a link follows from admitting it. */
+  readonly name?: string;
+
+  /** The messages that came with the link message, such as "uri" and "jwt", by type. */
+  readonly messages: ReadonlyMap<string, Packet>;
+}
+
+/**
+ * Another way in, such as a signed token. It gives undefined for no, and a bare list for a grant of those services.
+ * What it gives is not stored, and lasts no longer than the session whose handshake earned it.
+ */
+export type AdmissionRule = (applicant: Applicant) => Grant | string[] | undefined;
