@@ -85,9 +85,10 @@ export class Farewells {
     for (const id of [...this.#remembered.keys()].slice(-REPEATED_AT_CLOSE)) this.repeat(id);
   }
 
-  /** The peer has sent an `err` of its own, or an echo of ours, so it knows. */
+  /** The peer has sent an `err` of its own, or an echo of ours, so it knows, and will not need the last word again. */
   onPeerError(id: number, isEcho: boolean): void {
-    this.#unechoed.delete(id);
+    this.#forget(id);
+    if (this.#remembered.size === 0) this.#expiry.stop();
 
     const { carrier } = this.#flow;
     if (!isEcho && !carrier.session!.isStock) carrier.transmit(frame.reset(id, { err: "closed", echo: true }));

@@ -92,7 +92,6 @@ export class HandshakeInbox {
   /** Forgets everything, and leaves nothing running. */
   close(): void {
     for (const entry of this.#entries.values()) this.#remove(entry);
-    this.#expiry.stop();
   }
 
   #add(key: string, source: string, handshake: UnfinishedHandshake): void {
@@ -118,6 +117,7 @@ export class HandshakeInbox {
 
     this.#entries.delete(entry.key);
     this.#heldBytes -= entry.bytes;
+    if (this.#entries.size === 0) this.#expiry.stop();
   }
 
   #expire(): void {

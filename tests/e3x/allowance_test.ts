@@ -120,6 +120,8 @@ Deno.test("members together hold no more in pieces than the budget, and a served
 Deno.test("a guest's refused opens are remembered only a few at a time, for seconds", () => {
   const { world, server, links: [link], farLinks: [far] } = serverWith(1, []);
 
+  // A peer that hears the refusals echoes them, and then none is remembered.
+  world.filter = ({ to }) => to.ip === server.host.ip;
   for (let index = 0; index < 500; index++) send(link, idOf(link, index), { type: "nonsense" }, { seq: index % 2 });
   world.clock.advance(100);
   assert.ok(far.allowance.passing.bytes > 0 && far.allowance.passing.bytes < 4 * KIB);
@@ -132,6 +134,7 @@ Deno.test("a member's refused opens are remembered only while the budget lasts",
   const { world, server, links: [link], farLinks: [far] } = serverWith(1, ["routing"]);
   openAccount(server.mesh.budgets.linked).add(server.mesh.budgets.linked.sharedBytes);
 
+  world.filter = ({ to }) => to.ip === server.host.ip;
   for (let index = 0; index < 500; index++) send(link, idOf(link, index), { type: "nonsense" });
   world.clock.advance(100);
   assert.ok(far.allowance.passing.bytes <= 3 * KIB);

@@ -159,3 +159,16 @@ Deno.test("a mesh that is closed with a handshake unfinished leaves nothing runn
   server.mesh.close();
   assert.equal(server.host.resources, 0);
 });
+
+Deno.test("an inbox whose handshakes are all whole has no timer", () => {
+  const { server } = openServer();
+  const { take } = inboxOf(server);
+  const sealer = sealerTo(server);
+  const before = server.host.resources;
+
+  take(sealer.seal({ type: "uri", uri: "link://" }), "here", "one");
+  assert.equal(server.host.resources, before + 1);
+
+  take(sealer.link({ with: ["uri"] }), "here", "one");
+  assert.equal(server.host.resources, before);
+});
