@@ -1,9 +1,10 @@
 /** A reliable channel as a pair of Web Streams, with back-pressure, each direction closing on its own. */
 
+import { Holding } from "../src/budget.ts";
 import type { Delivery, ReliableChannel } from "../src/e3x/reliable_channel.ts";
 import { messageOf } from "../src/errors.ts";
 
-/** How much is taken from the channel before the application asks for it. */
+/** How much is taken from the channel before the application asks for it, if memory is not short. */
 const READ_AHEAD_BYTES = 64 * 1024;
 
 /** A large write goes in by steps, so that it is never held twice over. */
@@ -83,17 +84,43 @@ interface Half<Stream> {
 }
 
 function readableOf<Chunk>(channel: ReliableChannel, codec: ChunkCodec<Chunk>): Half<ReadableStream<Chunk>> {
+  const memory = new Holding(channel.memory);
   let controller: ReadableStreamDefaultController<Chunk>;
+
+  // Nothing more is taken from a channel that is done, but the stream is open until its queue has been read.
   let isDone = false;
+  let isOpen = true;
   let chunkBytes = 0;
 
   function fail(error: unknown): void {
-    if (!isDone) controller.error(error);
+    if (isDone) return;
+
+    controller.error(error);
+    stop();
+  }
+
+  function stop(): void {
     isDone = true;
+    isOpen = false;
+    memory.close();
+  }
+
+  /** Counts what waits in the queue against the peer's budget, and returns it. */
+  function countQueue(): number {
+    const queuedBytes = READ_AHEAD_BYTES - controller.desiredSize!;
+
+    memory.add(queuedBytes - memory.bytes);
+    return queuedBytes;
+  }
+
+  /** An empty queue is always filled, since reading is what frees memory. */
+  function wantsMore(): boolean {
+    const queuedBytes = countQueue();
+    return queuedBytes === 0 || (queuedBytes < READ_AHEAD_BYTES && memory.allows(READ_AHEAD_BYTES));
   }
 
   function pull(): void {
-    for (let delivery; !isDone && controller.desiredSize! > 0 && (delivery = channel.read());) {
+    for (let delivery; !isDone && wantsMore() && (delivery = channel.read());) {
       try {
         chunkBytes += delivery.length;
         codec.read(delivery, (chunk) => controller.enqueue(chunk));
@@ -104,7 +131,12 @@ function readableOf<Chunk>(channel: ReliableChannel, codec: ChunkCodec<Chunk>): 
 
       channel.consume(delivery);
       isDone ||= delivery.isEnd;
-      if (delivery.isEnd) controller.close();
+    }
+
+    // A stream that is closed is not pulled again, so closing any sooner would leave its queue counted.
+    if (isOpen && countQueue() === 0 && isDone) {
+      controller.close();
+      stop();
     }
   }
 
@@ -120,6 +152,7 @@ function readableOf<Chunk>(channel: ReliableChannel, codec: ChunkCodec<Chunk>): 
     pull,
     cancel() {
       if (!isDone) channel.fail("the reader cancelled the stream");
+      stop();
     },
   }, { highWaterMark: READ_AHEAD_BYTES, size });
 
