@@ -1,11 +1,12 @@
 /** UDP has no end to a conversation, so the state that each one needs expires. */
 
 import { Alarm, type Clock } from "../../src/clock.ts";
+import { FairPool } from "../../src/fair_pool.ts";
 
 /** What RFC 4787 asks of a NAT. */
 export const FLOW_LIFE_MS = 120_000;
 
-/** A flow may hold a socket, and the usual limit on descriptors is 1,024. Past this, the longest idle is closed. */
+/** A flow may hold a socket, and the usual limit on descriptors is 1,024. */
 export const MAX_FLOWS = 512;
 
 export interface Flow {
@@ -18,7 +19,7 @@ export class Flows<Key, Value extends Flow> {
   readonly #alarm: Alarm;
 
   /** Longest idle first. */
-  readonly #entries = new Map<Key, { flow: Value; usedAt: number }>();
+  readonly #entries = new Map<Key, { flow: Value; party: string; usedAt: number }>();
 
   constructor(clock: Clock, lifeMs = FLOW_LIFE_MS) {
     this.#clock = clock;
@@ -37,11 +38,12 @@ export class Flows<Key, Value extends Flow> {
     return entry.flow;
   }
 
-  add(key: Key, flow: Value): Value {
-    if (this.#entries.size >= MAX_FLOWS) this.remove(this.#entries.keys().next().value!);
+  /** If there are too many, the party that has the most loses its longest idle. */
+  add(key: Key, flow: Value, party = ""): Value {
+    if (this.#entries.size >= MAX_FLOWS) this.remove(this.#mostSpare());
     if (this.#entries.size === 0) this.#alarm.setAfter(this.#lifeMs);
 
-    this.#entries.set(key, { flow, usedAt: this.#clock.now() });
+    this.#entries.set(key, { flow, party, usedAt: this.#clock.now() });
     return flow;
   }
 
@@ -56,6 +58,13 @@ export class Flows<Key, Value extends Flow> {
 
   close(): void {
     for (const key of [...this.#entries.keys()]) this.remove(key);
+  }
+
+  #mostSpare(): Key {
+    const pool = new FairPool<Key>();
+
+    for (const [key, { party }] of this.#entries) pool.add(key, party);
+    return pool.heaviest()!;
   }
 
   #expire(): void {

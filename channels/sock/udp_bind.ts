@@ -56,6 +56,7 @@ export function bindDatagrams(
           listener.onUnreachable(error);
         },
       }, link.allowance.served),
+      source.ip,
     );
   }
 
@@ -89,7 +90,7 @@ export function serveBoundSocket(channel: UnreliableChannel, socket: DatagramSoc
 
   socket.onDatagrams = (from, bytes, size) => {
     const key = formatAddress(from);
-    if (senders.use(key) === undefined) senders.add(key, { close() {} });
+    if (senders.use(key) === undefined) senders.add(key, { close() {} }, from.ip);
 
     forEachPacket(bytes, size, (datagram) => channel.send({ src: from }, datagram));
   };

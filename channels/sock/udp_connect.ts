@@ -32,7 +32,7 @@ export function forwardDatagrams(
     if (link.isClosed) return;
 
     const channel = link.openUnreliable(head, { body: datagram });
-    flows.add(key, { channel, close: () => channel.fail(FLOW_ENDED) });
+    flows.add(key, { channel, close: () => channel.fail(FLOW_ENDED) }, client.ip);
 
     channel.onPacket = (_head, body) => {
       flows.use(key);
@@ -63,7 +63,7 @@ export function serveDatagrams(
 ): { handler: ServiceHandler<UnreliableChannel>; close(): void } {
   const flows = new Flows<UnreliableChannel, Flow>(clock, SERVED_FLOW_LIFE_MS);
 
-  const handler: ServiceHandler<UnreliableChannel> = (channel, _link, open) => {
+  const handler: ServiceHandler<UnreliableChannel> = (channel, link, open) => {
     const flow = new TargetFlow(target, {
       onDatagram(bytes) {
         flows.use(channel);
@@ -88,7 +88,7 @@ export function serveDatagrams(
         flow.close();
         channel.fail(FLOW_ENDED);
       },
-    });
+    }, link.hashname);
     channel.onPacket(open.head, open.body);
   };
 

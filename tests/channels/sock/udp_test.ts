@@ -189,3 +189,20 @@ Deno.test("a forward that carries only datagrams notices within 5 s that its pee
 
   assert.ok(link.isReady && link.session !== session);
 });
+
+Deno.test("one peer's flows, however many, do not push out another's", async () => {
+  const { link, server, user, wait, world } = tunnel();
+  const quiet = user();
+
+  quiet.send(Uint8Array.of(1));
+  await wait(5000);
+  const before = link.channels.size;
+
+  const greedy = world.link(world.peer(), server, { services: ["echo"] });
+  const head = { type: "sock", sock: "connect", service: "echo" };
+  const flows = Array.from({ length: MAX_FLOWS + 50 }, () => greedy.openUnreliable(head, { body: Uint8Array.of(2) }));
+
+  await wait(5000);
+  assert.equal(flows.filter(({ state }) => state === "open").length, MAX_FLOWS - 1);
+  assert.deepEqual([before, link.channels.size], [1, 1]);
+});
