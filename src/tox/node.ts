@@ -1,6 +1,6 @@
 /** A whole Tox node below the messenger: DHT, onion, relays and friend connections, behind one entry for datagrams. */
 
-import { type Address, isIpv6, type Scope, scopeOf } from "../address.ts";
+import { type Address, formatAddress, isIpv6, type Scope, scopeOf } from "../address.ts";
 import { Budget, MIB } from "../budget.ts";
 import { encodeHex } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
@@ -9,7 +9,7 @@ import { Drops } from "../drops.ts";
 import type { Environment } from "../environment.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../network.ts";
 import { TokenBucket } from "../rate_limit.ts";
-import { type Context, Kind, MAX_DATAGRAM_BYTES, mayReach } from "./context.ts";
+import { type Context, Kind, MAX_DATAGRAM_BYTES, mayReach, sameAddress } from "./context.ts";
 import { type BootstrapInfo, encodeBootstrapInfo, INFO_REQUEST_BYTES } from "./dht/bootstrap_info.ts";
 import { Dht } from "./dht/dht.ts";
 import { LanDiscovery } from "./dht/lan_discovery.ts";
@@ -100,6 +100,9 @@ export class ToxNode {
 
   /** One address of each scope in which the user has given a node or a relay. */
   readonly #givenByScope = new Map<Scope, Address>();
+
+  /** Every one of them that is on this machine. */
+  readonly #givenOnLoopback = new Set<string>();
 
   #addresses: string[];
   #wasConnected = false;
@@ -206,14 +209,14 @@ export class ToxNode {
   addNode(node: NodeInfo): void {
     if (this.#isClosed) return;
 
-    this.#givenByScope.set(scopeOf(node.address.ip), node.address);
+    this.#noteGiven(node.address);
     this.dht.addSeed(node);
     this.#hops.addSeed(node);
     if (this.isConnected) this.onion.wake();
   }
 
   addRelay(relay: NodeInfo): void {
-    this.#givenByScope.set(scopeOf(relay.address.ip), relay.address);
+    this.#noteGiven(relay.address);
     this.#relays.add(relay);
   }
 
@@ -312,10 +315,24 @@ export class ToxNode {
     return this.#sockets.find(({ local }) => isIpv6(local.ip) === wantsIpv6);
   }
 
+  #noteGiven(address: Address): void {
+    const scope = scopeOf(address.ip);
+
+    this.#givenByScope.set(scope, address);
+    if (scope === "loopback") this.#givenOnLoopback.add(formatAddress(address));
+  }
+
+  /** Other ports of this machine belong to programs that trust whatever comes from it. */
+  #isToxOnLoopback(address: Address): boolean {
+    return this.#givenOnLoopback.has(formatAddress(address)) ||
+      this.dht.table.contacts.some((contact) => sameAddress(contact.address, address));
+  }
+
   /** A friend can point us only where a node of our own network could, except by UDP to its address on our LAN. */
   #mayUse({ address, tcp }: PackedNode): boolean {
     const scope = scopeOf(address.ip);
     if (scope === "public" || (scope === "private" && !tcp)) return address.port > 0;
+    if (scope === "loopback") return this.#givenOnLoopback.size > 0 && this.#isToxOnLoopback(address);
 
     return this.#givenByScope.values().some((given) => mayReach(given, address));
   }

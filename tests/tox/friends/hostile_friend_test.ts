@@ -13,7 +13,7 @@ function friendship({ seed } = {}) {
   const contacted = [];
 
   const [connect, bind] = [host.connect.bind(host), host.bind.bind(host)];
-  host.connect = (to) => (contacted.push(to), connect(to));
+  host.connect = (to) => (contacted.push({ ...to, isTcp: true }), connect(to));
 
   host.bind = (local) => {
     const socket = bind(local);
@@ -41,7 +41,7 @@ function friendship({ seed } = {}) {
   }
 
   const named = () => contacted.filter(({ port }) => port === 9).map(({ ip }) => ip);
-  return { world, victim, connection: sides[1].connection, nodeAt, introduce, named };
+  return { world, victim, connection: sides[1].connection, nodeAt, introduce, named, contacted };
 }
 
 Deno.test("a friend cannot aim us at our loopback, at broadcast, or by TCP at a LAN that we do not use", () => {
@@ -57,6 +57,19 @@ Deno.test("a friend cannot aim us at our loopback, at broadcast, or by TCP at a 
     world.clock.advance(500);
     assert.deepEqual([...new Set(named())], [...allowedRelays, "192.168.1.2"]);
   }
+});
+
+Deno.test("a node on our loopback lets a friend name that port, and no other", () => {
+  const { world, connection, nodeAt, introduce, named, contacted } = friendship({ seed: "127.0.0.1" });
+  const given = { ...nodeAt("", true), address: { ip: "127.0.0.1", port: 10 } };
+
+  connection.sendLossless(SHARE_RELAYS, packNodes([nodeAt("127.0.0.1", true), given]));
+  world.clock.advance(500);
+  introduce(nodeAt("").publicKey, [nodeAt("127.0.0.1"), nodeAt("127.0.0.2", true)]);
+  world.clock.advance(500);
+
+  assert.deepEqual(named(), []);
+  assert.ok(contacted.some(({ port, isTcp }) => port === 10 && isTcp));
 });
 
 Deno.test("a friend's lists of relays make us open only so many connections", () => {
