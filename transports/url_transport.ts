@@ -8,7 +8,7 @@ import type { Mesh } from "../src/mesh/mesh.ts";
 import type { Pipe, Transport } from "../src/mesh/transport.ts";
 import type { Path } from "../src/wire/path.ts";
 import type { Connection } from "./connections/connection.ts";
-import { ConnectionTable } from "./connections/table.ts";
+import { ConnectionTable, type Way } from "./connections/table.ts";
 
 export type UrlScheme = "tls" | "ws" | "wss";
 
@@ -34,7 +34,7 @@ export class UrlTransport implements Transport {
   /** Takes over a connection that one of our listeners has accepted. */
   accept(connection: Connection, scheme: UrlScheme, remote: Address): void {
     const way = { key: `${scheme} ${formatAddress(remote)}`, path: { type: scheme, ...remote } };
-    this.connections.accept(connection, { ...way, cloaking: cloakingOn(scheme) }, remote.ip);
+    this.connections.accept(connection, { ...way, ...traitsOf(scheme) }, remote.ip);
   }
 
   start(): void {}
@@ -48,7 +48,7 @@ export class UrlTransport implements Transport {
     const dial = url && pathOf(url).type === path.type ? this.#dialler(url) : undefined;
     if (url === undefined || dial === undefined) return undefined;
 
-    return this.connections.pipe({ key: url.href, path: pathOf(url), cloaking: cloakingOn(schemeOf(url)) }, dial);
+    return this.connections.pipe({ key: url.href, path: pathOf(url), ...traitsOf(schemeOf(url)) }, dial);
   }
 
   close(): void {
@@ -78,6 +78,6 @@ function pathOf(url: URL): Path {
   return { type: PATH_TYPES[schemeOf(url)], url: url.href };
 }
 
-function cloakingOn(scheme: UrlScheme): Pipe["cloaking"] {
-  return scheme === "ws" ? "negotiated" : "never";
+function traitsOf(scheme: UrlScheme): Pick<Way, "cloaking" | "isTls"> {
+  return scheme === "ws" ? { cloaking: "negotiated" } : { cloaking: "never", isTls: true };
 }

@@ -3,8 +3,8 @@
 import type { Address } from "../../src/address.ts";
 import { concatBytes } from "../../src/bytes.ts";
 import type { ByteSocket } from "../../src/network.ts";
+import { ReadBuffer } from "./read_buffer.ts";
 
-const READ_BUFFER_BYTES = 32 << 10;
 const MAX_JOINED_WRITES = 1024;
 
 export class DenoByteSocket implements ByteSocket {
@@ -61,13 +61,18 @@ export class DenoByteSocket implements ByteSocket {
   }
 
   async #read(connection: Deno.Conn): Promise<void> {
-    const buffer = new Uint8Array(READ_BUFFER_BYTES);
+    const buffer = new ReadBuffer();
 
-    while (!this.#isClosed) {
-      const count = await connection.read(buffer).catch(this.#finish);
+    try {
+      while (!this.#isClosed) {
+        const count = await connection.read(buffer.bytes).catch(this.#finish);
+        if (typeof count !== "number" || this.#isClosed) return this.#finish();
 
-      if (typeof count !== "number") this.#finish();
-      else if (!this.#isClosed) this.onData(buffer.subarray(0, count));
+        this.onData(buffer.bytes.subarray(0, count));
+        buffer.adapt(count);
+      }
+    } finally {
+      buffer.shrink();
     }
   }
 

@@ -19,8 +19,10 @@ export class Budgets {
   /** For what any linked peer can cause. There is a floor for every link. */
   readonly linked = new Budget({ sharedBytes: 8 * MIB, floorBytes: 3 * KIB, floors: 10_240 });
 
-  /** For connections with their read buffers, by transport; and for their unsent bytes, by connection. */
-  readonly connections = new Budget({ sharedBytes: 96 * MIB });
+  /** For connections with their read buffers. One transport may take the floor, which leaves the rest for another. */
+  readonly connections = new Budget({ sharedBytes: 9 * MIB, floorBytes: 81 * MIB, floors: 1 });
+
+  /** For their unsent bytes, by connection. */
   readonly queues = new Budget({ sharedBytes: 16 * MIB, floorBytes: 128 * KIB, floors: 64 });
 
   readonly #homes = new Map<string, Home>();

@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
+import { Priority } from "../../src/access/grant.ts";
 import { Budget, KIB } from "../../src/budget.ts";
 import { concatBytes, decodeHex, encodeText } from "../../src/bytes.ts";
+import { Queues } from "../../transports/connections/queues.ts";
 import { CONNECTION_BYTES } from "../../transports/connections/table.ts";
 import { TcpTransport } from "../../transports/tcp.ts";
+import { UrlTransport } from "../../transports/url_transport.ts";
 import { SocketWebSocket } from "../../transports/websocket/socket_connection.ts";
 import { assertEchoed, echo, serveEcho, World } from "../support/world.ts";
 
@@ -34,7 +37,15 @@ function setUp() {
     return { link, far: server.mesh.links.get(link.mesh.name) };
   }
 
-  return { world, server, join };
+  /** Joins as a member of an open router does. */
+  function joinAnonymously() {
+    const member = join(["echo"]);
+    Object.defineProperty(member.far.standing, "priority", { value: Priority.anonymous });
+    world.clock.advance(200);
+    return member;
+  }
+
+  return { world, server, join, joinAnonymously };
 }
 
 Deno.test("guests' connections give way to an admitted peer's, and never push one out", () => {
@@ -84,4 +95,69 @@ Deno.test("a WebSocket that pings and never reads gets few pongs", () => {
   new SocketWebSocket(socket);
   socket.onData(concatBytes(encodeText(head), decodeHex("898000000000".repeat(1000))));
   assert.equal(socket.writes, 1 + 16);
+});
+
+Deno.test("anonymous peers' connections give way to named peers', the newest first", () => {
+  const { world, server, join, joinAnonymously } = setUp();
+  const [oldest] = Array.from({ length: 8 }, joinAnonymously);
+  const { key } = oldest.far.pipe;
+
+  const named = Array.from({ length: 3 }, () => join(["echo"]));
+  for (const { link } of [...named, oldest]) assertEchoed(world, echo(link, 10_000), 1000);
+  assert.deepEqual([server.tcp.connections.size, oldest.far.pipe.key], [8, key]);
+});
+
+Deno.test("strangers' connections push out few anonymous peers, and not each other at once", () => {
+  const { world, server, joinAnonymously } = setUp();
+  const members = Array.from({ length: 8 }, joinAnonymously);
+  for (const { link } of members) link.mesh.environment.connect = () => ({ queued: 0, write() {}, close() {} });
+
+  let closed = 0;
+  for (let count = 0; count < 20; count++) {
+    world.host().connect({ ip: server.host.ip, port: PORT }).onClose = () => closed++;
+  }
+
+  world.clock.advance(100);
+  assert.equal(20 - closed, 2);
+});
+
+Deno.test("an anonymous peer's queue gives way to a named peer's, though it is the shorter", () => {
+  const budget = new Budget({ sharedBytes: 0, floorBytes: 100, floors: 1 });
+  const entryOf = (priority) => ({ priority, connection: { queued: 0 } });
+  const [anonymous, named] = [entryOf(Priority.anonymous), entryOf(Priority.named)];
+  const shed = [];
+
+  const queues = new Queues(budget, new World().clock, {
+    priorities: () => ({ priority }) => priority,
+    shed: (entry) => shed.push(entry) && queues.forget(entry),
+  });
+
+  for (const [entry, bytes] of [[anonymous, 40], [named, 60], [named, 40]]) {
+    assert.ok(queues.admit(entry, bytes));
+    entry.connection.queued += bytes;
+  }
+  assert.deepEqual(shed, [anonymous]);
+});
+
+Deno.test("a transport holds thousands of connections, fewer with TLS, and leaves room for another", () => {
+  for (const [scheme, expected] of [["ws", [6912, 768]], ["wss", [1728, 192]]]) {
+    const { mesh } = new World().peer();
+
+    // An answer takes a connection out of the lobby.
+    mesh.receive = (pipe, packet) => pipe.send(packet, 1) ?? true;
+
+    const sizes = expected.map((count) => {
+      const transport = new UrlTransport(mesh, () => undefined);
+
+      for (let port = 1; port <= count + 5; port++) {
+        const connection = { queued: 0, send() {}, close() {} };
+
+        transport.accept(connection, scheme, { ip: "192.0.2.1", port });
+        connection.onPacket(Uint8Array.of(1));
+      }
+      return transport.connections.size;
+    });
+
+    assert.deepEqual(sizes, expected);
+  }
 });

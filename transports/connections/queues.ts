@@ -1,5 +1,6 @@
 /** The unsent bytes of one transport's connections, as they draw on the mesh's budget for queues. */
 
+import { Priority } from "../../src/access/grant.ts";
 import { type Budget, type Holding, KIB, openAccount } from "../../src/budget.ts";
 import type { Clock } from "../../src/clock.ts";
 import type { Connection } from "./connection.ts";
@@ -15,8 +16,8 @@ export interface Queued {
 }
 
 export interface QueueOwner<Entry> {
-  /** Gives a test of whether a trusted link uses a connection. */
-  trusted(): (entry: Entry) => boolean;
+  /** Gives a way to find the highest priority among the links that use a connection. */
+  priorities(): (entry: Entry) => Priority;
 
   /** Closes a connection, and calls `forget`. */
   shed(entry: Entry): void;
@@ -63,23 +64,20 @@ export class Queues<Entry extends Queued> {
     this.#accounts.delete(entry);
   }
 
-  /** Even the floors are used up. The longest queues go, and those of peers with no grant before any other. */
+  /** Even the floors are used up. The longest queues go, and those of a lower priority before any other. */
   #makeRoom(asker: Entry, hasRoom: () => boolean): void {
     if (hasRoom()) return;
 
-    const isTrusted = this.#owner.trusted();
-    if (!isTrusted(asker)) return;
+    const priorityOf = this.#owner.priorities();
+    const own = priorityOf(asker);
+    if (own === Priority.lowest) return;
 
-    const longestFirst = [...this.#accounts.keys()]
-      .filter((entry) => entry !== asker && entry.connection.queued > 0)
-      .sort((left, right) => right.connection.queued - left.connection.queued);
+    const weakestFirst = [...this.#accounts.keys()]
+      .filter((entry) => priorityOf(entry) <= own)
+      .filter((entry) => entry.connection.queued > (priorityOf(entry) < own ? 0 : asker.connection.queued))
+      .sort((left, right) => priorityOf(left) - priorityOf(right) || right.connection.queued - left.connection.queued);
 
-    const untrusted = longestFirst.filter((entry) => !isTrusted(entry));
-    const longer = longestFirst.filter((entry) =>
-      isTrusted(entry) && entry.connection.queued > asker.connection.queued
-    );
-
-    for (const entry of [...untrusted, ...longer]) {
+    for (const entry of weakestFirst) {
       if (this.#budget.limitBytes - this.#budget.usedBytes >= this.#budget.floorBytes) return;
       this.#owner.shed(entry);
     }

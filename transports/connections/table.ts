@@ -1,11 +1,13 @@
 /** The connections of one transport, as pipes: dials them on demand, bounds them, and closes those of no use. */
 
+import { Priority } from "../../src/access/grant.ts";
 import { BoundedMap } from "../../src/bounded_map.ts";
 import { type Holding, KIB, openAccount } from "../../src/budget.ts";
 import { Alarm, type Clock } from "../../src/clock.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import { type Pipe, Rank } from "../../src/mesh/transport.ts";
+import { priorityOfLink } from "../link_priority.ts";
 import type { Connection } from "./connection.ts";
 import { Lobby } from "./lobby.ts";
 import { Queues } from "./queues.ts";
@@ -16,11 +18,18 @@ export { MAX_QUEUED_BYTES } from "./queues.ts";
 const MTU = 1400;
 
 /** About what a connection takes, with its read buffers. The mesh's budget for these decides how many there can be. */
-export const CONNECTION_BYTES = 40 * KIB;
+export const CONNECTION_BYTES = 12 * KIB;
+
+/** The TLS library holds a record each way besides. */
+const TLS_CONNECTION_BYTES = 48 * KIB;
+
 const MAX_DIALLED_CONNECTIONS = 1024;
 
 /** Finding the connections that may give way means looking at every link, so one look serves for a while. */
-const TRUSTED_LIST_LIFE_MS = 100;
+const PRIORITIES_LIFE_MS = 100;
+
+/** Anonymous peers cannot take this part of a full table, so that a newcomer has the time to say who it is. */
+const PART_FOR_NEWCOMERS = 1 / 16;
 
 /** What an accepted connection may send before we have had a reason to answer. */
 const MAX_UNANSWERED_PACKETS = 256;
@@ -42,11 +51,12 @@ const MAX_SILENCE_MS = 10_000;
 const STOCK_SILENCE_MS = 15_000;
 
 /** What tells one pipe from another. */
-export type Way = Pick<Pipe, "key" | "path" | "cloaking">;
+export type Way = Pick<Pipe, "key" | "path" | "cloaking"> & { readonly isTls?: boolean };
 
 interface Entry {
   readonly pipe: Pipe;
   readonly connection: Connection;
+  readonly heldBytes: number;
   readonly openedAt: number;
   heardAt: number;
 
@@ -71,7 +81,7 @@ export class ConnectionTable {
   readonly #queues: Queues<Entry>;
   readonly #sweeper: Alarm;
   readonly #stopListening: (() => void)[];
-  #trusted: { keys: Set<string>; foundAt: number } | undefined;
+  #priorities: { byKey: Map<string, Priority>; foundAt: number } | undefined;
   #serial = 0;
   #isClosed = false;
 
@@ -81,13 +91,13 @@ export class ConnectionTable {
     this.#lobby = new Lobby(this.#clock, (entry) => this.#shed(entry, "silent_connection"));
     this.#memory = openAccount(mesh.budgets.connections);
     this.#queues = new Queues(mesh.budgets.queues, this.#clock, {
-      trusted: () => this.#trustTest(),
+      priorities: () => this.#findPriorities(),
       shed: (entry) => this.#shed(entry, "connection_queue_full"),
     });
     this.#sweeper = new Alarm(this.#clock, () => this.#sweep());
     this.#stopListening = [
       mesh.dialling.listen((link) => this.#dropSilent(link)),
-      mesh.linkChanged.listen((link) => this.#noteTrusted(link)),
+      mesh.linkChanged.listen((link) => this.#notePriority(link)),
     ];
   }
 
@@ -103,7 +113,7 @@ export class ConnectionTable {
   /** A pipe that dials whenever it is sent to and has no connection. Pipes of one key share theirs. */
   pipe(way: Way, dial: () => Connection): Pipe {
     const pipe = streamPipe(way, (bytes, size) => {
-      const entry = this.#dialled.get(way.key) ?? this.#dial(pipe, dial);
+      const entry = this.#dialled.get(way.key) ?? this.#dial(pipe, dial, costOf(way));
       if (entry) this.#send(entry, bytes, size);
     });
 
@@ -112,7 +122,7 @@ export class ConnectionTable {
 
   /** Takes over a connection from this address. Its pipe dies with it, since only the other side can dial again. */
   accept(connection: Connection, way: Way, ip: string): void {
-    if (this.#isClosed || !this.#makeRoom()) {
+    if (this.#isClosed || !this.#makeRoom(costOf(way))) {
       this.#mesh.drops.count("too_many_connections");
       return connection.close();
     }
@@ -121,7 +131,7 @@ export class ConnectionTable {
 
     // Looking the entry up lets a closed connection's buffers go while a link still lists its pipe.
     const pipe = streamPipe({ ...way, key }, this.#senderFor(key));
-    const entry = this.#add(this.#accepted, pipe, connection);
+    const entry = this.#add(this.#accepted, { pipe, connection, heldBytes: costOf(way) });
 
     entry.unanswered = { packets: 0, junk: 0 };
     this.#lobby.enter(entry, ip);
@@ -144,61 +154,75 @@ export class ConnectionTable {
     };
   }
 
-  #dial(pipe: Pipe, dial: () => Connection): Entry | undefined {
+  #dial(pipe: Pipe, dial: () => Connection, heldBytes: number): Entry | undefined {
     if (this.#isClosed || this.#clock.now() < (this.#failures.get(pipe.key)?.retryAt ?? 0)) return undefined;
 
-    const hasPlace = this.#dialled.size < MAX_DIALLED_CONNECTIONS || this.#shedSpare(this.#dialled);
-    if (hasPlace && this.#makeRoom()) return this.#add(this.#dialled, pipe, dial());
+    const hasPlace = this.#dialled.size < MAX_DIALLED_CONNECTIONS || this.#shedSpare([...this.#dialled.values()]);
+    if (hasPlace && this.#makeRoom(heldBytes)) return this.#add(this.#dialled, { pipe, connection: dial(), heldBytes });
 
     this.#mesh.drops.count("too_many_connections");
     return undefined;
   }
 
-  /** A newcomer may be an admitted peer, so it takes the place of a connection that no trusted link uses. */
-  #makeRoom(): boolean {
-    return this.#memory.allows(CONNECTION_BYTES) || this.#shedSpare(this.#accepted) || this.#shedSpare(this.#dialled);
+  /** A newcomer may be a named peer, so it takes the place of a connection that no named peer uses. */
+  #makeRoom(bytes: number): boolean {
+    while (!this.#memory.allows(bytes)) if (!this.#shedSpare(this.#entries())) return false;
+    return true;
   }
 
-  /** Closes the oldest connection that no trusted link uses. Returns false if there is none. */
-  #shedSpare(entries: Map<string, Entry>): boolean {
-    const isTrusted = this.#trustTest();
-    const spare = entries.values().find((entry) => !isTrusted(entry));
+  /** Closes one of these connections that no named peer uses. Returns false if there is none. */
+  #shedSpare(entries: Entry[]): boolean {
+    const priorityOf = this.#findPriorities();
+    const lowest = entries.filter((entry) => priorityOf(entry) === Priority.lowest);
+
+    // The newest anonymous one goes, so that a crowd which keeps dialling does not unsettle those who were here.
+    const spare = lowest.length > Math.ceil(entries.length * PART_FOR_NEWCOMERS)
+      ? lowest[0]
+      : entries.findLast((entry) => priorityOf(entry) === Priority.anonymous) ?? lowest.at(0);
 
     if (spare) this.#shed(spare, "too_many_connections");
     return spare !== undefined;
   }
 
-  #trustTest(): (entry: Entry) => boolean {
+  /** A connection has the highest priority of the links that use it. */
+  #findPriorities(): (entry: Entry) => Priority {
     const now = this.#clock.now();
 
-    if (this.#trusted === undefined || now - this.#trusted.foundAt >= TRUSTED_LIST_LIFE_MS) {
-      this.#trusted = { keys: new Set(), foundAt: now };
-      for (const link of this.#mesh.links.values()) this.#noteTrusted(link);
+    if (this.#priorities === undefined || now - this.#priorities.foundAt >= PRIORITIES_LIFE_MS) {
+      this.#priorities = { byKey: new Map(), foundAt: now };
+      for (const link of this.#mesh.links.values()) this.#notePriority(link);
     }
 
-    const { keys } = this.#trusted;
-    return ({ pipe }) => keys.has(pipe.key);
+    const { byKey } = this.#priorities;
+    return ({ pipe }) => byKey.get(pipe.key) ?? Priority.lowest;
   }
 
-  #noteTrusted(link: Link): void {
-    if (this.#trusted === undefined || link.allowance.isGuest) return;
+  #notePriority(link: Link): void {
+    if (this.#priorities === undefined) return;
 
-    // Anybody can replay a handshake on a connection, but only the peer can answer on one.
+    const { byKey } = this.#priorities;
+    const priority = priorityOfLink(link);
+
     for (const { pipe, isWorking } of link.routes.all) {
-      if (isWorking || (link.isKept && !link.session)) this.#trusted.keys.add((pipe.carrier ?? pipe).key);
+      const { key } = pipe.carrier ?? pipe;
+
+      // Anybody can replay a handshake on a connection, but only the peer can answer on one.
+      const isItsOwn = isWorking || (link.isKept && !link.session);
+      if (isItsOwn && priority > (byKey.get(key) ?? Priority.lowest)) byKey.set(key, priority);
     }
   }
 
-  #add(entries: Map<string, Entry>, pipe: Pipe, connection: Connection): Entry {
+  #add(entries: Map<string, Entry>, parts: Pick<Entry, "pipe" | "connection" | "heldBytes">): Entry {
+    const { pipe, connection, heldBytes } = parts;
     const now = this.#clock.now();
-    const entry: Entry = { pipe, connection, openedAt: now, heardAt: now };
+    const entry: Entry = { ...parts, openedAt: now, heardAt: now };
 
     connection.onPacket = (packet) => this.#receive(entry, packet);
     connection.onClose = (error) => this.#onLost(entry, error);
 
     if (this.size === 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
     entries.set(pipe.key, entry);
-    this.#memory.add(CONNECTION_BYTES);
+    this.#memory.add(heldBytes);
     return entry;
   }
 
@@ -273,7 +297,7 @@ export class ConnectionTable {
     }
 
     this.#queues.settle();
-    this.#trusted = undefined;
+    this.#priorities = undefined;
     if (this.size > 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
   }
 
@@ -288,9 +312,13 @@ export class ConnectionTable {
     this.#queues.forget(entry);
 
     const wasListed = this.#accepted.delete(entry.pipe.key) || this.#dialled.delete(entry.pipe.key);
-    if (wasListed) this.#memory.add(-CONNECTION_BYTES);
+    if (wasListed) this.#memory.add(-entry.heldBytes);
     if (this.size === 0) this.#sweeper.stop();
   }
+}
+
+function costOf({ isTls }: Way): number {
+  return isTls ? TLS_CONNECTION_BYTES : CONNECTION_BYTES;
 }
 
 function streamPipe(way: Way, send: Pipe["send"]): Pipe {

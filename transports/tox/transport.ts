@@ -3,6 +3,7 @@
  * does a Tox connection follow; that finds a direct way for plain UDP, or else carries the link through TCP relays.
  */
 
+import { Priority } from "../../src/access/grant.ts";
 import { BoundedMap } from "../../src/bounded_map.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
@@ -10,6 +11,7 @@ import type { Pipe, Receiver, Transport } from "../../src/mesh/transport.ts";
 import type { Meeting } from "../../src/pairing/meeting.ts";
 import { ToxNode, type ToxNodeOptions } from "../../src/tox/node.ts";
 import { addressPath, type Path } from "../../src/wire/path.ts";
+import { priorityOfLink } from "../link_priority.ts";
 import type { UdpTransport } from "../udp.ts";
 import type { Sender } from "./correspondent.ts";
 import { answerLookups, lookUp } from "./hashname_lookup.ts";
@@ -156,12 +158,37 @@ export class ToxTransport implements Transport {
   /** A pipe has a Tox connection for just as long as a link that vouches for it is up. */
   #reconcile(pipe: ToxPipe): void {
     if (this.#linksOn(pipe).length === 0) {
-      this.#connected.delete(pipe);
-      pipe.disconnect();
-    } else if (this.#connected.size < MAX_CONNECTIONS) {
+      this.#disconnect(pipe);
+    } else if (!this.#connected.has(pipe) && this.#makeRoomFor(pipe)) {
       this.#connected.add(pipe);
       pipe.connect();
     }
+  }
+
+  #disconnect(pipe: ToxPipe): void {
+    this.#connected.delete(pipe);
+    pipe.disconnect();
+  }
+
+  /** When every place is taken, the oldest connection of the lowest priority gives way to a higher one. */
+  #makeRoomFor(newcomer: ToxPipe): boolean {
+    if (this.#connected.size < MAX_CONNECTIONS) return true;
+
+    const priorities = new Map<ToxPipe, number>();
+    const priorityOf = (pipe: ToxPipe): number => priorities.get(pipe) ?? Priority.lowest;
+
+    for (const [link, pipe] of this.#vouched) {
+      const isConcerned = pipe === newcomer || this.#connected.has(pipe);
+      if (isConcerned && link.session) priorities.set(pipe, Math.max(priorityOf(pipe), priorityOfLink(link)));
+    }
+
+    const weakest = this.#connected.values().reduce((least, pipe) =>
+      priorityOf(pipe) < priorityOf(least) ? pipe : least
+    );
+    if (priorityOf(weakest) >= priorityOf(newcomer)) return false;
+
+    this.#disconnect(weakest);
+    return true;
   }
 
   #onLinkChanged(link: Link): void {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
+import { Priority } from "../../../src/access/grant.ts";
 import { decodeText, encodeText } from "../../../src/bytes.ts";
-import { identityKeys, pointKeys } from "../../../transports/tox/path.ts";
+import { identityKeys, pointKeys, toxPath } from "../../../transports/tox/path.ts";
 import { ToxMeshWorld } from "../../support/tox_mesh_world.ts";
 import { nativeNacl } from "../../support/tox_world.ts";
 import { assertEchoed, echo } from "../../support/world.ts";
@@ -135,4 +136,28 @@ Deno.test("the keys that invites and meeting points rest on stay as released", (
     pointKeys(nativeNacl, "name").secretKey.toHex(),
     "3d92d36d8e34f54f22a8223211281fc64d96d5ae33f0dabdc4d7da9e893f6c25",
   );
+});
+
+Deno.test("guests and anonymous peers give up their Tox connections to named peers, and take none from them", () => {
+  const { tox } = new ToxMeshWorld({ size: 4 }).peer();
+  const connected = new Set();
+  let serial = 0;
+
+  tox.node.friends.connect = (key) => (connected.add(key), { release: () => connected.delete(key) });
+
+  /** Gives how many connections each priority has afterwards. */
+  function arrive(count, priority) {
+    for (let index = 0; index < count; index++) {
+      const key = new Uint8Array(32);
+      key.set([priority, ++serial, serial >> 8]);
+      tox.pipe(toxPath(key), { session: {}, standing: { priority }, allowance: {} });
+    }
+    return Object.values(Priority).map((each) => [...connected].filter((key) => key[0] === each).length);
+  }
+
+  assert.deepEqual(arrive(210, Priority.lowest), [200, 0, 0]);
+  assert.deepEqual(arrive(150, Priority.anonymous), [50, 150, 0]);
+  assert.deepEqual(arrive(100, Priority.named), [0, 100, 100]);
+  assert.deepEqual(arrive(10, Priority.lowest), [0, 100, 100]);
+  assert.deepEqual(arrive(110, Priority.named), [0, 0, 200]);
 });
