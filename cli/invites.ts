@@ -22,3 +22,8 @@ export async function printInvite(output: Output, invite: string, services: stri
   const { drawQrCode } = await import("./qr.ts");
   output.aside(drawQrCode(invite, { hasColour: Deno.stderr.isTerminal() && !Deno.noColor }));
 }
+
+/** Follows a hint that names a file, since an invite among the arguments shows in the list of processes. */
+export function secretFileHint(file: string): string {
+  return `${file} is a file with the line above. env:NAME and - work too, as does the line itself in quotes.`;
+}

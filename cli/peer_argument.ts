@@ -18,8 +18,15 @@ const HINT_MS = 3000;
 /** How `--json` prints the URI of `share`, `invite`, `router` and `gateway`. */
 const PRINTED_INVITE = /^\{\s*"(invite|uri)"\s*:/;
 
-/** What `endpoint.link` takes. Saved `names` come before files, so that a stray file cannot stand in for a peer. */
-export async function readPeerArgument(argument: string, names: string[] = []): Promise<string | LinkJson> {
+/**
+ * What `endpoint.link` takes, or other text that the caller `alsoTakes`. Saved `names` come before files, so that a
+ * stray file cannot stand in for a peer.
+ */
+export async function readPeerArgument(
+  argument: string,
+  names: string[] = [],
+  alsoTakes?: (text: string) => boolean,
+): Promise<string | LinkJson> {
   const isIndirect = isInputOrVariable(argument) || (!names.includes(argument.toLowerCase()) && isFile(argument));
   const source = isIndirect ? describeSource(argument) : undefined;
 
@@ -35,7 +42,7 @@ export async function readPeerArgument(argument: string, names: string[] = []): 
   if (content === "") throw new SyntaxError(source ? `Cannot read ${source}: it is empty` : "PEER is empty");
 
   const peer = uriIn(content, source ?? "PEER");
-  if (source === undefined || await namesPeer(peer, names)) return peer;
+  if (source === undefined || alsoTakes?.(peer) || await namesPeer(peer, names)) return peer;
 
   // Those who read it next would quote it, and it may be a mistyped code, or some other secret.
   throw new SyntaxError(`Cannot read ${source}: it holds no invite, code, hashname, link JSON or saved name`);

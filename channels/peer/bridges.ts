@@ -70,11 +70,11 @@ export class Bridges {
     if (holder && holder.to !== to) return "token_taken";
 
     // A pair has one exchange at a time.
-    if (holder) this.#remove(holder);
-    if (former) this.#remove(former);
+    if (holder) this.remove(holder);
+    if (former) this.remove(former);
 
     if (to.inbound.size >= (this.#all.size < MAX_BRIDGES ? MAX_BRIDGES_PER_LINK : ASSURED_BRIDGES)) {
-      this.#remove(to.inbound.values().reduce((idlest, other) => other.usedAt < idlest.usedAt ? other : idlest));
+      this.remove(to.inbound.values().reduce((idlest, other) => other.usedAt < idlest.usedAt ? other : idlest));
     }
 
     const bridge = { token, from, to, usedAt: now };
@@ -87,10 +87,10 @@ export class Bridges {
   }
 
   removeAllTo(party: Party): void {
-    for (const bridge of [...party.inbound.values()]) this.#remove(bridge);
+    for (const bridge of [...party.inbound.values()]) this.remove(bridge);
   }
 
-  #remove(bridge: Bridge): void {
+  remove(bridge: Bridge): void {
     this.#byToken.delete(bridge.token);
     this.#all.delete(bridge);
     bridge.to.inbound.delete(bridge.from);
@@ -101,7 +101,7 @@ export class Bridges {
   #removeIdle(): void {
     const now = this.#clock.now();
 
-    for (const bridge of this.#all) if (now - bridge.usedAt >= IDLE_LIFE_MS) this.#remove(bridge);
+    for (const bridge of this.#all) if (now - bridge.usedAt >= IDLE_LIFE_MS) this.remove(bridge);
     if (this.#all.size > 0) this.#sweep.setAfter(IDLE_LIFE_MS);
   }
 }

@@ -29,7 +29,7 @@ export class Guests {
     return {
       services: [],
       source: "ticket",
-      isValid: () => [ticket, ...this.#byName.get(name)?.tickets ?? []].some(this.#isLive),
+      isValid: () => [ticket, ...this.ticketsOf(name)].some(this.#isLive),
       priority: () => this.#byName.get(name)?.isAnswered ? Priority.anonymous : Priority.lowest,
     };
   }
@@ -40,6 +40,10 @@ export class Guests {
 
     guest.tickets = [...guest.tickets.filter((other) => other !== ticket), ticket].slice(-MAX_TICKETS_PER_GUEST);
     this.#byName.set(name, guest);
+  }
+
+  ticketsOf(name: string): readonly string[] {
+    return this.#byName.get(name)?.tickets ?? [];
   }
 
   onAnswered(name: string): void {

@@ -62,9 +62,9 @@ export class Members {
 
   /**
    * Notes the present address of a member whose link is up, and its tickets if they are given.
-   * Returns whether a ticket has ended.
+   * Returns the tickets that have ended.
    */
-  register(link: Link, listed?: string[]): boolean {
+  register(link: Link, listed?: string[]): string[] {
     const { hashname, name, exchange, pipe } = link;
     const path = pipe!.path.type.startsWith("udp") ? pipe!.path : undefined;
     const known = this.#byName.get(name);
@@ -72,12 +72,12 @@ export class Members {
 
     const room = Math.max(ASSURED_TICKETS, MAX_TICKETS_IN_ALL - this.#byTicket.size + former.length);
     const tickets = listed?.slice(0, room) ?? former;
-    if (known && JSON.stringify([known.path, former]) === JSON.stringify([path, tickets])) return false;
+    if (known && JSON.stringify([known.path, former]) === JSON.stringify([path, tickets])) return [];
 
     const { cipherSetId } = exchange!.local;
     this.#add({ hashname, name, tickets, cipherSetId, key: encodeBase32(exchange!.remoteKey), path });
     if (this.#store) this.#saving.setAt(this.#nextSaveAt);
-    return former.some((ticket) => !this.#byTicket.has(ticket));
+    return former.filter((ticket) => !this.#byTicket.has(ticket));
   }
 
   close(): void {

@@ -169,8 +169,18 @@ export class Router {
   }
 
   #setTickets(link: Link, tickets: string[] | undefined): void {
-    const hasEndedAny = this.#members.register(link, tickets);
-    if (hasEndedAny) this.#guestCheck.setAt(this.#guestsCheckedAt + GUEST_CHECK_INTERVAL_MS);
+    const ended = new Set(this.#members.register(link, tickets));
+    if (ended.size === 0) return;
+
+    // A guest may stay linked by another member's ticket, and its bridge would go on leading it to this one.
+    for (const bridge of [...this.#partyOf(link).inbound.values()]) {
+      const shown = this.#guests.ticketsOf(bridge.from);
+      const hasAnother = shown.some((ticket) => this.#members.withTicket(ticket)?.name === link.name);
+
+      if (!hasAnother && shown.some((ticket) => ended.has(ticket))) this.bridges.remove(bridge);
+    }
+
+    this.#guestCheck.setAt(this.#guestsCheckedAt + GUEST_CHECK_INTERVAL_MS);
   }
 
   #cutOffGuests(): void {

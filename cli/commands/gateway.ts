@@ -19,7 +19,7 @@ export default defineCommand({
   description: "Puts boards that run the device library on the mesh, and prints a URI for each once it answers.\n" +
     "The first peer to use a board's URI owns that board. The gateway cannot read what they say to each other.\n" +
     "A device may be plugged in later, or unplugged and plugged in again.",
-  examples: ["hashmesh gateway /dev/ttyACM0", "hashmesh gateway /dev/ttyUSB0 /dev/ttyUSB1@9600 --router 'link://...'"],
+  examples: ["hashmesh gateway /dev/ttyACM0", "hashmesh gateway /dev/ttyUSB0 /dev/ttyUSB1@9600 --router router.txt"],
   options: { baud: value("RATE", `The speed of lines that name none (${DEFAULT_BAUD})`, parseBaud) },
 
   prepare(args, { baud }) {
@@ -36,6 +36,8 @@ export default defineCommand({
 async function serve(addresses: SerialAddress[], { output, signal, endpoint: openEndpoint }: Context): Promise<void> {
   const endpoint = await openEndpoint();
   await endpoint.whenReachable(signal);
+
+  endpoint.openDoors.add("each board's owner, and anybody who has the URI of a board with no owner");
 
   using undo = new DisposableStack();
   const keepers = addresses.map((address) => undo.adopt(keep(address, endpoint, output), (keeper) => keeper.close()));

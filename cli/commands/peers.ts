@@ -29,7 +29,7 @@ export default defineCommand({
   usage: ["peers", "peers name PEER NAME"],
   description: "Lists who gets in and how, and who was dialled or revoked; or gives one of them a name.\n" +
     "After a first link by its invite, the name does as PEER everywhere.",
-  examples: ["hashmesh peers", "hashmesh peers name 'link://192.0.2.7:42424/?cs3a=...' office"],
+  examples: ["hashmesh peers", "hashmesh peers name invite.txt office"],
   options: {},
 
   prepare([action, ...args]) {
@@ -124,5 +124,5 @@ async function namePeer(argument: string, name: string, { output, home }: Contex
   });
 
   output.print(`${hashname}  ${name}`, { hashname, name });
-  if (target.uri?.secret && !wasLinked) output.note("Link once by the invite itself: `hashmesh ping 'INVITE'`.");
+  if (target.uri?.secret && !wasLinked) output.note("Link once by the invite itself: `hashmesh ping invite.txt`.");
 }

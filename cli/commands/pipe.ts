@@ -8,6 +8,7 @@ import { encodeBase32 } from "../../src/wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { hangUpSignal } from "../hang_up.ts";
+import { secretFileHint } from "../invites.ts";
 import { linkTo } from "../peer_argument.ts";
 import { joinStandardStreams } from "../standard_streams.ts";
 
@@ -21,7 +22,7 @@ export default defineCommand({
   examples: [
     "ssh -o ProxyCommand='hashmesh pipe office ssh' me@office",
     "receiver$ hashmesh pipe > backup.tar",
-    "sender$   tar c photos | hashmesh pipe 'link://192.0.2.7:42424/?cs3a=...'",
+    "sender$   tar c photos | hashmesh pipe invite.txt",
   ],
   options: {},
 
@@ -52,6 +53,8 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
     return applicant.hashname === guest ? { services: [PIPE_SERVICE], source: "pipe" } : undefined;
   });
 
+  endpoint.openDoors.add("whoever first uses its invite");
+
   const withdraw = services.offer(PIPE_SERVICE, (channel, { hashname, standing }) => {
     const isSibling = standing.grants.some(({ source }) => source === "home");
     if (hashname !== guest && !isSibling) return channel.fail("the pipe is waiting for somebody else");
@@ -65,7 +68,8 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
 
   const invite = endpoint.unstoredInviteUri(secret);
   output.aside(output.isJson ? JSON.stringify({ invite }) : invite);
-  output.note("Waiting. On the other machine: hashmesh pipe 'INVITE'");
+  output.note("Waiting. On the other machine: hashmesh pipe invite.txt");
+  output.note(secretFileHint("invite.txt"));
 
   await joinStandardStreams(await unlessAborted(arrival.promise, signal), signal);
 }

@@ -5,11 +5,15 @@ import { gatherReports } from "../../runtime/home/reports.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
 import { homeHashnameOf, readPeer, savedNames } from "../../runtime/peer.ts";
 import type { Report } from "../../runtime/report.ts";
-import { findInvite } from "../../src/access/find_invite.ts";
+import { findInvite, isBareSecret } from "../../src/access/find_invite.ts";
+import { messageOf } from "../../src/errors.ts";
 import { Admission } from "../../src/mesh/admission.ts";
-import type { TrustState } from "../../src/mesh/trust.ts";
+import type { InviteRecord, TrustState } from "../../src/mesh/trust.ts";
+import { hashnameOf, withoutInstance } from "../../src/wire/hashname.ts";
 import type { LinkJson } from "../../src/wire/link_json.ts";
+import type { Path } from "../../src/wire/path.ts";
 import { isRouterUri } from "../../src/wire/uri.ts";
+import { gatewayOf } from "../../transports/gateway.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import type { Output } from "../output.ts";
 import { readPeerArgument } from "../peer_argument.ts";
@@ -17,8 +21,13 @@ import { readPeerArgument } from "../peer_argument.ts";
 /** The change must not wait long for a command that does not answer. */
 const BRIEF_PATIENCE_MS = 300;
 
-const UNKNOWN_INVITE = "This home stores no such invite: it has ended already, is mistyped, or is a waiting pipe's. " +
-  "To cut a peer off, name it: see `hashmesh peers`.";
+const UNKNOWN_INVITE = "This home stores no such invite: it has ended already, is mistyped, or is another home's. " +
+  "A waiting pipe's ends with that pipe. To cut a peer off, name it: see `hashmesh peers`.";
+
+interface Target {
+  readonly hashname: string;
+  readonly namedBy?: "its invite" | "own board";
+}
 
 export default defineCommand({
   usage: ["revoke PEER", "revoke INVITE"],
@@ -40,41 +49,70 @@ async function revoke(argument: string, { output, common, home: openHome }: Cont
   const trust = new TrustFile(home);
   const admission = new Admission(environment, trust);
 
-  const peer = await readPeerArgument(argument, savedNames(trust.read()));
+  const peer = await readPeerArgument(argument, savedNames(trust.read()), isBareSecret);
   const own = await ownHashnames(home, environment, common);
   const invite = typeof peer === "string" ? findInvite(peer, trust.read(), own) : undefined;
-  const hashname = invite ? undefined : peerToRevoke(peer, trust.read(), own);
+  const target = invite ? undefined : peerToRevoke(peer, trust.read(), own);
+  const hashname = target?.hashname;
 
   // The running commands know of peers that the store does not, and forget their grants once they are revoked.
   const { reports } = await gatherReports(home, { patienceMs: BRIEF_PATIENCE_MS }).catch(() => ({ reports: [] }));
-  const wasKnown = hashname === undefined || admission.recordOf(hashname) !== undefined ||
-    reports.some((report) => knows(report, hashname));
+  const wasKnown = hashname === undefined || target?.namedBy === "own board" ||
+    admission.recordOf(hashname) !== undefined || reports.some((report) => knows(report, hashname));
 
-  const revoked = hashname === undefined ? admission.withdraw(invite!.secret) : [hashname];
-  if (hashname !== undefined) admission.revoke(hashname);
+  // Most likely this is the wrong home, and success would leave the user believing that the invite has ended.
+  if (!wasKnown && target?.namedBy === "its invite") {
+    throw new Error(`That invite was not made in ${home.path}, and stays open. Revoke it on the home that made it.`);
+  }
 
+  const revoked = store(admission, hashname ?? invite!);
   await requireApplied(home, { revision: trust.read().revision!, revoked });
 
-  if (!wasKnown) output.note(`${hashname} has never linked here. Is it mistyped?`);
+  if (!wasKnown) output.note(`${hashname} has never linked here. Is it mistyped, or is ${home.path} the wrong home?`);
   for (const each of revoked) output.print(`${each}  revoked`, { hashname: each, state: "revoked" });
   if (invite) output.note("The invite is withdrawn.");
+  if (target?.namedBy === "its invite") output.note("The invite is that peer's own. Only its home can withdraw it.");
+  if (target?.namedBy === "own board") output.note("The board's URI has ended. Its gateway prints a new one.");
 
   for (const each of revoked) noteWaysBack(each, { reports, admission, output });
 }
 
-function peerToRevoke(peer: string | LinkJson, state: TrustState, own: string[]): string {
+/** Returns the hashnames that have lost their grants. */
+function store(admission: Admission, subject: string | InviteRecord): string[] {
+  try {
+    if (typeof subject !== "string") return admission.withdraw(subject.secret);
+
+    admission.revoke(subject);
+    return [subject];
+  } catch (error) {
+    const fault = messageOf(error).replace(/\.$/, "");
+    throw new Error(`${fault}. Nothing was revoked: to keep the peer out meanwhile, stop the running commands.`);
+  }
+}
+
+function peerToRevoke(peer: string | LinkJson, state: TrustState, own: string[]): Target {
   // The keys in such a URI are the router's, which is not who is meant.
   if (typeof peer === "string" && isRouterUri(peer)) throw new Error(UNKNOWN_INVITE);
+
+  if (typeof peer === "string" && isBareSecret(peer) && !savedNames(state).includes(peer.toLowerCase())) {
+    throw new Error(UNKNOWN_INVITE);
+  }
 
   const target = readPeer(peer, state);
   const hashname = homeHashnameOf(target);
 
-  if (!own.includes(hashname)) return hashname;
+  if (target.paths.some((path) => own.includes(homeOfGateway(path) ?? ""))) return { hashname, namedBy: "own board" };
+  if (!own.includes(hashname)) return { hashname, namedBy: target.uri?.secret ? "its invite" : undefined };
   if (target.uri?.secret) throw new Error(UNKNOWN_INVITE);
 
   // A copy of this home on another machine can have redeemed an invite, as any peer can.
-  if (state.peers[hashname]?.services) return hashname;
+  if (state.peers[hashname]?.services) return { hashname };
   throw new Error("That is this home itself. Name a peer that `hashmesh peers` lists.");
+}
+
+function homeOfGateway(path: Path): string | undefined {
+  const gateway = gatewayOf(path);
+  return gateway && hashnameOf(withoutInstance(gateway.keys));
 }
 
 function knows({ links, access }: Report, hashname: string): boolean {

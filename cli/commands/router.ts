@@ -3,7 +3,7 @@ import { DEFAULT_MEGABITS_PER_SECOND } from "../../channels/peer/router.ts";
 import { quote } from "../../runtime/quote.ts";
 import { startRouting } from "../../runtime/routing.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
-import { INVITE_OPTIONS, printInvite } from "../invites.ts";
+import { INVITE_OPTIONS, printInvite, secretFileHint } from "../invites.ts";
 import { flag, list, value, type Values } from "../options.ts";
 import { parseCount, parseDuration, parseHashname } from "../parsers.ts";
 
@@ -27,7 +27,7 @@ export default defineCommand({
   description:
     "Introduces peers that are behind NATs, and relays for those that find no direct path. It cannot read\n" +
     "what it relays. Prints its invite, which members give to --router.",
-  examples: ["hashmesh router", "hashmesh share ssh=22 --router 'ROUTER_INVITE'"],
+  examples: ["hashmesh router", "hashmesh share ssh=22 --router router.txt"],
   options,
 
   prepare(args, values) {
@@ -65,7 +65,8 @@ async function route(values: Values<typeof options>, context: Context): Promise<
 
   await printInvite(output, invite, services, values.qr);
   if (tox) output.print(tox.line, { tox: tox.line });
-  output.note(`Routing for ${values.open ? "anyone" : "whoever holds this invite"}. Use it as: --router 'INVITE'`);
+  output.note(`Routing for ${values.open ? "anyone" : "whoever holds this invite"}. Use it as: --router router.txt`);
+  output.note(secretFileHint("router.txt"));
 
   await untilStopped(signal);
 }

@@ -8,7 +8,7 @@ import { parsePortRange, reverseService } from "../../runtime/services/reverse_p
 import { messageOf } from "../../src/errors.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import type { CommonValues } from "../common_options.ts";
-import { INVITE_OPTIONS, printInvite, termsOf } from "../invites.ts";
+import { INVITE_OPTIONS, printInvite, secretFileHint, termsOf } from "../invites.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { flag, list, type Values } from "../options.ts";
 import { parseHashname } from "../parsers.ts";
@@ -94,10 +94,11 @@ async function share(services: Service[], values: Values<typeof options>, contex
 
   if (services.length > 0) {
     const offered = services.map(({ name, target }) => `${name} (${target})`).join(", ");
-    const peer = values.code ? "CODE" : "'INVITE'";
+    const peer = values.code ? "CODE" : "invite.txt";
     const usage = services[0].usage?.(peer) ?? `forward ${peer} LOCAL_PORT:${names[0]}`;
     const place = values.code ? meetingOption(context.common) : "";
     output.note(`Sharing ${offered}. On the other machine: hashmesh ${usage}${place}`);
+    if (!values.code) output.note(secretFileHint("invite.txt"));
   }
 
   for (const { name, target } of services) {
@@ -110,7 +111,7 @@ async function share(services: Service[], values: Values<typeof options>, contex
 
 /** A code holds no address, so the other side has to be told where to meet. */
 function meetingOption({ routers, toxNodes, public: isPublic }: CommonValues): string {
-  if (routers?.length) return " --router 'ROUTER_INVITE'";
+  if (routers?.length) return " --router router.txt";
   if (isPublic) return " --public";
   return toxNodes?.length ? " --tox-node HOST:PORT:KEY" : " --tox-relay HOST:PORT:KEY";
 }

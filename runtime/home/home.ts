@@ -1,5 +1,6 @@
 /** The home folder: its format version, its lock, and its JSON files. docs/configuration.md has the layout. */
 
+import { lchownSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../../src/errors.ts";
 import { writeAtomically } from "../files/atomic_write.ts";
@@ -66,7 +67,10 @@ export class Home {
 
   /** Replaces a JSON file atomically, readable by the owner only. */
   write(name: string, value: unknown): void {
-    this.locked(() => writeAtomically(this.pathOf(name), `${JSON.stringify(value, null, 2)}\n`, { isLocked: true }));
+    this.locked(() => {
+      writeAtomically(this.pathOf(name), `${JSON.stringify(value, null, 2)}\n`, { isLocked: true });
+      this.#giveToOwner(name);
+    });
   }
 
   /** Runs the work, which must not wait, while no other process writes here. The system unlocks after a crash. */
@@ -94,9 +98,24 @@ export class Home {
 
   openLockFile(name: string): Deno.FsFile {
     try {
-      return Deno.openSync(this.pathOf(name), { create: true, write: true, mode: 0o600 });
+      const file = Deno.openSync(this.pathOf(name), { create: true, write: true, mode: 0o600 });
+
+      this.#giveToOwner(name);
+      return file;
     } catch (error) {
       throw fileError(`write ${this.pathOf(name)}`, error);
+    }
+  }
+
+  /** After `sudo hashmesh revoke`, a service that could not read the new file would serve nobody. */
+  #giveToOwner(name: string): void {
+    try {
+      const { uid, gid } = Deno.statSync(this.path);
+
+      // The owner may have put a symbolic link there, which root must not follow.
+      if (uid && Deno.lstatSync(this.pathOf(name)).uid === 0) lchownSync(this.pathOf(name), uid, gid!);
+    } catch {
+      // Only root can give a file away.
     }
   }
 

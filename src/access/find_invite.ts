@@ -2,9 +2,9 @@
 
 import { equalBytes } from "../bytes.ts";
 import type { InviteRecord, TrustState } from "../mesh/trust.ts";
-import { decodeBase32 } from "../wire/base32.ts";
+import { decodeBase32, readBase32 } from "../wire/base32.ts";
 import { fragmentDigest, readFragment } from "../wire/fragment.ts";
-import { cleanPasted } from "../wire/uri.ts";
+import { cleanPasted, INVITE_SECRET_BYTES } from "../wire/uri.ts";
 
 /**
  * The text may be a URI, a router URI, a pairing code or the bare secret. Only the secret has to be right.
@@ -25,6 +25,11 @@ export function findInvite(text: string, { invites }: TrustState, hashnames: str
     cleaned.includes(secret) || (code !== undefined && lettersOf(code) === lettersOf(cleaned)) ||
     isBehindFragment(decodeBase32(secret))
   );
+}
+
+/** Whether the text has the form of an invite's secret, without a URI around it. */
+export function isBareSecret(text: string): boolean {
+  return readBase32(cleanPasted(text).toLowerCase(), INVITE_SECRET_BYTES) !== undefined;
 }
 
 function lettersOf(code: string): string {

@@ -118,6 +118,7 @@ export class Admission {
 
   /** Call this when another process has changed the store, or when a rule's grants may no longer be valid. */
   review(): void {
+    this.#dropCancelled();
     this.changed.emit();
     this.narrowed.emit();
   }
@@ -217,6 +218,14 @@ export class Admission {
 
   #stillHolds(hashname: string, { grant, lastRevocation }: HeldGrant): boolean {
     return lastRevocation === this.lastRevocationOf(hashname) && grant.isValid?.() !== false;
+  }
+
+  /** An allowance that was revoked stays so, even if the store is then moved away or restored from a backup. */
+  #dropCancelled(): void {
+    for (const [hashname, all] of this.#allowed) {
+      for (const held of all) if (held.lastRevocation < this.lastRevocationOf(hashname)) all.delete(held);
+      if (all.size === 0) this.#allowed.delete(hashname);
+    }
   }
 
   #redeem(applicant: Applicant): void {

@@ -3,6 +3,7 @@ import { decodeMembers } from "../../channels/peer/members.ts";
 import { TICKETS_CHANNEL_TYPE } from "../../channels/peer/protocol.ts";
 import { MAX_TICKETS, ticketOf } from "../../src/access/tickets.ts";
 import { MAX_UNGRANTED_LINKS } from "../../src/mesh/link_table.ts";
+import { encodePacket } from "../../src/wire/lob.ts";
 import { parameterOf } from "../../src/wire/uri.ts";
 import { RouterWorld, ticketUriOf } from "../support/router_world.ts";
 import { assertEchoed, echo } from "../support/world.ts";
@@ -86,6 +87,28 @@ Deno.test("the guest of two members keeps its way to one when the other revokes 
 
   assert.ok(!atRouter.isClosed);
   assertEchoed(world, echo(link, 10), 500);
+});
+
+Deno.test("the guest of two members has no way left to the one that revoked it", () => {
+  const { world, router, server, guestBy } = scene();
+  const other = world.member([router], world.behind("symmetric"));
+  const guest = guestBy(server.mesh.invite());
+  const loyal = guestBy(server.mesh.invite());
+
+  assertEchoed(world, echo(guest.dial(other.mesh.invite()), 10));
+
+  server.mesh.admission.revoke(guest.mesh.hashname);
+  world.clock.advance(5000);
+
+  function isPassedOn({ mesh }) {
+    const before = router.router.introductions;
+
+    mesh.links.get(router.mesh.name).notify({ type: "peer", peer: server.mesh.name }, encodePacket({ type: "link" }));
+    world.clock.advance(500);
+    return router.router.introductions > before;
+  }
+
+  assert.deepEqual([guest, loyal].map(isPassedOn), [false, true]);
 });
 
 Deno.test("an endpoint's own paths hold no ticket, and a seed gives another member another ticket", () => {

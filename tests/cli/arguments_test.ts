@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { secretFileHint } from "../../cli/invites.ts";
 import { UsageError } from "../../cli/command.ts";
 import { COMMANDS } from "../../cli/command_table.ts";
 import { readInvocation } from "../../cli/invocation.ts";
@@ -72,7 +73,7 @@ Deno.test("a file with a command's whole output serves as PEER and as --router",
   const uri = new World().peer().mesh.invite();
 
   const outputs = [
-    `${uri}\nWaiting. On the other machine: hashmesh pipe 'INVITE'\n`,
+    `${uri}\nWaiting. On the other machine: hashmesh pipe invite.txt\n${secretFileHint("invite.txt")}\n`,
     `Metrics are at http://127.0.0.1:9424/metrics\r\n${uri}\r\n127.0.0.1:42424:${"AB".repeat(32)}\r\n`,
     `${JSON.stringify({ invite: uri, services: ["ssh"] })}\n`,
     `Here it is:\n> <${uri.replace(/.{30}/g, "$&\n> ")}>\nSee you there\n`,

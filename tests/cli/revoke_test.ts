@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { cpSync } from "node:fs";
 import { openMesh } from "../../mod.ts";
+import { formatLinkUri } from "../../src/wire/uri.ts";
 import { listeningPort, User } from "../support/cli.ts";
 import { eventually } from "../support/process.ts";
 import { checkOutRelease } from "../support/release.ts";
@@ -224,4 +225,75 @@ Deno.test("after an upgrade, the release's ticket works until the last grant fro
   assert.equal((await server.run(["revoke", await guest.hashname()])).code, 0);
   assert.equal(await ticketWorks(invite), false);
   assert.ok(await isReleasedGuestServed(after));
+});
+
+Deno.test("revoke takes a bare secret from a variable, and does not repeat one that it does not know", async () => {
+  await using server = new User();
+
+  const secret = new URL((await server.run(["invite"])).stdout).searchParams.get("invite");
+  const revoke = () => server.run(["revoke", "env:SECRET"], { env: { SECRET: secret } });
+  assert.match((await revoke()).stderr, /is withdrawn/);
+
+  const { code, stderr } = await revoke();
+  assert.deepEqual([code, /no such invite/.test(stderr), stderr.includes(secret)], [1, true, false]);
+});
+
+Deno.test("revoke on another home than the invite's says that the invite stays open", async () => {
+  await using service = await startService();
+  await using tunnel = await startTunnel(service.port);
+  await using elsewhere = new User();
+
+  const invite = (await tunnel.server.run(["invite"])).stdout.trim();
+  const { code, stdout, stderr } = await elsewhere.run(["revoke", invite]);
+
+  assert.deepEqual([code, stdout], [1, ""]);
+  assert.match(stderr, /was not made in .* stays open/);
+  assert.match((await tunnel.client.run(["revoke", invite])).stderr, /Only its home can withdraw it/);
+});
+
+Deno.test("revoke takes the URI of a board behind this home's gateway, and of no other's", async () => {
+  await using gateway = new User();
+  await using elsewhere = new User();
+
+  const { keys } = JSON.parse((await gateway.run(["id", "--json"])).stdout);
+  const paths = [{ type: "gateway", keys, paths: [], ticket: "a".repeat(26), baud: 115200 }];
+  const uri = formatLinkUri({ keys: { "3a": new Uint8Array(32).fill(7) }, paths, secret: new Uint8Array(16) });
+
+  assert.match((await gateway.run(["revoke", uri])).stderr, /^The board's URI has ended/);
+  assert.equal((await elsewhere.run(["revoke", uri])).code, 1);
+});
+
+Deno.test("moving the trust file away does not give a revoked peer its allowance back", async () => {
+  await using service = await startService();
+  await using server = new User();
+  await using laptop = new User();
+
+  const hashname = await laptop.hashname();
+  const invite = await server.start(["share", `echo=${service.port}`, "--allow", hashname]).line();
+
+  assert.equal((await server.run(["revoke", hashname])).code, 0);
+  Deno.removeSync(`${server.home}/trust.json`);
+  assert.deepEqual([await peersOf(server), await isServed(laptop, invite, ...QUICKLY)], [[], false]);
+});
+
+Deno.test("peers names a waiting pipe as a way in", async () => {
+  await using user = new User();
+
+  await user.start(["pipe"]).line(/Waiting/, "stderr");
+  assert.match((await user.run(["peers"])).stderr, /The running pipe also admits whoever first uses its invite/);
+});
+
+systemTest("what root writes in another user's home belongs to that user", { root: true }, async () => {
+  await using service = new User();
+  await using guest = new User();
+
+  const nobody = 65534;
+  await service.hashname();
+  Deno.chownSync(service.home, nobody, nobody);
+
+  assert.equal((await service.run(["revoke", await guest.hashname()])).code, 0);
+  assert.deepEqual(["trust.json", "lock"].map((name) => Deno.statSync(`${service.home}/${name}`).uid), [
+    nobody,
+    nobody,
+  ]);
 });
