@@ -175,7 +175,7 @@ export const GUARDS: Guard[] = [
       name: "a revocation cancels what was allowed before",
       text: "lastRevocation === this.lastRevocationOf(hashname)",
       replacement: "true",
-      filter: "revoking cuts",
+      test: "tests/access/held_grant_test.ts",
     },
   ]),
 
@@ -695,6 +695,136 @@ export const GUARDS: Guard[] = [
       text: "if (hm_window_has(&session->nonces, counter)) return false;",
       replacement: "",
       filter: "a replayed channel packet",
+    },
+  ]),
+
+  // Identity, revocation and tickets.
+  ...inFile("src/wire/link_json.ts", "tests/access/identity_test.ts", [
+    {
+      name: "link JSON with an instance must give its hashname",
+      text: "INSTANCE_ID in keys && ",
+      replacement: "false && ",
+      filter: "lists an instance",
+    },
+  ]),
+
+  ...inFile("src/mesh/doorman.ts", "tests/access/identity_test.ts", [
+    {
+      name: "the home's key alone earns nothing",
+      text: " && admission.store.siblings.isVouchedFor(encodeHex(token))",
+      replacement: "",
+      filter: "key alone",
+    },
+    {
+      name: "only proved keys are saved",
+      text: "hashnameOf(keys) === hashname ?",
+      replacement: "true ?",
+      filter: "only stated",
+    },
+  ]),
+
+  ...inFile("runtime/home/siblings.ts", "tests/runtime/home/siblings_test.ts", [
+    {
+      name: "a sibling's note counts only while it is locked",
+      text: "!file.tryLockSync(false)",
+      replacement: "true",
+    },
+  ]),
+
+  ...inFile("runtime/home/trust_file.ts", "tests/cli/revoke_test.ts", [
+    {
+      name: "an unreadable store is not current",
+      text: "this.#fault = fault;",
+      replacement: "",
+      filter: "is damaged",
+    },
+  ]),
+
+  ...inFile("src/mesh/admission.ts", "tests/cli/revoke_test.ts", [
+    {
+      name: "nothing is served on stale grants",
+      text: "this.isCurrent && this.opens(",
+      replacement: "this.opens(",
+      filter: "is damaged",
+    },
+    {
+      name: "a revoked allowance stays so when the store is lost",
+      text: "    this.#dropCancelled();\n",
+      replacement: "",
+      filter: "moving the trust file",
+    },
+  ]),
+
+  ...inFile("cli/commands/revoke.ts", "tests/cli/revoke_test.ts", [
+    {
+      name: "revoke waits for every running command",
+      text: "if (silent === 0) return;",
+      replacement: "return;",
+      filter: "has not applied",
+    },
+    {
+      name: "revoke on the wrong home fails",
+      text: '!wasKnown && target?.namedBy === "its invite"',
+      replacement: "false",
+      filter: "another home",
+    },
+  ]),
+
+  ...inFile("src/access/tickets.ts", "tests/access/tickets_test.ts", [
+    {
+      name: "a ticket ends with its invite",
+      text: "isAlive(invite, state, this.#clock.wall())",
+      replacement: "true",
+      filter: "each invite has",
+    },
+    {
+      name: "the common ticket lives only while it is needed",
+      text: "this.#needsCommon(invites) ?",
+      replacement: "true ?",
+      filter: "its ticket ends too",
+    },
+  ]),
+
+  ...inFile("channels/peer/router.ts", "tests/access/tickets_test.ts", [
+    {
+      name: "only a member lists tickets",
+      text: 'if (!link.mayUse(ROUTER_SERVICE)) return channel.fail("you are no member");',
+      replacement: "",
+      filter: "cannot list",
+    },
+    {
+      name: "a guest's bridge ends with its ticket",
+      text: "this.bridges.remove(bridge)",
+      replacement: "void bridge",
+      filter: "no way left",
+    },
+    {
+      name: "a revoked copy of the router's home has no tickets",
+      text: "isOwnHome && !wasRevoked",
+      replacement: "isOwnHome",
+      filter: "copy of the router",
+    },
+  ]),
+
+  ...inFile("channels/peer/guests.ts", "tests/access/tickets_test.ts", [
+    {
+      name: "a guest's link ends with its tickets",
+      text: ".some(this.#isLive)",
+      replacement: ".length > 0",
+      filter: "guests are cut off",
+    },
+  ]),
+
+  ...inFile("firmware-bridge/board_tickets.ts", "tests/access/board_tickets_test.ts", [
+    {
+      name: "a board without an owner needs its ticket",
+      text: "equalBytes(encodeText(shown), encodeText(ticket))",
+      replacement: "true",
+    },
+    {
+      name: "a board with an owner is closed to others",
+      text: "return board.owner === hashname;",
+      replacement: "return true;",
     },
   ]),
 ];

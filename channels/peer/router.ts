@@ -144,8 +144,11 @@ export class Router {
   /** While the store cannot be read, guests keep their links, and `#serve` does nothing for them. */
   #isStillMember({ hashname, name }: Member): boolean {
     const { admission, links } = this.#mesh;
-    if (hashname === this.#mesh.hashname) return true;
-    if (this.#isOpen && admission.lastRevocationOf(hashname) === 0) return true;
+    const isOwnHome = hashname === this.#mesh.hashname;
+    const wasRevoked = admission.lastRevocationOf(hashname) > 0;
+
+    if (isOwnHome && !wasRevoked) return true;
+    if (this.#isOpen && !wasRevoked) return true;
 
     const grants = links.get(name)?.standing.grantsBesides("ticket") ?? admission.grantsOf(hashname);
     return admission.opens(grants, ROUTER_SERVICE);

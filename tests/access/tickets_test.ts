@@ -111,6 +111,16 @@ Deno.test("the guest of two members has no way left to the one that revoked it",
   assert.deepEqual([guest, loyal].map(isPassedOn), [false, true]);
 });
 
+Deno.test("a copy of the router's home that became a member loses its tickets when it is revoked", () => {
+  const { world, router, ticketWorks } = scene();
+  const copy = world.member([router], { identity: router.options.identity, instance: 1 });
+  const invite = copy.mesh.invite();
+  assert.equal(ticketWorks(invite), true);
+
+  router.mesh.admission.revoke(copy.mesh.hashname);
+  assert.equal(ticketWorks(invite), false);
+});
+
 Deno.test("an endpoint's own paths hold no ticket, and a seed gives another member another ticket", () => {
   const { server } = scene();
 
@@ -153,6 +163,14 @@ Deno.test("a guest cannot list tickets, and a member cannot list too many", () =
 
   assert.equal(channels[0].error?.code, "REFUSED");
   assert.match(channels[1].error.message, /at most 1024 tickets/);
+});
+
+Deno.test("a peer that is granted another service of the router's cannot list tickets", () => {
+  const { world, router } = scene();
+  const channel = world.link(world.peer(), router, { services: ["ssh"] }).openReliable({ type: TICKETS_CHANNEL_TYPE });
+
+  world.clock.advance(2000);
+  assert.match(channel.error.message, /no member/);
 });
 
 Deno.test("whoever still has a live ticket cannot crowd an admitted guest out of the router", () => {
