@@ -43,7 +43,7 @@ async function emulate(image: string, variableBytes: number) {
     line.join(mesh);
 
     const link = mesh.link(targetOfUri(parseLinkUri(line.uri())));
-    await eventually(() => link.routes.active!.rttMs < Infinity);
+    await eventually(() => link.knownRoutes.some(({ rttMs }) => rttMs < Infinity));
   }
 
   async function upload(): Promise<void> {

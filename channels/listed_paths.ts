@@ -7,11 +7,11 @@
 import { type Address, scopeOf } from "../src/address.ts";
 import { encodeText, equalBytes } from "../src/bytes.ts";
 import { sha256 } from "../src/crypto/hash.ts";
-import type { Link } from "../src/mesh/link.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
-import type { Pipe } from "../src/mesh/transport.ts";
+import type { Open } from "../src/e3x/channel.ts";
+import type { Link, LocalEndpoint } from "../src/mesh/link.ts";
 import { encodeBase32, readBase32 } from "../src/wire/base32.ts";
-import { addressOf, type Path } from "../src/wire/path.ts";
+import { addressOf, type Path, readPaths } from "../src/wire/path.ts";
+import type { Pipe } from "../src/wire/pipe.ts";
 
 const PROOF_BYTES = 16;
 
@@ -30,9 +30,9 @@ export interface Machine {
   readonly secret?: string;
 }
 
-const machines = new WeakMap<Mesh, Machine>();
+const machines = new WeakMap<LocalEndpoint, Machine>();
 
-export function placeOnMachine(mesh: Mesh, machine: Machine): void {
+export function placeOnMachine(mesh: LocalEndpoint, machine: Machine): void {
   machines.set(mesh, machine);
 }
 
@@ -42,13 +42,14 @@ export function machineProofFor({ mesh, name }: Link): string | undefined {
   return proof && encodeBase32(proof);
 }
 
-/** Those of a peer's listed paths that may be tried. `proof` is what the peer sent as its `machineProofFor`. */
-export function usablePaths(link: Link, paths: Path[], proof: unknown): Path[] {
+/** The paths in a peer's `path` open that may be tried. Its `machine` is the peer's `machineProofFor`. */
+export function usablePaths(link: Link, { head, pipe }: Open): Path[] {
+  const paths = readPaths(head.paths);
   if (paths.length === 0) return paths;
 
   const machine = machines.get(link.mesh);
   const ownIps = machine?.addresses() ?? [];
-  const isNeighbour = isOnOurMachine(link, proof);
+  const isNeighbour = isOnOurMachine(link, head.machine);
 
   return paths.filter((path) => {
     const address = addressOf(path, "udp") ?? addressOf(path, "tcp");
@@ -61,7 +62,7 @@ export function usablePaths(link: Link, paths: Path[], proof: unknown): Path[] {
     // Where nothing can be proved, two processes on one machine have only this way to meet.
     if (ownIps.includes(address.ip)) return isNeighbour || (!machine?.secret && path.type.startsWith("udp"));
 
-    return scope !== "link-local" || address.ip === link.arrivalPipe?.path.ip;
+    return scope !== "link-local" || address.ip === pipe.path.ip;
   });
 }
 
@@ -81,8 +82,8 @@ export function mayBeOurAddress({ mesh }: Link, { ip, port }: Address, pipe: Pip
 }
 
 /** A list never adds a URL, but it is a reason to try again one that the user gave. */
-function isGivenUrl({ routes }: Link, { type, url }: Path): boolean {
-  return typeof url === "string" && routes.all.some(({ pipe }) => pipe.path.type === type && pipe.path.url === url);
+function isGivenUrl({ knownRoutes }: Link, { type, url }: Path): boolean {
+  return typeof url === "string" && knownRoutes.some(({ pipe }) => pipe.path.type === type && pipe.path.url === url);
 }
 
 function isOnOurMachine({ mesh, name }: Link, proof: unknown): boolean {
@@ -92,7 +93,7 @@ function isOnOurMachine({ mesh, name }: Link, proof: unknown): boolean {
 }
 
 /** It names both ends in their order, so it can be neither sent back nor shown to another. */
-function machineProof(mesh: Mesh, { from, to }: { from: string; to: string }): Uint8Array | undefined {
+function machineProof(mesh: LocalEndpoint, { from, to }: { from: string; to: string }): Uint8Array | undefined {
   const secret = machines.get(mesh)?.secret;
   return secret ? sha256(encodeText(`hashmesh machine ${secret} ${from} ${to}`)).subarray(0, PROOF_BYTES) : undefined;
 }

@@ -5,16 +5,14 @@
  */
 
 import type { Open } from "../src/e3x/channel.ts";
-import { Frame } from "../src/e3x/payload.ts";
 import type { UnreliableChannel } from "../src/e3x/unreliable_channel.ts";
 import { MeshError } from "../src/errors.ts";
+import type { Probe } from "../src/mesh/host.ts";
 import type { Link } from "../src/mesh/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
-import type { Probe } from "../src/mesh/prober.ts";
-import type { Pipe } from "../src/mesh/transport.ts";
 import { TokenBucket } from "../src/rate_limit.ts";
-import type { Json } from "../src/wire/lob.ts";
-import { addressOf, addressPath, isPath, type Path, readPaths } from "../src/wire/path.ts";
+import { addressOf, addressPath, isPath, type Path } from "../src/wire/path.ts";
+import type { Pipe } from "../src/wire/pipe.ts";
 import { machineProofFor, mayBeOurAddress, usablePaths } from "./listed_paths.ts";
 
 const PROBE_TIMEOUT_MS = 15_000;
@@ -44,7 +42,7 @@ export function ping(link: Link, timeoutMs: number, callback: (result: Pong | Me
   channel.onClose = (error) => {
     if (error === undefined) return;
 
-    if (error.code === "TIMED_OUT") link.pathFinder.check();
+    if (error.code === "TIMED_OUT") link.checkPath();
     callback(error);
   };
 }
@@ -55,18 +53,17 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
   const sentAt = clock.now();
 
   // telehash-js does not answer an open without a list.
-  const { isStock } = link.session!;
-  const paths = probe.paths?.map(withoutTicket) ?? (isStock ? [] : undefined);
-  const head = { type: "path", paths, machine: paths?.length && !isStock ? machineProofFor(link) : undefined };
+  const { answersProbes } = link.profile!;
+  const paths = probe.paths?.map(withoutTicket) ?? (answersProbes ? undefined : []);
+  const head = { type: "path", paths, machine: paths?.length && answersProbes ? machineProofFor(link) : undefined };
 
-  const channel = link.carrier.via(pipe, () => {
-    const body = size === undefined ? undefined : paddingFor(link, head);
-    return link.openUnreliable(head, { body, timeoutMs });
-  }, size);
+  const detour = { pipe, mtu: size ?? pipe.mtu };
+  const body = size === undefined ? undefined : new Uint8Array(link.roomInOpen(head, { detour }));
+  const channel = link.openUnreliable(head, { body, detour, timeoutMs });
 
-  channel.onPacket = ({ path }) => {
+  channel.onPacket = ({ path }, _body, arrival) => {
     // A stock peer answers on every route that it knows, and the right answer may be yet to come.
-    if (link.arrivalPipe!.key !== pipe.key) return channel.closeAfter(sentAt + timeoutMs - clock.now());
+    if (arrival.key !== pipe.key) return channel.closeAfter(sentAt + timeoutMs - clock.now());
 
     const seenAs = isPath(path) ? addressOf(path, "udp") : undefined;
     channel.close();
@@ -79,22 +76,15 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
   return channel;
 }
 
-/** The body that fills the packet of an open with this head. */
-function paddingFor(link: Link, head: Json): Uint8Array {
-  const overhead = link.session!.format.overhead(new Frame().reset(link.channels.nextId, head));
-  return new Uint8Array(Math.max(0, link.carrier.payloadRoom - overhead));
-}
+function answer(link: Link, channel: UnreliableChannel, open: Open): void {
+  const pipes = new Set([open.pipe]);
 
-function answer(link: Link, channel: UnreliableChannel, { head }: Open): void {
-  const arrival = link.arrivalPipe!;
-  const pipes = new Set([arrival]);
-
-  for (const path of usablePaths(link, readPaths(head.paths), head.machine)) {
-    const route = mayContactMore(link) ? link.addPath(path) : undefined;
-    if (route && link.session!.isStock && route.pipe.rank <= arrival.rank) pipes.add(route.pipe);
+  for (const path of usablePaths(link, open)) {
+    const pipe = mayContactMore(link) ? link.addPath(path) : undefined;
+    if (pipe && !link.profile!.answersProbes && pipe.rank <= open.pipe.rank) pipes.add(pipe);
   }
 
-  for (const pipe of pipes) link.carrier.via(pipe, () => channel.send({ path: withoutTicket(pipe.path) }));
+  for (const pipe of pipes) channel.send({ path: withoutTicket(pipe.path) }, undefined, { pipe, mtu: pipe.mtu });
 }
 
 /** A router's URI is long, and of use only in an invite. */

@@ -48,7 +48,7 @@ export class ServiceTable<Kind extends Channel> {
     const name = service === undefined && granted.length === 1 ? granted[0] : granted.find((name) => name === service);
     if (name !== undefined) return this.#handlers.get(name)!(channel, link, open);
 
-    const { obstacle } = link.standing;
+    const { obstacle } = link.access;
     if (obstacle) return channel.fail(obstacle);
 
     const isGranted = typeof service === "string" && link.mayUse(service);

@@ -49,7 +49,7 @@ export async function openStream(
 /** Accepts streams from peers that are granted them. If the handler throws or rejects, its stream is reset. */
 export function handleStreams(mesh: Mesh, handler: (stream: ChannelStream) => unknown): void {
   mesh.handleReliable("stream", async (link, channel, { body }) => {
-    if (!link.mayUse(STREAM_SERVICE)) return channel.fail(link.standing.obstacle ?? "streams are not granted to you");
+    if (!link.mayUse(STREAM_SERVICE)) return channel.fail(link.access.obstacle ?? "streams are not granted to you");
 
     const options = decodePacket(body)?.json ?? {};
     channel.accept();
@@ -66,7 +66,7 @@ export function handleStreams(mesh: Mesh, handler: (stream: ChannelStream) => un
 
 function streamCodec(channel: ReliableChannel, link: Link): ChunkCodec<unknown> {
   const bytes = byteCodec(channel);
-  const isStock = link.session?.isStock ?? false;
+  const partHead = link.profile?.hasStockChannels ? { chunk: true, frag: true } : { chunk: true };
   const parts = new ValueParts(channel.memory);
 
   return {
@@ -80,8 +80,7 @@ function streamCodec(channel: ReliableChannel, link: Link): ChunkCodec<unknown> 
         );
       }
 
-      // The specification says `chunk`, and telehash-js says `frag`.
-      if (!channel.writeMessage(encoded, { enc }, isStock ? { chunk: true, frag: true } : { chunk: true })) {
+      if (!channel.writeMessage(encoded, { enc }, partHead)) {
         await room();
       }
     },

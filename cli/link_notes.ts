@@ -6,8 +6,7 @@ import { describePath } from "../src/wire/path.ts";
 
 /** Says when one of the chosen links comes up, moves or is lost. Returns a function that stops it. */
 export function noteLinkChanges(mesh: Mesh, log: Log, isChosen: (link: Link) => boolean): () => void {
-  const pathOf = (link: Link): string | undefined =>
-    link.session && !link.pathFinder.isLost ? describePath(link.pipe!.path) : undefined;
+  const pathOf = (link: Link): string | undefined => link.state === "up" ? describePath(link.pipe!.path) : undefined;
 
   const paths = new WeakMap([...mesh.links.values()].filter(isChosen).map((link) => [link, pathOf(link)]));
 

@@ -100,7 +100,7 @@ export class Gateway {
 
   /** A handshake has room for one ticket, so a user of several boards shows each with that board's own handshake. */
   #ticketsShownOn(link: Link, latest: unknown): string[] {
-    const fresh = [latest, ...link.standing.grants.map(({ ticket }) => ticket)].filter(isTicket);
+    const fresh = [latest, ...link.access.grants.map(({ ticket }) => ticket)].filter(isTicket);
     const all = [...new Set([...fresh, ...this.#shown.get(link) ?? []])].slice(0, MAX_TICKETS_PER_LINK);
 
     this.#shown.set(link, all);

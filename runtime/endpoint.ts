@@ -6,8 +6,8 @@
 import { installPathChannel } from "../channels/path.ts";
 import { ServiceTable } from "../channels/service_table.ts";
 import { SockServices } from "../channels/sock/services.ts";
-import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
 import type { Credential } from "../src/e3x/handshake.ts";
+import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
 import type { Environment } from "../src/environment.ts";
 import { MeshError, messageOf } from "../src/errors.ts";
 import type { InviteTerms } from "../src/mesh/admission.ts";
@@ -173,7 +173,7 @@ export class Endpoint {
 
       try {
         // With nothing to dial and nobody to ask, waiting would not help.
-        const lacksCommonSet = hashnameOf(target.keys) === target.hashname && !this.mesh.identityFor(link.keys);
+        const lacksCommonSet = hashnameOf(target.keys) === target.hashname && !link.hasKey;
         if (link.state === "unresolved" && (!this.canLookUp || lacksCommonSet)) throw lateError;
 
         await whenReady(link, ended);

@@ -47,10 +47,10 @@ export function watchClosely(link: Link): () => void {
   const { clock } = link.mesh.environment;
 
   const alarm: Alarm = new Alarm(clock, () => {
-    const dueAt = link.keepalive.heardAt + CLOSE_WATCH_MS;
+    const dueAt = link.statistics.heardAt + CLOSE_WATCH_MS;
     if (clock.now() < dueAt) return alarm.setAt(dueAt);
 
-    if (link.session) link.pathFinder.check();
+    link.checkPath();
     alarm.setAfter(CLOSE_WATCH_MS);
   });
 
@@ -68,10 +68,10 @@ export function notFoundError(link: Link, target: Target, causes: string[]): Mes
   return new MeshError("PEER_NOT_FOUND", [lead, whatIsMissing(link, target, causes.length > 0), ...causes].join(" "));
 }
 
-function whatIsMissing({ keys, mesh }: Link, { paths }: Target, wasLookedUp: boolean): string {
+function whatIsMissing({ keys, hasKey }: Link, { paths }: Target, wasLookedUp: boolean): string {
   const ids = Object.keys(keys);
 
-  if (ids.length > 0 && mesh.identityFor(keys) === undefined) {
+  if (ids.length > 0 && !hasKey) {
     return `it has keys only for cipher set ${ids.join(", ")}, which is not enabled here. See --ciphers.`;
   }
 
@@ -85,7 +85,7 @@ function whatIsMissing({ keys, mesh }: Link, { paths }: Target, wasLookedUp: boo
 
 /** A peer is silent towards those whom it does not admit, so this can only list the likely causes. */
 export function noAnswerError(link: Link, { uri }: Target, waitedMs: number, causes: string[]): MeshError {
-  const tried = [...new Set(link.routes.all.map(({ pipe }) => describePath(pipe.path)))].join(", ");
+  const tried = [...new Set(link.knownRoutes.map(({ pipe }) => describePath(pipe.path)))].join(", ");
 
   const admission = uri === undefined
     ? "it may not admit this hashname"

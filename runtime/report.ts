@@ -2,8 +2,8 @@
 
 import type { Grant } from "../src/access/grant.ts";
 import type { Link } from "../src/mesh/link.ts";
-import { Rank } from "../src/mesh/transport.ts";
 import { describePath } from "../src/wire/path.ts";
+import { Rank } from "../src/wire/pipe.ts";
 import type { SystemEndpoint } from "./open_endpoint.ts";
 
 export interface Report {
@@ -89,8 +89,8 @@ export function reportOn(endpoint: SystemEndpoint): Report {
 
 function reportOnAccess({ mesh: { admission, links }, openDoors }: SystemEndpoint): AccessReport {
   const ofLinks = [...links.values()]
-    .filter(({ session }) => session)
-    .flatMap(({ hashname, standing }) => standing.grants.map((grant) => [hashname, grant] as const));
+    .filter(({ profile }) => profile)
+    .flatMap(({ hashname, access }) => access.grants.map((grant) => [hashname, grant] as const));
 
   const grants = [...admission.unstoredGrants(), ...ofLinks]
     .filter(([, { source, services }]) => services.length > 0 && source !== "invite" && source !== "home")
@@ -104,18 +104,18 @@ function reportOnAccess({ mesh: { admission, links }, openDoors }: SystemEndpoin
 }
 
 function reportOnLink(link: Link): LinkReport {
-  const pipe = link.session && link.pipe;
+  const { pipe, statistics: { roundTripMs, channels, sentBytes, receivedBytes } } = link;
 
   return {
     hashname: link.hashname,
     instance: link.name,
     name: link.mesh.admission.recordOf(link.hashname)?.name,
-    state: link.state === "up" && link.pathFinder.isLost ? "down" : link.state,
+    state: link.state,
     path: pipe && describePath(pipe.path),
     isRelayed: pipe?.rank === Rank.relay,
-    roundTripMs: pipe && link.flow.rtt.isMeasured ? link.flow.rtt.smoothedMs : undefined,
-    channels: link.channels.size,
-    sentBytes: link.carrier.sentBytes,
-    receivedBytes: link.receivedBytes,
+    roundTripMs,
+    channels,
+    sentBytes,
+    receivedBytes,
   };
 }

@@ -7,11 +7,12 @@
 
 import type { Link } from "../src/mesh/link.ts";
 import type { LinkTarget, Mesh } from "../src/mesh/mesh.ts";
-import { type Pipe, Rank, type Receiver, type Transport } from "../src/mesh/transport.ts";
+import type { Receiver, Transport } from "../src/mesh/transport.ts";
 import { forEachPacket } from "../src/network.ts";
 import { readBase32 } from "../src/wire/base32.ts";
 import { decodeLinkJson } from "../src/wire/link_json.ts";
 import type { Path } from "../src/wire/path.ts";
+import { type Pipe, Rank } from "../src/wire/pipe.ts";
 import { isMessage } from "./serial/line.ts";
 import { BITS_PER_BYTE } from "./serial/port.ts";
 
@@ -147,7 +148,7 @@ export class GatewayTransport implements Transport {
 
     const gateway = passage.gateway?.isClosed === false ? passage.gateway : this.#dial(passage);
     sendOutgoing(passage);
-    gateway.keepalive.onUnacknowledgedSend();
+    gateway.onUnacknowledgedSend();
   }
 
   #dial(passage: Passage): Link {
@@ -160,7 +161,9 @@ export class GatewayTransport implements Transport {
 
   #onLinkChange(link: Link): void {
     for (const passage of this.#passages.values()) {
-      if (passage.gateway === link && link.isReady) passage.board.dialer.sendOn(passage.pipe);
+      const isAwaited = passage.board.diallingSince !== undefined;
+
+      if (passage.gateway === link && link.isReady && isAwaited) passage.board.dialOn(passage.pipe);
       if (passage.board === link && link.isClosed) this.#release(passage);
     }
   }

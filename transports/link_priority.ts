@@ -7,6 +7,6 @@ import type { Link } from "../src/mesh/link.ts";
 export function priorityOfLink(link: Link): Priority {
   if (link.isKept) return Priority.named;
 
-  const { priority } = link.standing;
+  const { priority } = link.access;
   return priority === Priority.lowest && link.allowance.isServed ? Priority.anonymous : priority;
 }

@@ -2,9 +2,10 @@
 
 import { type Address, formatAddress, scopeOf } from "../src/address.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
-import type { Pipe, Transport } from "../src/mesh/transport.ts";
+import type { Transport } from "../src/mesh/transport.ts";
 import type { ByteSocket, Listener, Network } from "../src/network.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
+import type { Pipe } from "../src/wire/pipe.ts";
 import { ChunkedConnection } from "./connections/chunked.ts";
 import { ConnectionTable, type Way } from "./connections/table.ts";
 import { reachableAddresses } from "./listen_paths.ts";

@@ -2,9 +2,10 @@
 
 import { type Address, formatAddress, isIpv6, scopeOf } from "../src/address.ts";
 import { BoundedMap } from "../src/bounded_map.ts";
-import { type Pipe, Rank, type Receiver, type Transport } from "../src/mesh/transport.ts";
+import type { Receiver, Transport } from "../src/mesh/transport.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../src/network.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
+import { type Pipe, Rank } from "../src/wire/pipe.ts";
 import { isWildcard, reachableAddresses } from "./listen_paths.ts";
 
 /** What nearly every path carries, and what Ethernet does under each family's headers. */

@@ -5,8 +5,9 @@
 
 import { type Address, canonicalIp, formatAddress, hostOf, scopeOf } from "../src/address.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
-import type { Pipe, Transport } from "../src/mesh/transport.ts";
+import type { Transport } from "../src/mesh/transport.ts";
 import type { Path } from "../src/wire/path.ts";
+import type { Pipe } from "../src/wire/pipe.ts";
 import type { Connection } from "./connections/connection.ts";
 import { ConnectionTable, type Way } from "./connections/table.ts";
 

@@ -95,7 +95,7 @@ export class Introductions {
     // A process of this home shows in its handshake that it is one, and must not use up an invite.
     if (hashname !== mesh.hashname) {
       const earned = mesh.admission.consider({ hashname, messages });
-      if (!(known?.standing.admits(earned) ?? mesh.admission.admits(hashname, earned))) return "stranger";
+      if (!(known?.access.admits(earned) ?? mesh.admission.admits(hashname, earned))) return "stranger";
     }
 
     if (!known && !mesh.links.makeRoomFor(hashname)) return "too_many_links";
@@ -105,10 +105,10 @@ export class Introductions {
     const isNews = uri !== undefined && link.present([{ head: { type: "uri", uri } }]);
 
     this.#pending.delete(name);
-    link.keys[cipherSetId] = key;
+    link.addKeys({ [cipherSetId]: key }, { areProved: true });
 
-    if (isNews || !link.dialer.isActive || !link.exchange) link.dialer.start();
-    else link.dialer.hurry();
+    if (isNews || link.diallingSince === undefined || !link.keyInUse) link.dial();
+    else link.hurry();
     return undefined;
   }
 

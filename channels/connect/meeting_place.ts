@@ -46,7 +46,7 @@ export class RouterMeetingPlace implements MeetingPlace {
 
     function repeat(): void {
       // Nothing here is answered, so a router that has restarted would go unnoticed.
-      if (intervalMs > FIRST_REPEAT_MS) routers.forEach(({ link }) => link.pathFinder.check());
+      if (intervalMs > FIRST_REPEAT_MS) routers.forEach(({ link }) => link.checkPath());
 
       tell(role === "host" ? { host: true } : {}, latest);
       repeating.setAfter(intervalMs);

@@ -1,8 +1,8 @@
 /** The way to one peer through one router: handshakes go in `peer` opens, and channel packets as they are. */
 
 import type { Link } from "../../src/mesh/link.ts";
-import { type Pipe, Rank } from "../../src/mesh/transport.ts";
 import type { Path } from "../../src/wire/path.ts";
+import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 
 /** Both legs may be anything, so a relayed route starts as low as UDP does and is probed from end to end. */
 const SAFE_MTU = 1200;
@@ -52,7 +52,7 @@ export class RelayPipe implements Pipe {
 
   /** The router picks its own way to us, which need not be the one that we use to it. */
   isCarriedBy(pipe: Pipe): boolean {
-    return this.link !== undefined && this.#router.routes.has(pipe);
+    return this.link !== undefined && this.#router.hasRoute(pipe);
   }
 
   send(bytes: Uint8Array, size: number): void {
@@ -66,8 +66,8 @@ export class RelayPipe implements Pipe {
 
   /** The router may have lost our link, or only the bridge, which a handshake through it makes again. */
   mend(): void {
-    this.#router.pathFinder.check();
-    this.#router.dialer.hurry();
-    if (this.carrier) this.link?.dialer.sendOnce(this);
+    this.#router.checkPath();
+    this.#router.hurry();
+    if (this.carrier) this.link?.dialOn(this);
   }
 }

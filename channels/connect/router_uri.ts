@@ -53,7 +53,7 @@ export function followRouterUri(routers: Routers, text: string, onFound: (target
   function ask(): void {
     asking.setAfter(ASK_INTERVAL_MS);
     router.visit(base);
-    router.link.pathFinder.check();
+    router.link.checkPath();
     sendIntroduction(mesh, pipe, fragment);
   }
 
@@ -71,7 +71,7 @@ export function followRouterUri(routers: Routers, text: string, onFound: (target
   undo.defer(router.returned.listen(ask));
 
   undo.defer(mesh.linkChanged.listen((link) => {
-    if (link.name !== found || !link.session) return;
+    if (link.name !== found || !link.profile) return;
 
     const paths = [{ type: "peer", hn: router.link.name, uri: base }];
     link.addPath(paths[0], { isPinned: true });

@@ -6,11 +6,12 @@
 import type { Open } from "../../src/e3x/channel.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import type { Pipe, Transport } from "../../src/mesh/transport.ts";
+import type { Transport } from "../../src/mesh/transport.ts";
 import { Signal } from "../../src/signal.ts";
 import { hashnameOf, readHashname } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
 import type { Path } from "../../src/wire/path.ts";
+import type { Pipe } from "../../src/wire/pipe.ts";
 import { type LinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { Introductions, sendIntroduction } from "./introductions.ts";
 import { RelayPipe } from "./relay_pipe.ts";
@@ -133,20 +134,20 @@ export class Routers implements Transport {
       const pipe = router.pipes.get(link);
       if (pipe === undefined) continue;
 
-      link.dialer.maxIntervalMs = REDIAL_INTERVAL_MS;
+      link.configure({ maxRedialMs: REDIAL_INTERVAL_MS });
       if (pipe.uri) router.visit(pipe.uri);
-      if (!this.mesh.identityFor(link.keys)) sendIntroduction(this.mesh, pipe);
+      if (!link.hasKey) sendIntroduction(this.mesh, pipe);
 
       // The silence may be the router's.
-      if (link.dialer.lastSentAt > link.dialer.startedAt + link.patienceMs) router.link.pathFinder.check();
+      if (this.mesh.environment.clock.now() > link.diallingSince! + link.patienceMs) router.link.checkPath();
     }
   }
 
   /** Whoever was waiting for the router, or relying on it, starts again at once. */
   #onReturn(router: UsedRouter): void {
     for (const [link, pipe] of router.pipes) {
-      if (!this.mesh.identityFor(link.keys)) sendIntroduction(this.mesh, pipe);
-      else if (link.dialer.isActive || link.pipe === pipe) link.dialer.sendOnce(pipe);
+      if (!link.hasKey) sendIntroduction(this.mesh, pipe);
+      else if (link.diallingSince !== undefined || link.pipe === pipe) link.dialOn(pipe);
     }
   }
 

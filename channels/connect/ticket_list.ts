@@ -62,7 +62,7 @@ export class TicketList {
     this.#onLabels(labels);
 
     // Only one list is under way at a time, so that an older one cannot overtake a newer.
-    if (this.#channel || !this.#link.session || JSON.stringify(labels) === this.#sent) return;
+    if (this.#channel || !this.#link.profile || JSON.stringify(labels) === this.#sent) return;
 
     const seeds = concatBytes(...labels.map((label) => decodeBase32(tickets.seedFor(this.#link.hashname, label))));
     const isShort = seeds.length <= MAX_OPEN_BYTES;

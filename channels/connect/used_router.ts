@@ -1,7 +1,6 @@
 /** One router, as an endpoint that uses it sees it: the link to it, and the pipes that run through it. */
 
 import { COMMON_TICKET, TICKET_PARAMETER } from "../../src/access/tickets.ts";
-import type { Session } from "../../src/e3x/session.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import { Signal } from "../../src/signal.ts";
@@ -41,7 +40,7 @@ export class UsedRouter {
   readonly #ownsLink: boolean;
   readonly #parameters = new Map<string, string>();
   readonly #stopListening: () => void;
-  #readySession: Session | undefined;
+  #readySession: number | undefined;
 
   constructor(mesh: Mesh, uri: LinkUri) {
     const linksBefore = mesh.links.size;
@@ -49,8 +48,7 @@ export class UsedRouter {
     this.#mesh = mesh;
     this.uri = uri;
     this.link = mesh.link({ hashname: hashnameOf(uri.keys), keys: uri.keys, paths: uri.paths.filter(isDirect) });
-    this.link.dialer.maxIntervalMs = REDIAL_INTERVAL_MS;
-    this.link.pathFinder.tellsPaths = false;
+    this.link.configure({ maxRedialMs: REDIAL_INTERVAL_MS, tellsPaths: false });
     this.#ownsLink = mesh.links.size > linksBefore;
     this.#stopListening = this.link.changed.listen(() => this.#onChange());
   }
@@ -65,7 +63,7 @@ export class UsedRouter {
   join(uri: LinkUri, { isReachable }: { isReachable: boolean }): void {
     this.uri = uri;
     this.isDefault = true;
-    this.link.mustAnswer ||= uri.secret !== undefined;
+    if (uri.secret) this.link.configure({ mustAnswer: true });
     for (const path of uri.paths.filter(isDirect)) this.link.addPath(path, { isPinned: true });
 
     if (uri.secret) this.#parameters.set("invite", encodeBase32(uri.secret));
@@ -114,13 +112,13 @@ export class UsedRouter {
     url.hash = "";
     for (const [name, value] of this.#parameters) url.searchParams.set(name, value);
 
-    if (url.search !== "" && this.link.present([{ head: { type: "uri", uri: url.href } }])) this.link.dialer.start();
+    if (url.search !== "" && this.link.present([{ head: { type: "uri", uri: url.href } }])) this.link.dial();
   }
 
   #onChange(): void {
     if (this.link.isClosed) this.tickets?.close();
 
-    const session = this.link.isReady ? this.link.session : undefined;
+    const session = this.link.isReady ? this.link.sessionCount : undefined;
     if (session === this.#readySession) return;
 
     this.#readySession = session;

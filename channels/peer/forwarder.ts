@@ -6,9 +6,9 @@
 import { CHANNEL_PREFIX_BYTES } from "../../src/e3x/session.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import { MAX_PACKET_BYTES } from "../../src/mesh/outbox.ts";
-import { type Pipe, Rank } from "../../src/mesh/transport.ts";
 import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../../src/network.ts";
 import { CLOAK_LAYER_BYTES, cloakInPlace, decloakInPlace, MAX_CLOAK_LAYERS } from "../../src/wire/cloak.ts";
+import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import type { Bridge, Bridges, Party } from "./bridges.ts";
 
 /** The cloak is a stream cipher, so the start of a packet can be uncloaked without the rest. */
@@ -91,7 +91,7 @@ export class Forwarder {
     const onward = bridge.to.link.pipe;
     const sender = this.#partyNamed(bridge.from);
 
-    if (!sender?.link.routes.has(from)) return "bridge_wrong_source";
+    if (!sender?.link.hasRoute(from)) return "bridge_wrong_source";
 
     // A packet crosses one router, so it can never go round in a circle.
     if (onward === undefined || onward.rank === Rank.relay) return "bridge_no_path";

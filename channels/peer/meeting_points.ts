@@ -25,7 +25,12 @@ export class MeetingPoints {
 
   /** A host knows a guest only by a number, which is good for one reply. Names do not keep a closed link alive. */
   readonly #questions = new BoundedMap<number, { point: string; guest: string; host: string }>(MAX_QUESTIONS);
+  readonly #linkNamed: (name: string) => Link | undefined;
   #nextQuestion = 1;
+
+  constructor(linkNamed: (name: string) => Link | undefined) {
+    this.#linkNamed = linkNamed;
+  }
 
   /** Takes a member's open. Returns why it was dropped, if it was. */
   receive(link: Link, { head, body }: Open): string | undefined {
@@ -67,7 +72,7 @@ export class MeetingPoints {
     if (question?.host !== link.name) return "unknown_guest";
 
     this.#questions.delete(number);
-    link.mesh.links.get(question.guest)?.notify({ type: MEETING_CHANNEL_TYPE, point: question.point }, message);
+    this.#linkNamed(question.guest)?.notify({ type: MEETING_CHANNEL_TYPE, point: question.point }, message);
     return undefined;
   }
 

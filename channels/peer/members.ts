@@ -65,7 +65,7 @@ export class Members {
    * Returns the tickets that have ended.
    */
   register(link: Link, listed?: string[]): string[] {
-    const { hashname, name, exchange, pipe } = link;
+    const { hashname, name, keyInUse, pipe } = link;
     const path = pipe!.path.type.startsWith("udp") ? pipe!.path : undefined;
     const known = this.#byName.get(name);
     const former = known?.tickets ?? [];
@@ -74,8 +74,8 @@ export class Members {
     const tickets = listed?.slice(0, room) ?? former;
     if (known && JSON.stringify([known.path, former]) === JSON.stringify([path, tickets])) return [];
 
-    const { cipherSetId } = exchange!.local;
-    this.#add({ hashname, name, tickets, cipherSetId, key: encodeBase32(exchange!.remoteKey), path });
+    const { cipherSetId, key } = keyInUse!;
+    this.#add({ hashname, name, tickets, cipherSetId, key: encodeBase32(key), path });
     if (this.#store) this.#saving.setAt(this.#nextSaveAt);
     return former.filter((ticket) => !this.#byTicket.has(ticket));
   }

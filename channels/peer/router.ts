@@ -69,7 +69,7 @@ export class Router {
   readonly #isOpen: boolean;
   readonly #bytesPerSecond: number;
   readonly #members: Members;
-  readonly #meetingPoints = new MeetingPoints();
+  readonly #meetingPoints = new MeetingPoints((name) => this.#mesh.links.get(name));
   readonly #ticketLists = new TicketLists();
   readonly #guests = new Guests((ticket) => this.#memberWith(ticket) !== undefined);
   readonly #parties = new Map<Link, Party>();
@@ -118,7 +118,7 @@ export class Router {
     mesh.handleReliable(TICKETS_CHANNEL_TYPE, (_link, channel) => channel.fail("this is no router"));
 
     for (const link of [...mesh.links.values()]) {
-      const hasOtherUse = link.isKept || link.services?.some((service) => service !== ROUTER_SERVICE);
+      const hasOtherUse = link.isKept || link.access.services?.some((service) => service !== ROUTER_SERVICE);
       if (hasOtherUse) this.#forget(link);
       else link.close("the router was shut down");
     }
@@ -150,15 +150,15 @@ export class Router {
     if (isOwnHome && !wasRevoked) return true;
     if (this.#isOpen && !wasRevoked) return true;
 
-    const grants = links.get(name)?.standing.grantsBesides("ticket") ?? admission.grantsOf(hashname);
+    const grants = links.get(name)?.access.grantsBesides("ticket") ?? admission.grantsOf(hashname);
     return admission.opens(grants, ROUTER_SERVICE);
   }
 
   #register(link: Link): void {
-    if (!link.session) return;
+    if (!link.profile) return;
 
     const [ticket, seed, list] = [TICKET_PARAMETER, SEED_PARAMETER, LIST_PARAMETER]
-      .map((name) => parameterOf(link.peerUri, name));
+      .map((name) => parameterOf(link.access.uri, name));
 
     if (!link.mayUse(ROUTER_SERVICE)) return void (this.#memberWith(ticket) && this.#guests.show(link.name, ticket!));
     if (seed) this.#setTickets(link, list ? undefined : [ticketOf(seed, link.name)]);
@@ -230,7 +230,7 @@ export class Router {
 
     const recipient = this.#mesh.links.get(name);
     if (recipient === undefined) this.#callBack(this.#members.named(name));
-    if (recipient?.session === undefined || recipient === sender) return "peer_absent";
+    if (recipient?.profile === undefined || recipient === sender) return "peer_absent";
 
     if (isHandshake && sender.mayUse(ROUTER_SERVICE)) {
       this.#guests.onAnswered(name);
@@ -264,8 +264,8 @@ export class Router {
     if (!this.#mesh.links.makeRoomFor(member.hashname)) return;
 
     const link = this.#mesh.links.named(member);
-    link.keys[member.cipherSetId] = decodeBase32(member.key);
-    link.dialer.start();
+    link.addKeys({ [member.cipherSetId]: decodeBase32(member.key) });
+    link.dial();
     link.addPath(member.path);
   }
 

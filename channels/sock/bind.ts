@@ -24,8 +24,8 @@ export interface BindRequest {
 }
 
 /** The specification has the port in `src`, and telehash-js in `dst`. */
-export function bindHead({ session }: Link, { ip, port }: BindRequest): Json {
-  return { type: "sock", sock: "bind", src: { ip, port }, dst: session?.isStock ? { port } : undefined };
+export function bindHead({ profile }: Link, { ip, port }: BindRequest): Json {
+  return { type: "sock", sock: "bind", src: { ip, port }, dst: profile?.hasStockChannels ? { port } : undefined };
 }
 
 /** The addresses that the ranges allow for an open, in the order to try them. */

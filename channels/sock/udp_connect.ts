@@ -47,7 +47,7 @@ export function forwardDatagrams(
 
   socket.onDatagrams = (from, bytes, size) => {
     forEachPacket(bytes, size, (datagram) => send(from, datagram));
-    link.keepalive.onUnacknowledgedSend();
+    link.onUnacknowledgedSend();
   };
 
   return () => {
@@ -89,7 +89,7 @@ export function serveDatagrams(
         channel.fail(FLOW_ENDED);
       },
     }, link.hashname);
-    channel.onPacket(open.head, open.body);
+    channel.onPacket(open.head, open.body, open.pipe);
   };
 
   return { handler, close: () => flows.close() };

@@ -1,7 +1,6 @@
 /** Makes one HTTP request over a link ("thtp channel"). */
 
 import { concatBytes, NO_BYTES } from "../../src/bytes.ts";
-import { Frame } from "../../src/e3x/payload.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import { MeshError, messageOf } from "../../src/errors.ts";
 import type { Link } from "../../src/mesh/link.ts";
@@ -114,7 +113,7 @@ function open(
 
   // telehash-js loses content that shares a packet with the head.
   if (content instanceof Uint8Array && head.length + content.length <= room) {
-    if (content.length === 0 || !link.session!.isStock) {
+    if (content.length === 0 || !link.profile!.hasStockChannels) {
       return {
         channel: link.openReliable({ ...members, end: true }, { ...options, body: concatBytes(head, content) }),
       };
@@ -128,11 +127,7 @@ function open(
 }
 
 function roomInOpen(link: Link, head: Json): number {
-  if (link.session === undefined) return 0;
-
-  const frame = new Frame().reset(link.channels.nextId, head);
-  frame.seq = 1;
-  return Math.max(0, link.carrier.payloadRoom - link.session.format.overhead(frame) - OPEN_SPARE_BYTES);
+  return Math.max(0, link.roomInOpen(head, { isReliable: true }) - OPEN_SPARE_BYTES);
 }
 
 function streamOf(bytes: Uint8Array): ReadableStream<Uint8Array> {

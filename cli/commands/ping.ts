@@ -1,8 +1,8 @@
 import { ping, type Pong } from "../../channels/path.ts";
 import { nameOf } from "../../runtime/linking.ts";
 import { MeshError } from "../../src/errors.ts";
-import { Rank } from "../../src/mesh/transport.ts";
 import { describePath } from "../../src/wire/path.ts";
+import { Rank } from "../../src/wire/pipe.ts";
 import { type Context, defineCommand, expectArguments, pause, untilStopped } from "../command.ts";
 import { value } from "../options.ts";
 import { parseCount, parseDuration } from "../parsers.ts";

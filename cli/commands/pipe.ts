@@ -1,8 +1,8 @@
 import { connectService } from "../../channels/sock/connect.ts";
 import { unlessAborted } from "../../runtime/abort.ts";
 import { parseServiceName } from "../../runtime/services/kinds.ts";
-import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import { presentsSecret } from "../../src/access/invites.ts";
+import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import { randomBytes } from "../../src/random.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
@@ -55,8 +55,8 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
 
   endpoint.openDoors.add("whoever first uses its invite");
 
-  const withdraw = services.offer(PIPE_SERVICE, (channel, { hashname, standing }) => {
-    const isSibling = standing.grants.some(({ source }) => source === "home");
+  const withdraw = services.offer(PIPE_SERVICE, (channel, { hashname, access }) => {
+    const isSibling = access.grants.some(({ source }) => source === "home");
     if (hashname !== guest && !isSibling) return channel.fail("the pipe is waiting for somebody else");
 
     withdraw();

@@ -37,10 +37,7 @@ class PublicLink implements Link {
   }
 
   get state(): Link["state"] {
-    const { isClosed, state, pathFinder } = this.#link;
-
-    if (isClosed) return "closed";
-    return state === "up" && pathFinder.isLost ? "down" : state;
+    return this.#link.state;
   }
 
   get path(): string | undefined {

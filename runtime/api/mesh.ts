@@ -30,7 +30,7 @@ export class PublicMesh implements Mesh {
   }
 
   get links(): Link[] {
-    return [...this.#endpoint.mesh.links.values()].filter((link) => link.session || link.isKept).map(publicLink);
+    return [...this.#endpoint.mesh.links.values()].filter((link) => link.profile || link.isKept).map(publicLink);
   }
 
   async invite({ signal, services, uses, expiresInMs }: InviteOptions = {}): Promise<string> {
@@ -59,13 +59,13 @@ export class PublicMesh implements Mesh {
 
   onLink(handler: (link: Link) => unknown): () => void {
     const { mesh } = this.#endpoint;
-    const sessions = new WeakMap<CoreLink, unknown>([...mesh.links.values()].map((link) => [link, link.session]));
+    const sessions = new WeakMap<CoreLink, number>([...mesh.links.values()].map((link) => [link, link.sessionCount]));
 
     return mesh.linkChanged.listen((link) => {
-      if (link.session === undefined || link.session === sessions.get(link)) return;
+      if (link.profile === undefined || link.sessionCount === sessions.get(link)) return;
 
       // The handler runs after the packet that brought the link up, so that it may even close the link.
-      sessions.set(link, link.session);
+      sessions.set(link, link.sessionCount);
       Promise.resolve(publicLink(link)).then(handler).catch((error) => mesh.report(error));
     });
   }

@@ -93,7 +93,7 @@ async function loadCertificate({ options, environment, log }: SystemEndpoint): P
 
 /** TCP is left out: every URI implies it, so its being refused says little. */
 function explainFailures({ connections }: UrlTransport, link: Link): string | undefined {
-  const sentences = link.routes.all.flatMap(({ pipe }) => {
+  const sentences = link.knownRoutes.flatMap(({ pipe }) => {
     const cause = connections.errorOf(pipe)?.message;
     if (cause === undefined) return [];
 

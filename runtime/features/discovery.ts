@@ -38,7 +38,7 @@ export async function startDiscovery(endpoint: SystemEndpoint): Promise<() => vo
 
   discovery.onDiscover = (contact) => {
     const link = mesh.links.get(contact.hashname);
-    if (link?.isKept && offer(link, contact)) link.dialer.start();
+    if (link?.isKept && offer(link, contact)) link.dial();
     endpoint.discovered.emit(contact);
   };
 
@@ -65,9 +65,9 @@ export async function startDiscovery(endpoint: SystemEndpoint): Promise<() => vo
 
 /** Returns whether the link had no key until now. The keys are true, since the hashname is their digest. */
 function offer(link: Link, { keys, paths }: Contact): boolean {
-  const hadKey = link.mesh.identityFor(link.keys) !== undefined;
+  const hadKey = link.hasKey;
 
-  link.keys = { ...withoutInstance(keys), ...link.keys };
+  link.addKeys(withoutInstance(keys));
   for (const path of paths) link.addPath(path);
   return !hadKey;
 }

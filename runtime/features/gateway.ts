@@ -8,7 +8,7 @@ export function install({ mesh, explainers }: SystemEndpoint): void {
   mesh.addTransport(new GatewayTransport(mesh));
 
   explainers.add(function explainBoard(board): string | undefined {
-    const target = board.routes.all.map(({ pipe }) => gatewayOf(pipe.path)).find(Boolean);
+    const target = board.knownRoutes.map(({ pipe }) => gatewayOf(pipe.path)).find(Boolean);
     if (target === undefined) return undefined;
 
     const gateway = mesh.links.get(target.hashname);

@@ -52,7 +52,7 @@ interface Home {
 export interface Party {
   readonly hashname: string;
   readonly isKept: boolean;
-  readonly isTrusted: boolean;
+  readonly access: { readonly services: string[] | undefined };
 }
 
 export class Allowance {
@@ -74,6 +74,9 @@ export class Allowance {
   readonly #budgets: Budgets;
   readonly #party: Party;
 
+  /** The party's own hashname may change at its first handshake. */
+  readonly #hashname: string;
+
   constructor(budgets: Budgets, party: Party) {
     const home = budgets.join(party.hashname);
 
@@ -83,10 +86,12 @@ export class Allowance {
     this.lasting = openAccount(budgets.linked, 0);
     this.#budgets = budgets;
     this.#party = party;
+    this.#hashname = party.hashname;
   }
 
+  /** We dialled it, or it is granted something. Any other peer may make us hold next to nothing. */
   get isTrusted(): boolean {
-    return this.#party.isTrusted;
+    return this.#party.isKept || Boolean(this.#party.access.services?.length);
   }
 
   /** We dialled it, or it uses a service. That may outlast its grant. */
@@ -111,7 +116,7 @@ export class Allowance {
 
   /** Gives everything back. Call it once. */
   close(): void {
-    this.#budgets.leave(this.#party.hashname);
+    this.#budgets.leave(this.#hashname);
     for (const account of [this.served, this.sending, this.passing, this.lasting]) account.close();
   }
 }

@@ -3,6 +3,7 @@
 import type { Holding } from "../budget.ts";
 import type { MeshError } from "../errors.ts";
 import type { Json } from "../wire/lob.ts";
+import type { Pipe } from "../wire/pipe.ts";
 import type { Frame } from "./payload.ts";
 import type { Flow } from "./reliable/flow.ts";
 
@@ -14,6 +15,15 @@ export const OPEN_TIMEOUT_MS = 30_000;
 export interface Open {
   readonly head: Json;
   readonly body: Uint8Array;
+
+  /** The pipe that it came by. */
+  readonly pipe: Pipe;
+}
+
+/** A way for one packet, in place of the link's active route. `mtu` is the largest packet, with its cloak. */
+export interface Detour {
+  readonly pipe: Pipe;
+  readonly mtu: number;
 }
 
 /** What a peer is told if it goes on using a channel that is closed here: the last ack, or why it failed. */
@@ -38,7 +48,7 @@ export interface Channel {
   start(id: number, open?: Json): void;
 
   /** Returns why the frame was dropped, if it was. */
-  receive(frame: Frame, now: number): string | undefined;
+  receive(frame: Frame, now: number, pipe: Pipe): string | undefined;
 
   /** Sends at once what is unacknowledged, because a path has come back. */
   resend(): void;

@@ -2,6 +2,7 @@
 
 import { MeshError } from "../errors.ts";
 import { plainText } from "../text.ts";
+import type { Pipe } from "../wire/pipe.ts";
 import { PARSED_BYTES_PER_BYTE, SHORT_OF_MEMORY } from "./allowance.ts";
 import type { Channel, ChannelOwner, Farewell, Open } from "./channel.ts";
 import { Farewells } from "./farewells.ts";
@@ -23,8 +24,10 @@ const CHANNEL_BYTES = 6 * 1024;
 /** An unreliable channel of ours, such as a probe that waits for its answer. */
 export const PROBE_BYTES = 1024;
 
+export type AnyChannel = ReliableChannel | UnreliableChannel;
+
 /** Decides about a channel that the peer has opened. */
-export type OpenListener = (channel: ReliableChannel | UnreliableChannel, open: Open) => void;
+export type OpenListener = (channel: AnyChannel, open: Open) => void;
 
 /** What starts afresh with each session. */
 interface Numbering {
@@ -150,13 +153,13 @@ export class ChannelTable implements ChannelOwner {
   }
 
   /** Returns why the frame was dropped, if it was. */
-  receive(frame: Frame, now: number): string | undefined {
+  receive(frame: Frame, now: number, pipe: Pipe): string | undefined {
     const numbering = this.#numbering!;
     const channel = this.#channels.get(frame.id);
     if (frame.seq > 0 || frame.ack >= 0) this.lastActivityAt = now;
 
     if (frame.head?.err !== undefined) return this.#receiveError(frame, channel);
-    if (channel) return channel.receive(frame, now);
+    if (channel) return channel.receive(frame, now, pipe);
 
     // Answering a bare ack with an ack would never end.
     if (frame.seq === 0 && frame.ack >= 0) return undefined;
@@ -167,7 +170,7 @@ export class ChannelTable implements ChannelOwner {
     if (!numbering.usedByPeer.accept(Math.floor(frame.id / 2))) return "replayed";
 
     const bytes = CHANNEL_BYTES + frame.headBytes * PARSED_BYTES_PER_BYTE + frame.bodyLength;
-    return this.#receiveOpen(frame.id, frame.seq === 1, { head: frame.head, body: frame.body.slice() }, bytes);
+    return this.#receiveOpen(frame.id, frame.seq === 1, { head: frame.head, body: frame.body.slice(), pipe }, bytes);
   }
 
   get #farewells(): Farewells {

@@ -105,7 +105,7 @@ export class Exchange {
    * timers end any new channel with the same id.
    */
   get channelIdBase(): number {
-    return this.isStockRelink && this.session?.isStock ? this.highestAt % 1024 * 1024 : 0;
+    return this.isStockRelink && this.session?.profile.provesFreshness === false ? this.highestAt % 1024 * 1024 : 0;
   }
 
   /** Starts a handshake, in place of any that is waiting for its reply. Returns the link message's members. */
@@ -126,7 +126,9 @@ export class Exchange {
     const encode = ({ head, body }: Credential): Uint8Array => encodePacket({ ...head, at: members.at }, body);
 
     const whole = credentials.filter(({ body }) => (body?.length ?? 0) <= MAX_WHOLE_BODY_BYTES);
-    const large = this.session?.isStock ? [] : credentials.filter((each) => encode(each).length > MAX_UNCUT_BYTES);
+    const large = this.session?.profile.joinsFragments === false
+      ? []
+      : credentials.filter((each) => encode(each).length > MAX_UNCUT_BYTES);
     const pieces = large.flatMap((credential, number) => cutIntoPieces(encode(credential), number));
 
     // A peer that joins no pieces would wait for ever if `with` listed what comes only in pieces.
@@ -160,7 +162,7 @@ export class Exchange {
 
     return [this.session, ...this.candidates].find((held) => {
       if (held === undefined || !equalBytes(held.remoteToken, token)) return false;
-      if (held.proof === undefined || challenge === undefined) return held.isStock && challenge === undefined;
+      if (held.proof === undefined || challenge === undefined) return !held.proof && !challenge;
       return equalBytes(held.proof.remote, challenge) || isNamedBy(held, handshake);
     });
   }

@@ -11,7 +11,7 @@ import type { Flow } from "./reliable/flow.ts";
 
 const MAX_REMEMBERED = 4096;
 const MAX_ERROR_SENDS = 16;
-const MAX_STOCK_ERROR_SENDS = 3;
+const MAX_UNECHOED_ERROR_SENDS = 3;
 const MIN_REPEAT_MS = 50;
 const MAX_REPEAT_MS = 16_000;
 
@@ -91,7 +91,9 @@ export class Farewells {
     if (this.#remembered.size === 0) this.#expiry.stop();
 
     const { carrier } = this.#flow;
-    if (!isEcho && !carrier.session!.isStock) carrier.transmit(frame.reset(id, { err: "closed", echo: true }));
+    if (!isEcho && carrier.session!.profile.confirmsClosing) {
+      carrier.transmit(frame.reset(id, { err: "closed", echo: true }));
+    }
   }
 
   stop(): void {
@@ -116,7 +118,7 @@ export class Farewells {
 
   #sendError(id: number, earlierSends: number): void {
     const sends = earlierSends + 1;
-    const limit = this.#flow.carrier.session!.isStock ? MAX_STOCK_ERROR_SENDS : MAX_ERROR_SENDS;
+    const limit = this.#flow.carrier.session!.profile.confirmsClosing ? MAX_ERROR_SENDS : MAX_UNECHOED_ERROR_SENDS;
 
     this.#unechoed.delete(id);
     if (!this.repeat(id) || sends >= limit) return;

@@ -6,6 +6,7 @@ import type { ChannelCipher } from "./cipher_set.ts";
 import { fingerprintOf, Fingerprints } from "./fingerprints.ts";
 import { type LinkHandshake, TOKEN_BYTES } from "./handshake.ts";
 import type { Frame, PayloadFormat } from "./payload.ts";
+import { type PeerProfile, profileOf } from "./profile.ts";
 import { ReplayWindow } from "./replay_window.ts";
 
 /** A channel packet starts with an empty head's length, and the token. */
@@ -31,14 +32,8 @@ export class Session {
   readonly remoteToken: Uint8Array;
   readonly format: PayloadFormat;
   readonly isOdd: boolean;
+  readonly profile: PeerProfile;
   readonly proof: SessionParts["proof"];
-
-  /** The peer speaks plain telehash, and knows none of our extensions. */
-  readonly isStock: boolean;
-
-  /** The limits that a small device states: bytes in a packet, and packets past its ack. */
-  readonly peerMtu: number;
-  readonly peerWindow: number | undefined;
 
   /** What a channel packet adds to its payload. */
   readonly overhead: number;
@@ -56,9 +51,7 @@ export class Session {
     this.format = format;
     this.isOdd = isOdd;
     this.proof = proof;
-    this.isStock = proof === undefined;
-    this.peerMtu = handshake.mtu ?? Infinity;
-    this.peerWindow = handshake.window;
+    this.profile = profileOf(handshake);
     this.overhead = CHANNEL_PREFIX_BYTES + cipher.prefixBytes + cipher.suffixBytes;
     this.#cipher = cipher;
     this.#nextCounter = nextCounter;
@@ -70,7 +63,7 @@ export class Session {
 
   /** It has become the link's live session. */
   begin(allowance: Allowance): void {
-    if (!this.isStock) return;
+    if (this.profile.provesFreshness) return;
 
     this.#fingerprints = new Fingerprints(allowance);
     if (this.#firstFingerprint !== undefined) this.#fingerprints.accept(this.#firstFingerprint);
@@ -95,16 +88,17 @@ export class Session {
   /** Decrypts the channel packet `bytes[offset..end)` in place, into the frame. "forged" leaves the bytes unchanged. */
   open(bytes: Uint8Array, offset: number, end: number, frame: Frame): "good" | "forged" | "replayed" | "malformed" {
     const start = offset + CHANNEL_PREFIX_BYTES;
-    const fingerprint = this.isStock ? fingerprintOf(bytes, end) : 0;
+    const { provesFreshness } = this.profile;
+    const fingerprint = provesFreshness ? 0 : fingerprintOf(bytes, end);
 
     if (!this.#cipher.open(bytes, start, end)) return "forged";
-    if (!this.isStock && !this.#counters.accept(this.#cipher.counterOf(bytes, start))) return "replayed";
+    if (provesFreshness && !this.#counters.accept(this.#cipher.counterOf(bytes, start))) return "replayed";
 
     const isWhole = this.format.decode(bytes, start + this.#cipher.prefixBytes, end - this.#cipher.suffixBytes, frame);
     if (!isWhole || frame.id === 0) return "malformed";
 
     // A reliable channel knows its own duplicates by `seq`, and has to see them to acknowledge them again.
-    return this.isStock && frame.seq === 0 && this.#hasSeen(fingerprint) ? "replayed" : "good";
+    return !provesFreshness && frame.seq === 0 && this.#hasSeen(fingerprint) ? "replayed" : "good";
   }
 
   #hasSeen(fingerprint: number): boolean {

@@ -5,14 +5,24 @@ import { NO_BYTES } from "../bytes.ts";
 import { Alarm } from "../clock.ts";
 import { MeshError } from "../errors.ts";
 import type { Json } from "../wire/lob.ts";
-import { type Channel, type ChannelOwner, type ChannelState, type Open, OPEN_TIMEOUT_MS } from "./channel.ts";
+import type { Pipe } from "../wire/pipe.ts";
+import { type Channel, type ChannelOwner, type ChannelState, type Detour, OPEN_TIMEOUT_MS } from "./channel.ts";
 import { Frame } from "./payload.ts";
 
 const frame = new Frame();
 
+export interface UnreliableOptions {
+  /** This is sent in the open, which goes by `detour` if there is one. */
+  body?: Uint8Array;
+  detour?: Detour;
+
+  /** How long the peer has to respond. Default: 30 s. */
+  timeoutMs?: number;
+}
+
 export class UnreliableChannel implements Channel {
   /** `body` is only lent, until the call returns. A repeat of the peer's open arrives here too. */
-  onPacket: (head: Json, body: Uint8Array) => void = () => {};
+  onPacket: (head: Json, body: Uint8Array, pipe: Pipe) => void = () => {};
 
   /** Runs once: without an error after `close` or when both sides have sent `end`, and otherwise with one. */
   onClose: (error?: MeshError) => void = () => {};
@@ -27,18 +37,22 @@ export class UnreliableChannel implements Channel {
   readonly memory: Holding;
 
   readonly #owner: ChannelOwner;
-  readonly #open: Open | undefined;
+  readonly #open: { head: Json; body: Uint8Array; detour?: Detour } | undefined;
   #alarm: Alarm | undefined;
   #hasEnded = false;
 
-  /** Made by a link: with an open for a channel of ours, and without for one that the peer opened. */
-  constructor(owner: ChannelOwner, open?: Open, timeoutMs = OPEN_TIMEOUT_MS) {
+  /** Made by a link: with a head for a channel of ours, and without for one that the peer opened. */
+  constructor(
+    owner: ChannelOwner,
+    head?: Json,
+    { body = NO_BYTES, detour, timeoutMs = OPEN_TIMEOUT_MS }: UnreliableOptions = {},
+  ) {
     const { allowance } = owner.flow.carrier;
 
-    this.memory = new Holding(open ? allowance.account : allowance.served);
+    this.memory = new Holding(head ? allowance.account : allowance.served);
     this.#owner = owner;
-    this.#open = open;
-    if (open) this.closeAfter(timeoutMs);
+    this.#open = head && { head, body: body.slice(), detour };
+    if (head) this.closeAfter(timeoutMs);
   }
 
   get survivesRestart(): boolean {
@@ -54,10 +68,10 @@ export class UnreliableChannel implements Channel {
    * Sends a packet, or drops it if the link is down. Until the peer has responded, the open may have been lost, so a
    * caller that cares repeats the open's head. To a hashmesh peer, a body of up to 64 KiB arrives whole or not at all.
    */
-  send(head: Json | undefined, body: Uint8Array = NO_BYTES): void {
+  send(head: Json | undefined, body: Uint8Array = NO_BYTES, detour?: Detour): void {
     if (this.isClosed || this.id === 0 || this.#hasEnded) return;
 
-    this.#owner.flow.carrier.transmit(frame.reset(this.id, head, body));
+    this.#owner.flow.carrier.transmit(frame.reset(this.id, head, body), detour);
     this.#hasEnded = head?.end === true;
     if (this.#hasEnded && this.state === "ended") this.close();
   }
@@ -76,7 +90,7 @@ export class UnreliableChannel implements Channel {
 
   start(id: number): void {
     this.id = id;
-    if (this.#open) this.send(this.#open.head, this.#open.body);
+    if (this.#open) this.send(this.#open.head, this.#open.body, this.#open.detour);
   }
 
   abort(error: MeshError): void {
@@ -85,12 +99,12 @@ export class UnreliableChannel implements Channel {
 
   resend(): void {}
 
-  receive({ head = {}, body }: Frame): string | undefined {
+  receive({ head = {}, body }: Frame, _now: number, pipe: Pipe): string | undefined {
     if (this.state === "ended") return "after_end";
     if (this.state === "opening") this.#alarm?.stop();
 
     this.state = head.end === true ? "ended" : "open";
-    this.onPacket(head, body);
+    this.onPacket(head, body, pipe);
 
     if (this.state === "ended" && !this.isClosed) {
       if (this.#hasEnded) this.close();

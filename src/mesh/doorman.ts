@@ -6,26 +6,27 @@ import { encodeHex } from "../bytes.ts";
 import type { LinkHandshake } from "../e3x/handshake.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import { hashnameOf, type Keys, mapKeys } from "../wire/hashname.ts";
-import type { Applicant } from "./admission.ts";
+import { type Pipe, sourceOf } from "../wire/pipe.ts";
 import { HandshakeGate } from "./handshake_gate.ts";
 import type { HandshakeGroup } from "./handshake_inbox.ts";
+import type { LinkHost } from "./host.ts";
 import type { Link } from "./link.ts";
-import type { Mesh } from "./mesh.ts";
-import { sourceOf } from "./source.ts";
-import type { Claim } from "./standing.ts";
-import type { Pipe } from "./transport.ts";
-import { ALL_SERVICES } from "./trust.ts";
+import type { LinkMachine } from "./link_machine.ts";
+import type { LinkTable } from "./link_table.ts";
+import { earnedBy } from "./standing.ts";
 
-/** Peers with no stored record that are remembered to answer challenges. */
+/** This many peers with no stored record are remembered to answer challenges. */
 const MAX_REMEMBERED_ANSWERERS = 16_384;
 
-export class Doorman {
-  readonly #mesh: Mesh;
+export class HandshakeReceiver {
+  readonly #mesh: LinkHost;
+  readonly #links: LinkTable;
   readonly #gate: HandshakeGate;
   readonly #answerers = new BoundedMap<string, true>(MAX_REMEMBERED_ANSWERERS);
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: LinkHost, links: LinkTable) {
     this.#mesh = mesh;
+    this.#links = links;
     this.#gate = new HandshakeGate(mesh, (group, pipe) => this.#judge(group, pipe));
   }
 
@@ -49,21 +50,22 @@ export class Doorman {
   }
 
   /** Remembers what a new session has shown about its peer. */
-  remember(link: Link): void {
+  remember(link: Link, highestAt: number): void {
     const { admission } = this.#mesh;
-    const { hashname, session, exchange } = link;
+    const { hashname } = link;
+    const { provesFreshness } = link.profile!;
 
     this.expect(link.pipe!);
-    if (!session!.isStock) this.#answerers.set(hashname, true);
+    if (provesFreshness) this.#answerers.set(hashname, true);
 
     // Anybody can come in by a rule, so those must not be able to grow the store.
     const isNamed = link.isKept || admission.grantsOf(hashname).length > 0;
     if (!isNamed || hashname === this.#mesh.hashname) return;
 
-    const paths = link.routes.all.filter((route) => route.isPinned).map((route) => route.pipe.path);
+    const paths = link.knownRoutes.filter((route) => route.isPinned).map((route) => route.pipe.path);
 
     admission.remember(hashname, {
-      ...session!.isStock ? { at: exchange!.highestAt } : { answersChallenge: true },
+      ...provesFreshness ? { answersChallenge: true } : { at: highestAt },
       ...link.isKept && { keys: mapKeys(provedKeys(link), encodeBase32) },
       ...link.isKept && paths.length > 0 && { paths },
     });
@@ -75,65 +77,48 @@ export class Doorman {
     if (name === mesh.name) return "own_handshake";
 
     const known = this.#linkFor(handshake);
-    const cipher = known?.handshaker.cipherFor(handshake.sender) ??
+    const cipher = known?.cipherFor(handshake.sender) ??
       mesh.identities.get(cipherSetId)!.cipher.exchangeWith(key);
     if (cipher === undefined) return "bad_key";
 
     if (!handshake.challenge && (known?.mustAnswer || this.knowsToAnswer(hashname))) return "no_challenge";
-    if (handshake.answer && !known?.exchange?.isAnsweredBy(handshake)) return "stale_handshake";
+    if (handshake.answer && !known?.isAnsweredBy(handshake)) return "stale_handshake";
 
-    const claim = this.#claimOf(handshake, new Map([...companions].map(([type, { packet }]) => [type, packet])));
+    const messages = new Map([...companions].map(([type, { packet }]) => [type, packet]));
+    const earned = earnedBy(mesh.admission, { hashname, name, messages }, {
+      at: handshake.answer ? undefined : handshake.at,
+      isFromSibling: hashname === mesh.hashname &&
+        mesh.admission.store.siblings.isVouchedFor(encodeHex(handshake.token)),
+      isMalleable: mesh.identities.get(cipherSetId)!.cipher.isMalleable === true,
+    });
 
     // The name is a digest of the keys of one home, so a link of that name cannot be to any other.
-    if (known && known.hashname !== hashname) mesh.links.named(handshake.sender, known);
-    if (!(known?.standing.admits(claim.grants) ?? mesh.admission.admits(hashname, claim.grants))) return "stranger";
+    if (known && known.hashname !== hashname) this.#links.named(handshake.sender, known);
+    if (!(known?.access.admits(earned.grants) ?? mesh.admission.admits(hashname, earned.grants))) return "stranger";
 
-    const newcomer = { priority: priorityOf(mesh.admission.grantsOf(hashname, claim.grants)), source: sourceOf(pipe) };
-    if (!known && !mesh.links.makeRoomFor(hashname, newcomer)) return "too_many_links";
+    const newcomer = { priority: priorityOf(mesh.admission.grantsOf(hashname, earned.grants)), source: sourceOf(pipe) };
+    if (!known && !this.#links.makeRoomFor(hashname, newcomer)) return "too_many_links";
 
-    const link = mesh.links.named(handshake.sender, known);
-    const drop = link.receiveHandshake({ handshake, cipher, claim }, pipe);
+    const link = this.#links.named(handshake.sender, known);
+    const drop = link.receiveHandshake({ handshake, cipher, earned }, pipe);
 
-    mesh.links.rank(link, known ? undefined : newcomer.source);
+    this.#links.rank(link, known ? undefined : newcomer.source);
     return drop;
   }
 
-  #claimOf({ sender, at, answer, token }: LinkHandshake, messages: Applicant["messages"]): Claim {
-    const { admission, identities } = this.#mesh;
-    const { cipherSetId, hashname, name } = sender;
-    const applicant = { hashname, name, messages };
-    const uri = messages.get("uri")?.json?.uri;
-    const claim = {
-      at: answer ? undefined : at,
-      messageCount: messages.size,
-      uri: typeof uri === "string" ? uri : undefined,
-    };
-
-    if (hashname === this.#mesh.hashname && admission.store.siblings.isVouchedFor(encodeHex(token))) {
-      return { ...claim, grants: [admission.hold(hashname, { services: [ALL_SERVICES], source: "home" })] };
-    }
-
-    if (identities.get(cipherSetId)!.cipher.isMalleable && admission.inviteOf(applicant)) {
-      const grants = [admission.hold(hashname, { services: [], source: "invite" })];
-      return { ...claim, grants, settle: () => admission.consider(applicant) };
-    }
-
-    return { ...claim, grants: admission.consider(applicant) };
-  }
-
   /** The process that we dialled may turn out to link under another name than the one we knew. */
-  #linkFor(handshake: LinkHandshake): Link | undefined {
+  #linkFor(handshake: LinkHandshake): LinkMachine | undefined {
     const { hashname, name } = handshake.sender;
-    const named = this.#mesh.links.get(name);
-    if (named?.exchange?.isAnsweredBy(handshake)) return named;
+    const named = this.#links.get(name);
+    if (named?.isAnsweredBy(handshake)) return named;
 
-    const dialled = this.#mesh.links.keptTo(hashname);
-    return dialled.find((link) => link.exchange?.isAnsweredBy(handshake)) ?? named ??
+    const dialled = this.#links.keptTo(hashname);
+    return dialled.find((link) => link.isAnsweredBy(handshake)) ?? named ??
       dialled.find((link) => link.state === "unresolved");
   }
 }
 
 /** A handshake proves the key that it uses. The others were only stated, unless all together give the hashname. */
-function provedKeys({ keys, hashname, exchange }: Link): Keys {
-  return hashnameOf(keys) === hashname ? keys : { [exchange!.local.cipherSetId]: exchange!.remoteKey };
+function provedKeys({ keys, hashname, keyInUse }: Link): Keys {
+  return hashnameOf(keys) === hashname ? keys : { [keyInUse!.cipherSetId]: keyInUse!.key };
 }

@@ -4,10 +4,9 @@ import { BoundedMap } from "../bounded_map.ts";
 import { encodeHex } from "../bytes.ts";
 import { TOKEN_BYTES } from "../e3x/handshake.ts";
 import { RateLimiter } from "../rate_limit.ts";
+import { type Pipe, sourceOf } from "../wire/pipe.ts";
 import { HandshakeBudget, type Payers, type Traits } from "./handshake_budget.ts";
 import { type HandshakeGroup, HandshakeInbox, type InboxContext } from "./handshake_inbox.ts";
-import { sourceOf } from "./source.ts";
-import type { Pipe } from "./transport.ts";
 
 /** A message packet starts with the length of its head, and the head, which is the id of its cipher set. */
 const BODY_START = 3;

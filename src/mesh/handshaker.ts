@@ -1,35 +1,45 @@
-/** A link's side of its handshakes: holds the exchange and its token, and makes and sends the messages. */
+/** A link's side of its handshakes: holds the peer's keys, our credentials and the exchange, and makes the messages. */
 
-import { encodeHex, equalBytes } from "../bytes.ts";
+import { equalBytes } from "../bytes.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
-import { Exchange } from "../e3x/exchange.ts";
+import { Exchange, type LocalIdentity } from "../e3x/exchange.ts";
 import type { Credential, Sender } from "../e3x/handshake.ts";
+import { commonIdentity } from "../e3x/identities.ts";
+import type { Environment } from "../environment.ts";
 import { randomBelow } from "../random.ts";
 import { cloak } from "../wire/cloak.ts";
+import type { Keys } from "../wire/hashname.ts";
 import type { Json } from "../wire/lob.ts";
-import type { Link } from "./link.ts";
+import type { Pipe } from "../wire/pipe.ts";
 import { MAX_SENT_CLOAK_LAYERS } from "./link_carrier.ts";
-import type { Pipe } from "./transport.ts";
+
+interface Local {
+  readonly environment: Environment;
+  readonly identities: ReadonlyMap<string, LocalIdentity>;
+}
 
 export class Handshaker {
+  keys: Keys = {};
   exchange: Exchange | undefined;
 
   /** Some credential has been added since the peer last confirmed a handshake. */
   hasUnsentCredentials = false;
 
-  readonly #link: Link;
+  readonly #local: Local;
 
-  /** Further messages that go with each of our handshakes. */
+  /** These further messages go with each of our handshakes. */
   #credentials: Credential[] = [];
   #highestAt = 0;
-  #registeredToken: Uint8Array | undefined;
-  #stopVouching: (() => void) | undefined;
 
-  constructor(link: Link) {
-    this.#link = link;
+  constructor(local: Local) {
+    this.#local = local;
   }
 
-  /** As `Link.present`. */
+  /** Our identity in the highest cipher set that the peer has a key for too. */
+  get identity(): LocalIdentity | undefined {
+    return commonIdentity(this.#local.identities.values(), this.keys);
+  }
+
   present(credentials: Credential[]): boolean {
     const before = JSON.stringify(this.#credentials);
     const byType = new Map([...this.#credentials, ...credentials].map((item) => [item.head.type, item]));
@@ -47,72 +57,59 @@ export class Handshaker {
     return isSame ? exchange.cipher : undefined;
   }
 
-  /** The packets of a new handshake request, unless the link has no usable key yet. */
-  makeRequest(): Uint8Array[] | undefined {
-    const { mesh, keys, session } = this.#link;
-
-    if (!session && !this.exchange?.candidates.length) {
-      const local = mesh.identityFor(keys);
-      const key = local && keys[local.cipherSetId];
-      const cipher = key && local.cipher.exchangeWith(key);
+  /** The packets of a new request, unless there is no usable key yet. `storedAt` is as for `beginExchange`. */
+  makeRequest(storedAt?: number): Uint8Array[] | undefined {
+    if (!this.exchange?.session && !this.exchange?.candidates.length) {
+      const { identity } = this;
+      const key = identity && this.keys[identity.cipherSetId];
+      const cipher = key && identity.cipher.exchangeWith(key);
       if (!cipher) return undefined;
 
-      this.beginExchange({ cipherSetId: local.cipherSetId, key }, cipher);
+      this.beginExchange({ cipherSetId: identity.cipherSetId, key }, cipher, storedAt);
     }
 
-    return this.exchange!.packets(this.exchange!.request(), this.#credentials);
+    return this.packetsOf(this.exchange!.request());
   }
 
-  reply(members: Json, pipe: Pipe): void {
-    this.send(this.exchange!.packets(members, this.#credentials), pipe);
+  packetsOf(members: Json): Uint8Array[] {
+    return this.exchange!.packets(members, this.#credentials);
   }
 
-  send(packets: Uint8Array[], pipe: Pipe): void {
-    const link = this.#link;
-    const { environment, tokens } = link.mesh;
-    if (this.#registeredToken === undefined) tokens.set(this.#registeredToken = this.exchange!.token, link);
-
-    if (link.hashname === link.mesh.hashname) this.#vouch();
-
+  send(packets: Uint8Array[], pipe: Pipe, isCloaked: boolean): void {
+    const { environment } = this.#local;
     if (pipe.sendMessage) return packets.forEach((packet) => pipe.sendMessage!(packet));
 
     for (const packet of packets) {
-      const layers = link.cloaksOn(pipe) ? 1 + randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0;
-      const bytes = cloak(environment, packet, layers);
+      const bytes = cloak(
+        environment,
+        packet,
+        isCloaked ? 1 + randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0,
+      );
       pipe.send(bytes, bytes.length);
     }
   }
 
-  /** Replaces the exchange, which must have no session, with one towards this key. */
-  beginExchange({ cipherSetId, key }: Pick<Sender, "cipherSetId" | "key">, cipher: CipherExchange): void {
-    const { mesh, keys, hashname } = this.#link;
-    const stockAt = mesh.admission.recordOf(hashname)?.at;
+  /**
+   * Replaces the exchange, which must have no session, with one towards this key.
+   * `storedAt` is the `at` of the last session with the peer. Only that of stock telehash is stored.
+   */
+  beginExchange(
+    { cipherSetId, key }: Pick<Sender, "cipherSetId" | "key">,
+    cipher: CipherExchange,
+    storedAt?: number,
+  ): void {
+    const { environment, identities } = this.#local;
 
     this.dropExchange();
-    keys[cipherSetId] = key;
+    this.keys[cipherSetId] = key;
 
-    this.exchange = new Exchange(mesh.environment, mesh.identities.get(cipherSetId)!, { key, cipher });
-    this.exchange.highestAt = Math.max(this.#highestAt, stockAt ?? 0);
-    this.exchange.isStockRelink = stockAt !== undefined;
+    this.exchange = new Exchange(environment, identities.get(cipherSetId)!, { key, cipher });
+    this.exchange.highestAt = Math.max(this.#highestAt, storedAt ?? 0);
+    this.exchange.isStockRelink = storedAt !== undefined;
   }
 
   dropExchange(): void {
-    if (this.#registeredToken) this.#link.mesh.tokens.delete(this.#registeredToken);
-
-    this.#stopVouching?.();
-    this.#stopVouching = undefined;
     this.#highestAt = this.exchange?.highestAt ?? this.#highestAt;
-    this.#registeredToken = undefined;
     this.exchange = undefined;
-  }
-
-  #vouch(): void {
-    const { mesh } = this.#link;
-
-    try {
-      this.#stopVouching ??= mesh.admission.store.siblings.vouchFor(encodeHex(this.exchange!.token));
-    } catch (error) {
-      mesh.report(error);
-    }
   }
 }

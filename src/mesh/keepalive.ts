@@ -1,9 +1,6 @@
 /** Watches a link for silence: checks its path after a while, and declares it dead after much longer. */
 
-import { Alarm, type Clock } from "../clock.ts";
-import type { Link } from "./link.ts";
-
-/** Under the 30 s after which the most impatient NATs forget a mapping. */
+/** This is under the 30 s after which the most impatient NATs forget a mapping. */
 const IDLE_INTERVAL_MS = 25_000;
 
 /**
@@ -19,55 +16,52 @@ const RELAYED_INTERVAL_MS = 3000;
 const DOUBT_AFTER_MS = 1500;
 
 /** A minute's outage may begin just before a keepalive is due, and the link must outlast it. */
-export const SILENCE_LIMIT_MS = 120_000;
+const SILENCE_LIMIT_MS = 120_000;
+
+/** What decides how soon silence is checked. */
+export interface LinkUse {
+  readonly hasChannels: boolean;
+
+  /** How long ago a reliable channel last received anything. */
+  readonly quietMs: number;
+  readonly isRelayed: boolean;
+  readonly patienceMs: number;
+
+  /** One round trip satisfies both ends, so they wait for different times, of which this is ours. */
+  readonly staggerMs: number;
+}
 
 export class Keepalive {
+  deadline = Infinity;
   heardAt = 0;
 
-  readonly #link: Link;
-  readonly #clock: Clock;
-  readonly #alarm: Alarm;
-
-  constructor(link: Link) {
-    this.#link = link;
-    this.#clock = link.mesh.environment.clock;
-    this.#alarm = new Alarm(this.#clock, () => this.#onSilence());
-  }
-
-  onHeard(now: number): void {
+  onHeard(now: number, use: LinkUse): void {
     this.heardAt = now;
-    this.#alarm.setAt(now + this.#intervalMs());
+    this.deadline = now + intervalFor(use);
   }
 
-  /** Call for what an application sends unreliably, since no missing ack will show that the peer is gone. */
-  onUnacknowledgedSend(): void {
-    if (this.#clock.now() - this.heardAt > DOUBT_AFTER_MS) this.#link.pathFinder.check();
-    this.#link.dialer.hurry();
+  isInDoubt(now: number): boolean {
+    return now - this.heardAt > DOUBT_AFTER_MS;
+  }
+
+  onDeadline(now: number): "check" | "dead" {
+    const deadAt = this.heardAt + SILENCE_LIMIT_MS;
+
+    this.deadline = now >= deadAt ? Infinity : Math.min(now + IDLE_INTERVAL_MS, deadAt);
+    return now >= deadAt ? "dead" : "check";
   }
 
   stop(): void {
-    this.#alarm.stop();
+    this.deadline = Infinity;
+  }
+}
+
+function intervalFor({ hasChannels, quietMs, isRelayed, patienceMs, staggerMs }: LinkUse): number {
+  if (!hasChannels) return IDLE_INTERVAL_MS + staggerMs;
+
+  for (const { withinMs, intervalMs } of AFTER_TRAFFIC) {
+    if (quietMs < withinMs) return Math.max(intervalMs, 4 * patienceMs);
   }
 
-  #intervalMs(): number {
-    const { channels } = this.#link;
-    const quietMs = this.heardAt - channels.lastActivityAt;
-
-    for (const { withinMs, intervalMs } of AFTER_TRAFFIC) {
-      if (quietMs < withinMs && channels.size > 0) return Math.max(intervalMs, 4 * this.#link.patienceMs);
-    }
-
-    if (channels.size > 0 && this.#link.pipe?.carrier) return Math.max(RELAYED_INTERVAL_MS, 4 * this.#link.patienceMs);
-
-    // One round trip satisfies both ends, so they wait different times. The dialler, likelier behind a NAT, goes first.
-    return IDLE_INTERVAL_MS + (this.#link.isKept ? 0 : 2000) + (this.#link.session!.isOdd ? 0 : 1000);
-  }
-
-  #onSilence(): void {
-    const now = this.#clock.now();
-    if (now >= this.heardAt + SILENCE_LIMIT_MS) return this.#link.onSilent();
-
-    this.#alarm.setAt(Math.min(now + IDLE_INTERVAL_MS, this.heardAt + SILENCE_LIMIT_MS));
-    this.#link.pathFinder.check();
-  }
+  return isRelayed ? Math.max(RELAYED_INTERVAL_MS, 4 * patienceMs) : IDLE_INTERVAL_MS + staggerMs;
 }

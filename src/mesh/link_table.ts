@@ -3,8 +3,9 @@
 import { Priority } from "../access/grant.ts";
 import { Alarm } from "../clock.ts";
 import { FairPool } from "../fair_pool.ts";
-import { Link } from "./link.ts";
-import type { Mesh } from "./mesh.ts";
+import type { LinkHost } from "./host.ts";
+import type { Link, PeerNames } from "./link.ts";
+import { LinkMachine } from "./link_machine.ts";
 
 /** Past this many, a link of a lower priority gives way, or else a handshake from a new peer is dropped. */
 export const MAX_LINKS = 10_240;
@@ -18,36 +19,37 @@ const MAX_LINKS_PER_HOME = 256;
 /** A link whose token has expired is kept for its open channels and for a renewal, but soon loses its priority. */
 const EXPIRY_CHECK_MS = 30_000;
 
-/** The hashnames of a peer's home and of its process. */
-export interface PeerNames {
-  readonly hashname: string;
-  readonly name: string;
-}
-
 interface Newcomer {
   readonly priority: Priority;
   readonly source: string;
 }
 
-export class LinkTable extends Map<string, Link> {
-  readonly #mesh: Mesh;
+/** The table as channels, transports and features see it. */
+export interface Links extends ReadonlyMap<string, Link> {
+  makeRoomFor(hashname: string): boolean;
+  named(peer: PeerNames): Link;
+  rank(link: Link): void;
+}
 
-  /** Oldest first. The lists are replaced, never changed, so a link may close while one is walked. */
-  readonly #byHome = new Map<string, readonly Link[]>();
+export class LinkTable extends Map<string, LinkMachine> implements Links {
+  readonly #mesh: LinkHost;
+
+  /** Each list has the oldest first. The lists are replaced, never changed, so a link may close while one is walked. */
+  readonly #byHome = new Map<string, readonly LinkMachine[]>();
 
   /** The links that may have to give way, by their priority, and where each one's handshake came from. */
   readonly #pools = [new FairPool<Link>(), new FairPool<Link>()];
   readonly #sources = new WeakMap<Link, string>();
   readonly #expiryCheck: Alarm;
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: LinkHost) {
     super();
     this.#mesh = mesh;
     this.#expiryCheck = new Alarm(mesh.environment.clock, () => this.enforceGrants());
   }
 
   /** The links to this home that we asked for. */
-  keptTo(hashname: string): Link[] {
+  keptTo(hashname: string): LinkMachine[] {
     return this.#to(hashname).filter(({ isKept }) => isKept);
   }
 
@@ -55,7 +57,7 @@ export class LinkTable extends Map<string, Link> {
   makeRoomFor(hashname: string, newcomer: Newcomer = { priority: Priority.named, source: "" }): boolean {
     // One that has not come up gives way, since a forged introduction can cause those.
     if (this.#to(hashname).length >= MAX_LINKS_PER_HOME) {
-      this.#to(hashname).find(({ session, isKept }) => !session && !isKept)?.close();
+      this.#to(hashname).find(({ profile, isKept }) => !profile && !isKept)?.close();
     }
 
     if (this.#to(hashname).length >= MAX_LINKS_PER_HOME) return false;
@@ -72,7 +74,7 @@ export class LinkTable extends Map<string, Link> {
   rank(link: Link, source = this.#sources.get(link)): void {
     if (source === undefined || link.isClosed) return;
 
-    const { priority, expiresAt } = link.standing;
+    const { priority, expiresAt } = link.access;
     this.#sources.set(link, source);
     this.#pools.forEach((pool, its) => its === priority ? pool.add(link, source) : pool.delete(link));
 
@@ -82,7 +84,7 @@ export class LinkTable extends Map<string, Link> {
 
   enforceGrants(): void {
     for (const link of [...this.values()]) {
-      if (link.standing.isAdmitted) this.rank(link);
+      if (link.access.isAdmitted) this.rank(link);
       else link.close("access was revoked");
     }
   }
@@ -92,23 +94,20 @@ export class LinkTable extends Map<string, Link> {
   }
 
   /** The link of this name: `link`, renamed if need be, or else the one that there is, or else a new one. */
-  named(peer: PeerNames, link = this.get(peer.name)): Link {
-    if (link === undefined) {
-      link = new Link(this.#mesh, peer);
-      this.#byHome.set(peer.hashname, this.#to(peer.hashname).concat(link));
-    } else if (link.hashname !== peer.hashname) {
-      // It was dialled by a temporary hashname alone, and only now is the home behind that known.
+  named(peer: PeerNames, link = this.get(peer.name)): LinkMachine {
+    if (link?.name === peer.name && link.hashname === peer.hashname) return link;
+
+    if (link !== undefined) {
+      if (link.name !== peer.name) this.get(peer.name)?.close("the link was replaced");
+
       this.#leaveHome(link);
-      link.hashname = peer.hashname;
-      link.standing.moveTo(peer.hashname);
-      this.#byHome.set(peer.hashname, this.#to(peer.hashname).concat(link));
-    } else if (link.name !== peer.name) {
-      this.get(peer.name)?.close("the link was replaced");
       this.delete(link.name);
-      link.name = peer.name;
+      link.rename(peer);
     }
 
-    this.set(link.name, link);
+    link ??= new LinkMachine(this.#mesh, peer);
+    this.#byHome.set(peer.hashname, this.#to(peer.hashname).concat(link));
+    this.set(peer.name, link);
     return link;
   }
 
@@ -133,7 +132,7 @@ export class LinkTable extends Map<string, Link> {
     return ungranted.heaviest() ?? anonymous.heaviest(priority === Priority.named ? 0 : anonymous.countOf(source) + 1);
   }
 
-  #to(hashname: string): readonly Link[] {
+  #to(hashname: string): readonly LinkMachine[] {
     return this.#byHome.get(hashname) ?? [];
   }
 }

@@ -1,16 +1,17 @@
 /** One endpoint ("Mesh Network"): its identity, its transports, and its links. Every packet comes in through here. */
 
 import { Tickets } from "../access/tickets.ts";
-import { dataView } from "../bytes.ts";
+import { dataView, encodeHex } from "../bytes.ts";
 import { Drops } from "../drops.ts";
 import { Budgets } from "../e3x/allowance.ts";
 import { cborPayload } from "../e3x/cbor_payload.ts";
 import type { Open } from "../e3x/channel.ts";
+import type { AnyChannel } from "../e3x/channel_table.ts";
 import type { CipherSet } from "../e3x/cipher_set.ts";
 import { cs3a } from "../e3x/cs3a.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import type { Credential } from "../e3x/handshake.ts";
-import { commonIdentity, loadIdentities } from "../e3x/identities.ts";
+import { loadIdentities } from "../e3x/identities.ts";
 import type { PayloadFormat } from "../e3x/payload.ts";
 import { ReliableChannel } from "../e3x/reliable_channel.ts";
 import { CHANNEL_PREFIX_BYTES } from "../e3x/session.ts";
@@ -24,16 +25,18 @@ import { hashnameOf, homeOf, INSTANCE_ID, type Keys, withoutInstance } from "../
 import type { Identity } from "../wire/identity.ts";
 import type { Contact } from "../wire/link_json.ts";
 import type { Path } from "../wire/path.ts";
+import type { Pipe } from "../wire/pipe.ts";
 import { formatLinkUri, handshakeUri, type LinkUri } from "../wire/uri.ts";
 import { Admission, type InviteTerms } from "./admission.ts";
-import { Doorman } from "./doorman.ts";
+import { HandshakeReceiver } from "./doorman.ts";
+import type { LinkHost } from "./host.ts";
 import { CLOSE_CHANNEL_TYPE, type Link } from "./link.ts";
-import { LinkTable } from "./link_table.ts";
+import type { LinkMachine } from "./link_machine.ts";
+import { type Links, LinkTable } from "./link_table.ts";
 import { Outbox } from "./outbox.ts";
 import { OwnPaths } from "./own_paths.ts";
-import type { Prober } from "./prober.ts";
 import { TokenTable } from "./token_table.ts";
-import type { Pipe, Receiver, Transport } from "./transport.ts";
+import type { Receiver, Transport } from "./transport.ts";
 import { memoryTrustStore, type TrustStore } from "./trust.ts";
 
 export interface MeshOptions {
@@ -69,7 +72,7 @@ export interface LinkOptions {
 /** Must call `accept` or `fail` on the channel: at once if it is unreliable, and within 30 s otherwise. */
 export type ChannelHandler<Kind> = (link: Link, channel: Kind, open: Open) => void;
 
-export class Mesh {
+export class Mesh implements LinkHost {
   readonly environment: Environment;
   readonly identity: Identity;
   readonly admission: Admission;
@@ -77,15 +80,15 @@ export class Mesh {
   readonly drops = new Drops();
   readonly budgets = new Budgets();
 
-  /** Of the home. */
+  /** The hashname of the home, which is what peers grant and revoke. */
   readonly hashname: string;
 
   /** What this process links under, and the keys that roll up to that. */
   readonly name: string;
   readonly keys: Keys;
 
-  /** By the peer's `name`. */
-  readonly links: LinkTable;
+  /** The links, by the name of the peer's process. */
+  readonly links: Links;
 
   /** As `Link.changed`, for every link. */
   readonly linkChanged = new Signal<[Link]>();
@@ -100,15 +103,16 @@ export class Mesh {
   bridge: ((from: Pipe, bytes: Uint8Array, start: number, size: number) => number) | undefined;
 
   /** Set by the `path` channel, without which links cannot check their routes. */
-  prober: Prober = () => {};
+  prober: LinkHost["prober"] = () => {};
 
   /** By cipher set id, highest first. */
   readonly identities: ReadonlyMap<string, LocalIdentity>;
-  readonly ownPaths: OwnPaths;
-  readonly tokens = new TokenTable<Link>();
+  readonly tokens = new TokenTable<LinkMachine>();
   readonly outbox: Outbox;
 
-  readonly #doorman: Doorman;
+  readonly #links: LinkTable;
+  readonly #handshakes: HandshakeReceiver;
+  readonly #ownPaths: OwnPaths;
   readonly #transports = new Set<Transport>();
   readonly #reliableHandlers = new Map<string, ChannelHandler<ReliableChannel>>();
   readonly #unreliableHandlers = new Map<string, ChannelHandler<UnreliableChannel>>();
@@ -119,23 +123,23 @@ export class Mesh {
 
     this.environment = environment;
     this.identity = identity;
-    this.links = new LinkTable(this);
+    this.links = this.#links = new LinkTable(this);
     this.admission = new Admission(environment, trust);
     this.tickets = new Tickets(this.admission, { clock: environment.clock, identity });
     this.keys = instance === 0 ? identity.keys : { ...identity.keys, [INSTANCE_ID]: instanceKey(instance) };
     this.hashname = hashnameOf(identity.keys);
     this.name = hashnameOf(this.keys);
     this.identities = loadIdentities(environment, { identity, cipherSets, keys: this.keys, format: payload });
-    this.ownPaths = new OwnPaths(this.#transports, this.links);
+    this.#ownPaths = new OwnPaths(this.#transports, this.links);
     this.outbox = new Outbox(environment);
-    this.#doorman = new Doorman(this);
+    this.#handshakes = new HandshakeReceiver(this, this.#links);
 
     // The change may have come in the middle of a packet.
     this.admission.narrowed.listen(() => environment.clock.soon(() => this.enforceGrants()));
 
     this.handleUnreliable(CLOSE_CHANNEL_TYPE, (link, _channel, { head }) => {
       const reason = plainText(typeof head.reason === "string" ? head.reason : "");
-      link.goDown(new MeshError("RESET", `The peer ended the link: ${reason}`));
+      this.#links.get(link.name)!.goDown(new MeshError("RESET", `The peer ended the link: ${reason}`));
     });
   }
 
@@ -158,12 +162,12 @@ export class Mesh {
 
   /** Where we can be reached: what the transports listen on, and where the peers that we dialled see us. */
   paths(): Path[] {
-    return this.ownPaths.list();
+    return this.#ownPaths.list();
   }
 
   /** Tells every linked peer our paths again, because they have changed. */
   announcePaths(): void {
-    for (const link of this.links.values()) if (link.session) link.pathFinder.announce();
+    for (const link of this.links.values()) link.announcePaths();
   }
 
   /** Stores a new invite, and returns its URI. */
@@ -180,25 +184,25 @@ export class Mesh {
 
     const name = target.hashname;
     const hashname = this.links.get(name)?.hashname ?? homeOf(name, target.keys);
-    const alias = name === hashname ? this.links.keptTo(hashname).at(0) : undefined;
+    const alias = name === hashname ? this.#links.keptTo(hashname).at(0) : undefined;
     const link = this.links.named({ hashname, name: this.links.has(name) ? name : alias?.name ?? name });
 
     if (keep) {
-      link.isKept = true;
-      link.standing.grant(grant);
+      link.configure({ isKept: true });
+      link.access.grant(grant);
       this.links.rank(link);
     }
 
-    const hadKey = this.identityFor(link.keys) !== undefined;
-    link.keys = { ...withoutInstance(target.keys), ...link.keys };
-    link.mustAnswer ||= target.mustAnswer || this.#doorman.knowsToAnswer(hashname);
+    const hadKey = link.hasKey;
+    link.addKeys(withoutInstance(target.keys));
+    if (target.mustAnswer || this.#handshakes.knowsToAnswer(hashname)) link.configure({ mustAnswer: true });
 
     const isNews = link.present(target.credentials ?? []);
-    if (isNews || (!link.session && !(link.dialer.isActive && hadKey))) link.dialer.start();
+    if (isNews || (!link.profile && !(link.diallingSince !== undefined && hadKey))) link.dial();
 
     for (const path of target.paths) {
-      const route = link.addPath(path, { isPinned: keep });
-      if (route) this.#doorman.expect(route.pipe);
+      const pipe = link.addPath(path, { isPinned: keep });
+      if (pipe) this.#handshakes.expect(pipe);
     }
 
     return link;
@@ -206,7 +210,7 @@ export class Mesh {
 
   /** Cuts off every linked peer that is no longer admitted. It also runs by itself, soon after a revocation. */
   enforceGrants(): void {
-    this.links.enforceGrants();
+    this.#links.enforceGrants();
   }
 
   /** Closes every link and transport, and leaves nothing running. Safe to call twice. */
@@ -218,8 +222,8 @@ export class Mesh {
     const links = [...this.links.values()].sort((left, right) => (right.pipe?.rank ?? 0) - (left.pipe?.rank ?? 0));
     for (const link of links) link.close("the endpoint was shut down");
     for (const transport of this.#transports) transport.close();
-    this.#doorman.close();
-    this.links.stop();
+    this.#handshakes.close();
+    this.#links.stop();
   }
 
   /** Takes a batch of packets from a transport. Whatever they hold, it does not throw. */
@@ -248,11 +252,36 @@ export class Mesh {
     return isTelehash;
   };
 
-  // The rest is for links and the doorman.
+  // The rest is for links, and `LinkHost` explains it.
 
-  /** Our identity in the highest cipher set that these keys have too. */
-  identityFor(keys: Keys): LocalIdentity | undefined {
-    return commonIdentity(this.identities.values(), keys);
+  get isRouter(): boolean {
+    return this.bridge !== undefined;
+  }
+
+  claimToken(link: Link, token: Uint8Array): () => void {
+    let stopVouching: (() => void) | undefined;
+
+    try {
+      if (link.hashname === this.hashname) stopVouching = this.admission.store.siblings.vouchFor(encodeHex(token));
+    } catch (error) {
+      this.report(error);
+    }
+
+    this.tokens.set(token, this.#links.get(link.name)!);
+
+    return () => {
+      this.tokens.delete(token);
+      stopVouching?.();
+    };
+  }
+
+  onSeenAs(link: Link, path: Path): void {
+    this.#ownPaths.onSeenAs(link, path);
+  }
+
+  onClosed(link: Link): void {
+    this.#links.forget(link);
+    this.#ownPaths.forget(link);
   }
 
   pipeFor(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined {
@@ -264,17 +293,17 @@ export class Mesh {
     return undefined;
   }
 
-  dispatch(link: Link, channel: ReliableChannel | UnreliableChannel, open: Open): void {
+  dispatch(link: Link, channel: AnyChannel, open: Open): void {
     const type = open.head.type as string;
 
     if (channel instanceof ReliableChannel) (this.#reliableHandlers.get(type) ?? refuse)(link, channel, open);
     else (this.#unreliableHandlers.get(type) ?? refuse)(link, channel, open);
   }
 
-  onSession(link: Link): void {
+  onSession(link: Link, highestAt: number): void {
     try {
       this.links.rank(link);
-      this.#doorman.remember(link);
+      this.#handshakes.remember(link, highestAt);
     } catch (error) {
       this.report(error);
     }
@@ -290,7 +319,7 @@ export class Mesh {
     if (start < 0 || end - start <= CHANNEL_PREFIX_BYTES || bytes[start + 1] > 1) return "junk";
 
     // A head of one byte names the cipher set of a message. An empty one means a channel packet.
-    if (bytes[start + 1] === 1) return this.#doorman.receive(pipe, bytes.subarray(start, end));
+    if (bytes[start + 1] === 1) return this.#handshakes.receive(pipe, bytes.subarray(start, end));
 
     const link = this.tokens.find(bytes, start + 2);
     return link ? link.receive(pipe, bytes, start, end, now) : "unknown_token";
@@ -314,6 +343,6 @@ function instanceKey(instance: number): Uint8Array {
   return key;
 }
 
-function refuse(_link: Link, channel: ReliableChannel | UnreliableChannel): void {
+function refuse(_link: Link, channel: AnyChannel): void {
   channel.fail("unknown type");
 }

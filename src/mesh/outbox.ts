@@ -5,7 +5,7 @@ import type { Session } from "../e3x/session.ts";
 import type { Environment } from "../environment.ts";
 import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../network.ts";
 import { CLOAK_LAYER_BYTES, cloakInPlace } from "../wire/cloak.ts";
-import type { Pipe } from "./transport.ts";
+import type { Pipe } from "../wire/pipe.ts";
 
 /** No packet that we send is larger, so the one being built always fits behind a full batch. */
 export const MAX_PACKET_BYTES = 2048;

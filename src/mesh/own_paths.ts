@@ -1,6 +1,7 @@
 /** Where an endpoint can be reached: what its transports listen on, and where the peers that it dialled see it. */
 
 import { MAX_LISTED_PATHS, type Path } from "../wire/path.ts";
+import { Rank } from "../wire/pipe.ts";
 import type { Link } from "./link.ts";
 import type { Transport } from "./transport.ts";
 
@@ -11,7 +12,7 @@ export class OwnPaths {
   readonly #transports: ReadonlySet<Transport>;
   readonly #links: ReadonlyMap<string, Link>;
 
-  /** Latest last. */
+  /** The latest comes last. */
   readonly #observed = new Map<Link, Path>();
 
   constructor(transports: ReadonlySet<Transport>, links: ReadonlyMap<string, Link>) {
@@ -39,7 +40,7 @@ export class OwnPaths {
 
     // Only peers that reach us the long way round have anything to gain.
     if (JSON.stringify(this.list()) === before) return;
-    for (const other of this.#links.values()) if (other.isRoundabout) other.pathFinder.announce();
+    for (const other of this.#links.values()) if ((other.pipe?.rank ?? 0) > Rank.datagram) other.announcePaths();
   }
 
   forget(link: Link): void {

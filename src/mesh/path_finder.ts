@@ -3,15 +3,9 @@
  * are. Both ends probe each other's addresses at the same time, which is also what punches holes in NATs.
  */
 
-import { Alarm, type Clock } from "../clock.ts";
-import { PROBE_BYTES } from "../e3x/channel_table.ts";
 import { TokenBucket } from "../rate_limit.ts";
-import type { Path } from "../wire/path.ts";
-import type { Link } from "./link.ts";
-import { isToDevice } from "./link_timing.ts";
-import { MtuSearch } from "./mtu_search.ts";
+import { Rank } from "../wire/pipe.ts";
 import type { Route, Routes } from "./route.ts";
-import { Rank } from "./transport.ts";
 
 /** A working route that leaves this many probes in a row unanswered is given up. */
 const PROBES_TO_FAIL = 3;
@@ -31,7 +25,6 @@ const MAX_RETRY_BETTER_MS = 300_000;
 const ANNOUNCE_TRIES = 5;
 const MAX_CHECK_SPACING_MS = 500;
 const MIN_CHECK_INTERVAL_MS = 500;
-const MTU_LIFE_MS = 600_000;
 
 /** The peer is using another route and has been silent on ours for this long: perhaps ours has failed. */
 const ONE_SIDED_SILENCE_MS = 1000;
@@ -40,15 +33,30 @@ const ONE_SIDED_SILENCE_MS = 1000;
 const NEW_SOURCES_PER_SECOND = 10;
 const NEW_SOURCES_BURST = 32;
 
-export class PathFinder {
-  /** With false the peer is not told our other addresses, as a router need not be. */
-  tellsPaths = true;
+/** The link has a new active route, or its old one back. With `hadFailed`, it was without a working one before. */
+export interface Switch {
+  readonly type: "switch";
+  readonly previous: Route;
+  readonly hadFailed: boolean;
+}
 
-  readonly #link: Link;
+/** What the link has to do, in this order. An announcement is a probe that lists our paths. */
+export type PathEvent = Switch | { readonly type: "lost" } | {
+  readonly type: "mend" | "probe" | "announce";
+  readonly route: Route;
+};
+
+/** What decides how far apart probes are. */
+export interface Pace {
+  readonly patienceMs: number;
+  readonly isSlow: boolean;
+  readonly isSomebodyWaiting: boolean;
+}
+
+export class PathFinder {
+  deadline = Infinity;
+
   readonly #routes: Routes;
-  readonly #clock: Clock;
-  readonly #alarm: Alarm;
-  #mtuSearch: MtuSearch | undefined;
   #newSources: TokenBucket | undefined;
 
   #announceAt = Infinity;
@@ -56,34 +64,21 @@ export class PathFinder {
   #retryBetterMs = MIN_RETRY_BETTER_MS;
   #checkedAt = -Infinity;
 
-  constructor(link: Link) {
-    this.#link = link;
-    this.#routes = link.routes;
-    this.#clock = link.mesh.environment.clock;
-    this.#alarm = new Alarm(this.#clock, () => this.#probeDue());
-  }
-
-  /** No route is known to work. */
-  get isLost(): boolean {
-    return !this.#routes.active?.isWorking;
+  constructor(routes: Routes) {
+    this.#routes = routes;
   }
 
   /** Starts on the route that brought a new session. */
-  begin(route: Route, { isRequester }: { isRequester: boolean }): void {
+  begin(route: Route, now: number): void {
     this.stop();
     route.isWorking = true;
-    route.heardAt = this.#clock.now();
+    route.heardAt = now;
     this.#routes.active = route;
     this.#retryBetterMs = MIN_RETRY_BETTER_MS;
-
-    // Those who dial a router have all of its paths in its URI.
-    if (isRequester || this.#link.mesh.bridge === undefined) this.announce();
   }
 
   stop(): void {
-    this.#alarm.stop();
-    this.#mtuSearch?.stop();
-    this.#announceAt = Infinity;
+    this.deadline = this.#announceAt = Infinity;
     this.#routes.active = undefined;
 
     for (const route of this.#routes.all) {
@@ -94,33 +89,27 @@ export class PathFinder {
   }
 
   /** Tells the peer our paths, on which it probes them, and probes the better ones of its own. */
-  announce(): void {
+  announce(now: number): void {
     this.#announcesLeft = ANNOUNCE_TRIES;
-    this.#announceAt = this.#clock.now();
-    this.#alarm.setAfter(0);
+    this.deadline = this.#announceAt = now;
+  }
+
+  onAnnouncementAnswered(): void {
+    if (this.#announcesLeft < ANNOUNCE_TRIES) this.#announceAt = Infinity;
   }
 
   /** Probes a route that is not known to work, if using it would be a gain. */
-  consider(route: Route): void {
-    if (!route.isWorking && (this.isLost || route.pipe.rank < this.#routes.active!.pipe.rank)) this.#try(route);
+  consider(route: Route, now: number): void {
+    if (!route.isWorking && (this.#isLost || route.pipe.rank < this.#routes.active!.pipe.rank)) this.#try(route, now);
   }
 
-  /** Makes sure that the active route still works, and moves to another if it does not. */
-  check(): void {
+  /** Probes the active route, unless that was done a moment ago. */
+  check(now: number): void {
     const { active } = this.#routes;
-    if (!active?.isWorking || active.probeAt < Infinity) return;
-    if (this.#clock.now() - this.#checkedAt < MIN_CHECK_INTERVAL_MS) return;
+    if (!active?.isWorking || active.probeAt < Infinity || now - this.#checkedAt < MIN_CHECK_INTERVAL_MS) return;
 
-    this.#checkedAt = this.#clock.now();
-    this.#try(active);
-  }
-
-  /** Finds the active route's MTU, unless it is known. With `isInDoubt`, even then. */
-  measureMtu(now: number, isInDoubt = false): void {
-    const { active } = this.#routes;
-    if (!active?.isWorking || now - active.mtuMeasuredAt < (isInDoubt ? ONE_SIDED_SILENCE_MS : MTU_LIFE_MS)) return;
-
-    (this.#mtuSearch ??= new MtuSearch(this.#link)).start(active, isInDoubt);
+    this.#checkedAt = now;
+    this.#try(active, now);
   }
 
   /** A genuine packet came in on this route. That does not show that it leads back, since sources can be forged. */
@@ -129,106 +118,104 @@ export class PathFinder {
     const wasQuiet = now - route.heardAt > ONE_SIDED_SILENCE_MS;
     route.heardAt = now;
 
-    if (wasQuiet && !route.isWorking && this.#mayTryNewSource(now)) this.#try(route);
-    if (route !== active && now - active.heardAt > ONE_SIDED_SILENCE_MS) this.check();
+    if (wasQuiet && !route.isWorking && this.#mayTryNewSource(now)) this.#try(route, now);
+    if (route !== active && now - active.heardAt > ONE_SIDED_SILENCE_MS) this.check(now);
   }
 
   /** A round trip has succeeded on this route. */
-  confirm(route: Route): void {
+  confirm(route: Route, now: number): Switch | undefined {
     const previous = this.#routes.active!;
 
     // The peer has moved to a route that is as good, and has not answered on the old one. Waiting longer gains nothing.
     const hasMoved = route.pipe.rank <= previous.pipe.rank && route.heardAt - previous.heardAt > ONE_SIDED_SILENCE_MS;
     if (hasMoved && previous.unansweredProbes > 0) previous.isWorking = false;
 
-    const wasLost = this.isLost;
+    const wasLost = this.#isLost;
 
     route.isWorking = true;
     route.unansweredProbes = 0;
     route.probeAt = Infinity;
-    this.#select(previous, wasLost);
+    return this.#select(wasLost, now);
+  }
+
+  onDeadline(now: number, pace: Pace): PathEvent[] {
+    const events = this.#announceAt <= now ? [this.#announcement(now, pace)] : [];
+
+    for (const route of this.#routes.all) if (route.probeAt <= now) events.push(...this.#probe(route, now, pace));
+
+    this.deadline = Math.min(this.#announceAt, ...this.#routes.all.map((route) => route.probeAt));
+    return events;
+  }
+
+  get #isLost(): boolean {
+    return !this.#routes.active?.isWorking;
   }
 
   #mayTryNewSource(now: number): boolean {
     return (this.#newSources ??= new TokenBucket(NEW_SOURCES_PER_SECOND, NEW_SOURCES_BURST)).take(now);
   }
 
-  #try(route: Route): void {
+  #try(route: Route, now: number): void {
     route.unansweredProbes = 0;
-    route.probeAt = this.#clock.now();
-    this.#alarm.setAfter(0);
+    this.deadline = route.probeAt = now;
   }
 
-  #select(previous: Route, hadFailed: boolean): void {
+  #select(hadFailed: boolean, now: number): Switch | undefined {
+    const previous = this.#routes.active!;
     const best = this.#routes.best();
-    if (best === undefined || (best === previous && !hadFailed)) return;
-
-    this.#routes.active = best;
-    this.#link.onRouteChange(previous, hadFailed);
+    if (best === undefined || (best === previous && !hadFailed)) return undefined;
 
     // The other end may have lost more than the route: its address, or what it knew of ours.
-    if (hadFailed) this.announce();
+    if (hadFailed) this.announce(now);
+
+    this.#routes.active = best;
+    return { type: "switch", previous, hadFailed };
   }
 
-  #probeDue(): void {
-    const now = this.#clock.now();
-
-    if (this.#announceAt <= now) this.#sendAnnouncement(now);
-    for (const route of [...this.#routes.all]) if (route.probeAt <= now) this.#probe(route, now);
-
-    const next = Math.min(this.#announceAt, ...this.#routes.all.map((route) => route.probeAt));
-    this.#alarm.setAt(next);
-  }
-
-  #probe(route: Route, now: number): void {
-    const isActive = route === this.#routes.active;
-
+  #probe(route: Route, now: number, pace: Pace): PathEvent[] {
     // One missed answer is reason enough to have the alternatives ready.
-    if (isActive && route.isWorking && route.unansweredProbes === 1) {
-      for (const other of this.#routes.all) if (other !== route && other.probeAt === Infinity) this.#try(other);
+    if (route === this.#routes.active && route.isWorking && route.unansweredProbes === 1) {
+      for (const other of this.#routes.all) if (other !== route && other.probeAt === Infinity) this.#try(other, now);
     }
 
-    if (route.isWorking && route.unansweredProbes >= PROBES_TO_FAIL) this.#giveUp(route);
+    const events = route.isWorking && route.unansweredProbes >= PROBES_TO_FAIL ? this.#giveUp(route, now) : [];
 
-    if (!route.isWorking && !this.isLost && route.unansweredProbes >= PROBES_TO_TRY) {
+    if (!route.isWorking && !this.#isLost && route.unansweredProbes >= PROBES_TO_TRY) {
       route.probeAt = Infinity;
-      return this.#planRetry(now);
+      this.#planRetry(now);
+      return events;
     }
 
-    if (!route.isWorking || route.unansweredProbes > 0) route.pipe.mend?.();
+    if (!route.isWorking || route.unansweredProbes > 0) events.push({ type: "mend", route });
 
-    route.probeAt = now + this.#intervalFor(route);
+    route.probeAt = now + this.#intervalFor(route, pace);
     route.unansweredProbes++;
-
-    // A peer can name routes that never answer, and each probe is held until it times out.
-    if (isActive || this.#link.allowance.allows(PROBE_BYTES)) this.#send(route);
+    return [...events, { type: "probe", route }];
   }
 
-  #intervalFor(route: Route): number {
-    const { patienceMs, channels } = this.#link;
-
-    // On a slow path the probes of a check overlap, and only the last is waited for in full.
-    const mayOverlap = route.unansweredProbes < PROBES_TO_FAIL - 1 && !isToDevice(this.#link);
+  #intervalFor(route: Route, { patienceMs, isSlow, isSomebodyWaiting }: Pace): number {
+    // On a long path the probes of a check overlap, and only the last is waited for in full.
+    const mayOverlap = route.unansweredProbes < PROBES_TO_FAIL - 1 && !isSlow;
     if (route.isWorking) return mayOverlap ? Math.min(patienceMs, MAX_CHECK_SPACING_MS) : patienceMs;
 
     const tryingMs = FIRST_TRY_INTERVAL_MS * 2 ** Math.min(route.unansweredProbes, PROBES_TO_TRY);
-    const searchingMs = channels.isBusy ? URGENT_SEARCH_INTERVAL_MS : IDLE_SEARCH_INTERVAL_MS;
-    return this.isLost ? Math.max(patienceMs, Math.min(tryingMs, searchingMs)) : tryingMs;
+    const searchingMs = isSomebodyWaiting ? URGENT_SEARCH_INTERVAL_MS : IDLE_SEARCH_INTERVAL_MS;
+    return this.#isLost ? Math.max(patienceMs, Math.min(tryingMs, searchingMs)) : tryingMs;
   }
 
-  #giveUp(route: Route): void {
+  #giveUp(route: Route, now: number): PathEvent[] {
     route.isWorking = false;
     route.unansweredProbes = 0;
-    if (route !== this.#routes.active) return;
+    if (route !== this.#routes.active) return [];
 
-    this.#select(route, true);
+    const change = this.#select(true, now);
 
-    if (this.isLost) {
-      for (const other of this.#routes.all) if (other.probeAt === Infinity) this.#try(other);
-      this.#link.onRoutesLost();
-    } else if (this.#routes.active!.probeAt === Infinity) {
-      this.#try(this.#routes.active!);
+    // A route that takes over has not been probed lately either. With none to take over, all are probed.
+    for (const other of change ? [this.#routes.active!] : this.#routes.all) {
+      if (other.probeAt === Infinity) this.#try(other, now);
     }
+
+    return [change ?? { type: "lost" }];
   }
 
   #planRetry(now: number): void {
@@ -244,30 +231,11 @@ export class PathFinder {
     this.#retryBetterMs = Math.min(MAX_RETRY_BETTER_MS, 2 * this.#retryBetterMs);
   }
 
-  #sendAnnouncement(now: number): void {
+  #announcement(now: number, { patienceMs }: Pace): PathEvent {
     const tries = ANNOUNCE_TRIES - this.#announcesLeft--;
-    this.#announceAt = this.#announcesLeft > 0 ? now + this.#link.patienceMs * 2 ** tries : Infinity;
+    this.#announceAt = this.#announcesLeft > 0 ? now + patienceMs * 2 ** tries : Infinity;
 
-    // A small device has no use for our paths, and a long list would not fit its packets.
-    const isSmall = this.#link.session!.peerMtu < Infinity;
-    this.#send(this.#routes.active!, isSmall || !this.tellsPaths ? [] : this.#link.mesh.paths());
-    if (tries === 0) { for (const route of this.#routes.all) this.consider(route); }
-  }
-
-  #send(route: Route, paths?: Path[]): void {
-    const link = this.#link;
-
-    link.mesh.prober(link, {
-      pipe: route.pipe,
-      paths,
-      onAnswer: (rttMs, seenAs) => {
-        if (!this.#routes.all.includes(route)) return;
-
-        if (paths && this.#announcesLeft < ANNOUNCE_TRIES) this.#announceAt = Infinity;
-        route.rttMs = rttMs;
-        this.confirm(route);
-        if (route === this.#routes.active) link.onProbeAnswered(rttMs, seenAs);
-      },
-    });
+    if (tries === 0) this.#routes.all.forEach((route) => this.consider(route, now));
+    return { type: "announce", route: this.#routes.active! };
   }
 }

@@ -1,7 +1,7 @@
 /** The pipes that one link knows, and what it has found out about each. */
 
 import type { Allowance } from "../e3x/allowance.ts";
-import type { Pipe } from "./transport.ts";
+import type { Pipe } from "../wire/pipe.ts";
 
 /** Past this, the oldest route that does not work is forgotten. */
 const MAX_ROUTES = 24;

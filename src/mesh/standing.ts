@@ -3,16 +3,17 @@
  * is about, and counts only while that session is the link's.
  */
 
-import { type Grant, type HeldGrant, Priority, priorityOf } from "../access/grant.ts";
+import { type Applicant, type Grant, type HeldGrant, Priority, priorityOf } from "../access/grant.ts";
 import type { Admission } from "./admission.ts";
+import { ALL_SERVICES } from "./trust.ts";
 
-/** What the further messages of one handshake came to. */
-export interface Claim {
-  /** Absent from an answer to our challenge, which cannot be a replay. */
+/** What one handshake has earned by its further messages. */
+export interface HandshakeGrants {
+  /** This is absent from an answer to our challenge, which cannot be a replay. */
   at: number | undefined;
   readonly messageCount: number;
 
-  /** From its `uri` message. It may hold a secret. */
+  /** The URI in its `uri` message, which may hold a secret. */
   readonly uri: string | undefined;
   grants: HeldGrant[];
 
@@ -20,7 +21,40 @@ export interface Claim {
   settle?: () => HeldGrant[];
 }
 
-export class Standing {
+/** What is known of a verified handshake, besides its sender and its further messages. */
+export interface Circumstances {
+  readonly at: number | undefined;
+
+  /** It is from another process of this very home folder. */
+  readonly isFromSibling: boolean;
+
+  /** Its cipher set lets anybody put their own key on another's handshake, so an invite is redeemed only later. */
+  readonly isMalleable: boolean;
+}
+
+/** Redeems the applicant's invite and asks the rules. */
+export function earnedBy(
+  admission: Admission,
+  applicant: Applicant,
+  { at, isFromSibling, isMalleable }: Circumstances,
+): HandshakeGrants {
+  const { hashname, messages } = applicant;
+  const uri = messages.get("uri")?.json?.uri;
+  const facts = { at, messageCount: messages.size, uri: typeof uri === "string" ? uri : undefined };
+
+  if (isFromSibling) {
+    return { ...facts, grants: [admission.hold(hashname, { services: [ALL_SERVICES], source: "home" })] };
+  }
+
+  if (isMalleable && admission.inviteOf(applicant)) {
+    const grants = [admission.hold(hashname, { services: [], source: "invite" })];
+    return { ...facts, grants, settle: () => admission.consider(applicant) };
+  }
+
+  return { ...facts, grants: admission.consider(applicant) };
+}
+
+export class PeerAccess {
   readonly #admission: Admission;
   #hashname: string;
 
@@ -29,10 +63,10 @@ export class Standing {
 
   /** This is there because we dialled, and lasts as long as the link. */
   #dialled: HeldGrant[] = [];
-  #claim: Claim | undefined;
+  #earned: HandshakeGrants | undefined;
 
-  /** The claims of the sessions that are on offer. */
-  #offered: WeakMap<object, Claim> | undefined;
+  /** What was earned for the sessions that are on offer. */
+  #offered: WeakMap<object, HandshakeGrants> | undefined;
 
   constructor(admission: Admission, hashname: string) {
     this.#admission = admission;
@@ -41,11 +75,11 @@ export class Standing {
   }
 
   get uri(): string | undefined {
-    return this.#claim?.uri;
+    return this.#earned?.uri;
   }
 
   get isUnsettled(): boolean {
-    return this.#claim?.settle !== undefined;
+    return this.#earned?.settle !== undefined;
   }
 
   /** All that admits the peer, whether or not it has expired. With none, the link has to end. */
@@ -57,7 +91,7 @@ export class Standing {
     return this.#lastRevocation === this.#admission.lastRevocationOf(this.#hashname) && this.grants.length > 0;
   }
 
-  /** Undefined if the peer is no longer admitted. */
+  /** The services that it may reach now, or undefined if it is no longer admitted. */
   get services(): string[] | undefined {
     return this.isAdmitted ? this.#unexpired.flatMap(({ services }) => services) : undefined;
   }
@@ -106,32 +140,32 @@ export class Standing {
     if (this.#dialled.length > 0) this.grant([]);
   }
 
-  /** Takes the claim of a handshake about this session, which may be the live one or only on offer. */
-  note(session: object, claim: Claim, live: object | undefined): void {
-    const earlier = session === live ? this.#claim : this.#offered?.get(session);
-    if (earlier && !supersedes(claim, earlier)) return;
+  /** Takes what a handshake has earned for this session, which may be the live one or only on offer. */
+  note(session: object, earned: HandshakeGrants, live: object | undefined): void {
+    const earlier = session === live ? this.#earned : this.#offered?.get(session);
+    if (earlier && !supersedes(earned, earlier)) return;
 
-    claim.at ??= earlier?.at;
-    if (session !== live) (this.#offered ??= new WeakMap()).set(session, claim);
-    if (session === live || live === undefined) this.#claim = claim;
+    earned.at ??= earlier?.at;
+    if (session !== live) (this.#offered ??= new WeakMap()).set(session, earned);
+    if (session === live || live === undefined) this.#earned = earned;
   }
 
   beginSession(session: object): void {
-    this.#claim = this.#offered!.get(session);
+    this.#earned = this.#offered!.get(session);
     this.#offered = undefined;
   }
 
   /** The peer has sent a packet in the live session. Returns whether it is admitted. */
   settle(): boolean {
-    const claim = this.#claim!;
+    const earned = this.#earned!;
 
-    claim.grants = claim.settle!();
-    claim.settle = undefined;
+    earned.grants = earned.settle!();
+    earned.settle = undefined;
     return this.isAdmitted;
   }
 
   get #held(): HeldGrant[] {
-    return [...this.#dialled, ...this.#claim?.grants ?? []];
+    return [...this.#dialled, ...this.#earned?.grants ?? []];
   }
 
   get #unexpired(): Grant[] {
@@ -140,7 +174,7 @@ export class Standing {
 }
 
 /** Stock telehash does not say what else it sends, so its handshake is judged again with each further message. */
-function supersedes(claim: Claim, earlier: Claim): boolean {
-  if (claim.at === undefined || earlier.at === undefined) return true;
-  return claim.at > earlier.at || (claim.at === earlier.at && claim.messageCount > earlier.messageCount);
+function supersedes(earned: HandshakeGrants, earlier: HandshakeGrants): boolean {
+  if (earned.at === undefined || earlier.at === undefined) return true;
+  return earned.at > earlier.at || (earned.at === earlier.at && earned.messageCount > earlier.messageCount);
 }

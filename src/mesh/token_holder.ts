@@ -72,14 +72,14 @@ export class TokenHolder {
     link.present([this.#credential]);
 
     // A handshake that began earlier is resent as it was, with the former token.
-    if (link.dialer.startedAt >= this.#renewedAt) this.#shown.add(link);
+    if (link.diallingSince! >= this.#renewedAt) this.#shown.add(link);
   }
 
   #look(): void {
     this.#renew();
 
     if (this.#renewedAt > -Infinity) {
-      for (const link of this.#mesh.links.values()) if (link.isKept && !this.#shown.has(link)) link.dialer.start();
+      for (const link of this.#mesh.links.values()) if (link.isKept && !this.#shown.has(link)) link.dial();
     }
 
     if (this.isExpired && !this.#hasToldExpiry) {

@@ -14,7 +14,7 @@ Deno.test("an open router that one address has filled still takes its own invite
   for (let index = 0; links.size < MAX_LINKS; index++) {
     const link = links.named({ hashname: `crowd ${index}`, name: `crowd ${index}` });
 
-    Object.defineProperty(link.standing, "priority", { value: Priority.anonymous });
+    Object.defineProperty(link.access, "priority", { value: Priority.anonymous });
     links.rank(link, "one address");
   }
 

@@ -104,7 +104,7 @@ Deno.test("where a peer says that it sees us is passed on only if it could be tr
     Object.defineProperty(link.pipe, "path", { value: udp(source, 42424) });
     Object.defineProperty(server.mesh.links.get(client.mesh.name).pipe, "path", { value: seenAs });
 
-    link.pathFinder.announce();
+    link.announcePaths();
     world.clock.advance(100);
     return client.mesh.paths().some(({ ip, port }) => ip === seenAs.ip && port === seenAs.port);
   }

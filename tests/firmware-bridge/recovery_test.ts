@@ -175,3 +175,16 @@ for (const baud of [9600, 115200]) {
     assert.ok(60_000 / lineBytes >= 0.6, `${60_000 / lineBytes}`);
   });
 }
+
+siteTest("a slow handshake does not put off the resending of the first open", (site) => {
+  const board = site.newBoard({ x25519Ms: 2500 });
+  board.boot();
+  site.plugIn(board);
+
+  const link = site.user().dial(site.uriOf(board));
+  site.clock.runUntil(() => link.state === "up", 90_000);
+
+  site.filter = () => false;
+  site.clock.after(500, () => site.filter = () => true);
+  site.assertEchoes(link, 100, 10_000);
+});

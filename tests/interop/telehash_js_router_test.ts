@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { reportOn } from "../../runtime/report.ts";
 import { startRouting } from "../../runtime/routing.ts";
-import { Rank } from "../../src/mesh/transport.ts";
+import { Rank } from "../../src/wire/pipe.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { eventually, mustRun } from "../support/process.ts";
 import { assertStockEchoes, assertWeEcho, openOurs } from "../support/stock_links.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { addressGroupOf } from "../../src/address.ts";
 import { HandshakeBudget } from "../../src/mesh/handshake_budget.ts";
-import { sourceOf } from "../../src/mesh/source.ts";
+import { sourceOf } from "../../src/wire/pipe.ts";
 import { deliver, flood, forged, junk, keyPairOf, nthAddress, sealerTo } from "../support/handshakes.ts";
 import { World } from "../support/world.ts";
 

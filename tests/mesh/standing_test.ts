@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { concatBytes } from "../../src/bytes.ts";
-import { cs1c } from "../../src/e3x/sets/cs1c.ts";
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { p256 } from "@noble/curves/nist.js";
+import { concatBytes } from "../../src/bytes.ts";
+import { cs1c } from "../../src/e3x/sets/cs1c.ts";
 import { assertEchoed, echo, serveEcho, World } from "../support/world.ts";
 
 const badge = (service) => [{ head: { type: "badge", service } }];
@@ -27,7 +27,7 @@ Deno.test("replayed handshakes do not change what a live link is granted", () =>
 
     client.mesh.link({ ...target, credentials: badge(service) });
     world.clock.advance(1000);
-    assert.deepEqual(server.mesh.links.get(client.mesh.name).services, [service]);
+    assert.deepEqual(server.mesh.links.get(client.mesh.name).access.services, [service]);
   }
 
   const eavesdropper = world.host();
@@ -35,7 +35,7 @@ Deno.test("replayed handshakes do not change what a live link is granted", () =>
   for (const { to, bytes } of recorded.splice(0)) {
     world.carry(eavesdropper, 9, to, bytes);
     world.clock.advance(10);
-    assert.deepEqual(server.mesh.links.get(client.mesh.name).services, ["latest"]);
+    assert.deepEqual(server.mesh.links.get(client.mesh.name).access.services, ["latest"]);
   }
 });
 

@@ -31,7 +31,7 @@ Deno.test("an invite links in the highest common set, and data survives loss in 
   for (const ids of [["1a"], ["1a", "1c"], ["1c", "2a"], ["1a", "3a"]]) {
     const link = world.link(await peerWith(world, ids), server);
 
-    assert.deepEqual([link.exchange.local.cipherSetId, link.session.isStock], [ids.at(-1), false]);
+    assert.deepEqual([link.exchange.local.cipherSetId, link.profile.provesFreshness], [ids.at(-1), true]);
     assertEchoed(world, echo(link, 100_000));
   }
 });

@@ -4,7 +4,7 @@ import { Routers } from "../../channels/connect/routers.ts";
 import type { Member } from "../../channels/peer/members.ts";
 import { Router, type RouterOptions } from "../../channels/peer/router.ts";
 import type { Link } from "../../src/mesh/link.ts";
-import { Rank } from "../../src/mesh/transport.ts";
+import { Rank } from "../../src/wire/pipe.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import type { NatOptions } from "../../transports/simulated/nat.ts";
 import type { SimulatedNetworkOptions } from "../../transports/simulated/network.ts";
@@ -91,5 +91,5 @@ export function ticketUriOf(invite: string): string {
 }
 
 export function isDirect(link: Link | undefined): boolean {
-  return link?.session !== undefined && !link.pathFinder.isLost && link.pipe!.rank < Rank.relay;
+  return link?.state === "up" && link.pipe!.rank < Rank.relay;
 }

@@ -40,7 +40,7 @@ function setUp() {
   /** Joins as a member of an open router does. */
   function joinAnonymously() {
     const member = join(["echo"]);
-    Object.defineProperty(member.far.standing, "priority", { value: Priority.anonymous });
+    Object.defineProperty(member.far.access, "priority", { value: Priority.anonymous });
     world.clock.advance(200);
     return member;
   }

@@ -6,7 +6,7 @@ import { type Holding, KIB, openAccount } from "../../src/budget.ts";
 import { Alarm, type Clock } from "../../src/clock.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import { type Pipe, Rank } from "../../src/mesh/transport.ts";
+import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import { priorityOfLink } from "../link_priority.ts";
 import type { Connection } from "./connection.ts";
 import { Lobby } from "./lobby.ts";
@@ -203,11 +203,11 @@ export class ConnectionTable {
     const { byKey } = this.#priorities;
     const priority = priorityOfLink(link);
 
-    for (const { pipe, isWorking } of link.routes.all) {
+    for (const { pipe, isWorking } of link.knownRoutes) {
       const { key } = pipe.carrier ?? pipe;
 
       // Anybody can replay a handshake on a connection, but only the peer can answer on one.
-      const isItsOwn = isWorking || (link.isKept && !link.session);
+      const isItsOwn = isWorking || (link.isKept && !link.profile);
       if (isItsOwn && priority > (byKey.get(key) ?? Priority.lowest)) byKey.set(key, priority);
     }
   }
@@ -265,19 +265,19 @@ export class ConnectionTable {
     this.#failures.set(key, { count, retryAt: entry.openedAt + waitMs, error });
 
     // The other side cannot dial us, so it would be cut off until we next had something to say.
-    for (const link of this.#mesh.links.values()) if (link.pipe?.key === key) link.pathFinder.check();
+    for (const link of this.#mesh.links.values()) if (link.pipe?.key === key) link.checkPath();
   }
 
   /** A change of address, or a NAT that forgot, leaves a connection open and dead for minutes. */
   #dropSilent(link: Link): void {
-    for (const { pipe } of link.routes.all) {
+    for (const { pipe } of link.knownRoutes) {
       const entry = this.#dialled.get(pipe.key);
       const usualMs = Math.min(MAX_SILENCE_MS, MIN_SILENCE_MS * 2 ** (this.#failures.get(pipe.key)?.count ?? 0));
       const patienceMs = link.mustAnswer ? usualMs : STOCK_SILENCE_MS;
       if (entry === undefined || this.#clock.now() - entry.heardAt < patienceMs) continue;
 
       // A handshake's first sending says nothing yet about a connection that was only idle.
-      if (link.session ? link.pathFinder.isLost : link.dialer.lastSentAt - link.dialer.startedAt >= MIN_SILENCE_MS) {
+      if (link.profile ? link.state !== "up" : this.#clock.now() - link.diallingSince! >= MIN_SILENCE_MS) {
         this.#onLost(entry, undefined);
       }
     }
@@ -289,7 +289,7 @@ export class ConnectionTable {
     const used = new Set<string>();
 
     for (const link of this.#mesh.links.values()) {
-      for (const { pipe, heardAt } of link.routes.all) if (heardAt > since) used.add((pipe.carrier ?? pipe).key);
+      for (const { pipe, heardAt } of link.knownRoutes) if (heardAt > since) used.add((pipe.carrier ?? pipe).key);
     }
 
     for (const entry of this.#entries()) {

@@ -2,11 +2,11 @@
 
 import type { Address } from "../../src/address.ts";
 import { concatBytes, encodeHex } from "../../src/bytes.ts";
-import { type Pipe, Rank } from "../../src/mesh/transport.ts";
 import { forEachPacket } from "../../src/network.ts";
 import { TokenBucket } from "../../src/rate_limit.ts";
 import { type FriendConnection, type Friends, MAX_PACKET_BYTES } from "../../src/tox/friends/types.ts";
 import type { Path } from "../../src/wire/path.ts";
+import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import { Correspondent, type Sender } from "./correspondent.ts";
 import { cutPacket, FRAGMENT_HEAD_BYTES, FragmentJoiner } from "./fragments.ts";
 import { type Letter, MAX_LETTER_BODY_BYTES } from "./letter.ts";

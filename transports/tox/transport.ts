@@ -7,10 +7,11 @@ import { Priority } from "../../src/access/grant.ts";
 import { BoundedMap } from "../../src/bounded_map.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import type { Pipe, Receiver, Transport } from "../../src/mesh/transport.ts";
+import type { Receiver, Transport } from "../../src/mesh/transport.ts";
 import type { Meeting } from "../../src/pairing/meeting.ts";
 import { ToxNode, type ToxNodeOptions } from "../../src/tox/node.ts";
 import { addressPath, type Path } from "../../src/wire/path.ts";
+import type { Pipe } from "../../src/wire/pipe.ts";
 import { priorityOfLink } from "../link_priority.ts";
 import type { UdpTransport } from "../udp.ts";
 import type { Sender } from "./correspondent.ts";
@@ -152,7 +153,7 @@ export class ToxTransport implements Transport {
   }
 
   #linksOn(pipe: ToxPipe): Link[] {
-    return [...this.#vouched].filter(([link, its]) => its === pipe && link.session).map(([link]) => link);
+    return [...this.#vouched].filter(([link, its]) => its === pipe && link.profile).map(([link]) => link);
   }
 
   /** A pipe has a Tox connection for just as long as a link that vouches for it is up. */
@@ -179,7 +180,7 @@ export class ToxTransport implements Transport {
 
     for (const [link, pipe] of this.#vouched) {
       const isConcerned = pipe === newcomer || this.#connected.has(pipe);
-      if (isConcerned && link.session) priorities.set(pipe, Math.max(priorityOf(pipe), priorityOfLink(link)));
+      if (isConcerned && link.profile) priorities.set(pipe, Math.max(priorityOf(pipe), priorityOfLink(link)));
     }
 
     const weakest = this.#connected.values().reduce((least, pipe) =>
@@ -205,18 +206,14 @@ export class ToxTransport implements Transport {
   /** What the link has learnt of the onion's speed does not hold for the connection. */
   #onConnected(pipe: ToxPipe): void {
     for (const link of this.#linksOn(pipe)) {
-      if (link.pipe?.key === pipe.key) {
-        link.flow.changePath();
-        link.channels.resendAll();
-      }
-
+      if (link.pipe?.key === pipe.key) link.remeasurePath();
       link.addPipe(pipe);
     }
   }
 
   #onDialling(link: Link): void {
     if (!link.isKept || this.#vouched.has(link) || this.#lookups.has(link) || this.#lookups.size >= MAX_LOOKUPS) return;
-    if (link.state !== "unresolved" && this.#sender.clock.now() - link.dialer.startedAt < LOOKUP_DELAY_MS) return;
+    if (link.state !== "unresolved" && this.#sender.clock.now() - link.diallingSince! < LOOKUP_DELAY_MS) return;
 
     const lookup = lookUp(this.#mesh, { place: this.meetingPlace, hashname: link.hashname }, (keys, found) => {
       this.#endLookup(link);

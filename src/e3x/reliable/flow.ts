@@ -4,6 +4,7 @@ import { Alarm, type Clock } from "../../clock.ts";
 import { Bbr } from "../../congestion/bbr.ts";
 import { RttEstimator } from "../../congestion/rtt.ts";
 import type { Allowance } from "../allowance.ts";
+import type { Detour } from "../channel.ts";
 import type { Frame } from "../payload.ts";
 import type { Session } from "../session.ts";
 
@@ -28,7 +29,7 @@ export interface Carrier {
   readonly payloadRoom: number;
 
   /** Sends a frame, and returns its size on the wire. */
-  transmit(frame: Frame): number;
+  transmit(frame: Frame, detour?: Detour): number;
 
   /** Ends a burst of `transmit`. */
   flush(): void;

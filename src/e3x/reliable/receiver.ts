@@ -7,12 +7,9 @@ import type { Holding } from "../../budget.ts";
 import type { Json } from "../../wire/lob.ts";
 import { PARSED_BYTES_PER_BYTE } from "../allowance.ts";
 import { type Frame, MAX_MISS_ENTRIES } from "../payload.ts";
+import { INITIAL_WINDOW, MAX_WINDOW } from "../profile.ts";
 import { BufferPool, Delivery } from "./delivery.ts";
 import type { Flow } from "./flow.ts";
-
-/** In packets. A window doubles while its reader keeps up. */
-export const INITIAL_WINDOW = 64;
-export const MAX_WINDOW = 8192;
 
 /** With the window, these bound what a channel can be made to hold. */
 export const MAX_BODY_BYTES = 2048;
@@ -104,9 +101,10 @@ export class Receiver {
   /** Takes a frame that has a seq. Returns why it was dropped, if it was. */
   take(frame: Frame, now: number): string | undefined {
     const { seq } = frame;
+    const { needsPromptAcks } = this.#flow.carrier.session!.profile;
 
-    // telehash-js ignores the window, and mends losses only slowly.
-    if (this.#flow.carrier.session!.isStock && seq > this.consumed + this.#window) this.#growWindow();
+    // Such a peer ignores the window, and mends losses only slowly.
+    if (needsPromptAcks && seq > this.consumed + this.#window) this.#growWindow();
 
     const refusal = this.#refusalOf(frame);
     const isNext = refusal === undefined && seq === this.#highest + 1 && this.#gaps.length === 0;
@@ -116,7 +114,7 @@ export class Receiver {
     this.ackDueAt = mayWait ? Math.min(this.ackDueAt, now + ACK_DELAY_MS) : 0;
     if (refusal) return refusal;
 
-    if (this.#flow.carrier.session!.isStock) this.#planNudge(0, now);
+    if (needsPromptAcks) this.#planNudge(0, now);
 
     if (seq < this.#highest) this.#gaps.splice(this.#gaps.indexOf(seq), 1);
     while (++this.#highest < seq) this.#gaps.push(this.#highest);
@@ -150,9 +148,8 @@ export class Receiver {
       this.#epochStartedAt = now;
     }
 
-    // A stock sender waits for each ack before its next write.
     const isUrgent = delivery.isEnd || this.consumed - this.#lastAck >= this.#window / 4 ||
-      this.#flow.carrier.session?.isStock;
+      this.#flow.carrier.session?.profile.needsPromptAcks;
     this.ackDueAt = isUrgent ? 0 : Math.min(this.ackDueAt, now + ACK_DELAY_MS);
   }
 
@@ -179,8 +176,8 @@ export class Receiver {
   /** Fills in `ack` and `miss`. Returns false, and leaves the frame alone, if the peer is better told nothing. */
   writeAck(frame: Frame): boolean {
     const { payloadRoom, session } = this.#flow.carrier;
-    const isStock = session!.isStock;
-    const listsFrontier = !isStock || this.#isNudgeDue;
+    const { hasFullAcks } = session!.profile;
+    const listsFrontier = hasFullAcks || this.#isNudgeDue;
 
     this.ackDueAt = Infinity;
     this.#isNudgeDue = false;
@@ -188,7 +185,7 @@ export class Receiver {
     this.#lastAck = this.consumed;
 
     // To a stock peer, any response to its open means that the channel is accepted.
-    if (isStock && this.consumed === 0 && this.#gaps.length === 0) return false;
+    if (!hasFullAcks && this.consumed === 0 && this.#gaps.length === 0) return false;
 
     frame.ack = this.consumed;
     if (!listsFrontier && this.#gaps.length === 0) return true;
@@ -201,7 +198,7 @@ export class Receiver {
     }
 
     // telehash-js ignores `miss` beside an ack of 0, so its first packet, once lost, would never come. It heeds -1.
-    if (isStock && this.consumed === 0) {
+    if (!hasFullAcks && this.consumed === 0) {
       frame.head = { ack: -1 };
       frame.ack = -1;
       frame.miss[0]++;

@@ -4,13 +4,11 @@ import type { Holding } from "../../budget.ts";
 import { NO_BYTES } from "../../bytes.ts";
 import type { Json } from "../../wire/lob.ts";
 import { Frame, MAX_UINT32 } from "../payload.ts";
+import { INITIAL_WINDOW } from "../profile.ts";
 import { type Flow, WRITE_BYTES } from "./flow.ts";
-import { ACK_DELAY_MS, INITIAL_WINDOW, MAX_WINDOW, type Receiver } from "./receiver.ts";
+import { ACK_DELAY_MS, type Receiver } from "./receiver.ts";
 import { SendBuffer } from "./send_buffer.ts";
 import { type Segment, SentSegments } from "./sent_segments.ts";
-
-/** What telehash-js buffers past its ack. */
-const STOCK_WINDOW = 50;
 
 const MAX_UNPACKED_BYTES = 512 * 1024;
 const MIN_UNPACKED_BYTES = 32 * 1024;
@@ -60,12 +58,10 @@ export class Sender {
 
   /** Begins from the first seq, under a new id. Nothing but the open may have been sent before. */
   start(id: number): void {
-    const { isStock, peerWindow } = this.#flow.carrier.session!;
-
     this.#segments.loseAll();
     this.#segments = new SentSegments(this.#flow, this.#memory);
     this.id = id;
-    this.#window = Math.min(MAX_WINDOW, peerWindow ?? (isStock ? STOCK_WINDOW : INITIAL_WINDOW));
+    this.#window = this.#flow.carrier.session!.profile.firstWindow;
     this.#edge = this.#opening ? 1 : this.#window;
     this.#probesUnanswered = 0;
   }
@@ -140,7 +136,7 @@ export class Sender {
       // The specification reads both ways on whether the edge itself may be sent. Staying below it suits either.
       let window = -1;
       for (let index = 0; index < ack.missCount; index++) window += ack.miss[index];
-      this.#window = Math.max(1, Math.min(window, this.#flow.carrier.session!.isStock ? STOCK_WINDOW : MAX_WINDOW));
+      this.#window = Math.max(1, Math.min(window, this.#flow.carrier.session!.profile.maxWindow));
     }
 
     if (this.acked > 0 || !this.#opening) this.openWindow();
@@ -167,7 +163,7 @@ export class Sender {
       return;
     }
 
-    if (this.#flow.carrier.session!.isStock) return this.#probeStock(oldest, newest!, now);
+    if (!this.#flow.carrier.session!.profile.hasFullAcks) return this.#probeStock(oldest, newest!, now);
 
     if (oldest === newest || this.#probesUnanswered > 1) this.#transmit(oldest, now);
     if (oldest !== newest) this.#transmit(newest!, now);

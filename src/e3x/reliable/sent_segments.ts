@@ -120,8 +120,8 @@ export class SentSegments {
 
   /** Takes a frame's `ack` and `miss`. Returns whether anything has newly arrived. */
   acknowledge(frame: Frame, now: number): boolean {
-    const isStock = this.#flow.carrier.session!.isStock;
-    const listed = isStock ? 0 : Math.max(0, frame.missCount - 1);
+    const { hasFullAcks } = this.#flow.carrier.session!.profile;
+    const listed = hasFullAcks ? Math.max(0, frame.missCount - 1) : 0;
     const before = this.#frontier - this.#holes.length;
 
     this.#rttSampleMs = Infinity;
@@ -129,9 +129,9 @@ export class SentSegments {
     if (this.#rttSampleMs < Infinity) this.#flow.rtt.sample(this.#rttSampleMs);
     this.#flow.congestion.onAcknowledged(now, this.#rttSampleMs);
 
-    this.#isReportWhole = !isStock && listed <= 1;
-    if (isStock) this.#markReported(frame, now);
-    else this.detectLoss(now);
+    this.#isReportWhole = hasFullAcks && listed <= 1;
+    if (hasFullAcks) this.detectLoss(now);
+    else this.#markReported(frame, now);
 
     return this.#frontier - this.#holes.length > before;
   }

@@ -116,7 +116,7 @@ Deno.test("a sender that shows the whole URI in plain, as the specification has 
   world.clock.advance(1000);
 
   const link = client.mesh.links.get(server.mesh.name)!;
-  assert.deepEqual(readFragment(link.peerUri), readFragment(uri));
+  assert.deepEqual(readFragment(link.access.uri), readFragment(uri));
   assertEchoed(world, echo(link, 10));
 });
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Rank } from "../../../src/mesh/transport.ts";
+import { Rank } from "../../../src/wire/pipe.ts";
 import { isDirect, RouterWorld } from "../../support/router_world.ts";
 import { assertEchoed, echo, type PeerOptions } from "../../support/world.ts";
 

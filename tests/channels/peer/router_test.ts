@@ -54,7 +54,7 @@ Deno.test("an invite leads through the router to its maker, and to nobody else",
   }
 
   assert.ok(router.mesh.drops.get("not_a_member") > 0);
-  assert.deepEqual(router.mesh.links.get(client.mesh.name)!.services, []);
+  assert.deepEqual(router.mesh.links.get(client.mesh.name)!.access.services, []);
   assertEchoed(world, echo(link, 1000));
 });
 

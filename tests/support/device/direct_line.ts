@@ -1,14 +1,14 @@
 /** A user wired straight to a board, with no gateway to filter anything, to show what the board enforces by itself. */
 
+import type { Clock } from "../../../src/clock.ts";
 import { Drops } from "../../../src/drops.ts";
-import { type Pipe, Rank } from "../../../src/mesh/transport.ts";
+import type { Mesh } from "../../../src/mesh/mesh.ts";
 import { forEachPacket } from "../../../src/network.ts";
+import { type Pipe, Rank } from "../../../src/wire/pipe.ts";
+import { formatLinkUri } from "../../../src/wire/uri.ts";
 import type { Hello } from "../../../transports/serial/hello.ts";
 import { SerialLine } from "../../../transports/serial/line.ts";
 import type { SerialPort } from "../../../transports/serial/port.ts";
-import type { Clock } from "../../../src/clock.ts";
-import type { Mesh } from "../../../src/mesh/mesh.ts";
-import { formatLinkUri } from "../../../src/wire/uri.ts";
 
 /** Every mesh that joins hears all that the board sends. */
 export class DirectLine {

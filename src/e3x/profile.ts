@@ -1,0 +1,87 @@
+/**
+ * What a peer can do. It is settled by the handshake that begins a session, and this is the only place that asks what
+ * kind of peer it is: hashmesh, a small device that runs our C library, or stock telehash.
+ */
+
+import type { LinkHandshake } from "./handshake.ts";
+
+/** These are in packets. A window doubles while its reader keeps up. */
+export const INITIAL_WINDOW = 64;
+export const MAX_WINDOW = 8192;
+
+/** This is how many packets telehash-js buffers past its ack. */
+const STOCK_WINDOW = 50;
+
+export interface PeerProfile {
+  /** The largest packet that it takes, without the cloak. */
+  readonly mtu: number;
+
+  /** How many packets it takes past its ack: at first, and however much it offers later. */
+  readonly firstWindow: number;
+  readonly maxWindow: number;
+
+  /** It may hear nothing for seconds while it computes, and has no use for a list of our paths. */
+  readonly isSmallDevice: boolean;
+
+  /** Its handshakes carry the challenge, and its nonces count upwards. */
+  readonly provesFreshness: boolean;
+
+  /** It reads a cloak on TCP and WebSocket too. */
+  readonly readsEveryCloak: boolean;
+
+  /** It puts together a payload that comes in several packets, so the path's MTU is worth finding. */
+  readonly joinsFragments: boolean;
+
+  /** It answers a `path` open that has no list, and answers only on the pipe that the open came by. */
+  readonly answersProbes: boolean;
+
+  /** It understands the open that says that a link is closed, and echoes a channel's `err`. */
+  readonly confirmsClosing: boolean;
+
+  /** Its `miss` says all that has arrived, and it takes `"ack": 0` to mean that an open is not yet accepted. */
+  readonly hasFullAcks: boolean;
+
+  /** It ignores our window, waits for each ack before its next write, and resends only when it is reminded. */
+  readonly needsPromptAcks: boolean;
+
+  /** It reads `frag` for a stream's `chunk` and `dst` for a bind's `src`, and loses content beside an HTTP head. */
+  readonly hasStockChannels: boolean;
+}
+
+const HASHMESH: PeerProfile = {
+  mtu: Infinity,
+  firstWindow: INITIAL_WINDOW,
+  maxWindow: MAX_WINDOW,
+  isSmallDevice: false,
+  provesFreshness: true,
+  readsEveryCloak: true,
+  joinsFragments: true,
+  answersProbes: true,
+  confirmsClosing: true,
+  hasFullAcks: true,
+  needsPromptAcks: false,
+  hasStockChannels: false,
+};
+
+const STOCK_TELEHASH: PeerProfile = {
+  ...HASHMESH,
+  firstWindow: STOCK_WINDOW,
+  maxWindow: STOCK_WINDOW,
+  provesFreshness: false,
+  readsEveryCloak: false,
+  joinsFragments: false,
+  answersProbes: false,
+  confirmsClosing: false,
+  hasFullAcks: false,
+  needsPromptAcks: true,
+  hasStockChannels: true,
+};
+
+/** Only hashmesh sends a challenge, and only a small device states an MTU. */
+export function profileOf({ challenge, mtu, window }: LinkHandshake): PeerProfile {
+  const usual = challenge ? HASHMESH : STOCK_TELEHASH;
+  if (mtu === undefined && window === undefined) return usual;
+
+  const firstWindow = Math.min(MAX_WINDOW, window ?? usual.firstWindow);
+  return { ...usual, mtu: mtu ?? Infinity, firstWindow, isSmallDevice: mtu !== undefined };
+}

@@ -1,0 +1,66 @@
+/** The way to one remote address, whatever its transport. */
+
+import { addressGroupOf } from "../address.ts";
+import type { Path } from "./path.ts";
+
+/** A link uses the working pipe of the lowest rank. */
+export const Rank = { local: 0, datagram: 1, stream: 2, relay: 3 } as const;
+
+/**
+ * The way to one remote address. It may lose, repeat and reorder packets, and stays usable for as long as anyone holds
+ * it: one that rests on a connection dials again when it is next sent to, if it can.
+ */
+export interface Pipe {
+  /** Equal for pipes that lead the same way, and unique across transports. */
+  readonly key: string;
+
+  /** The remote end. */
+  readonly path: Path;
+  readonly rank: number;
+
+  /** The largest packet, with its cloak, that is taken to get through. */
+  readonly mtu: number;
+
+  /** Where the real limit has to be probed for: the most that it could be. */
+  readonly maxMtu?: number;
+
+  /** "negotiated" cloaks only towards hashmesh, for transports on which stock telehash cannot read a cloak. */
+  readonly cloaking: "always" | "negotiated" | "never";
+
+  /** The speed of a slow line, so that timeouts can allow for it before anything has been measured. */
+  readonly bytesPerSecond?: number;
+
+  /** For a pipe through a router: the pipe to that router. */
+  readonly carrier?: Pipe;
+
+  /** For a pipe through a router: whether what arrives on this other pipe has come that way. */
+  isCarriedBy?(pipe: Pipe): boolean;
+
+  /** Takes each handshake message, without a cloak, for a pipe that carries those apart from channel packets. */
+  sendMessage?(packet: Uint8Array): void;
+
+  /** Called before a probe when the pipe is in doubt, for one that can do something about it. */
+  mend?(): void;
+
+  /**
+   * Sends a batch: packets back to back, each of `size` bytes, except that the last may be shorter.
+   * `bytes` is only lent. Never throws or blocks; what cannot be sent or queued is dropped.
+   * It may use a channel on another link to send a handshake, but not to send a channel packet.
+   */
+  send(bytes: Uint8Array, size: number): void;
+}
+
+/**
+ * Names what a sender cannot cheaply change: its IP address or IPv6 /64, the router that it comes through, or else its
+ * transport. Ports, hashnames and Tox keys cost nothing, so `pipe.key` only tells apart the senders within one source.
+ */
+export function sourceOf({ path }: Pick<Pipe, "path">): string {
+  if (typeof path.ip === "string") return addressGroupOf(path.ip);
+
+  const place = path.hn ?? path.url;
+  return typeof place === "string" ? `${path.type} ${place}` : path.type;
+}
+
+export function isCloaked({ cloaking }: Pipe, peerReadsEveryCloak: boolean): boolean {
+  return cloaking === "always" || (cloaking === "negotiated" && peerReadsEveryCloak);
+}
