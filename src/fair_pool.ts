@@ -1,18 +1,22 @@
 /** Places that anybody can take. When one has to be given up, the source that holds the most loses its oldest. */
-export class FairPool<Member> {
-  readonly #sources = new Map<Member, string>();
-  readonly #bySource = new Map<string, Set<Member>>();
+export class FairPool<Member, Source = string> {
+  readonly #sources = new Map<Member, Source>();
+  readonly #bySource = new Map<Source, Set<Member>>();
 
   get size(): number {
     return this.#sources.size;
   }
 
-  countOf(source: string): number {
+  get members(): Iterable<Member> {
+    return this.#sources.keys();
+  }
+
+  countOf(source: Source): number {
     return this.#bySource.get(source)?.size ?? 0;
   }
 
   /** A member that is here already keeps its source and its age. */
-  add(member: Member, source: string): void {
+  add(member: Member, source: Source): void {
     if (this.#sources.has(member)) return;
 
     this.#sources.set(member, source);

@@ -5,13 +5,13 @@ import { Alarm, type Clock } from "../../src/clock.ts";
 import type { Link } from "../../src/mesh/link.ts";
 import { TokenTable } from "../../src/mesh/token_table.ts";
 import type { TokenBucket } from "../../src/rate_limit.ts";
+import { FairPool } from "../../src/fair_pool.ts";
 
 /** Past this many bridges to one link, the one that has been idle longest goes. */
 export const MAX_BRIDGES_PER_LINK = 1024;
 
-/** Past this many in all, a link's new bridge takes the place of its idlest, unless it has only the assured few. */
-const MAX_BRIDGES = 20_000;
-const ASSURED_BRIDGES = 1;
+/** Past this many in all, the link that has the most loses the one that has been idle longest. */
+export const MAX_BRIDGES = 20_000;
 
 /** Far longer than a link's keepalive. Endpoints make a bridge again when they need it. */
 const IDLE_LIFE_MS = 120_000;
@@ -42,7 +42,7 @@ export interface Bridge {
 export class Bridges {
   readonly #clock: Clock;
   readonly #byToken = new TokenTable<Bridge>();
-  readonly #all = new Set<Bridge>();
+  readonly #all = new FairPool<Bridge, Party>();
   readonly #sweep: Alarm;
 
   constructor(clock: Clock) {
@@ -73,13 +73,12 @@ export class Bridges {
     if (holder) this.remove(holder);
     if (former) this.remove(former);
 
-    if (to.inbound.size >= (this.#all.size < MAX_BRIDGES ? MAX_BRIDGES_PER_LINK : ASSURED_BRIDGES)) {
-      this.remove(to.inbound.values().reduce((idlest, other) => other.usedAt < idlest.usedAt ? other : idlest));
-    }
+    if (to.inbound.size >= MAX_BRIDGES_PER_LINK) this.#removeIdlestTo(to);
+    if (this.#all.size >= MAX_BRIDGES) this.#removeIdlestTo(this.#all.heaviest()!.to);
 
     const bridge = { token, from, to, usedAt: now };
     this.#byToken.set(token, bridge);
-    this.#all.add(bridge);
+    this.#all.add(bridge, to);
     to.inbound.set(from, bridge);
 
     if (this.#sweep.deadline === Infinity) this.#sweep.setAfter(IDLE_LIFE_MS);
@@ -98,10 +97,14 @@ export class Bridges {
     if (this.#all.size === 0) this.#sweep.stop();
   }
 
+  #removeIdlestTo({ inbound }: Party): void {
+    this.remove(inbound.values().reduce((idlest, other) => other.usedAt < idlest.usedAt ? other : idlest));
+  }
+
   #removeIdle(): void {
     const now = this.#clock.now();
 
-    for (const bridge of this.#all) if (now - bridge.usedAt >= IDLE_LIFE_MS) this.remove(bridge);
+    for (const bridge of this.#all.members) if (now - bridge.usedAt >= IDLE_LIFE_MS) this.remove(bridge);
     if (this.#all.size > 0) this.#sweep.setAfter(IDLE_LIFE_MS);
   }
 }

@@ -102,7 +102,7 @@ export class HandshakeReceiver {
     const link = this.#links.named(handshake.sender, known);
     const drop = link.receiveHandshake({ handshake, cipher, earned }, pipe);
 
-    this.#links.rank(link, known ? undefined : newcomer.source);
+    this.#links.rank(link, newcomer.source);
     return drop;
   }
 

@@ -70,8 +70,9 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
     return !isFull();
   }
 
-  /** Notes the link's present priority, and with `source`, where its handshake came from. */
-  rank(link: Link, source = this.#sources.get(link)): void {
+  /** Notes the link's present priority. It is counted to the source of its first handshake, as a replay is later. */
+  rank(link: Link, handshakeSource?: string): void {
+    const source = this.#sources.get(link) ?? handshakeSource;
     if (source === undefined || link.isClosed) return;
 
     const { priority, expiresAt } = link.access;

@@ -9,6 +9,7 @@ import { lobPayload } from "../../src/e3x/lob_payload.ts";
 import { Frame } from "../../src/e3x/payload.ts";
 import { ReplayWindow } from "../../src/e3x/replay_window.ts";
 import { SendBuffer } from "../../src/e3x/reliable/send_buffer.ts";
+import { Budget, openAccount } from "../../src/budget.ts";
 import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
 import { ChunkReader, encodeChunks } from "../../src/wire/chunking.ts";
 import { decloakInPlace } from "../../src/wire/cloak.ts";
@@ -152,7 +153,7 @@ fuzz("the replay window agrees with a plain set", fc.array(fc.nat(300), { size: 
 });
 
 fuzz("the send buffer gives back what was written, however it grows", fc.array(fc.nat(5000)), (sizes) => {
-  const buffer = new SendBuffer();
+  const buffer = new SendBuffer(openAccount(new Budget({ sharedBytes: Infinity })));
   let [written, read] = [0, 0];
 
   for (const size of [...sizes, 0]) {

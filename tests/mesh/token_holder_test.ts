@@ -73,6 +73,8 @@ Deno.test("a link that was closed while its token was expired comes back with th
   const { clock, file, issue, link, served } = fleet();
 
   clock.advance(600_000);
+  served().close();
+  clock.advance(10_000);
   assert.equal(link.state, "down");
 
   file.token = issue(600, ["first"]);

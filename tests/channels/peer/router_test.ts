@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { MAX_BRIDGES_PER_LINK } from "../../../channels/peer/bridges.ts";
+import { MAX_BRIDGES, MAX_BRIDGES_PER_LINK } from "../../../channels/peer/bridges.ts";
 import { concatBytes } from "../../../src/bytes.ts";
 import { tokenOf } from "../../../src/e3x/handshake.ts";
 import type { Link } from "../../../src/mesh/link.ts";
@@ -259,6 +259,19 @@ Deno.test("past its limit of bridges, a link loses the one that has been idle lo
   });
 
   assert.deepEqual(tokens.map((token) => bridges.find(token, 0) !== undefined), tokens.map((_, index) => index > 0));
+});
+
+Deno.test("members that have taken all bridges give theirs up to one that has few", () => {
+  const world = new RouterWorld();
+  const { bridges } = world.router().router;
+  const [modest, ...greedy] = Array.from({ length: 26 }, () => ({ inbound: new Map() }));
+  const add = (to, index) => bridges.add(randomBytes(world.random, 16), { from: `sender ${index}`, to });
+
+  for (let index = 0; index < MAX_BRIDGES; index++) add(greedy[index % greedy.length], index);
+  for (let index = 0; index < 50; index++) add(modest, index);
+  for (let index = 0; index < 100; index++) add(greedy[0], `again ${index}`);
+
+  assert.deepEqual([modest.inbound.size, bridges.size], [50, MAX_BRIDGES]);
 });
 
 Deno.test("what is queued for a peer that has stopped reading is bounded", () => {

@@ -150,7 +150,7 @@ Deno.test("guests and anonymous peers give up their Tox connections to named pee
     for (let index = 0; index < count; index++) {
       const key = new Uint8Array(32);
       key.set([priority, ++serial, serial >> 8]);
-      tox.pipe(toxPath(key), { session: {}, standing: { priority }, allowance: {} });
+      tox.pipe(toxPath(key), { profile: {}, access: { priority }, allowance: {} });
     }
     return Object.values(Priority).map((each) => [...connected].filter((key) => key[0] === each).length);
   }
