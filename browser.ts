@@ -5,4 +5,4 @@
  */
 
 export * from "./runtime/api/exports.ts";
-export { type BrowserMeshOptions, openMesh } from "./runtime/open_browser_mesh.ts";
+export { type BrowserMeshOptions, openMesh } from "./runtime/api/open_browser_mesh.ts";

@@ -5,5 +5,5 @@
  */
 
 export * from "./runtime/api/exports.ts";
-export type { MeshOptions } from "./runtime/mesh_options.ts";
-export { openMesh } from "./runtime/open_mesh.ts";
+export type { MeshOptions } from "./runtime/endpoint/mesh_options.ts";
+export { openMesh } from "./runtime/api/open_mesh.ts";

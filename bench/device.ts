@@ -2,9 +2,9 @@
 
 import { installPathChannel } from "../channels/path.ts";
 import { connectService } from "../channels/sock/connect.ts";
-import { systemEnvironment } from "../runtime/environment.ts";
-import { openSerialDevice } from "../runtime/serial/device.ts";
-import { portOn } from "../runtime/serial/port.ts";
+import { systemEnvironment } from "../runtime/platform/environment.ts";
+import { openSerialDevice } from "../runtime/platform/serial/device.ts";
+import { portOn } from "../runtime/platform/serial/port.ts";
 import { cs3a } from "../src/e3x/cs3a.ts";
 import { Mesh, targetOfUri } from "../src/mesh/mesh.ts";
 import { parseLinkUri } from "../src/wire/uri.ts";

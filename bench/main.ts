@@ -2,7 +2,7 @@
 
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
-import { messageOf } from "../src/errors.ts";
+import { messageOf } from "../src/base/errors.ts";
 import { CONTENDERS } from "./support/contenders.ts";
 import { idleLink, scaling, startAndMemory } from "./support/footprint.ts";
 import { install, projectPath } from "./support/install.ts";

@@ -1,7 +1,7 @@
 /** From a cold start to a first reply, beside libtoxcore in the same network of stock nodes. Needs root. */
 
-import { nodeText, startStockNetwork, StockTox, until } from "../tests/support/libtoxcore.ts";
 import type { NodeInfo } from "../src/tox/packed_node.ts";
+import { nodeText, startStockNetwork, StockTox, until } from "../tests/support/libtoxcore.ts";
 import { atLeast, atMost, figure, median, table, targetTable } from "./support/report.ts";
 import { inNamespace, newUser, STOCK_NODES } from "./support/tox_network.ts";
 

@@ -4,11 +4,11 @@
  * or a router on this machine, every peer comes from loopback.
  */
 
-import { type Address, scopeOf } from "../src/address.ts";
-import { encodeText, equalBytes } from "../src/bytes.ts";
+import { type Address, scopeOf } from "../src/base/address.ts";
+import { encodeText, equalBytes } from "../src/base/bytes.ts";
 import { sha256 } from "../src/crypto/hash.ts";
 import type { Open } from "../src/e3x/channel.ts";
-import type { Link, LocalEndpoint } from "../src/mesh/link.ts";
+import type { Link, LocalEndpoint } from "../src/link/link.ts";
 import { encodeBase32, readBase32 } from "../src/wire/base32.ts";
 import { addressOf, type Path, readPaths } from "../src/wire/path.ts";
 import type { Pipe } from "../src/wire/pipe.ts";

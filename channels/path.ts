@@ -4,13 +4,13 @@
  * came by, since the answer has to prove that one pipe.
  */
 
+import { MeshError } from "../src/base/errors.ts";
+import { TokenBucket } from "../src/base/rate_limit.ts";
 import type { Open } from "../src/e3x/channel.ts";
 import type { UnreliableChannel } from "../src/e3x/unreliable_channel.ts";
-import { MeshError } from "../src/errors.ts";
-import type { Probe } from "../src/mesh/host.ts";
-import type { Link } from "../src/mesh/link.ts";
+import type { Probe } from "../src/link/host.ts";
+import type { Link } from "../src/link/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
-import { TokenBucket } from "../src/rate_limit.ts";
 import { addressOf, addressPath, isPath, type Path } from "../src/wire/path.ts";
 import type { Pipe } from "../src/wire/pipe.ts";
 import { machineProofFor, mayBeOurAddress, usablePaths } from "./listed_paths.ts";

@@ -1,8 +1,8 @@
 /** Services of one kind, by the names under which they are granted. */
 
+import { plainText } from "../src/base/text.ts";
 import type { Channel, Open } from "../src/e3x/channel.ts";
-import type { Link } from "../src/mesh/link.ts";
-import { plainText } from "../src/text.ts";
+import type { Link } from "../src/link/link.ts";
 
 /** Must call `accept` on the channel once the service is reached, or `fail` with why it is not. */
 export type ServiceHandler<Kind> = (channel: Kind, link: Link, open: Open) => void;

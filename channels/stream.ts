@@ -1,11 +1,11 @@
 /** The `stream` channel ("stream - Reliable Data Streams"): bytes, JSON values or LOB packets, as Web Streams. */
 
-import { decodeText, encodeText, NO_BYTES } from "../src/bytes.ts";
+import { decodeText, encodeText, NO_BYTES } from "../src/base/bytes.ts";
 import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
-import type { Link } from "../src/mesh/link.ts";
+import type { Link } from "../src/link/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import { decodePacket, encodePacket, type Json } from "../src/wire/lob.ts";
-import { MAX_VALUE_BYTES, ValueParts } from "./value_parts.ts";
+import { MAX_VALUE_BYTES, ValueParts } from "./value_chunks.ts";
 import { accepted, byteCodec, type ChannelStreams, type ChunkCodec, toWebStreams } from "./web_streams.ts";
 
 /** The name under which streams are granted. */

@@ -1,8 +1,8 @@
 /** A reliable channel as a pair of Web Streams, with back-pressure, each direction closing on its own. */
 
-import { Holding } from "../src/budget.ts";
+import { Holding } from "../src/base/budget.ts";
+import { messageOf } from "../src/base/errors.ts";
 import type { Delivery, ReliableChannel } from "../src/e3x/reliable_channel.ts";
-import { messageOf } from "../src/errors.ts";
 
 /** How much is taken from the channel before the application asks for it, if memory is not short. */
 const READ_AHEAD_BYTES = 64 * 1024;

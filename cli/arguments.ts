@@ -1,10 +1,10 @@
 /** Reads a command line. */
 
 import { parseArgs } from "node:util";
-import { givenTwiceError } from "../runtime/files/first_line.ts";
-import { STANDARD_INPUT } from "../runtime/files/secret.ts";
-import { quote, suggestion } from "../runtime/quote.ts";
-import { messageOf } from "../src/errors.ts";
+import { givenTwiceError } from "../runtime/platform/files/first_line.ts";
+import { STANDARD_INPUT } from "../runtime/platform/files/secret.ts";
+import { quote, suggestion } from "../runtime/text/quote.ts";
+import { messageOf } from "../src/base/errors.ts";
 import { UsageError } from "./command.ts";
 import { nameOf, type Option, type OptionTable, type Values } from "./options.ts";
 

@@ -1,8 +1,8 @@
 /** What a command is. Each lives in `commands/`, and has one line in `command_table.ts`. */
 
 import { setTimeout as sleep } from "node:timers/promises";
+import type { SystemEndpoint } from "../runtime/endpoint/open_endpoint.ts";
 import type { Home } from "../runtime/home/home.ts";
-import type { SystemEndpoint } from "../runtime/open_endpoint.ts";
 import type { CommonValues } from "./common_options.ts";
 import type { OptionTable, Values } from "./options.ts";
 import type { Output } from "./output.ts";

@@ -1,12 +1,12 @@
 /** The options that every command takes. Their values go to `openEndpoint` under the same keys. */
 
-import { parseCipherSetIds } from "../runtime/ciphers.ts";
-import { describeSource, isInputOrVariable, readSecret } from "../runtime/files/secret.ts";
-import { parseHostPort, parseNameServer } from "../runtime/host_port.ts";
-import { parseAdvertisedUrl, parseListenUrl } from "../runtime/listen_url.ts";
-import { parseRouterUri } from "../runtime/router_uri.ts";
-import { parseToxNode } from "../runtime/tox_node_text.ts";
-import { parseProxy } from "../runtime/tox_proxy.ts";
+import { parseCipherSetIds } from "../runtime/platform/ciphers.ts";
+import { describeSource, isInputOrVariable, readSecret } from "../runtime/platform/files/secret.ts";
+import { parseHostPort, parseNameServer } from "../runtime/text/host_port.ts";
+import { parseAdvertisedUrl, parseListenUrl } from "../runtime/text/listen_url.ts";
+import { parseProxy } from "../runtime/text/proxy_url.ts";
+import { parseRouterUri } from "../runtime/text/router_uri.ts";
+import { parseToxNode } from "../runtime/text/tox_node.ts";
 import { flag, list, value, type Values } from "./options.ts";
 import { parseDuration, parseText } from "./parsers.ts";
 import { isFile, uriIn, withoutComments } from "./peer_text.ts";

@@ -1,6 +1,6 @@
 /** What the commands that print an invite have in common. */
 
-import type { InviteTerms } from "../src/mesh/admission.ts";
+import type { InviteTerms } from "../src/access/admission.ts";
 import { flag, value, type Values } from "./options.ts";
 import type { Output } from "./output.ts";
 import { parseCount, parseDuration } from "./parsers.ts";

@@ -1,7 +1,7 @@
 /** From a command line to the job that it asks for. */
 
-import { quote, suggestion } from "../runtime/quote.ts";
-import { messageOf } from "../src/errors.ts";
+import { quote, suggestion } from "../runtime/text/quote.ts";
+import { messageOf } from "../src/base/errors.ts";
 import { readOptions, wordsOf } from "./arguments.ts";
 import { type Job, UsageError } from "./command.ts";
 import { COMMANDS } from "./command_table.ts";

@@ -1,6 +1,6 @@
-import { nameOf } from "../runtime/linking.ts";
-import type { Log } from "../runtime/log.ts";
-import type { Link } from "../src/mesh/link.ts";
+import { nameOf } from "../runtime/endpoint/linking.ts";
+import type { Log } from "../runtime/platform/log.ts";
+import type { Link } from "../src/link/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import { describePath } from "../src/wire/path.ts";
 

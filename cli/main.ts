@@ -1,6 +1,6 @@
 /** The `hashmesh` command. Exits with 0 on success, 1 on failure and 2 on wrong usage. */
 
-import { messageOf } from "../src/errors.ts";
+import { messageOf } from "../src/base/errors.ts";
 import { QuietFailure, UsageError } from "./command.ts";
 import { type Invocation, readInvocation } from "./invocation.ts";
 import { Output } from "./output.ts";

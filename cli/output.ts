@@ -1,9 +1,9 @@
 /** Results go to standard output, and everything else to standard error. */
 
-import { writeAll } from "../runtime/files/atomic_write.ts";
-import type { Log } from "../runtime/log.ts";
-import { encodeText } from "../src/bytes.ts";
-import { plainText } from "../src/text.ts";
+import { writeAll } from "../runtime/platform/files/atomic_write.ts";
+import type { Log } from "../runtime/platform/log.ts";
+import { encodeText } from "../src/base/bytes.ts";
+import { plainText } from "../src/base/text.ts";
 
 const MAX_NOTE_CHARACTERS = 2000;
 

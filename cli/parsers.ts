@@ -1,6 +1,6 @@
 /** Parsers for the kinds of value that several options take. */
 
-import { quote } from "../runtime/quote.ts";
+import { quote } from "../runtime/text/quote.ts";
 import { readHashname } from "../src/wire/hashname.ts";
 import { cleanPasted } from "../src/wire/uri.ts";
 

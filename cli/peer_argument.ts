@@ -1,12 +1,12 @@
 /** PEER on the command line may be a file, `-` or `env:NAME`. The library reads none: its callers pass on others' text. */
 
-import { unlessAborted } from "../runtime/abort.ts";
-import type { Endpoint } from "../runtime/endpoint.ts";
-import { describeSource, isInputOrVariable, waitForSecret } from "../runtime/files/secret.ts";
-import { parseUserJson } from "../runtime/files/user_file.ts";
-import { savedNames } from "../runtime/peer.ts";
-import { quote } from "../runtime/quote.ts";
-import type { Link } from "../src/mesh/link.ts";
+import type { Endpoint } from "../runtime/endpoint/endpoint.ts";
+import { savedNames } from "../runtime/endpoint/peer.ts";
+import { unlessAborted } from "../runtime/platform/abort.ts";
+import { describeSource, isInputOrVariable, waitForSecret } from "../runtime/platform/files/secret.ts";
+import { parseUserJson } from "../runtime/platform/files/user_file.ts";
+import { quote } from "../runtime/text/quote.ts";
+import type { Link } from "../src/link/link.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
 import { cleanPasted } from "../src/wire/uri.ts";
 import { CUT_HINT, looksCut } from "./cut_uri.ts";

@@ -1,8 +1,8 @@
 /** What the jobs of one process share: the output, the home, and one endpoint. */
 
+import type { SystemEndpoint } from "../runtime/endpoint/open_endpoint.ts";
 import type { Home } from "../runtime/home/home.ts";
 import type { Role } from "../runtime/home/slots.ts";
-import type { SystemEndpoint } from "../runtime/open_endpoint.ts";
 import type { Context } from "./command.ts";
 import type { CommonValues } from "./common_options.ts";
 import { Output } from "./output.ts";
@@ -46,7 +46,7 @@ export class Session {
   }
 
   async #openEndpoint(): Promise<SystemEndpoint> {
-    const { openEndpoint } = await import("../runtime/open_endpoint.ts");
+    const { openEndpoint } = await import("../runtime/endpoint/open_endpoint.ts");
     return await openEndpoint(this.#common, { ...this.#role, log: this.output });
   }
 }

@@ -1,10 +1,10 @@
 /** Joins standard input and output to a channel. */
 
-import { mayUse } from "../runtime/back_ends.ts";
-import { fileError } from "../runtime/files/file_error.ts";
-import { endStandardOutput } from "../runtime/native/end_output.ts";
+import { mayUse } from "../runtime/platform/back_ends.ts";
+import { fileError } from "../runtime/platform/files/file_error.ts";
+import { endStandardOutput } from "../runtime/platform/native/end_output.ts";
+import type { MeshError } from "../src/base/errors.ts";
 import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
-import type { MeshError } from "../src/errors.ts";
 import { QuietFailure } from "./command.ts";
 
 const READ_BYTES = 64 * 1024;

@@ -1,15 +1,15 @@
 /** One board on one port: whose packets reach it, in what order, and who gets its answers. It reads none of them. */
 
-import { BoundedMap } from "../src/bounded_map.ts";
-import { encodeHex } from "../src/bytes.ts";
-import type { Clock } from "../src/clock.ts";
-import type { Drops } from "../src/drops.ts";
+import { BoundedMap } from "../src/base/bounded_map.ts";
+import { encodeHex } from "../src/base/bytes.ts";
+import type { Clock } from "../src/base/clock.ts";
+import type { Drops } from "../src/base/drops.ts";
 import { TOKEN_BYTES, tokenOf } from "../src/e3x/handshake.ts";
 import { hashnameOf } from "../src/wire/hashname.ts";
-import { MAX_BOARD_PACKET_BYTES } from "../transports/gateway.ts";
 import type { Hello } from "../transports/serial/hello.ts";
 import { isMessage, SerialLine } from "../transports/serial/line.ts";
 import type { SerialPort } from "../transports/serial/port.ts";
+import { MAX_BOARD_PACKET_BYTES } from "../transports/via_gateway.ts";
 import { Turns } from "./turns.ts";
 
 /** Only handshakes that the board answered add one, and the oldest goes first. */

@@ -2,13 +2,13 @@
 
 import { type Applicant, type Grant, Priority } from "../src/access/grant.ts";
 import { COMMON_TICKET } from "../src/access/tickets.ts";
-import { encodeText, equalBytes } from "../src/bytes.ts";
+import { encodeText, equalBytes } from "../src/base/bytes.ts";
 import { sha256 } from "../src/crypto/hash.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import { encodeBase32 } from "../src/wire/base32.ts";
 import { mainSecretOf } from "../src/wire/identity.ts";
 import type { Path } from "../src/wire/path.ts";
-import { GATEWAY, TICKET_BYTES } from "../transports/gateway.ts";
+import { GATEWAY, TICKET_BYTES } from "../transports/via_gateway.ts";
 
 /** What a ticket grants. No shared service can have this name. */
 export const BOARDS_SERVICE = "hashmesh:boards";

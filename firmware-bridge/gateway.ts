@@ -1,20 +1,20 @@
-/** Puts boards on serial lines on a mesh. It has no key of theirs; transports/gateway.ts is its other end. */
+/** Puts boards on serial lines on a mesh. It has no key of theirs; transports/via_gateway.ts is its other end. */
 
-import type { Link } from "../src/mesh/link.ts";
+import type { Link } from "../src/link/link.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import { encodeBase32 } from "../src/wire/base32.ts";
 import { mapKeys } from "../src/wire/hashname.ts";
 import type { Path } from "../src/wire/path.ts";
 import { formatLinkUri } from "../src/wire/uri.ts";
+import type { Hello } from "../transports/serial/hello.ts";
+import { BITS_PER_BYTE, type SerialPort } from "../transports/serial/port.ts";
 import {
   FROM_BOARD_CHANNEL_TYPE,
   GATEWAY,
   type GatewayPath,
   isTicket,
   TO_BOARD_CHANNEL_TYPE,
-} from "../transports/gateway.ts";
-import type { Hello } from "../transports/serial/hello.ts";
-import { BITS_PER_BYTE, type SerialPort } from "../transports/serial/port.ts";
+} from "../transports/via_gateway.ts";
 import { AttachedBoard } from "./attached_board.ts";
 import { BOARDS_SERVICE, BoardTickets, type KnownBoard } from "./board_tickets.ts";
 

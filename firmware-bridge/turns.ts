@@ -1,7 +1,7 @@
 /** Packets that wait for one slow line. Each sender has its own queue, and the senders take turns. */
 
-import { equalBytes } from "../src/bytes.ts";
-import type { Drops } from "../src/drops.ts";
+import { equalBytes } from "../src/base/bytes.ts";
+import type { Drops } from "../src/base/drops.ts";
 
 export const MAX_SENDERS = 16;
 export const MAX_PACKETS_PER_SENDER = 16;

@@ -1,7 +1,7 @@
 /** Disables one guard at a time in a copy of a tree, and judges whether its tests notice. */
 
 import { dirname, join } from "node:path";
-import { decodeText } from "../src/bytes.ts";
+import { decodeText } from "../src/base/bytes.ts";
 
 /** A check that security rests on, and the way to disable it. */
 export interface Guard {

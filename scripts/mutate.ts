@@ -3,7 +3,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { decodeText } from "../src/bytes.ts";
+import { decodeText } from "../src/base/bytes.ts";
 import { GUARDS } from "../tests/guards.ts";
 import { HOST_TOOLS } from "../tests/support/device/build.ts";
 import { install } from "./install.ts";

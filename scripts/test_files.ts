@@ -1,7 +1,7 @@
 /** Runs test files two at a time, each in a process of its own, so that one crash or leak cannot spoil another. */
 
 import { join } from "node:path";
-import { decodeText } from "../src/bytes.ts";
+import { decodeText } from "../src/base/bytes.ts";
 
 export const FILES_AT_A_TIME = 2;
 

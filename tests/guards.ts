@@ -47,7 +47,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/e3x/exchange.ts", "tests/mesh/trust_test.ts", [
+  ...inFile("src/e3x/exchange.ts", "tests/access/admission_test.ts", [
     {
       name: "a reply must answer our challenge",
       text: "equalBytes(answer, answerTo(this.#challenge, token, challenge))",
@@ -127,7 +127,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/doorman.ts", "tests/mesh/trust_test.ts", [
+  ...inFile("src/mesh/handshake_receiver.ts", "tests/access/admission_test.ts", [
     {
       name: "a peer that has answered a challenge must always answer",
       text: 'return "no_challenge";',
@@ -143,7 +143,7 @@ export const GUARDS: Guard[] = [
   ]),
 
   // Invites and grants.
-  ...inFile("src/access/invites.ts", "tests/mesh/trust_test.ts", [
+  ...inFile("src/access/invites.ts", "tests/access/admission_test.ts", [
     {
       name: "an invite needs its secret",
       text: "equalBytes(encodeText(shown), encodeText(secret))",
@@ -164,7 +164,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/admission.ts", "tests/mesh/trust_test.ts", [
+  ...inFile("src/access/admission.ts", "tests/access/admission_test.ts", [
     {
       name: "a revoked peer cannot redeem its invite again",
       text: "!invite.redeemedBy.includes(applicant.hashname)",
@@ -180,7 +180,7 @@ export const GUARDS: Guard[] = [
   ]),
 
   // Tokens.
-  ...inFile("runtime/token_keys.ts", "tests/runtime/token_signature_test.ts", [
+  ...inFile("runtime/features/tokens/keys.ts", "tests/runtime/token_signature_test.ts", [
     {
       name: "a token's signature is verified",
       text: "crypto.verify(algorithm.hash, signed, { ...algorithm.options, key }, signature)",
@@ -194,7 +194,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/token_rule.ts", "tests/mesh/token_rule_test.ts", [
+  ...inFile("src/access/token_rule.ts", "tests/access/token_rule_test.ts", [
     {
       name: "a token needs a signer",
       text: 'if (signer === undefined) return "token_signature";',
@@ -248,7 +248,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/token_subject.ts", "tests/mesh/token_rule_test.ts", [
+  ...inFile("src/access/token_subject.ts", "tests/access/token_rule_test.ts", [
     {
       name: "an empty subject is refused",
       text: 'text === "" || subject === null',
@@ -269,7 +269,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/token_claims.ts", "tests/mesh/token_rule_test.ts", [
+  ...inFile("src/access/token_claims.ts", "tests/access/token_rule_test.ts", [
     {
       name: "an unverified address meets no rule",
       text: 'String(claims.email_verified) === "false"',
@@ -284,7 +284,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/public_issuers.ts", "tests/mesh/token_rule_test.ts", [
+  ...inFile("src/access/public_issuers.ts", "tests/access/token_rule_test.ts", [
     {
       name: "a public provider's rule must name an owner",
       text: "claims.some((name) => rule.has(name))",
@@ -299,7 +299,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("runtime/tokens/issuer.ts", "tests/runtime/tokens/issuer_test.ts", [
+  ...inFile("runtime/features/tokens/issuer.ts", "tests/runtime/tokens/issuer_test.ts", [
     {
       name: "readings of an issuer's keys are rationed",
       text: "this.#lastReadAt + this.#source.rationMs",
@@ -348,7 +348,7 @@ export const GUARDS: Guard[] = [
     },
     {
       name: "a listed link-local address is the peer's own",
-      text: "address.ip === link.arrivalPipe?.path.ip",
+      text: "address.ip === pipe.path.ip",
       replacement: "true",
     },
   ]),
@@ -356,8 +356,8 @@ export const GUARDS: Guard[] = [
   ...inFile("channels/path.ts", "tests/channels/listed_paths_test.ts", [
     {
       name: "a list of paths is filtered",
-      text: "usablePaths(link, readPaths(head.paths), head.machine)",
-      replacement: "readPaths(head.paths)",
+      text: "usablePaths(link, open)",
+      replacement: "open.head.paths ?? []",
     },
     {
       name: "an impossible observed address is not passed on",
@@ -708,11 +708,11 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/doorman.ts", "tests/access/identity_test.ts", [
+  ...inFile("src/mesh/handshake_receiver.ts", "tests/access/identity_test.ts", [
     {
       name: "the home's key alone earns nothing",
-      text: " && admission.store.siblings.isVouchedFor(encodeHex(token))",
-      replacement: "",
+      text: "mesh.admission.store.siblings.isVouchedFor(encodeHex(handshake.token))",
+      replacement: "true",
       filter: "key alone",
     },
     {
@@ -740,7 +740,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("src/mesh/admission.ts", "tests/cli/revoke_test.ts", [
+  ...inFile("src/access/admission.ts", "tests/cli/revoke_test.ts", [
     {
       name: "nothing is served on stale grants",
       text: "this.isCurrent && this.opens(",

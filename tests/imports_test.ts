@@ -53,12 +53,12 @@ Deno.test("the protocol core takes no I/O, time or randomness from the platform"
 });
 
 Deno.test("Tox knows nothing of telehash", () => {
-  const knowsTelehash = (file) => importsOf(file).some((target) => /^src\/(wire|e3x|mesh)\//.test(target));
+  const knowsTelehash = (file) => importsOf(file).some((target) => /^src\/(wire|e3x|link|access|mesh)\//.test(target));
   assert.deepEqual(sourcesIn("src/tox").filter(knowsTelehash), []);
 });
 
 Deno.test("the public Mesh and Link need nothing of Deno, so that browsers can use them", () => {
-  const loaded = loadedWith("runtime/api/mesh.ts", "runtime/endpoint.ts");
+  const loaded = loadedWith("runtime/api/mesh.ts", "runtime/endpoint/endpoint.ts");
   assert.deepEqual(loaded.filter((file) => file.endsWith(".ts") && /\bDeno\.|"node:/.test(codeOf(file))), []);
 });
 

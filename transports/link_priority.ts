@@ -1,7 +1,7 @@
 /** Whose connection gives way when a transport has no more places. */
 
 import { Priority } from "../src/access/grant.ts";
-import type { Link } from "../src/mesh/link.ts";
+import type { Link } from "../src/link/link.ts";
 
 /** Open channels outlast their grant, so they count. Anybody can open one at an open door, so they count for little. */
 export function priorityOfLink(link: Link): Priority {

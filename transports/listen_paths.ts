@@ -1,5 +1,5 @@
-import { type Address, isIpv6, type Scope, scopeOf } from "../src/address.ts";
-import type { Network } from "../src/network.ts";
+import { type Address, isIpv6, type Scope, scopeOf } from "../src/base/address.ts";
+import type { Network } from "../src/base/network.ts";
 
 /** A host with many bridges and tunnels would otherwise make very long invites. */
 const MAX_ADDRESSES = 4;

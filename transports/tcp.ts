@@ -1,9 +1,9 @@
 /** TCP over IPv4 and IPv6 ("TCP Transport"): chunked packets, cloaked only towards hashmesh. */
 
-import { type Address, formatAddress, scopeOf } from "../src/address.ts";
+import { type Address, formatAddress, scopeOf } from "../src/base/address.ts";
+import type { ByteSocket, Listener, Network } from "../src/base/network.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import type { Transport } from "../src/mesh/transport.ts";
-import type { ByteSocket, Listener, Network } from "../src/network.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
 import type { Pipe } from "../src/wire/pipe.ts";
 import { ChunkedConnection } from "./connections/chunked.ts";

@@ -1,9 +1,9 @@
 /** UDP over IPv4 and IPv6 ("UDP Transport"): one packet to a datagram, always cloaked. */
 
-import { type Address, formatAddress, isIpv6, scopeOf } from "../src/address.ts";
-import { BoundedMap } from "../src/bounded_map.ts";
+import { type Address, formatAddress, isIpv6, scopeOf } from "../src/base/address.ts";
+import { BoundedMap } from "../src/base/bounded_map.ts";
+import { type DatagramSocket, forEachPacket, type Network } from "../src/base/network.ts";
 import type { Receiver, Transport } from "../src/mesh/transport.ts";
-import { type DatagramSocket, forEachPacket, type Network } from "../src/network.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
 import { type Pipe, Rank } from "../src/wire/pipe.ts";
 import { isWildcard, reachableAddresses } from "./listen_paths.ts";

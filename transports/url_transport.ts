@@ -3,7 +3,7 @@
  * `{ type: "ws", url: "wss://HOST:PORT/PATH" }` for WebSocket, and `{ type: "tls", url: "tls://HOST:PORT" }`.
  */
 
-import { type Address, canonicalIp, formatAddress, hostOf, scopeOf } from "../src/address.ts";
+import { type Address, canonicalIp, formatAddress, hostOf, scopeOf } from "../src/base/address.ts";
 import type { Mesh } from "../src/mesh/mesh.ts";
 import type { Transport } from "../src/mesh/transport.ts";
 import type { Path } from "../src/wire/path.ts";

@@ -7,8 +7,8 @@
 
 import { installPathChannel } from "../../channels/path.ts";
 import { connectService } from "../../channels/sock/connect.ts";
-import { systemEnvironment } from "../../runtime/environment.ts";
-import { systemNetwork } from "../../runtime/network.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
+import { systemNetwork } from "../../runtime/platform/network.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import { Mesh, targetOfUri } from "../../src/mesh/mesh.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";

@@ -6,14 +6,14 @@
  */
 
 import { SEED_PARAMETER } from "../../channels/peer/protocol.ts";
-import { systemEnvironment } from "../../runtime/environment.ts";
-import { systemNetwork } from "../../runtime/network.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
+import { systemNetwork } from "../../runtime/platform/network.ts";
+import { randomBytes } from "../../src/base/random.ts";
 import { cborPayload } from "../../src/e3x/cbor_payload.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import { Exchange } from "../../src/e3x/exchange.ts";
 import { decodeLinkHandshake, encodeAttachment } from "../../src/e3x/handshake.ts";
 import { Frame } from "../../src/e3x/payload.ts";
-import { randomBytes } from "../../src/random.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { cloak, decloakInPlace } from "../../src/wire/cloak.ts";
 import { decodePacket } from "../../src/wire/lob.ts";

@@ -3,16 +3,16 @@
  * That proves nothing, so all that it can cause is a handshake to that key, by way of the same router.
  */
 
-import { BoundedMap } from "../../src/bounded_map.ts";
-import { encodeText, equalBytes } from "../../src/bytes.ts";
+import { BoundedMap } from "../../src/base/bounded_map.ts";
+import { encodeText, equalBytes } from "../../src/base/bytes.ts";
+import { TokenBucket } from "../../src/base/rate_limit.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { decodeAttachment, type Sender } from "../../src/e3x/handshake.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import { TokenBucket } from "../../src/rate_limit.ts";
 import { decodeBase32, encodeBase32, readBase32 } from "../../src/wire/base32.ts";
-import { formatFragment, type Fragment, makeFragment, readFragment } from "../../src/wire/fragment.ts";
 import { intermediatesOf, mapKeys } from "../../src/wire/hashname.ts";
 import { decodePacket, encodePacket, type Json, type Packet } from "../../src/wire/lob.ts";
+import { formatFragment, type Fragment, makeFragment, readFragment } from "../../src/wire/uri_fragment.ts";
 import type { RelayPipe } from "./relay_pipe.ts";
 
 const PROOF_BYTES = 16;

@@ -1,8 +1,8 @@
 /** Pairing through the default routers: both sides must be members of one of them. */
 
-import { Alarm } from "../../src/clock.ts";
+import { Alarm } from "../../src/base/clock.ts";
 import type { Open } from "../../src/e3x/channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import {
   MAX_MEETING_MESSAGE_BYTES,
   type Meeting,

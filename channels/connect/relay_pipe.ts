@@ -1,6 +1,6 @@
 /** The way to one peer through one router: handshakes go in `peer` opens, and channel packets as they are. */
 
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Path } from "../../src/wire/path.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 

@@ -3,12 +3,18 @@
  * have made. They show neither the peer's hashname, nor its keys, nor its addresses.
  */
 
-import { equalBytes } from "../../src/bytes.ts";
-import { Alarm } from "../../src/clock.ts";
-import type { Applicant } from "../../src/mesh/admission.ts";
+import type { Applicant } from "../../src/access/admission.ts";
+import { equalBytes } from "../../src/base/bytes.ts";
+import { Alarm } from "../../src/base/clock.ts";
 import type { LinkTarget } from "../../src/mesh/mesh.ts";
-import { formatFragment, type Fragment, isFragmentOf, makeFragment, readFragment } from "../../src/wire/fragment.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
+import {
+  formatFragment,
+  type Fragment,
+  isFragmentOf,
+  makeFragment,
+  readFragment,
+} from "../../src/wire/uri_fragment.ts";
 import { sendIntroduction } from "./introductions.ts";
 import { RelayPipe } from "./relay_pipe.ts";
 import type { Routers } from "./routers.ts";

@@ -3,11 +3,11 @@
  * endpoint needs in order to reach, and be reached, through routers.
  */
 
+import { Signal } from "../../src/base/signal.ts";
 import type { Open } from "../../src/e3x/channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import type { Transport } from "../../src/mesh/transport.ts";
-import { Signal } from "../../src/signal.ts";
 import { hashnameOf, readHashname } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
 import type { Path } from "../../src/wire/path.ts";

@@ -1,12 +1,12 @@
 /** Keeps one router's list of our tickets the same as ours. */
 
-import { concatBytes } from "../../src/bytes.ts";
-import { Alarm } from "../../src/clock.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { Alarm } from "../../src/base/clock.ts";
+import type { MeshError } from "../../src/base/errors.ts";
+import { Signal } from "../../src/base/signal.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { MeshError } from "../../src/errors.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import { Signal } from "../../src/signal.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
 import { TICKETS_CHANNEL_TYPE } from "../peer/protocol.ts";
 

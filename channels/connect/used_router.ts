@@ -1,10 +1,10 @@
 /** One router, as an endpoint that uses it sees it: the link to it, and the pipes that run through it. */
 
 import { COMMON_TICKET, TICKET_PARAMETER } from "../../src/access/tickets.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import { Signal } from "../../src/base/signal.ts";
+import { plainText } from "../../src/base/text.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import { Signal } from "../../src/signal.ts";
-import { plainText } from "../../src/text.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { describePath, type Path } from "../../src/wire/path.ts";

@@ -1,11 +1,11 @@
 /** Which link each routing token leads to ("Automatic Bridging"), and who may send with it. */
 
-import { equalBytes } from "../../src/bytes.ts";
-import { Alarm, type Clock } from "../../src/clock.ts";
-import type { Link } from "../../src/mesh/link.ts";
-import { TokenTable } from "../../src/mesh/token_table.ts";
-import type { TokenBucket } from "../../src/rate_limit.ts";
-import { FairPool } from "../../src/fair_pool.ts";
+import { equalBytes } from "../../src/base/bytes.ts";
+import { Alarm, type Clock } from "../../src/base/clock.ts";
+import { FairPool } from "../../src/base/fair_pool.ts";
+import type { TokenBucket } from "../../src/base/rate_limit.ts";
+import type { Link } from "../../src/link/link.ts";
+import { TokenTable } from "../../src/mesh/routing_token_table.ts";
 
 /** Past this many bridges to one link, the one that has been idle longest goes. */
 export const MAX_BRIDGES_PER_LINK = 1024;

@@ -3,10 +3,10 @@
  * packets for one bridge to its pipe as the batch that it came in.
  */
 
+import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../../src/base/network.ts";
 import { CHANNEL_PREFIX_BYTES } from "../../src/e3x/session.ts";
+import { MAX_PACKET_BYTES } from "../../src/link/outbox.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import { MAX_PACKET_BYTES } from "../../src/mesh/outbox.ts";
-import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../../src/network.ts";
 import { CLOAK_LAYER_BYTES, cloakInPlace, decloakInPlace, MAX_CLOAK_LAYERS } from "../../src/wire/cloak.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import type { Bridge, Bridges, Party } from "./bridges.ts";

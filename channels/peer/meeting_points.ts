@@ -3,9 +3,9 @@
  * An open has `point`, and `host: true` to wait there, `host: false` to leave, `guest` to reply, or none of them to ask.
  */
 
-import { BoundedMap } from "../../src/bounded_map.ts";
+import { BoundedMap } from "../../src/base/bounded_map.ts";
 import type { Open } from "../../src/e3x/channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import { MAX_MEETING_MESSAGE_BYTES } from "../../src/pairing/meeting.ts";
 import { MEETING_CHANNEL_TYPE, MEETING_LIFE_MS } from "./protocol.ts";
 

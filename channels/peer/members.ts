@@ -1,7 +1,7 @@
 /** The members that can be reached by a ticket. A router keeps these across restarts, so that invites go on working. */
 
-import { Alarm } from "../../src/clock.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import { Alarm } from "../../src/base/clock.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import { encodeBase32, readBase32 } from "../../src/wire/base32.ts";
 import { HASHNAME_BYTES } from "../../src/wire/hashname.ts";

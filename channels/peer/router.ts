@@ -6,14 +6,14 @@
 
 import { type Applicant, type Grant, Priority } from "../../src/access/grant.ts";
 import { TICKET_PARAMETER, ticketOf } from "../../src/access/tickets.ts";
-import { Alarm } from "../../src/clock.ts";
+import { Alarm } from "../../src/base/clock.ts";
+import { MAX_BATCH_BYTES } from "../../src/base/network.ts";
+import { TokenBucket } from "../../src/base/rate_limit.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import { TOKEN_BYTES, tokenOf } from "../../src/e3x/handshake.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
-import { MAX_BATCH_BYTES } from "../../src/network.ts";
-import { TokenBucket } from "../../src/rate_limit.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";

@@ -1,9 +1,9 @@
 /** Reads the lists in which members tell a router their tickets. */
 
 import { MAX_TICKETS, SEED_BYTES, ticketOf } from "../../src/access/tickets.ts";
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 
 const LIST_TIMEOUT_MS = 10_000;

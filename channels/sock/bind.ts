@@ -1,7 +1,7 @@
 /** `sock` bind: which port a peer asks us to listen on, and which it may have. */
 
-import { type Address, canonicalIp, isPort } from "../../src/address.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import { type Address, canonicalIp, isPort } from "../../src/base/address.ts";
+import type { Link } from "../../src/link/link.ts";
 import { isJson, type Json } from "../../src/wire/lob.ts";
 
 /** For a peer that leaves the port to us, this many of a range are tried. */

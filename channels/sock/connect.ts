@@ -4,7 +4,7 @@
  */
 
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 
 /** Asks for a connection to a service. With no name, it is to the only one that the peer shares with us. */
 export function connectService(link: Link, service?: string): ReliableChannel {

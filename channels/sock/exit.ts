@@ -1,9 +1,9 @@
 /** `sock` connect with a `dst` of the peer's own choosing, and the address ranges that bound the choice. */
 
-import { canonicalIp, formatIp, isPort, parseIp, scopeOf } from "../../src/address.ts";
+import { canonicalIp, formatIp, isPort, parseIp, scopeOf } from "../../src/base/address.ts";
+import { plainText } from "../../src/base/text.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
-import { plainText } from "../../src/text.ts";
+import type { Link } from "../../src/link/link.ts";
 import { isJson } from "../../src/wire/lob.ts";
 
 /** Why an exit refuses. The other end maps these to SOCKS replies. */

@@ -1,7 +1,7 @@
 /** UDP has no end to a conversation, so the state that each one needs expires. */
 
-import { Alarm, type Clock } from "../../src/clock.ts";
-import { FairPool } from "../../src/fair_pool.ts";
+import { Alarm, type Clock } from "../../src/base/clock.ts";
+import { FairPool } from "../../src/base/fair_pool.ts";
 
 /** What RFC 4787 asks of a NAT. */
 export const FLOW_LIFE_MS = 120_000;

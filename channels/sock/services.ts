@@ -3,7 +3,7 @@
 import type { Open } from "../../src/e3x/channel.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import { type Family, type ServiceHandler, ServiceTable } from "../service_table.ts";
 

@@ -1,7 +1,7 @@
 /** The server's side of a SOCKS5 handshake (RFC 1928): no authentication, and CONNECT only. It does no I/O. */
 
-import { formatIp } from "../../src/address.ts";
-import { decodeText } from "../../src/bytes.ts";
+import { formatIp } from "../../src/base/address.ts";
+import { decodeText } from "../../src/base/bytes.ts";
 import { type Destination, ExitRefusal } from "./exit.ts";
 
 const VERSION = 5;

@@ -1,11 +1,11 @@
 /** An unreliable `sock` bind: all of a port's datagrams on one channel, each with its `src` or its `dst`. */
 
-import { type Address, formatAddress } from "../../src/address.ts";
-import { Alarm, type Clock } from "../../src/clock.ts";
+import { type Address, formatAddress } from "../../src/base/address.ts";
+import { Alarm, type Clock } from "../../src/base/clock.ts";
+import type { MeshError } from "../../src/base/errors.ts";
+import { type DatagramSocket, forEachPacket } from "../../src/base/network.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
-import type { MeshError } from "../../src/errors.ts";
-import type { Link } from "../../src/mesh/link.ts";
-import { type DatagramSocket, forEachPacket } from "../../src/network.ts";
+import type { Link } from "../../src/link/link.ts";
 import { readAddress } from "../../src/wire/path.ts";
 import { bindHead, type BindRequest } from "./bind.ts";
 import { type Flow, Flows } from "./flows.ts";

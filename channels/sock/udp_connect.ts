@@ -1,11 +1,11 @@
 /** UDP to a service: one unreliable `sock` channel for each local client, and one datagram to a packet. */
 
-import { type Address, formatAddress } from "../../src/address.ts";
-import type { Clock } from "../../src/clock.ts";
+import { type Address, formatAddress } from "../../src/base/address.ts";
+import type { Clock } from "../../src/base/clock.ts";
+import type { MeshError } from "../../src/base/errors.ts";
+import { type DatagramSocket, forEachPacket } from "../../src/base/network.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
-import type { MeshError } from "../../src/errors.ts";
-import type { Link } from "../../src/mesh/link.ts";
-import { type DatagramSocket, forEachPacket } from "../../src/network.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { ServiceHandler } from "../service_table.ts";
 import { type Flow, FLOW_LIFE_MS, Flows } from "./flows.ts";
 import { TargetFlow, type UdpTarget } from "./udp_target.ts";

@@ -1,8 +1,8 @@
 /** One client's conversation with a UDP server. It has a port of its own, which is what keeps replies apart. */
 
-import { type Address, isIpv6, scopeOf } from "../../src/address.ts";
-import { Holding, type Source } from "../../src/budget.ts";
-import { type DatagramSocket, forEachPacket, type Network } from "../../src/network.ts";
+import { type Address, isIpv6, scopeOf } from "../../src/base/address.ts";
+import { Holding, type Source } from "../../src/base/budget.ts";
+import { type DatagramSocket, forEachPacket, type Network } from "../../src/base/network.ts";
 import type { Flow } from "./flows.ts";
 
 /** Past this, datagrams that wait for the server's name to resolve are dropped. */

@@ -1,10 +1,10 @@
 /** Makes one HTTP request over a link ("thtp channel"). */
 
-import { concatBytes, NO_BYTES } from "../../src/bytes.ts";
+import { concatBytes, NO_BYTES } from "../../src/base/bytes.ts";
+import { MeshError, messageOf } from "../../src/base/errors.ts";
+import { plainText } from "../../src/base/text.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import { MeshError, messageOf } from "../../src/errors.ts";
-import type { Link } from "../../src/mesh/link.ts";
-import { plainText } from "../../src/text.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Json } from "../../src/wire/lob.ts";
 import { byteCodec, toWebStreams } from "../web_streams.ts";
 import { decodeHeaders, encodeHeaders, isFieldValue, isToken } from "./headers.ts";

@@ -1,6 +1,6 @@
 /** One direction of a `thtp` channel: a byte stream that holds one packet, whose body is the content. */
 
-import { NO_BYTES } from "../../src/bytes.ts";
+import { NO_BYTES } from "../../src/base/bytes.ts";
 import { decodeHead, encodeHead, encodePacket, type Json } from "../../src/wire/lob.ts";
 
 /** What common HTTP servers take. */

@@ -1,10 +1,10 @@
 /** Answers HTTP requests that come over a link ("thtp channel"). */
 
+import { MeshError, messageOf } from "../../src/base/errors.ts";
 import { SHORT_OF_MEMORY } from "../../src/e3x/allowance.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import { MeshError, messageOf } from "../../src/errors.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Json } from "../../src/wire/lob.ts";
 import type { ServiceHandler } from "../service_table.ts";
 import { byteCodec, toWebStreams } from "../web_streams.ts";

@@ -1,11 +1,11 @@
-import { isFieldValue, isToken } from "../../channels/thtp/headers.ts";
 import { type FetchInit, fetchOverLink } from "../../channels/thtp/client.ts";
-import { fileError } from "../../runtime/files/file_error.ts";
-import { quote } from "../../runtime/quote.ts";
+import { isFieldValue, isToken } from "../../channels/thtp/headers.ts";
+import { fileError } from "../../runtime/platform/files/file_error.ts";
 import { parseServiceName } from "../../runtime/services/kinds.ts";
-import { encodeText } from "../../src/bytes.ts";
-import { MeshError } from "../../src/errors.ts";
-import { plainText } from "../../src/text.ts";
+import { quote } from "../../runtime/text/quote.ts";
+import { encodeText } from "../../src/base/bytes.ts";
+import { MeshError } from "../../src/base/errors.ts";
+import { plainText } from "../../src/base/text.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { flag, list, value, type Values } from "../options.ts";
 import { linkTo } from "../peer_argument.ts";

@@ -1,9 +1,9 @@
 import type { ReadStream } from "node:tty";
 import { type BoardFacts, Gateway } from "../../firmware-bridge/gateway.ts";
-import type { SystemEndpoint } from "../../runtime/open_endpoint.ts";
-import { DEFAULT_BAUD, parseBaud, parseSerialAddress, type SerialAddress } from "../../runtime/serial/address.ts";
-import { DeviceKeeper } from "../../runtime/serial/keeper.ts";
-import { portOn } from "../../runtime/serial/port.ts";
+import type { SystemEndpoint } from "../../runtime/endpoint/open_endpoint.ts";
+import { DeviceKeeper } from "../../runtime/platform/serial/keeper.ts";
+import { portOn } from "../../runtime/platform/serial/port.ts";
+import { DEFAULT_BAUD, parseBaud, parseSerialAddress, type SerialAddress } from "../../runtime/text/serial_address.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import { value } from "../options.ts";
 import type { Output } from "../output.ts";

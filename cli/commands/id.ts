@@ -1,6 +1,6 @@
-import { systemEnvironment } from "../../runtime/environment.ts";
 import { loadCredentials } from "../../runtime/home/identity.ts";
 import { slotRecords } from "../../runtime/home/slots.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
 import { withoutTickets } from "../../src/access/tickets.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { encodeJwk } from "../../src/wire/jwk.ts";

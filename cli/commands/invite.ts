@@ -1,13 +1,13 @@
-import { systemEnvironment } from "../../runtime/environment.ts";
 import type { Home } from "../../runtime/home/home.ts";
 import { loadCredentials } from "../../runtime/home/identity.ts";
 import { gatherReports } from "../../runtime/home/reports.ts";
 import { slotRecords } from "../../runtime/home/slots.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
 import { parseServiceName } from "../../runtime/services/kinds.ts";
+import { Admission } from "../../src/access/admission.ts";
 import { Tickets } from "../../src/access/tickets.ts";
-import { Admission } from "../../src/mesh/admission.ts";
-import { ALL_SERVICES } from "../../src/mesh/trust.ts";
+import { ALL_SERVICES } from "../../src/access/trust.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { type Context, defineCommand } from "../command.ts";

@@ -1,12 +1,12 @@
+import { homeHashnameOf, readPeer, savedNames } from "../../runtime/endpoint/peer.ts";
+import type { GrantReport, Report } from "../../runtime/endpoint/report.ts";
 import type { Home } from "../../runtime/home/home.ts";
 import { gatherReports } from "../../runtime/home/reports.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
-import { homeHashnameOf, readPeer, savedNames } from "../../runtime/peer.ts";
-import { quote } from "../../runtime/quote.ts";
-import type { GrantReport, Report } from "../../runtime/report.ts";
+import { quote } from "../../runtime/text/quote.ts";
 import { isOpen } from "../../src/access/invites.ts";
-import { messageOf } from "../../src/errors.ts";
-import type { PeerRecord } from "../../src/mesh/trust.ts";
+import type { PeerRecord } from "../../src/access/trust.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { encodeLinkJson } from "../../src/wire/link_json.ts";
 import { describePath } from "../../src/wire/path.ts";

@@ -1,6 +1,6 @@
 import { ping, type Pong } from "../../channels/path.ts";
-import { nameOf } from "../../runtime/linking.ts";
-import { MeshError } from "../../src/errors.ts";
+import { nameOf } from "../../runtime/endpoint/linking.ts";
+import { MeshError } from "../../src/base/errors.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { Rank } from "../../src/wire/pipe.ts";
 import { type Context, defineCommand, expectArguments, pause, untilStopped } from "../command.ts";

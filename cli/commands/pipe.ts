@@ -1,9 +1,9 @@
 import { connectService } from "../../channels/sock/connect.ts";
-import { unlessAborted } from "../../runtime/abort.ts";
+import { unlessAborted } from "../../runtime/platform/abort.ts";
 import { parseServiceName } from "../../runtime/services/kinds.ts";
 import { presentsSecret } from "../../src/access/invites.ts";
+import { randomBytes } from "../../src/base/random.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import { randomBytes } from "../../src/random.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";

@@ -1,7 +1,7 @@
 import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
 import { DEFAULT_MEGABITS_PER_SECOND } from "../../channels/peer/router.ts";
-import { quote } from "../../runtime/quote.ts";
-import { startRouting } from "../../runtime/routing.ts";
+import { startRouting } from "../../runtime/features/routers/routing.ts";
+import { quote } from "../../runtime/text/quote.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import { INVITE_OPTIONS, printInvite, secretFileHint } from "../invites.ts";
 import { flag, list, value, type Values } from "../options.ts";
@@ -57,7 +57,7 @@ async function route(values: Values<typeof options>, context: Context): Promise<
   for (const hashname of values.allow ?? []) undo.defer(endpoint.allow(hashname, services));
   undo.defer(startRouting(endpoint, { isOpen: values.open, megabitsPerSecond: values.rate }));
 
-  using tox = values.tox ? (await import("../../runtime/tox/serve.ts")).serveTox(endpoint) : undefined;
+  using tox = values.tox ? (await import("../../runtime/features/tox/serve.ts")).serveTox(endpoint) : undefined;
 
   const invite = values.open
     ? await endpoint.whenReachable(signal).then(() => endpoint.uri())

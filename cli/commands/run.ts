@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { messageOf } from "../../src/errors.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import { flag } from "../options.ts";
 import { type Configuration, readConfiguration } from "../run/configuration.ts";

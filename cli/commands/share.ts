@@ -1,11 +1,11 @@
 import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
 import { AddressRange } from "../../channels/sock/exit.ts";
 import { EXIT_SERVICE, REVERSE_SERVICE } from "../../channels/sock/services.ts";
-import { quote } from "../../runtime/quote.ts";
 import { exitService } from "../../runtime/services/exit.ts";
 import { parseService, type Service } from "../../runtime/services/kinds.ts";
 import { parsePortRange, reverseService } from "../../runtime/services/reverse_ports.ts";
-import { messageOf } from "../../src/errors.ts";
+import { quote } from "../../runtime/text/quote.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import type { CommonValues } from "../common_options.ts";
 import { INVITE_OPTIONS, printInvite, secretFileHint, termsOf } from "../invites.ts";
@@ -82,12 +82,14 @@ async function share(services: Service[], values: Values<typeof options>, contex
   undo.defer(noteLinkChanges(endpoint.mesh, output, (link) => names.some((name) => link.mayUse(name))));
 
   if (values.code) {
-    const { offerCode } = await import("../../runtime/pairing.ts");
+    const { offerCode } = await import("../../runtime/features/pairing/codes.ts");
     const { code } = undo.adopt(await offerCode(endpoint, names, signal), (host) => host.close());
     output.print(code.text, { code: code.text, services: names });
   } else {
     let invite = await endpoint.lastingInvite(termsOf(names, values), signal);
-    if (values.routerUri) invite = (await import("../../runtime/features/routers.ts")).asRouterUri(invite, endpoint);
+    if (values.routerUri) {
+      invite = (await import("../../runtime/features/routers/install.ts")).asRouterUri(invite, endpoint);
+    }
 
     await printInvite(output, invite, names, values.qr);
   }

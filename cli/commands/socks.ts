@@ -1,10 +1,10 @@
-import { parseHostPort } from "../../runtime/host_port.ts";
-import { whileOpen } from "../../runtime/linking.ts";
-import type { HostAndPort } from "../../runtime/local_tcp.ts";
+import { whileOpen } from "../../runtime/endpoint/linking.ts";
+import type { HostAndPort } from "../../runtime/platform/sockets/local_tcp.ts";
 import { listenSocks } from "../../runtime/services/socks.ts";
-import { formatAddress, scopeOf } from "../../src/address.ts";
-import { messageOf } from "../../src/errors.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import { parseHostPort } from "../../runtime/text/host_port.ts";
+import { formatAddress, scopeOf } from "../../src/base/address.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import type { Link } from "../../src/link/link.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { linkTo } from "../peer_argument.ts";

@@ -1,6 +1,6 @@
+import type { LinkReport, Report } from "../../runtime/endpoint/report.ts";
 import { gatherReports } from "../../runtime/home/reports.ts";
-import type { LinkReport, Report } from "../../runtime/report.ts";
-import { plainText } from "../../src/text.ts";
+import { plainText } from "../../src/base/text.ts";
 import { defineCommand, expectArguments } from "../command.ts";
 import type { Output } from "../output.ts";
 

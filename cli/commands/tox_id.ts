@@ -1,6 +1,6 @@
-import { systemEnvironment } from "../../runtime/environment.ts";
 import { ProfileFile } from "../../runtime/messenger/profile_file.ts";
-import { decodeText } from "../../src/bytes.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
+import { decodeText } from "../../src/base/bytes.ts";
 import { formatToxId, toxHex } from "../../src/tox/messenger/tox_id.ts";
 import { defineCommand, expectArguments } from "../command.ts";
 import { PROFILE_OPTIONS, withProfile } from "../tox/profile.ts";

@@ -1,6 +1,6 @@
 import { Downloads } from "../../runtime/messenger/downloads.ts";
-import { messageOf } from "../../src/errors.ts";
-import { plainText } from "../../src/text.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import { plainText } from "../../src/base/text.ts";
 import type { Friend, IncomingFile, Tox } from "../../src/tox/messenger/api.ts";
 import { defineCommand, expectArguments, untilStopped } from "../command.ts";
 import { list, value } from "../options.ts";

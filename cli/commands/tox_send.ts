@@ -1,6 +1,6 @@
 import { localFile } from "../../runtime/messenger/local_file.ts";
-import { MeshError } from "../../src/errors.ts";
-import { plainText } from "../../src/text.ts";
+import { MeshError } from "../../src/base/errors.ts";
+import { plainText } from "../../src/base/text.ts";
 import type { FileToSend, Friend, Tox } from "../../src/tox/messenger/api.ts";
 import { type Context, defineCommand, expectArguments, untilStopped, UsageError } from "../command.ts";
 import { value } from "../options.ts";

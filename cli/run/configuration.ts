@@ -4,10 +4,10 @@
  */
 
 import { dirname, resolve } from "node:path";
-import { isInputOrVariable, STANDARD_INPUT, waitForSecret } from "../../runtime/files/secret.ts";
-import { readUserJson } from "../../runtime/files/user_file.ts";
-import { quote, suggestion } from "../../runtime/quote.ts";
-import { messageOf } from "../../src/errors.ts";
+import { isInputOrVariable, STANDARD_INPUT, waitForSecret } from "../../runtime/platform/files/secret.ts";
+import { readUserJson } from "../../runtime/platform/files/user_file.ts";
+import { quote, suggestion } from "../../runtime/text/quote.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { inputUses, refuseSecondInput } from "../arguments.ts";
 import type { Job } from "../command.ts";

@@ -1,6 +1,6 @@
 /** Keeps the commands of a configuration running on one endpoint, and moves from one configuration to the next. */
 
-import { MeshError, messageOf } from "../../src/errors.ts";
+import { MeshError, messageOf } from "../../src/base/errors.ts";
 import { type Context, pause } from "../command.ts";
 import { Session } from "../session.ts";
 import type { Configuration, Entry } from "./configuration.ts";

@@ -1,9 +1,9 @@
 /** What the `tox` commands share: which profile, and going online with it. */
 
-import { warnIfReadable } from "../../runtime/files/exposure.ts";
-import { isInputOrVariable, waitForSecret } from "../../runtime/files/secret.ts";
 import type { SystemTox } from "../../runtime/messenger/open_tox.ts";
-import { messageOf } from "../../src/errors.ts";
+import { warnIfReadable } from "../../runtime/platform/files/exposure.ts";
+import { isInputOrVariable, waitForSecret } from "../../runtime/platform/files/secret.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { parseToxId } from "../../src/tox/messenger/tox_id.ts";
 import { ToxProfileError } from "../../src/tox/save/reader.ts";
 import type { Context } from "../command.ts";

@@ -1,8 +1,8 @@
 /** A progress bar on standard error, drawn only when that is a terminal. */
 
-import { writeAll } from "../../runtime/files/atomic_write.ts";
-import { encodeText } from "../../src/bytes.ts";
-import { plainText } from "../../src/text.ts";
+import { writeAll } from "../../runtime/platform/files/atomic_write.ts";
+import { encodeText } from "../../src/base/bytes.ts";
+import { plainText } from "../../src/base/text.ts";
 import type { FileTransfer } from "../../src/tox/messenger/api.ts";
 
 const REDRAW_MS = 200;

@@ -5,10 +5,10 @@ import { connectService } from "../../channels/sock/connect.ts";
 import { type ChannelStream, openStream } from "../../channels/stream.ts";
 import { fetchOverLink } from "../../channels/thtp/client.ts";
 import { accepted, byteCodec, toWebStreams } from "../../channels/web_streams.ts";
-import { MeshError } from "../../src/errors.ts";
-import type { Link as CoreLink } from "../../src/mesh/link.ts";
+import { MeshError } from "../../src/base/errors.ts";
+import type { Link as CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
-import { unlessAborted } from "../abort.ts";
+import { unlessAborted } from "../platform/abort.ts";
 import type { FetchOptions, Link, Stream, StreamOptions, WaitOptions } from "./types.ts";
 
 const PING_TIMEOUT_MS = 5000;

@@ -2,15 +2,15 @@
 
 import { handleStreams } from "../../channels/stream.ts";
 import { HTTP_SERVICE, serveRequests } from "../../channels/thtp/server.ts";
+import { tokenCredential } from "../../src/access/token_rule.ts";
+import { ALL_SERVICES } from "../../src/access/trust.ts";
 import { decryptMessage, encryptMessage, type OfflineMessage } from "../../src/e3x/offline_message.ts";
-import type { Link as CoreLink } from "../../src/mesh/link.ts";
-import { tokenCredential } from "../../src/mesh/token_rule.ts";
-import { ALL_SERVICES } from "../../src/mesh/trust.ts";
+import type { Link as CoreLink } from "../../src/link/link.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
 import { encodeLinkJson, type LinkJson } from "../../src/wire/link_json.ts";
-import type { Endpoint } from "../endpoint.ts";
-import { readPeer } from "../peer.ts";
-import { quote } from "../quote.ts";
+import type { Endpoint } from "../endpoint/endpoint.ts";
+import { readPeer } from "../endpoint/peer.ts";
+import { quote } from "../text/quote.ts";
 import { publicLink, publicStream } from "./link.ts";
 import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts";
 

@@ -5,7 +5,7 @@ import { Mesh as CoreMesh } from "../../src/mesh/mesh.ts";
 import { DEFAULT_PORT } from "../../src/wire/uri.ts";
 import { type Conditions, SimulatedNetwork } from "../../transports/simulated/network.ts";
 import { UdpTransport } from "../../transports/udp.ts";
-import { Endpoint } from "../endpoint.ts";
+import { Endpoint } from "../endpoint/endpoint.ts";
 import { PublicMesh } from "./mesh.ts";
 import type { Mesh } from "./types.ts";
 

@@ -2,12 +2,12 @@
 
 import { lchownSync } from "node:fs";
 import { join } from "node:path";
-import { messageOf } from "../../src/errors.ts";
-import { writeAtomically } from "../files/atomic_write.ts";
-import { warnIfOpen } from "../files/exposure.ts";
-import { codeOf, fileError } from "../files/file_error.ts";
-import { readUserText } from "../files/user_file.ts";
-import { type Log, SILENT } from "../log.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import { writeAtomically } from "../platform/files/atomic_write.ts";
+import { warnIfOpen } from "../platform/files/exposure.ts";
+import { codeOf, fileError } from "../platform/files/file_error.ts";
+import { readUserText } from "../platform/files/user_file.ts";
+import { type Log, SILENT } from "../platform/log.ts";
 import { locateHome } from "./location.ts";
 
 export const SLOTS_FOLDER = "slots";

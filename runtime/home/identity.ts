@@ -1,13 +1,13 @@
 /** The keys of an endpoint: from the home, where they are made on first use, or from a telehash identity file. */
 
+import type { Environment } from "../../src/base/environment.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import type { CipherSet } from "../../src/e3x/cipher_set.ts";
-import type { Environment } from "../../src/environment.ts";
-import { messageOf } from "../../src/errors.ts";
 import { decodeIdentity, encodeIdentity, type Identity } from "../../src/wire/identity.ts";
-import { loadCipherSets } from "../ciphers.ts";
-import { warnIfReadable } from "../files/exposure.ts";
-import { describeSource, isInputOrVariable, waitForSecret } from "../files/secret.ts";
-import { parseUserJson } from "../files/user_file.ts";
+import { loadCipherSets } from "../platform/ciphers.ts";
+import { warnIfReadable } from "../platform/files/exposure.ts";
+import { describeSource, isInputOrVariable, waitForSecret } from "../platform/files/secret.ts";
+import { parseUserJson } from "../platform/files/user_file.ts";
 import { damagedFileError, type Home } from "./home.ts";
 
 const DEFAULT_CIPHER_SET = "3a";

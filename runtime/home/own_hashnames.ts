@@ -1,4 +1,4 @@
-import type { Environment } from "../../src/environment.ts";
+import type { Environment } from "../../src/base/environment.ts";
 import { hashnameOf, withoutInstance } from "../../src/wire/hashname.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import type { Home } from "./home.ts";

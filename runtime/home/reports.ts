@@ -4,9 +4,9 @@
  */
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "../../src/errors.ts";
-import { removeIfPresent } from "../files/atomic_write.ts";
-import type { Report } from "../report.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import type { Report } from "../endpoint/report.ts";
+import { removeIfPresent } from "../platform/files/atomic_write.ts";
 import type { Home } from "./home.ts";
 import { heldSlots } from "./slots.ts";
 

@@ -1,7 +1,7 @@
 /** The notes by which the processes of one home know each other: an empty file for each exchange between two of them. */
 
-import type { Siblings } from "../../src/mesh/trust.ts";
-import { removeIfPresent } from "../files/atomic_write.ts";
+import type { Siblings } from "../../src/access/trust.ts";
+import { removeIfPresent } from "../platform/files/atomic_write.ts";
 import { type Home, SLOTS_FOLDER } from "./home.ts";
 
 const ENDING = ".exchange";

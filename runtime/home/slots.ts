@@ -3,12 +3,12 @@
  * lets go of however the process ends. Slot 0 has the identity's hashname; the others have temporary ones.
  */
 
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
-import { messageOf } from "../../src/errors.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { isJson } from "../../src/wire/lob.ts";
-import { codeOf, fileError } from "../files/file_error.ts";
+import { codeOf, fileError } from "../platform/files/file_error.ts";
 import { type Home, SLOTS_FOLDER } from "./home.ts";
 
 const PREFIX_CHARACTERS = 12;

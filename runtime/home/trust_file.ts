@@ -1,7 +1,7 @@
 /** Invites and grants, in a file that several processes read and change. */
 
-import { messageOf } from "../../src/errors.ts";
-import type { InviteRecord, PeerRecord, TrustState, TrustStore } from "../../src/mesh/trust.ts";
+import type { InviteRecord, PeerRecord, TrustState, TrustStore } from "../../src/access/trust.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { isPath } from "../../src/wire/path.ts";
 import type { Home } from "./home.ts";

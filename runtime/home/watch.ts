@@ -1,8 +1,8 @@
 /** Hearing that another process has changed a file in the home. */
 
 import { basename } from "node:path";
-import { messageOf } from "../../src/errors.ts";
-import { codeOf } from "../files/file_error.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import { codeOf } from "../platform/files/file_error.ts";
 import type { Home } from "./home.ts";
 
 /** Only where the system has no notifications left to give. */

@@ -1,12 +1,12 @@
 /** The folder that friends' files go to. Nothing that a friend sends can leave it, or replace a file in it. */
 
 import { extname, join, resolve } from "node:path";
-import { decodeText, encodeHex, encodeText } from "../../src/bytes.ts";
+import { decodeText, encodeHex, encodeText } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import type { IncomingFile } from "../../src/tox/messenger/api.ts";
 import { splitText } from "../../src/tox/messenger/text.ts";
-import { removeIfPresent } from "../files/atomic_write.ts";
-import { codeOf, fileError } from "../files/file_error.ts";
+import { removeIfPresent } from "../platform/files/atomic_write.ts";
+import { codeOf, fileError } from "../platform/files/file_error.ts";
 
 // With a number for a name that is taken, these stay under the usual limit of 255 bytes.
 const MAX_STEM_BYTES = 200;

@@ -1,10 +1,10 @@
 /** A file on this machine, ready to be offered to a friend. */
 
 import { basename } from "node:path";
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import type { FileToSend } from "../../src/tox/messenger/api.ts";
-import { fileError } from "../files/file_error.ts";
+import { fileError } from "../platform/files/file_error.ts";
 
 const READ_BYTES = 256 * 1024;
 

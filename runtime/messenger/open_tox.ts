@@ -1,23 +1,23 @@
 /** Joins the messenger to real sockets and to its profile. */
 
-import type { Address } from "../../src/address.ts";
-import { encodeHex } from "../../src/bytes.ts";
-import { Alarm } from "../../src/clock.ts";
-import type { Environment } from "../../src/environment.ts";
-import { messageOf } from "../../src/errors.ts";
-import type { Network } from "../../src/network.ts";
-import { plainText } from "../../src/text.ts";
+import type { Address } from "../../src/base/address.ts";
+import { encodeHex } from "../../src/base/bytes.ts";
+import { Alarm } from "../../src/base/clock.ts";
+import type { Environment } from "../../src/base/environment.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import type { Network } from "../../src/base/network.ts";
+import { plainText } from "../../src/base/text.ts";
 import type { Tox } from "../../src/tox/messenger/api.ts";
 import { Messenger } from "../../src/tox/messenger/messenger.ts";
 import { ToxNode } from "../../src/tox/node.ts";
 import type { NodeInfo } from "../../src/tox/packed_node.ts";
 import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
-import { systemEnvironment } from "../environment.ts";
-import { parseListenUrl } from "../listen_url.ts";
-import { systemNetwork } from "../network.ts";
-import { parseToxNode } from "../tox_node_text.ts";
-import { resolveToxNodes, type ToxNodes } from "../tox_nodes.ts";
-import { parseProxy } from "../tox_proxy.ts";
+import { resolveToxNodes, type ToxNodes } from "../features/tox/nodes.ts";
+import { systemEnvironment } from "../platform/environment.ts";
+import { systemNetwork } from "../platform/network.ts";
+import { parseListenUrl } from "../text/listen_url.ts";
+import { parseProxy } from "../text/proxy_url.ts";
+import { parseToxNode } from "../text/tox_node.ts";
 import { ProfileFile } from "./profile_file.ts";
 
 const SAVE_DELAY_MS = 1000;

@@ -1,6 +1,6 @@
 /** A Tox profile on disk: read without being touched, replaced atomically, and online in one process at a time. */
 
-import type { Environment } from "../../src/environment.ts";
+import type { Environment } from "../../src/base/environment.ts";
 import {
   decryptProfile,
   encryptProfile,
@@ -11,8 +11,8 @@ import {
 import { decodeProfile, encodeProfile } from "../../src/tox/save/format.ts";
 import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
 import { ToxProfileError } from "../../src/tox/save/reader.ts";
-import { writeAtomically } from "../files/atomic_write.ts";
-import { codeOf, fileError } from "../files/file_error.ts";
+import { writeAtomically } from "../platform/files/atomic_write.ts";
+import { codeOf, fileError } from "../platform/files/file_error.ts";
 
 /** Room for some 30,000 friends. Anything larger is another kind of file. */
 const MAX_PROFILE_BYTES = 64 * 1024 * 1024;

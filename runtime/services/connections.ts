@@ -1,9 +1,9 @@
 /** The channels that one service or forward has joined to local TCP connections, so that stopping it ends them. */
 
+import type { MeshError } from "../../src/base/errors.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { MeshError } from "../../src/errors.ts";
-import type { LocalSocket } from "../sockets/local_socket.ts";
-import { splice } from "../splice.ts";
+import type { LocalSocket } from "../platform/sockets/local_socket.ts";
+import { splice } from "./splice.ts";
 
 export interface Dialling {
   /** The signal aborts if the peer gives up first. */

@@ -2,10 +2,10 @@
 
 import { type AddressRange, type Destination, ExitRefusal, readDestination } from "../../channels/sock/exit.ts";
 import { EXIT_SERVICE } from "../../channels/sock/services.ts";
-import { canonicalIp } from "../../src/address.ts";
-import { codeOf } from "../files/file_error.ts";
-import { dialLocal, resolveHost } from "../local_tcp.ts";
-import type { LocalSocket } from "../sockets/local_socket.ts";
+import { canonicalIp } from "../../src/base/address.ts";
+import { codeOf } from "../platform/files/file_error.ts";
+import type { LocalSocket } from "../platform/sockets/local_socket.ts";
+import { dialLocal, resolveHost } from "../platform/sockets/local_tcp.ts";
 import { Connections } from "./connections.ts";
 import type { Service } from "./kinds.ts";
 

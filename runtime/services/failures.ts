@@ -1,9 +1,9 @@
 /** What the user and the peer are told when a service, or the way to it, fails. */
 
-import { messageOf } from "../../src/errors.ts";
-import { TokenBucket } from "../../src/rate_limit.ts";
-import type { Endpoint } from "../endpoint.ts";
-import { codeOf } from "../files/file_error.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import { TokenBucket } from "../../src/base/rate_limit.ts";
+import type { Endpoint } from "../endpoint/endpoint.ts";
+import { codeOf } from "../platform/files/file_error.ts";
 
 const NOTES = { perSecond: 0.2, burst: 5 };
 

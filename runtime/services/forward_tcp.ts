@@ -1,12 +1,12 @@
 /** A local TCP port whose connections go to a peer's service. */
 
 import { connectService } from "../../channels/sock/connect.ts";
-import type { Address } from "../../src/address.ts";
-import { messageOf } from "../../src/errors.ts";
-import type { Link } from "../../src/mesh/link.ts";
-import type { Endpoint } from "../endpoint.ts";
-import { type HostAndPort, listenLocal } from "../local_tcp.ts";
-import type { LocalSocket } from "../sockets/local_socket.ts";
+import type { Address } from "../../src/base/address.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import type { Link } from "../../src/link/link.ts";
+import type { Endpoint } from "../endpoint/endpoint.ts";
+import type { LocalSocket } from "../platform/sockets/local_socket.ts";
+import { type HostAndPort, listenLocal } from "../platform/sockets/local_tcp.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
 

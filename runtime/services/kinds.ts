@@ -1,7 +1,7 @@
 /** What `share` can offer: `[NAME=]TARGET`. Each kind of target is one module, loaded only when it is used. */
 
-import type { SystemEndpoint } from "../open_endpoint.ts";
-import { quote } from "../quote.ts";
+import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
+import { quote } from "../text/quote.ts";
 
 export interface Service {
   /** What peers ask for, and what invites grant. */

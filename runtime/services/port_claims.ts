@@ -3,9 +3,9 @@
  * restart, so that another holder of `reverse` cannot step in and receive its visitors.
  */
 
-import { type Address, formatAddress } from "../../src/address.ts";
-import { Alarm, type Clock } from "../../src/clock.ts";
-import { messageOf } from "../../src/errors.ts";
+import { type Address, formatAddress } from "../../src/base/address.ts";
+import { Alarm, type Clock } from "../../src/base/clock.ts";
+import { messageOf } from "../../src/base/errors.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { readAddress } from "../../src/wire/path.ts";
 import { isWildcard } from "../../transports/listen_paths.ts";

@@ -1,11 +1,11 @@
 /** A raw serial line as a service, for boards with other firmware. It has one user at a time. */
 
 import type { ReadStream } from "node:tty";
-import { Alarm, type Clock } from "../../src/clock.ts";
+import { Alarm, type Clock } from "../../src/base/clock.ts";
 import type { Delivery, ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import { BITS_PER_BYTE } from "../../transports/serial/port.ts";
-import { parseSerialAddress } from "../serial/address.ts";
-import { DeviceKeeper } from "../serial/keeper.ts";
+import { DeviceKeeper } from "../platform/serial/keeper.ts";
+import { parseSerialAddress } from "../text/serial_address.ts";
 import type { Service } from "./kinds.ts";
 
 /** A line has no end of its own. Once its user has ended, it ends when it has been quiet for this long. */

@@ -1,7 +1,7 @@
 /** A TCP port as a service. */
 
-import { formatHostPort, parseHostPort } from "../host_port.ts";
-import { dialLocal } from "../local_tcp.ts";
+import { dialLocal } from "../platform/sockets/local_tcp.ts";
+import { formatHostPort, parseHostPort } from "../text/host_port.ts";
 import { Connections } from "./connections.ts";
 import { failureNotes } from "./failures.ts";
 import type { Service } from "./kinds.ts";

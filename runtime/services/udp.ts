@@ -2,12 +2,12 @@
 
 import { forwardDatagrams, serveDatagrams } from "../../channels/sock/udp_connect.ts";
 import type { UdpTarget } from "../../channels/sock/udp_target.ts";
-import type { Link } from "../../src/mesh/link.ts";
-import type { Network } from "../../src/network.ts";
-import { formatHostPort, parseHostPort } from "../host_port.ts";
-import { type HostAndPort, resolveHost } from "../local_tcp.ts";
-import type { SystemEndpoint } from "../open_endpoint.ts";
-import { listenError } from "../sockets/listen_error.ts";
+import type { Network } from "../../src/base/network.ts";
+import type { Link } from "../../src/link/link.ts";
+import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
+import { listenError } from "../platform/sockets/listen_error.ts";
+import { type HostAndPort, resolveHost } from "../platform/sockets/local_tcp.ts";
+import { formatHostPort, parseHostPort } from "../text/host_port.ts";
 import { failureNotes, sparingNotes } from "./failures.ts";
 import type { Forwarder, Mapping } from "./forward_tcp.ts";
 import type { Service } from "./kinds.ts";

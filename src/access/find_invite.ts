@@ -1,10 +1,10 @@
 /** Finds a stored invite by its secret, in whatever form it was given out. */
 
-import { equalBytes } from "../bytes.ts";
-import type { InviteRecord, TrustState } from "../mesh/trust.ts";
+import { equalBytes } from "../base/bytes.ts";
 import { decodeBase32, readBase32 } from "../wire/base32.ts";
-import { fragmentDigest, readFragment } from "../wire/fragment.ts";
 import { cleanPasted, INVITE_SECRET_BYTES } from "../wire/uri.ts";
+import { fragmentDigest, readFragment } from "../wire/uri_fragment.ts";
+import type { InviteRecord, TrustState } from "./trust.ts";
 
 /**
  * The text may be a URI, a router URI, a pairing code or the bare secret. Only the secret has to be right.

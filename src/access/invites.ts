@@ -1,9 +1,9 @@
 /** The stored invites: whether one can still be redeemed, and who holds a grant by it. */
 
-import { encodeText, equalBytes } from "../bytes.ts";
-import type { InviteRecord, TrustState } from "../mesh/trust.ts";
+import { encodeText, equalBytes } from "../base/bytes.ts";
 import { parameterOf } from "../wire/uri.ts";
 import type { Applicant } from "./grant.ts";
+import type { InviteRecord, TrustState } from "./trust.ts";
 
 /** Whether somebody can still redeem the invite at this time. */
 export function isOpen({ redeemedBy, uses, expiresAt }: InviteRecord, now: number): boolean {

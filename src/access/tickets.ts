@@ -6,17 +6,17 @@
  * if one of our routers is not known to take more, and it is alive only while something still needs it.
  */
 
-import { encodeText } from "../bytes.ts";
-import type { Clock } from "../clock.ts";
+import { encodeText } from "../base/bytes.ts";
+import type { Clock } from "../base/clock.ts";
 import { sha256 } from "../crypto/hash.ts";
-import type { Admission } from "../mesh/admission.ts";
-import type { InviteRecord } from "../mesh/trust.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import { hashnameOf, withoutInstance } from "../wire/hashname.ts";
 import { type Identity, mainSecretOf } from "../wire/identity.ts";
 import type { Path } from "../wire/path.ts";
 import { parameterOf, parseLinkUri } from "../wire/uri.ts";
+import type { Admission } from "./admission.ts";
 import { isAlive } from "./invites.ts";
+import type { InviteRecord } from "./trust.ts";
 
 /** The member of a router's URI that holds the ticket. */
 export const TICKET_PARAMETER = "sid";

@@ -1,5 +1,5 @@
 import { hsalsa } from "@noble/ciphers/salsa.js";
-import { encodeText } from "../bytes.ts";
+import { encodeText } from "../base/bytes.ts";
 import { KEY_BYTES } from "./nacl.ts";
 
 const SALSA_CONSTANT = new Uint32Array(encodeText("expand 32-byte k").buffer);

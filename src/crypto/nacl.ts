@@ -1,7 +1,7 @@
 /** The primitives that E3X 3a, cloaking and Tox need. Back ends differ in speed, never in results. */
 
-import { concatBytes } from "../bytes.ts";
-import { type Random, randomBytes } from "../random.ts";
+import { concatBytes } from "../base/bytes.ts";
+import { type Random, randomBytes } from "../base/random.ts";
 
 export const KEY_BYTES = 32;
 export const NONCE_BYTES = 24;

@@ -2,7 +2,7 @@
 
 import { chacha20orig } from "@noble/ciphers/chacha.js";
 import tweetnacl from "tweetnacl";
-import { equalBytes } from "../bytes.ts";
+import { equalBytes } from "../base/bytes.ts";
 import { CHACHA_NONCE_BYTES, KEY_BYTES, type Nacl, TAG_BYTES } from "./nacl.ts";
 
 /** The parts of tweetnacl that its type declarations leave out. */

@@ -1,6 +1,6 @@
 /** What one peer may make us hold, out of the budgets that all peers share. docs/limits.md has the sums. */
 
-import { Budget, Holding, KIB, MIB, openAccount } from "../budget.ts";
+import { Budget, Holding, KIB, MIB, openAccount } from "../base/budget.ts";
 
 /** For a peer that is granted nothing: a dozen handshake messages that each wait for their last piece. */
 const GUEST_BYTES = 24 * KIB;

@@ -3,8 +3,8 @@
  * first. Written out here, not taken from a library, because this runs for every packet and must not allocate.
  */
 
-import { decodeText, NO_BYTES } from "../bytes.ts";
-import { copyBytes } from "../copy.ts";
+import { decodeText, NO_BYTES } from "../base/bytes.ts";
+import { copyBytes } from "../base/copy.ts";
 import { decodeHead, encodeHead, type Json } from "../wire/lob.ts";
 import { takeMembers } from "./lob_payload.ts";
 import { type Frame, MAX_MISS_ENTRIES, MAX_UINT32, type PayloadFormat } from "./payload.ts";

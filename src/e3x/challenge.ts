@@ -4,7 +4,7 @@
  * values, so every channel packet is an answer, and none has to be waited for or sent again.
  */
 
-import { concatBytes, encodeText } from "../bytes.ts";
+import { concatBytes, encodeText } from "../base/bytes.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { ChannelKeys } from "./cipher_set.ts";
 import { CHALLENGE_BYTES, SESSION_ID_BYTES } from "./handshake.ts";

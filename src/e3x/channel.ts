@@ -1,7 +1,7 @@
 /** What reliable and unreliable channels have in common ("Channels - Streaming Content Transport"). */
 
-import type { Holding } from "../budget.ts";
-import type { MeshError } from "../errors.ts";
+import type { Holding } from "../base/budget.ts";
+import type { MeshError } from "../base/errors.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import type { Frame } from "./payload.ts";

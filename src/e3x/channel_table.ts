@@ -1,11 +1,11 @@
 /** The channels of one link: gives out ids ("Channel IDs"), and hands each frame to its channel. */
 
-import { MeshError } from "../errors.ts";
-import { plainText } from "../text.ts";
+import { MeshError } from "../base/errors.ts";
+import { plainText } from "../base/text.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import { PARSED_BYTES_PER_BYTE, SHORT_OF_MEMORY } from "./allowance.ts";
 import type { Channel, ChannelOwner, Farewell, Open } from "./channel.ts";
-import { Farewells } from "./farewells.ts";
+import { Farewells } from "./closed_channels.ts";
 import { type Frame, MAX_UINT32 } from "./payload.ts";
 import type { Flow } from "./reliable/flow.ts";
 import { ReliableChannel } from "./reliable_channel.ts";

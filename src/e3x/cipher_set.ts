@@ -1,7 +1,7 @@
 /** What E3X needs from a cipher set ("Cipher Sets"). A new set is one module that implements this. */
 
+import type { Environment } from "../base/environment.ts";
 import type { KeyPair } from "../crypto/nacl.ts";
-import type { Environment } from "../environment.ts";
 
 export interface CipherSet {
   /** Two hexadecimal digits. The highest id that both ends have is used. */

@@ -1,11 +1,11 @@
 /** Cipher set 3a: X25519, XSalsa20 and Poly1305. Channel keys are not folded, whatever the specification says. */
 
-import { BoundedMap } from "../bounded_map.ts";
-import { concatBytes, encodeHex, encodeText, equalBytes } from "../bytes.ts";
+import { BoundedMap } from "../base/bounded_map.ts";
+import { concatBytes, encodeHex, encodeText, equalBytes } from "../base/bytes.ts";
+import type { Environment } from "../base/environment.ts";
+import { randomBytes } from "../base/random.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { generateKeyPair, KEY_BYTES, type KeyPair, NONCE_BYTES, open, seal, TAG_BYTES } from "../crypto/nacl.ts";
-import type { Environment } from "../environment.ts";
-import { randomBytes } from "../random.ts";
 import type { ChannelCipher, ChannelKeys, CipherExchange, CipherIdentity, CipherSet, Message } from "./cipher_set.ts";
 
 const BOX_START = KEY_BYTES + NONCE_BYTES;

@@ -1,9 +1,9 @@
 /** Channel payloads as LOB packets under raw DEFLATE (`z` 2). Each packet is compressed alone, as any may be lost. */
 
 import { deflateSync, inflateSync } from "fflate";
+import { MAX_PAYLOAD_BYTES } from "./fragments.ts";
 import { lobPayload } from "./lob_payload.ts";
 import type { PayloadFormat } from "./payload.ts";
-import { MAX_PAYLOAD_BYTES } from "./pieces.ts";
 
 /** A packet that inflates to more is dropped. No packet that we send is larger before it is compressed. */
 export const MAX_INFLATED_BYTES = MAX_PAYLOAD_BYTES;

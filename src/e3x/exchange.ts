@@ -4,14 +4,14 @@
  * current; with stock telehash, `at` does.
  */
 
-import { compareBytes, decodeHex, equalBytes, NO_BYTES } from "../bytes.ts";
-import type { Environment } from "../environment.ts";
-import { randomBytes } from "../random.ts";
+import { compareBytes, decodeHex, equalBytes, NO_BYTES } from "../base/bytes.ts";
+import type { Environment } from "../base/environment.ts";
+import { randomBytes } from "../base/random.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import { encodePacket, type Json } from "../wire/lob.ts";
 import { answerTo, bindKeys, type Challenges, receiptFor } from "./challenge.ts";
 import type { CipherExchange, CipherIdentity } from "./cipher_set.ts";
-import { cutIntoPieces, inTurn, MAX_UNCUT_BYTES } from "./credential_pieces.ts";
+import { cutIntoPieces, inTurn, MAX_UNCUT_BYTES } from "./credential_fragments.ts";
 import { CHALLENGE_BYTES, type Credential, type LinkHandshake, tokenOf } from "./handshake.ts";
 import { lobPayload } from "./lob_payload.ts";
 import { Offers } from "./offers.ts";

@@ -1,6 +1,6 @@
 /** A stock peer's nonces are random or even repeated, so its packets themselves are remembered against replay. */
 
-import { Holding } from "../budget.ts";
+import { Holding } from "../base/budget.ts";
 import type { Allowance } from "./allowance.ts";
 
 const MAX_REMEMBERED = 4096;

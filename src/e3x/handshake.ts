@@ -1,7 +1,7 @@
 /** Handshake messages ("Handshake - Mutual Exchange Creation", and "Handshake" under "Links"). */
 
-import { encodeBase32, readBase32 } from "../wire/base32.ts";
 import { sha256 } from "../crypto/hash.ts";
+import { encodeBase32, readBase32 } from "../wire/base32.ts";
 import {
   HASHNAME_BYTES,
   intermediatesOf,

@@ -1,6 +1,6 @@
 /** An endpoint's keys, made ready for use in each cipher set that it speaks. */
 
-import type { Environment } from "../environment.ts";
+import type { Environment } from "../base/environment.ts";
 import type { Keys } from "../wire/hashname.ts";
 import type { Identity } from "../wire/identity.ts";
 import type { CipherSet } from "./cipher_set.ts";

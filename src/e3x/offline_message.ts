@@ -4,8 +4,8 @@
  * link handshake attaches, and the content as its body. It has no `at`, so it can never pass for a handshake.
  */
 
-import { decodeHex, encodeHex } from "../bytes.ts";
-import { messageOf } from "../errors.ts";
+import { decodeHex, encodeHex } from "../base/bytes.ts";
+import { messageOf } from "../base/errors.ts";
 import { decodeBase32, encodeBase32 } from "../wire/base32.ts";
 import type { Keys } from "../wire/hashname.ts";
 import { decodePacket, encodePacket } from "../wire/lob.ts";

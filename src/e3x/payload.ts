@@ -1,6 +1,6 @@
 /** What is inside a channel packet, and how it is encoded ("Channel Payload Compression"). */
 
-import { NO_BYTES } from "../bytes.ts";
+import { NO_BYTES } from "../base/bytes.ts";
 import type { Json } from "../wire/lob.ts";
 
 export const MAX_UINT32 = 0xffff_ffff;

@@ -1,9 +1,9 @@
 /** A channel that delivers everything once and in order ("Reliable Channels"). Each direction ends on its own. */
 
-import { Holding } from "../budget.ts";
-import { NO_BYTES } from "../bytes.ts";
-import { Alarm } from "../clock.ts";
-import { MeshError } from "../errors.ts";
+import { Holding } from "../base/budget.ts";
+import { NO_BYTES } from "../base/bytes.ts";
+import { Alarm } from "../base/clock.ts";
+import { MeshError } from "../base/errors.ts";
 import type { Json } from "../wire/lob.ts";
 import { type Channel, type ChannelOwner, type ChannelState, OPEN_TIMEOUT_MS } from "./channel.ts";
 import { Frame } from "./payload.ts";

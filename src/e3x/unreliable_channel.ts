@@ -1,9 +1,9 @@
 /** A channel whose packets may be lost or reordered, but are never repeated. It has no congestion control. */
 
-import { Holding } from "../budget.ts";
-import { NO_BYTES } from "../bytes.ts";
-import { Alarm } from "../clock.ts";
-import { MeshError } from "../errors.ts";
+import { Holding } from "../base/budget.ts";
+import { NO_BYTES } from "../base/bytes.ts";
+import { Alarm } from "../base/clock.ts";
+import { MeshError } from "../base/errors.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import { type Channel, type ChannelOwner, type ChannelState, type Detour, OPEN_TIMEOUT_MS } from "./channel.ts";

@@ -3,11 +3,11 @@
  * We add to the specification a `port` in announcements, and a packet `{ "ask": true }` that calls for them at once.
  */
 
-import { type Address, formatAddress, isPort } from "../address.ts";
-import { BoundedMap } from "../bounded_map.ts";
-import { Alarm, type Clock } from "../clock.ts";
-import type { Drops } from "../drops.ts";
-import { TokenBucket } from "../rate_limit.ts";
+import { type Address, formatAddress, isPort } from "../base/address.ts";
+import { BoundedMap } from "../base/bounded_map.ts";
+import { Alarm, type Clock } from "../base/clock.ts";
+import type { Drops } from "../base/drops.ts";
+import { TokenBucket } from "../base/rate_limit.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import { hashnameOf, type Keys, mapKeys } from "../wire/hashname.ts";
 import { type Contact, decodeKeys } from "../wire/link_json.ts";

@@ -4,8 +4,8 @@
  * so moves into another class than the peers that have none.
  */
 
-import { BoundedMap } from "../bounded_map.ts";
-import { TokenBucket } from "../rate_limit.ts";
+import { BoundedMap } from "../base/bounded_map.ts";
+import { TokenBucket } from "../base/rate_limit.ts";
 
 /** Each is in milliseconds of work: in a second, and at once. */
 const COMMON_MS = { perSecond: 100, burst: 50 };

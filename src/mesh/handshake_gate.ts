@@ -1,9 +1,9 @@
 /** Rations the work that handshakes from anybody can cause, and hands on those that are whole and verified. */
 
-import { BoundedMap } from "../bounded_map.ts";
-import { encodeHex } from "../bytes.ts";
+import { BoundedMap } from "../base/bounded_map.ts";
+import { encodeHex } from "../base/bytes.ts";
+import { RateLimiter } from "../base/rate_limit.ts";
 import { TOKEN_BYTES } from "../e3x/handshake.ts";
-import { RateLimiter } from "../rate_limit.ts";
 import { type Pipe, sourceOf } from "../wire/pipe.ts";
 import { HandshakeBudget, type Payers, type Traits } from "./handshake_budget.ts";
 import { type HandshakeGroup, HandshakeInbox, type InboxContext } from "./handshake_inbox.ts";

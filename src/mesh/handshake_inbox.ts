@@ -1,10 +1,10 @@
 /** Decrypts handshake messages from anybody, and gathers those that belong together ("Handling Multiple Messages"). */
 
-import { Alarm } from "../clock.ts";
-import type { Drops } from "../drops.ts";
+import { Alarm } from "../base/clock.ts";
+import type { Drops } from "../base/drops.ts";
+import type { Environment } from "../base/environment.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import { readHandshakeHead } from "../e3x/handshake.ts";
-import type { Environment } from "../environment.ts";
 import { decodePacket } from "../wire/lob.ts";
 import { type HandshakeGroup, UnfinishedHandshake } from "./unfinished_handshake.ts";
 

@@ -1,11 +1,11 @@
 /** The links of one mesh, by the name of the peer's process, and the limits on their number. */
 
 import { Priority } from "../access/grant.ts";
-import { Alarm } from "../clock.ts";
-import { FairPool } from "../fair_pool.ts";
-import type { LinkHost } from "./host.ts";
-import type { Link, PeerNames } from "./link.ts";
-import { LinkMachine } from "./link_machine.ts";
+import { Alarm } from "../base/clock.ts";
+import { FairPool } from "../base/fair_pool.ts";
+import type { LinkHost } from "../link/host.ts";
+import type { Link, PeerNames } from "../link/link.ts";
+import { LinkMachine } from "../link/machine.ts";
 
 /** Past this many, a link of a lower priority gives way, or else a handshake from a new peer is dropped. */
 export const MAX_LINKS = 10_240;

@@ -1,8 +1,14 @@
 /** One endpoint ("Mesh Network"): its identity, its transports, and its links. Every packet comes in through here. */
 
+import { Admission, type InviteTerms } from "../access/admission.ts";
 import { Tickets } from "../access/tickets.ts";
-import { dataView, encodeHex } from "../bytes.ts";
-import { Drops } from "../drops.ts";
+import { memoryTrustStore, type TrustStore } from "../access/trust.ts";
+import { dataView, encodeHex } from "../base/bytes.ts";
+import { Drops } from "../base/drops.ts";
+import type { Environment } from "../base/environment.ts";
+import { MeshError } from "../base/errors.ts";
+import { Signal } from "../base/signal.ts";
+import { plainText } from "../base/text.ts";
 import { Budgets } from "../e3x/allowance.ts";
 import { cborPayload } from "../e3x/cbor_payload.ts";
 import type { Open } from "../e3x/channel.ts";
@@ -16,10 +22,10 @@ import type { PayloadFormat } from "../e3x/payload.ts";
 import { ReliableChannel } from "../e3x/reliable_channel.ts";
 import { CHANNEL_PREFIX_BYTES } from "../e3x/session.ts";
 import type { UnreliableChannel } from "../e3x/unreliable_channel.ts";
-import type { Environment } from "../environment.ts";
-import { MeshError } from "../errors.ts";
-import { Signal } from "../signal.ts";
-import { plainText } from "../text.ts";
+import type { LinkHost } from "../link/host.ts";
+import { CLOSE_CHANNEL_TYPE, type Link } from "../link/link.ts";
+import type { LinkMachine } from "../link/machine.ts";
+import { Outbox } from "../link/outbox.ts";
 import { decloakInPlace } from "../wire/cloak.ts";
 import { hashnameOf, homeOf, INSTANCE_ID, type Keys, withoutInstance } from "../wire/hashname.ts";
 import type { Identity } from "../wire/identity.ts";
@@ -27,17 +33,11 @@ import type { Contact } from "../wire/link_json.ts";
 import type { Path } from "../wire/path.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import { formatLinkUri, handshakeUri, type LinkUri } from "../wire/uri.ts";
-import { Admission, type InviteTerms } from "./admission.ts";
-import { HandshakeReceiver } from "./doorman.ts";
-import type { LinkHost } from "./host.ts";
-import { CLOSE_CHANNEL_TYPE, type Link } from "./link.ts";
-import type { LinkMachine } from "./link_machine.ts";
+import { HandshakeReceiver } from "./handshake_receiver.ts";
 import { type Links, LinkTable } from "./link_table.ts";
-import { Outbox } from "./outbox.ts";
 import { OwnPaths } from "./own_paths.ts";
-import { TokenTable } from "./token_table.ts";
+import { TokenTable } from "./routing_token_table.ts";
 import type { Receiver, Transport } from "./transport.ts";
-import { memoryTrustStore, type TrustStore } from "./trust.ts";
 
 export interface MeshOptions {
   identity: Identity;

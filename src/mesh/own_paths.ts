@@ -1,8 +1,8 @@
 /** Where an endpoint can be reached: what its transports listen on, and where the peers that it dialled see it. */
 
+import type { Link } from "../link/link.ts";
 import { MAX_LISTED_PATHS, type Path } from "../wire/path.ts";
 import { Rank } from "../wire/pipe.ts";
-import type { Link } from "./link.ts";
 import type { Transport } from "./transport.ts";
 
 /** How many of the addresses at which our peers see us are passed on. */

@@ -1,11 +1,11 @@
 /** Shows a token to the peers that we dial, and its successor too. A handshake on a live link keeps the channels. */
 
-import { equalBytes } from "../bytes.ts";
-import { Alarm, type Clock } from "../clock.ts";
+import { equalBytes } from "../base/bytes.ts";
+import { Alarm, type Clock } from "../base/clock.ts";
 import type { Credential } from "../e3x/handshake.ts";
+import type { Link } from "../link/link.ts";
 import { decodeJws } from "../wire/jose.ts";
 import type { Json } from "../wire/lob.ts";
-import type { Link } from "./link.ts";
 import type { Mesh } from "./mesh.ts";
 
 /** Between looks for a successor. They come closer as the end nears, so that a late renewal leaves no gap. */

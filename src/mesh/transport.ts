@@ -1,8 +1,8 @@
 /** What a mesh needs from UDP, TCP, WebSocket, serial, Tox or a router. A new transport is one module of this shape. */
 
+import type { Link } from "../link/link.ts";
 import type { Path } from "../wire/path.ts";
 import type { Pipe } from "../wire/pipe.ts";
-import type { Link } from "./link.ts";
 
 /** Takes a batch, laid out as for `Pipe.send`, and may change it in place. Returns false if none of it was telehash. */
 export type Receiver = (pipe: Pipe, bytes: Uint8Array, size: number) => boolean;

@@ -1,8 +1,8 @@
 /** The messages of one handshake while they gather. Only those that are verified as its sender's ever count. */
 
-import { equalBytes } from "../bytes.ts";
+import { equalBytes } from "../base/bytes.ts";
 import type { CipherExchange, Message } from "../e3x/cipher_set.ts";
-import { PIECE_TYPE, PieceJoiner } from "../e3x/credential_pieces.ts";
+import { PIECE_TYPE, PieceJoiner } from "../e3x/credential_fragments.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import { decodeLinkHandshake, type LinkHandshake, readHandshakeHead } from "../e3x/handshake.ts";
 import { decodePacket, type Packet } from "../wire/lob.ts";

@@ -4,8 +4,8 @@
  */
 
 import { wordlist } from "@scure/bip39/wordlists/english.js";
-import { dataView } from "../bytes.ts";
-import { type Random, randomBytes } from "../random.ts";
+import { dataView } from "../base/bytes.ts";
+import { type Random, randomBytes } from "../base/random.ts";
 
 const POINT_WORDS = 2;
 const CODE_WORDS = 5;

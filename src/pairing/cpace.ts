@@ -6,7 +6,7 @@
 import { ristretto255, ristretto255_hasher } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE } from "@noble/curves/utils.js";
 import { sha512 } from "@noble/hashes/sha2.js";
-import { concatBytes, encodeText } from "../bytes.ts";
+import { concatBytes, encodeText } from "../base/bytes.ts";
 
 export const SHARE_BYTES = 32;
 export const SCALAR_BYTES = 32;

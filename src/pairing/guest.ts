@@ -1,10 +1,10 @@
 /** The side that is told a pairing code, and trades it for an invite. */
 
-import { concatBytes, decodeText, equalBytes } from "../bytes.ts";
+import { concatBytes, decodeText, equalBytes } from "../base/bytes.ts";
+import type { Environment } from "../base/environment.ts";
+import { MeshError } from "../base/errors.ts";
+import { randomBytes } from "../base/random.ts";
 import { open } from "../crypto/nacl.ts";
-import type { Environment } from "../environment.ts";
-import { MeshError } from "../errors.ts";
-import { randomBytes } from "../random.ts";
 import type { PairingCode } from "./code.ts";
 import type { Cpace } from "./cpace.ts";
 import type { Meeting, MeetingPlace } from "./meeting.ts";

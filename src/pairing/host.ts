@@ -1,11 +1,11 @@
 /** The side that shows a pairing code, and hands an invite to the one guest who knows it. */
 
-import { BoundedMap } from "../bounded_map.ts";
-import { concatBytes, encodeHex, encodeText, equalBytes } from "../bytes.ts";
-import type { Timer } from "../clock.ts";
+import { BoundedMap } from "../base/bounded_map.ts";
+import { concatBytes, encodeHex, encodeText, equalBytes } from "../base/bytes.ts";
+import type { Timer } from "../base/clock.ts";
+import type { Environment } from "../base/environment.ts";
+import { TokenBucket } from "../base/rate_limit.ts";
 import { seal } from "../crypto/nacl.ts";
-import type { Environment } from "../environment.ts";
-import { TokenBucket } from "../rate_limit.ts";
 import { generateCode, type PairingCode } from "./code.ts";
 import { SHARE_BYTES } from "./cpace.ts";
 import type { Meeting, MeetingPlace } from "./meeting.ts";

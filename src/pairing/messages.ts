@@ -8,10 +8,10 @@
  * The guest proves first, so the host reveals nothing that a guess could be tested on until it has counted that guess.
  */
 
-import { concatBytes, encodeText } from "../bytes.ts";
+import { concatBytes, encodeText } from "../base/bytes.ts";
+import { type Random, randomBytes } from "../base/random.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { NONCE_BYTES } from "../crypto/nacl.ts";
-import { type Random, randomBytes } from "../random.ts";
 import type { PairingCode } from "./code.ts";
 import { Cpace, SCALAR_BYTES } from "./cpace.ts";
 import type { MeetingRole } from "./meeting.ts";

@@ -1,9 +1,9 @@
 /** What every part of a Tox node shares, and the packet kinds that they divide between them. */
 
-import { type Address, scopeOf } from "../address.ts";
-import type { Budget } from "../budget.ts";
-import type { Drops } from "../drops.ts";
-import type { Environment } from "../environment.ts";
+import { type Address, scopeOf } from "../base/address.ts";
+import type { Budget } from "../base/budget.ts";
+import type { Drops } from "../base/drops.ts";
+import type { Environment } from "../base/environment.ts";
 import type { SharedKeys } from "./shared_keys.ts";
 
 /** The first byte of a datagram. */

@@ -1,14 +1,14 @@
 /** A whole Tox node below the messenger: DHT, onion, relays and friend connections, behind one entry for datagrams. */
 
-import { type Address, formatAddress, isIpv6, type Scope, scopeOf } from "../address.ts";
-import { Budget, MIB } from "../budget.ts";
-import { encodeHex } from "../bytes.ts";
-import { Alarm } from "../clock.ts";
+import { type Address, formatAddress, isIpv6, type Scope, scopeOf } from "../base/address.ts";
+import { Budget, MIB } from "../base/budget.ts";
+import { encodeHex } from "../base/bytes.ts";
+import { Alarm } from "../base/clock.ts";
+import { Drops } from "../base/drops.ts";
+import type { Environment } from "../base/environment.ts";
+import { type DatagramSocket, forEachPacket, type Network } from "../base/network.ts";
+import { TokenBucket } from "../base/rate_limit.ts";
 import { generateKeyPair, type KeyPair } from "../crypto/nacl.ts";
-import { Drops } from "../drops.ts";
-import type { Environment } from "../environment.ts";
-import { type DatagramSocket, forEachPacket, type Network } from "../network.ts";
-import { TokenBucket } from "../rate_limit.ts";
 import { type Context, Kind, MAX_DATAGRAM_BYTES, mayReach, sameAddress } from "./context.ts";
 import { type BootstrapInfo, encodeBootstrapInfo, INFO_REQUEST_BYTES } from "./dht/bootstrap_info.ts";
 import { Dht } from "./dht/dht.ts";

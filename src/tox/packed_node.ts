@@ -1,7 +1,7 @@
 /** Where a Tox node is and which key it has: "Node Info" in the specification, and its packed format. */
 
-import { type Address, formatIp, parseIp } from "../address.ts";
-import { concatBytes } from "../bytes.ts";
+import { type Address, formatIp, parseIp } from "../base/address.ts";
+import { concatBytes } from "../base/bytes.ts";
 import { KEY_BYTES } from "../crypto/nacl.ts";
 
 /** A DHT node or a TCP relay. */

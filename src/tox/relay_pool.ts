@@ -1,11 +1,11 @@
 /** The TCP relays that a node is connected to, and which peers they lead to: "TCP connections" in the specification. */
 
-import { BoundedMap } from "../bounded_map.ts";
-import { encodeHex, equalBytes } from "../bytes.ts";
-import { Alarm } from "../clock.ts";
+import { BoundedMap } from "../base/bounded_map.ts";
+import { encodeHex, equalBytes } from "../base/bytes.ts";
+import { Alarm } from "../base/clock.ts";
+import type { Network } from "../base/network.ts";
+import { randomFraction } from "../base/random.ts";
 import type { KeyPair } from "../crypto/nacl.ts";
-import type { Network } from "../network.ts";
-import { randomFraction } from "../random.ts";
 import type { Context } from "./context.ts";
 import type { NodeInfo } from "./packed_node.ts";
 import { RelayClient } from "./relay/client.ts";

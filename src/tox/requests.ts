@@ -1,9 +1,9 @@
 /** Requests that await a response, by random id: the specification's "ping array", with a timeout that adapts. */
 
-import { encodeHex } from "../bytes.ts";
-import type { Timer } from "../clock.ts";
-import type { Environment } from "../environment.ts";
-import { randomBytes } from "../random.ts";
+import { encodeHex } from "../base/bytes.ts";
+import type { Timer } from "../base/clock.ts";
+import type { Environment } from "../base/environment.ts";
+import { randomBytes } from "../base/random.ts";
 
 export const REQUEST_ID_BYTES = 8;
 

@@ -1,7 +1,7 @@
 /** Boxes between one secret key of ours and many public keys, with a cache because each new key costs an X25519. */
 
-import { BoundedMap } from "../bounded_map.ts";
-import { encodeHex } from "../bytes.ts";
+import { BoundedMap } from "../base/bounded_map.ts";
+import { encodeHex } from "../base/bytes.ts";
 import { type KeyPair, type Nacl, open, seal } from "../crypto/nacl.ts";
 
 const CACHED_KEYS = 1024;

@@ -1,10 +1,10 @@
 /** How many Tox packets one source may have handled. Data packets of a session are not counted. */
 
-import { type Address, formatAddress, isIpv6, parseIp, scopeOf } from "../address.ts";
-import { encodeHex } from "../bytes.ts";
-import type { Clock } from "../clock.ts";
-import type { Drops } from "../drops.ts";
-import { RateLimiter } from "../rate_limit.ts";
+import { type Address, formatAddress, isIpv6, parseIp, scopeOf } from "../base/address.ts";
+import { encodeHex } from "../base/bytes.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Drops } from "../base/drops.ts";
+import { RateLimiter } from "../base/rate_limit.ts";
 import { Kind } from "./context.ts";
 
 /** Requests whose replies go to an address that may be forged, and are larger than the request. */

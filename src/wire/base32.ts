@@ -1,7 +1,7 @@
 /** Base 32 as telehash writes it: RFC 4648, lower case, no padding. */
 
 import { base32nopad } from "@scure/base";
-import { plainText } from "../text.ts";
+import { plainText } from "../base/text.ts";
 
 /** No whole number of bytes leaves this many characters in the last group of eight. */
 const IMPOSSIBLE_REMAINDERS = [1, 3, 6];

@@ -3,10 +3,10 @@
  * random. It hides nothing from someone who knows the protocol.
  */
 
-import { encodeText } from "../bytes.ts";
+import { encodeText } from "../base/bytes.ts";
+import type { Environment } from "../base/environment.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { CHACHA_NONCE_BYTES, type Nacl } from "../crypto/nacl.ts";
-import type { Environment } from "../environment.ts";
 
 export const CLOAK_LAYER_BYTES = CHACHA_NONCE_BYTES;
 

@@ -1,6 +1,6 @@
 /** Hashnames: one fingerprint for a set of public keys ("Hashnames"). */
 
-import { decodeHex, NO_BYTES } from "../bytes.ts";
+import { decodeHex, NO_BYTES } from "../base/bytes.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { encodeBase32, readBase32 } from "./base32.ts";
 

@@ -1,6 +1,6 @@
 /** The identity file that telehash-js and telehash-c share: `{ hashname, keys, secrets }`. */
 
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { encodeBase32 } from "./base32.ts";
 import { hashnameOf, type Keys, mapKeys, readHashname } from "./hashname.ts";
 import { decodeKey, decodeKeys } from "./link_json.ts";

@@ -1,6 +1,6 @@
 /** JWS and JWE as LOB packets ("JSON Web Encryption / Signing"). Both directions keep every byte that is signed. */
 
-import { encodeText, NO_BYTES } from "../bytes.ts";
+import { encodeText, NO_BYTES } from "../base/bytes.ts";
 import { decodePacket, encodePacket, type Json } from "./lob.ts";
 
 const BASE64URL = /^[\w-]*$/;

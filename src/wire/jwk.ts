@@ -1,6 +1,6 @@
 /** An endpoint's public keys as a JSON Web Key ("JSON Web Key"). */
 
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { encodeBase32 } from "./base32.ts";
 import { hashnameOf, readHashname } from "./hashname.ts";
 import { type Contact, decodeKeys } from "./link_json.ts";

@@ -1,7 +1,7 @@
 /** Link JSON ("Links"): an endpoint's public keys and paths. */
 
-import { messageOf } from "../errors.ts";
-import { plainText } from "../text.ts";
+import { messageOf } from "../base/errors.ts";
+import { plainText } from "../base/text.ts";
 import { decodeBase32, encodeBase32 } from "./base32.ts";
 import {
   hashnameOf,

@@ -1,6 +1,6 @@
 /** Length-Object-Binary packets ("Packet Format"): a 16-bit length, a head of that length, and a body. */
 
-import { concatBytes, encodeText, NO_BYTES } from "../bytes.ts";
+import { concatBytes, encodeText, NO_BYTES } from "../base/bytes.ts";
 
 /** A JSON object from a peer. Nothing about its members can be assumed. */
 export type Json = Record<string, unknown>;

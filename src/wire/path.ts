@@ -1,7 +1,7 @@
 /** Paths: the JSON that says where an endpoint can be reached ("Path Types"). */
 
-import { type Address, canonicalIp, formatAddress, isIpv6, isPort } from "../address.ts";
-import { plainText } from "../text.ts";
+import { type Address, canonicalIp, formatAddress, isIpv6, isPort } from "../base/address.ts";
+import { plainText } from "../base/text.ts";
 import { isJson } from "./lob.ts";
 
 /** One way to reach an endpoint, such as `{ type: "udp4", ip, port }`. The other members depend on the type. */

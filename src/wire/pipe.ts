@@ -1,6 +1,6 @@
 /** The way to one remote address, whatever its transport. */
 
-import { addressGroupOf } from "../address.ts";
+import { addressGroupOf } from "../base/address.ts";
 import type { Path } from "./path.ts";
 
 /** A link uses the working pipe of the lowest rank. */

@@ -3,10 +3,10 @@
  * An invite adds `invite`, its secret, and `check`, a short digest that reveals a typing mistake.
  */
 
-import { canonicalIp, formatAddress, hostOf, isPort } from "../address.ts";
-import { encodeText } from "../bytes.ts";
+import { canonicalIp, formatAddress, hostOf, isPort } from "../base/address.ts";
+import { encodeText } from "../base/bytes.ts";
+import { messageOf } from "../base/errors.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { messageOf } from "../errors.ts";
 import { encodeBase32 } from "./base32.ts";
 import { hashnameOf, isCipherSetId, type Keys } from "./hashname.ts";
 import { decodeKey, decodePublicKey } from "./link_json.ts";

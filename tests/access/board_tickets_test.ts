@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { targetOfUri } from "../../src/mesh/mesh.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
-import { gatewayOf } from "../../transports/gateway.ts";
+import { gatewayOf } from "../../transports/via_gateway.ts";
 import { siteTest } from "../support/device/site.ts";
 
 const pathOf = (uri) => parseLinkUri(uri).paths[0];

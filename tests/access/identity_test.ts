@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { memoryTrustStore } from "../../src/mesh/trust.ts";
+import { memoryTrustStore } from "../../src/access/trust.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { decodeLinkJson, encodeLinkJson } from "../../src/wire/link_json.ts";
 import { createTestNetwork } from "../../testing.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { handleStreams, LobPacket, openStream } from "../../channels/stream.ts";
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
 import { pattern, World } from "../support/world.ts";
 
 const echoStream = (stream) => stream.readable.pipeTo(stream.writable);

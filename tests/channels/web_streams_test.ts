@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { byteCodec, toWebStreams } from "../../channels/web_streams.ts";
-import { Budget, KIB } from "../../src/budget.ts";
+import { Budget, KIB } from "../../src/base/budget.ts";
 import { pattern, World } from "../support/world.ts";
 
 /** A server that makes streams of `count` channels and does not read them, each with `bytes` sent and ended. */

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { formatSamples } from "../../runtime/features/metrics.ts";
+import { formatSamples } from "../../runtime/features/metrics/install.ts";
 import { listeningPort, User } from "../support/cli.ts";
 import { mustRun } from "../support/process.ts";
 import { systemTest } from "../support/system.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { TargetFlow } from "../../channels/sock/udp_target.ts";
 import { serveRequests } from "../../channels/thtp/server.ts";
-import { Budget, KIB, MIB, openAccount } from "../../src/budget.ts";
+import { Budget, KIB, MIB, openAccount } from "../../src/base/budget.ts";
 import { Allowance, Budgets } from "../../src/e3x/allowance.ts";
 import { Fingerprints } from "../../src/e3x/fingerprints.ts";
 import { Frame } from "../../src/e3x/payload.ts";

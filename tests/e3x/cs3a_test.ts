@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { decodeHex, encodeHex } from "../../src/bytes.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
+import { decodeHex, encodeHex } from "../../src/base/bytes.ts";
 import { portableNacl } from "../../src/crypto/portable.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import { Exchange } from "../../src/e3x/exchange.ts";
@@ -8,7 +9,6 @@ import { lobPayload } from "../../src/e3x/lob_payload.ts";
 import { Frame } from "../../src/e3x/payload.ts";
 import { mapKeys } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
-import { systemEnvironment } from "../../runtime/environment.ts";
 import { VirtualClock } from "../../transports/simulated/virtual_clock.ts";
 import { telehashVector } from "../support/vectors.ts";
 

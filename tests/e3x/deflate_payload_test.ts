@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import * as fc from "fast-check";
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 import { deflatePayload, MAX_INFLATED_BYTES } from "../../src/e3x/deflate_payload.ts";
 import { Frame } from "../../src/e3x/payload.ts";
 import { decodePacket, encodePacket } from "../../src/wire/lob.ts";

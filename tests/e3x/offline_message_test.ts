@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 import { decryptMessage, encryptMessage } from "../../src/e3x/offline_message.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { SimulatedNetwork } from "../../transports/simulated/network.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { decodeFirst, encode } from "cborg";
-import { concatBytes, decodeHex, encodeHex } from "../../src/bytes.ts";
+import { concatBytes, decodeHex, encodeHex } from "../../src/base/bytes.ts";
 import { cborPayload } from "../../src/e3x/cbor_payload.ts";
 import { Frame } from "../../src/e3x/payload.ts";
 import { encodePacket } from "../../src/wire/lob.ts";

@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
 import { connectService } from "../../channels/sock/connect.ts";
-import { concatBytes, encodeText } from "../../src/bytes.ts";
+import { concatBytes, encodeText } from "../../src/base/bytes.ts";
+import { randomBytes } from "../../src/base/random.ts";
 import { targetOfUri } from "../../src/mesh/mesh.ts";
-import { randomBytes } from "../../src/random.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
-import { FROM_BOARD_CHANNEL_TYPE, gatewayOf, TO_BOARD_CHANNEL_TYPE } from "../../transports/gateway.ts";
+import { FROM_BOARD_CHANNEL_TYPE, gatewayOf, TO_BOARD_CHANNEL_TYPE } from "../../transports/via_gateway.ts";
 import { echoOn, siteTest } from "../support/device/site.ts";
 import { assertEchoed } from "../support/world.ts";
 

@@ -1,8 +1,8 @@
 /** The real C library behind a real gateway, with everything that goes wrong on a serial line. */
 
 import assert from "node:assert/strict";
-import { concatBytes, encodeText, NO_BYTES } from "../../src/bytes.ts";
-import { randomBelow, randomBytes, randomFraction } from "../../src/random.ts";
+import { concatBytes, encodeText, NO_BYTES } from "../../src/base/bytes.ts";
+import { randomBelow, randomBytes, randomFraction } from "../../src/base/random.ts";
 import type { Fault } from "../support/device/simulated_board.ts";
 import { echoOn, type Site, siteTest } from "../support/device/site.ts";
 import { assertEchoed } from "../support/world.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { type BoardFacts, Gateway } from "../../firmware-bridge/gateway.ts";
-import { GatewayTransport } from "../../transports/gateway.ts";
+import { GatewayTransport } from "../../transports/via_gateway.ts";
 import { HOST_TOOLS } from "../support/device/build.ts";
 import { loadFirmware, SimulatedBoard } from "../support/device/simulated_board.ts";
 import { echoOn } from "../support/device/site.ts";

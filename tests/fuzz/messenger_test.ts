@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { safeFileName } from "../../runtime/messenger/downloads.ts";
-import { concatBytes, decodeText, encodeText } from "../../src/bytes.ts";
+import { concatBytes, decodeText, encodeText } from "../../src/base/bytes.ts";
+import { Drops } from "../../src/base/drops.ts";
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import { Drops } from "../../src/drops.ts";
 import { encodeIntroduction, encodePeerList } from "../../src/tox/conference/packets.ts";
 import { Messenger } from "../../src/tox/messenger/messenger.ts";
 import { splitText } from "../../src/tox/messenger/text.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { encodeChunks } from "../../src/wire/chunking.ts";
 import { encodePacket } from "../../src/wire/lob.ts";

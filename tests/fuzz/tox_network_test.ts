@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
 import { Kind } from "../../src/tox/context.ts";
 import { decodeDhtKeyPacket, encodeDhtKeyPacket } from "../../src/tox/friends/dht_key_packet.ts";
 import { PLAIN_AT } from "../../src/tox/net_crypto/data_cipher.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
 import { cutPacket, FragmentJoiner } from "../../transports/tox/fragments.ts";
-import { decodeLetter, encodeLetter } from "../../transports/tox/letter.ts";
+import { decodeLetter, encodeLetter } from "../../transports/tox/onion_message.ts";
 import { pointKeys, toxKeyOf } from "../../transports/tox/path.ts";
 import { damaged, fuzz } from "../support/fuzz.ts";
 import { ToxMeshWorld } from "../support/tox_mesh_world.ts";

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import json5 from "json5";
-import { findRepeatedKey } from "../../runtime/files/repeated_key.ts";
-import { decodeUserText, parseUserJson } from "../../runtime/files/user_file.ts";
+import { readPeer } from "../../runtime/endpoint/peer.ts";
 import { decodeTrust } from "../../runtime/home/trust_file.ts";
-import { parseListenUrl } from "../../runtime/listen_url.ts";
-import { readPeer } from "../../runtime/peer.ts";
-import { decodeText, encodeText } from "../../src/bytes.ts";
-import { MeshError } from "../../src/errors.ts";
+import { decodeUserText, parseUserJson } from "../../runtime/platform/files/user_file.ts";
+import { parseListenUrl } from "../../runtime/text/listen_url.ts";
+import { findRepeatedKey } from "../../runtime/text/repeated_key.ts";
+import { decodeText, encodeText } from "../../src/base/bytes.ts";
+import { MeshError } from "../../src/base/errors.ts";
 import { ROOT } from "../support/cli.ts";
 import { damaged, fuzz } from "../support/fuzz.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { reportOn } from "../../runtime/report.ts";
-import { startRouting } from "../../runtime/routing.ts";
+import { reportOn } from "../../runtime/endpoint/report.ts";
+import { startRouting } from "../../runtime/features/routers/routing.ts";
 import { Rank } from "../../src/wire/pipe.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { eventually, mustRun } from "../support/process.ts";

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { accepted } from "../../channels/web_streams.ts";
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 import { User } from "../support/cli.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { eventually, mustRun } from "../support/process.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { openTox } from "../../tox.ts";
-import { decodeText } from "../../src/bytes.ts";
+import { decodeText } from "../../src/base/bytes.ts";
 import { formatToxId, toxHex } from "../../src/tox/messenger/tox_id.ts";
 import { decodeProfile, encodeProfile } from "../../src/tox/save/format.ts";
+import { openTox } from "../../tox.ts";
 import { callLibrary, LIBTOXCORE_PACKAGES, StockTox, withLength } from "../support/libtoxcore.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { temporaryFolder } from "../support/process.ts";

@@ -1,7 +1,7 @@
 /** `router --tox` as the only contact of stock libtoxcore clients, and of our own. */
 
 import assert from "node:assert/strict";
-import { parseToxNode } from "../../runtime/tox_node_text.ts";
+import { parseToxNode } from "../../runtime/text/tox_node.ts";
 import { User } from "../support/cli.ts";
 import { LIBTOXCORE_PACKAGES, StockTox, until } from "../support/libtoxcore.ts";
 import { isolatedTest } from "../support/namespace.ts";

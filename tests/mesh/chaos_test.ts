@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { randomBelow, randomFraction } from "../../src/random.ts";
+import { randomBelow, randomFraction } from "../../src/base/random.ts";
 import { echo, serveEcho, World } from "../support/world.ts";
 
 const SEEDS = Number(Deno.env.get("CHAOS_SEEDS") ?? 1000);

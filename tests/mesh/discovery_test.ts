@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { Drops } from "../../src/drops.ts";
+import { Drops } from "../../src/base/drops.ts";
+import { randomBytes } from "../../src/base/random.ts";
 import { ANNOUNCE_INTERVAL_MS, Discovery, encodeAnnouncement, MAX_NEIGHBOURS } from "../../src/mesh/discovery.ts";
-import { randomBytes } from "../../src/random.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { encodePacket } from "../../src/wire/lob.ts";
 import { SimulatedNetwork } from "../../transports/simulated/network.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { addressGroupOf } from "../../src/address.ts";
+import { addressGroupOf } from "../../src/base/address.ts";
 import { HandshakeBudget } from "../../src/mesh/handshake_budget.ts";
 import { sourceOf } from "../../src/wire/pipe.ts";
 import { deliver, flood, forged, junk, keyPairOf, nthAddress, sealerTo } from "../support/handshakes.ts";

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { cutIntoPieces } from "../../src/e3x/credential_pieces.ts";
+import { Drops } from "../../src/base/drops.ts";
+import { cutIntoPieces } from "../../src/e3x/credential_fragments.ts";
+import { encodeAttachment } from "../../src/e3x/handshake.ts";
+import { cs1a } from "../../src/e3x/sets/cs1a.ts";
 import { HandshakeInbox } from "../../src/mesh/handshake_inbox.ts";
 import { encodePacket } from "../../src/wire/lob.ts";
-import { cs1a } from "../../src/e3x/sets/cs1a.ts";
-import { encodeAttachment } from "../../src/e3x/handshake.ts";
-import { Drops } from "../../src/drops.ts";
 import { deliver, forged, nthAddress, sealerTo } from "../support/handshakes.ts";
 import { pattern, World } from "../support/world.ts";
 

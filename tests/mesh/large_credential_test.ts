@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { equalBytes } from "../../src/bytes.ts";
+import { equalBytes } from "../../src/base/bytes.ts";
 import { MAX_CREDENTIAL_BYTES } from "../../src/e3x/handshake.ts";
 import { targetOfUri } from "../../src/mesh/mesh.ts";
 import { decloakInPlace } from "../../src/wire/cloak.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as jose from "jose";
+import { tokenCredential, tokenRule } from "../../src/access/token_rule.ts";
 import { TokenHolder } from "../../src/mesh/token_holder.ts";
-import { tokenCredential, tokenRule } from "../../src/mesh/token_rule.ts";
 import { serveEcho, World } from "../support/world.ts";
 
 /** A client that holds a token for a minute, linked to a server that takes every signature for true. */

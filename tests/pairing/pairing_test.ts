@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { decodeText, encodeHex } from "../../src/bytes.ts";
+import { decodeText, encodeHex } from "../../src/base/bytes.ts";
 import { generateCode, parseCode } from "../../src/pairing/code.ts";
 import { PairingGuest } from "../../src/pairing/guest.ts";
 import { CODE_LIFE_MS, PairingHost } from "../../src/pairing/host.ts";

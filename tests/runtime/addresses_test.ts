@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { mustRun } from "../support/process.ts";
 
 const PROGRAM = `
-  import { systemNetwork } from "${import.meta.resolve("../../runtime/network.ts")}";
+  import { systemNetwork } from "${import.meta.resolve("../../runtime/platform/network.ts")}";
 
   const network = await systemNetwork();
   const before = network.addresses();

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { Certificate } from "../../runtime/certificate.ts";
-import { listenTcp } from "../../runtime/sockets/deno_tcp.ts";
-import { dialUrl } from "../../runtime/sockets/dial_url.ts";
+import { Certificate } from "../../runtime/platform/certificate.ts";
+import { listenTcp } from "../../runtime/platform/sockets/deno_tcp.ts";
+import { dialUrl } from "../../runtime/platform/sockets/dial_url.ts";
 import { makeCertificate } from "../support/certificate.ts";
 import { temporaryFolder } from "../support/process.ts";
 import { systemTest } from "../support/system.ts";

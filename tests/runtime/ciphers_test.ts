@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { openMesh } from "../../mod.ts";
-import { loadCipherSets } from "../../runtime/ciphers.ts";
-import { encodeText } from "../../src/bytes.ts";
+import { loadCipherSets } from "../../runtime/platform/ciphers.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 import { deflatePayload } from "../../src/e3x/deflate_payload.ts";
 import { MAX_FORGERIES } from "../../src/e3x/sets/folded.ts";
 import identities from "../fixtures/telehash/identities.json" with { type: "json" };

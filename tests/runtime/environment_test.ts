@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { systemEnvironment } from "../../runtime/environment.ts";
-import { systemClock } from "../../runtime/web_platform.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
+import { systemClock } from "../../runtime/platform/web_platform.ts";
 import { portableNacl } from "../../src/crypto/portable.ts";
 import { systemTest } from "../support/system.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
+import { loadKnownNodes, saveKnownNodes } from "../../runtime/features/tox/known_nodes.ts";
 import { Home } from "../../runtime/home/home.ts";
-import { loadKnownNodes, saveKnownNodes } from "../../runtime/tox/known_nodes.ts";
 import { temporaryFolder } from "../support/process.ts";
 
 const nodeAt = (port) => ({ address: { ip: "127.0.0.1", port }, publicKey: new Uint8Array(32).fill(port) });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { notFoundError, watchClosely } from "../../runtime/linking.ts";
+import { notFoundError, watchClosely } from "../../runtime/endpoint/linking.ts";
 import { World } from "../support/world.ts";
 
 Deno.test("a closely watched link is back within 5 s of the peer's restart, however long it was idle", () => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { dialLocal, listenLocal } from "../../runtime/local_tcp.ts";
-import { END_OF_STREAM } from "../../runtime/sockets/local_socket.ts";
+import { END_OF_STREAM } from "../../runtime/platform/sockets/local_socket.ts";
+import { dialLocal, listenLocal } from "../../runtime/platform/sockets/local_tcp.ts";
 
 const host = "127.0.0.1";
 

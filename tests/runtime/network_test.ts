@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
-import { systemNetwork } from "../../runtime/network.ts";
-import { getOption, libc, setOption, SOL_SOCKET } from "../../runtime/native/libc.ts";
-import { decodeSocketAddress } from "../../runtime/native/socket_address.ts";
-import { forEachPacket } from "../../src/network.ts";
+import { getOption, libc, setOption, SOL_SOCKET } from "../../runtime/platform/native/libc.ts";
+import { decodeSocketAddress } from "../../runtime/platform/native/socket_address.ts";
+import { systemNetwork } from "../../runtime/platform/network.ts";
+import { forEachPacket } from "../../src/base/network.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { eventually, mustRun } from "../support/process.ts";
 
 const LOOPBACK = { ip: "127.0.0.1", port: 0 };
-const NETWORK_MODULE = import.meta.resolve("../../runtime/network.ts");
+const NETWORK_MODULE = import.meta.resolve("../../runtime/platform/network.ts");
 const SO_RCVBUF = 8;
 const SO_NO_CHECK = 11;
 
@@ -211,7 +211,7 @@ Deno.test("TCP queues writes until it connects, and reports the close and a refu
 
 Deno.test("a process picks what its permissions and its environment allow, and ends when it has closed", async () => {
   const script = `
-    const { systemEnvironment } = await import("${import.meta.resolve("../../runtime/environment.ts")}");
+    const { systemEnvironment } = await import("${import.meta.resolve("../../runtime/platform/environment.ts")}");
     const network = await (await import("${NETWORK_MODULE}")).systemNetwork();
     const socket = network.bind({ ip: "127.0.0.1", port: 0 });
     socket.onDatagrams = () => socket.close();

@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
-import { DenoByteSocket } from "../../runtime/sockets/byte_socket.ts";
-import { LARGE_BUFFER_BYTES, MAX_LARGE_BUFFERS, SMALL_BUFFER_BYTES } from "../../runtime/sockets/read_buffer.ts";
+import { DenoByteSocket } from "../../runtime/platform/sockets/byte_socket.ts";
+import {
+  LARGE_BUFFER_BYTES,
+  MAX_LARGE_BUFFERS,
+  SMALL_BUFFER_BYTES,
+} from "../../runtime/platform/sockets/read_buffer.ts";
 
 /** A socket whose reads the test answers. */
 function scriptedSocket() {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { constants, generateKeyPairSync, sign } from "node:crypto";
-import { readIssuerKeys, signerOf } from "../../runtime/token_keys.ts";
-import { encodeText } from "../../src/bytes.ts";
+import { readIssuerKeys, signerOf } from "../../runtime/features/tokens/keys.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 
 const signed = encodeText("header.claims");
 const { publicKey, privateKey } = generateKeyPairSync("rsa", { modulusLength: 2048 });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { parseToxNode } from "../../runtime/tox_node_text.ts";
-import { formatToxNode, resolveToxNodes } from "../../runtime/tox_nodes.ts";
+import { formatToxNode, resolveToxNodes } from "../../runtime/features/tox/nodes.ts";
+import { parseToxNode } from "../../runtime/text/tox_node.ts";
 
 const KEY = "AB".repeat(32);
 

@@ -1,7 +1,7 @@
 /** Endpoints at the level of cipher sets, without a mesh. */
 
-import { loadCipherSets } from "../../runtime/ciphers.ts";
-import { concatBytes, NO_BYTES } from "../../src/bytes.ts";
+import { loadCipherSets } from "../../runtime/platform/ciphers.ts";
+import { concatBytes, NO_BYTES } from "../../src/base/bytes.ts";
 import { encodeAttachment } from "../../src/e3x/handshake.ts";
 
 /** Two endpoints of one set, with an exchange towards each other. */

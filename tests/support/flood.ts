@@ -1,12 +1,12 @@
 /** A program: `flood.ts URI SECONDS` sends 10,000 packets a second to a loopback endpoint, and prints what came back. */
 
-import { systemEnvironment } from "../../runtime/environment.ts";
-import { systemNetwork } from "../../runtime/network.ts";
-import { scopeOf } from "../../src/address.ts";
-import { concatBytes } from "../../src/bytes.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
+import { systemNetwork } from "../../runtime/platform/network.ts";
+import { scopeOf } from "../../src/base/address.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { randomBelow, randomBytes } from "../../src/base/random.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import { encodeAttachment } from "../../src/e3x/handshake.ts";
-import { randomBelow, randomBytes } from "../../src/random.ts";
 import { cloak } from "../../src/wire/cloak.ts";
 import { encodePacket } from "../../src/wire/lob.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";

@@ -1,9 +1,9 @@
 /** Handshake messages made by hand, and floods of them, on the simulated network. */
 
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { randomBytes } from "../../src/base/random.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import { encodeAttachment } from "../../src/e3x/handshake.ts";
-import { randomBytes } from "../../src/random.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { encodePacket } from "../../src/wire/lob.ts";
 import type { Peer, World } from "./world.ts";

@@ -1,8 +1,8 @@
 /** A meeting place in memory, on a virtual clock, that loses and repeats messages and keeps a copy of each. */
 
 import assert from "node:assert/strict";
+import { randomFraction } from "../../src/base/random.ts";
 import { MAX_MEETING_MESSAGE_BYTES } from "../../src/pairing/meeting.ts";
-import { randomFraction } from "../../src/random.ts";
 
 const REPEAT_MS = 500;
 

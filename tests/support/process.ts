@@ -1,6 +1,6 @@
 /** Child processes for tests. Declare them with `await using`, and they end with the test however it ends. */
 
-import { concatBytes, decodeText, encodeText } from "../../src/bytes.ts";
+import { concatBytes, decodeText, encodeText } from "../../src/base/bytes.ts";
 
 const DEADLINE_MS = 30_000;
 

@@ -1,7 +1,7 @@
 /** One TCP relay and its clients, on the simulated network. */
 
+import { Drops } from "../../src/base/drops.ts";
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import { Drops } from "../../src/drops.ts";
 import { RelayClient } from "../../src/tox/relay/client.ts";
 import { RelayServer } from "../../src/tox/relay/server.ts";
 import { SimulatedNetwork } from "../../transports/simulated/network.ts";

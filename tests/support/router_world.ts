@@ -3,7 +3,7 @@
 import { Routers } from "../../channels/connect/routers.ts";
 import type { Member } from "../../channels/peer/members.ts";
 import { Router, type RouterOptions } from "../../channels/peer/router.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import { Rank } from "../../src/wire/pipe.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import type { NatOptions } from "../../transports/simulated/nat.ts";

@@ -3,8 +3,8 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { PublicMesh } from "../../runtime/api/mesh.ts";
-import { openEndpoint } from "../../runtime/open_endpoint.ts";
-import { concatBytes } from "../../src/bytes.ts";
+import { openEndpoint } from "../../runtime/endpoint/open_endpoint.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
 import identities from "../fixtures/telehash/identities.json" with { type: "json" };
 import { eventually, temporaryFolder } from "./process.ts";
 import { StockPeer } from "./telehash_js.ts";

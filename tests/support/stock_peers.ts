@@ -1,7 +1,7 @@
 /** Our messenger beside libtoxcore: befriending, and libtoxcore's side of a file transfer. */
 
+import { concatBytes } from "../../src/base/bytes.ts";
 import { openTox } from "../../tox.ts";
-import { concatBytes } from "../../src/bytes.ts";
 import { nodeText, until, withLength } from "./libtoxcore.ts";
 import { recordEvents } from "./messengers.ts";
 

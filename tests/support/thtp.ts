@@ -4,7 +4,7 @@ import { ServiceTable } from "../../channels/service_table.ts";
 import { fetchOverLink } from "../../channels/thtp/client.ts";
 import { serveRequests } from "../../channels/thtp/server.ts";
 import { byteCodec, toWebStreams } from "../../channels/web_streams.ts";
-import { concatBytes, decodeText, encodeText } from "../../src/bytes.ts";
+import { concatBytes, decodeText, encodeText } from "../../src/base/bytes.ts";
 import { decodePacket, encodePacket } from "../../src/wire/lob.ts";
 import { World } from "./world.ts";
 

@@ -1,7 +1,7 @@
 /** Lookups in a large simulated Tox network, before and after a part of it vanishes. */
 
+import { randomBytes, randomFraction } from "../../src/base/random.ts";
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import { randomBytes, randomFraction } from "../../src/random.ts";
 import { Kind } from "../../src/tox/context.ts";
 import { SharedKeys } from "../../src/tox/shared_keys.ts";
 import type { SimulatedHost } from "../../transports/simulated/host.ts";

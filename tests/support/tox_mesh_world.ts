@@ -1,9 +1,9 @@
 /** Meshes with the Tox transport, in a simulated Tox network. */
 
 import { installPathChannel } from "../../channels/path.ts";
+import { memoryTrustStore } from "../../src/access/trust.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import { Mesh, targetOfUri } from "../../src/mesh/mesh.ts";
-import { memoryTrustStore } from "../../src/mesh/trust.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import { ToxTransport } from "../../transports/tox/transport.ts";
 import { UdpTransport } from "../../transports/udp.ts";

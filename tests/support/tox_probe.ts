@@ -1,8 +1,8 @@
 /** A bare socket with a DHT key, which writes Tox packets by hand and keeps what comes back. */
 
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { randomBytes } from "../../src/base/random.ts";
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import { randomBytes } from "../../src/random.ts";
 import { encodeAddress } from "../../src/tox/onion/packets.ts";
 import { SharedKeys } from "../../src/tox/shared_keys.ts";
 

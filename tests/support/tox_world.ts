@@ -1,7 +1,7 @@
 /** Tox nodes on the simulated network. */
 
 import assert from "node:assert/strict";
-import { systemEnvironment } from "../../runtime/environment.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
 import { generateKeyPair, type KeyPair, type Nacl } from "../../src/crypto/nacl.ts";
 import { ToxNode, type ToxNodeOptions } from "../../src/tox/node.ts";
 import type { NodeInfo } from "../../src/tox/packed_node.ts";

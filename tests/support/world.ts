@@ -2,14 +2,14 @@
 
 import assert from "node:assert/strict";
 import { installPathChannel } from "../../channels/path.ts";
-import { systemEnvironment } from "../../runtime/environment.ts";
+import { systemEnvironment } from "../../runtime/platform/environment.ts";
+import type { InviteTerms } from "../../src/access/admission.ts";
+import { memoryTrustStore } from "../../src/access/trust.ts";
+import type { MeshError } from "../../src/base/errors.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { MeshError } from "../../src/errors.ts";
-import type { InviteTerms } from "../../src/mesh/admission.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import type { Link } from "../../src/link/link.ts";
 import { Mesh, type MeshOptions, targetOfUri } from "../../src/mesh/mesh.ts";
-import { memoryTrustStore } from "../../src/mesh/trust.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import type { SimulatedHost } from "../../transports/simulated/host.ts";
 import type { SimulatedNat } from "../../transports/simulated/nat.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Budget, MIB, openAccount } from "../../src/budget.ts";
+import { Budget, MIB, openAccount } from "../../src/base/budget.ts";
 import { IncomingTransfer } from "../../src/tox/messenger/incoming.ts";
 import { PIECE_BYTES } from "../../src/tox/messenger/packets.ts";
 import { ReceiveQueue } from "../../src/tox/net_crypto/receive_queue.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { concatBytes } from "../../src/bytes.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { Drops } from "../../src/base/drops.ts";
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import { Drops } from "../../src/drops.ts";
 import { Kind } from "../../src/tox/context.ts";
 import { RelayClient } from "../../src/tox/relay/client.ts";
 import { SharedKeys } from "../../src/tox/shared_keys.ts";

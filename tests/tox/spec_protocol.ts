@@ -4,8 +4,8 @@
  *     deno run -A tests/tox/spec_protocol.ts < test.bin
  */
 
-import { formatIp, parseIp } from "../../src/address.ts";
-import { concatBytes, dataView, decodeText, encodeText, equalBytes, NO_BYTES } from "../../src/bytes.ts";
+import { formatIp, parseIp } from "../../src/base/address.ts";
+import { concatBytes, dataView, decodeText, encodeText, equalBytes, NO_BYTES } from "../../src/base/bytes.ts";
 import { bucketIndex, compareDistance } from "../../src/tox/dht/distance.ts";
 import { BUCKET_SIZE, RoutingTable } from "../../src/tox/dht/routing_table.ts";
 import { incrementNonce } from "../../src/tox/nonce.ts";

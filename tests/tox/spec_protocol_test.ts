@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
-import { concatBytes, encodeText } from "../../src/bytes.ts";
+import { concatBytes, encodeText } from "../../src/base/bytes.ts";
 import { run } from "../support/process.ts";
 import { runTest, withCount } from "./spec_protocol.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Priority } from "../../src/access/grant.ts";
-import { Budget, KIB } from "../../src/budget.ts";
-import { concatBytes, decodeHex, encodeText } from "../../src/bytes.ts";
+import { Budget, KIB } from "../../src/base/budget.ts";
+import { concatBytes, decodeHex, encodeText } from "../../src/base/bytes.ts";
 import { Queues } from "../../transports/connections/queues.ts";
 import { CONNECTION_BYTES } from "../../transports/connections/table.ts";
 import { TcpTransport } from "../../transports/tcp.ts";

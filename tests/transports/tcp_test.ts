@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { encodeChunks } from "../../src/wire/chunking.ts";
-import { MAX_WAITING, MAX_WAITING_PER_ADDRESS, WAITING_LIFE_MS } from "../../transports/connections/lobby.ts";
+import { MAX_WAITING, MAX_WAITING_PER_ADDRESS, WAITING_LIFE_MS } from "../../transports/connections/pending.ts";
 import { MAX_QUEUED_BYTES, UNUSED_LIFE_MS } from "../../transports/connections/table.ts";
 import { TcpTransport } from "../../transports/tcp.ts";
 import { assertEchoed, echo, serveEcho, World } from "../support/world.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { decodeHex, encodeHex } from "../../src/bytes.ts";
+import { decodeHex, encodeHex } from "../../src/base/bytes.ts";
 import { portableNacl } from "../../src/crypto/portable.ts";
 import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
 import { ChunkReader, encodeChunks } from "../../src/wire/chunking.ts";

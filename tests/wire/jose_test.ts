@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as jose from "jose";
-import { decodeText, encodeText } from "../../src/bytes.ts";
+import { decodeText, encodeText } from "../../src/base/bytes.ts";
 import { jweToLob, jwsToLob, lobToJwe, lobToJws } from "../../src/wire/jose.ts";
 import { decodeJwk, encodeJwk } from "../../src/wire/jwk.ts";
 import { decodePacket } from "../../src/wire/lob.ts";

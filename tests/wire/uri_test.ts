@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { encodeHex } from "../../src/bytes.ts";
+import { encodeHex } from "../../src/base/bytes.ts";
 import { hashnameOf, mapKeys } from "../../src/wire/hashname.ts";
 import { formatLinkUri, handshakeUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { telehashVector } from "../support/vectors.ts";

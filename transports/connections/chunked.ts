@@ -1,7 +1,7 @@
 /** Packets on TCP or TLS ("Packet Chunking"). */
 
-import { concatBytes } from "../../src/bytes.ts";
-import { type ByteSocket, forEachPacket } from "../../src/network.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { type ByteSocket, forEachPacket } from "../../src/base/network.ts";
 import { ChunkReader, encodeChunks } from "../../src/wire/chunking.ts";
 import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "./connection.ts";
 

@@ -1,8 +1,8 @@
 /** The unsent bytes of one transport's connections, as they draw on the mesh's budget for queues. */
 
 import { Priority } from "../../src/access/grant.ts";
-import { type Budget, type Holding, KIB, openAccount } from "../../src/budget.ts";
-import type { Clock } from "../../src/clock.ts";
+import { type Budget, type Holding, KIB, openAccount } from "../../src/base/budget.ts";
+import type { Clock } from "../../src/base/clock.ts";
 import type { Connection } from "./connection.ts";
 
 /** Past this a batch is dropped, as a full router queue would drop it. */

@@ -1,15 +1,15 @@
 /** The connections of one transport, as pipes: dials them on demand, bounds them, and closes those of no use. */
 
 import { Priority } from "../../src/access/grant.ts";
-import { BoundedMap } from "../../src/bounded_map.ts";
-import { type Holding, KIB, openAccount } from "../../src/budget.ts";
-import { Alarm, type Clock } from "../../src/clock.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import { BoundedMap } from "../../src/base/bounded_map.ts";
+import { type Holding, KIB, openAccount } from "../../src/base/budget.ts";
+import { Alarm, type Clock } from "../../src/base/clock.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import { priorityOfLink } from "../link_priority.ts";
 import type { Connection } from "./connection.ts";
-import { Lobby } from "./lobby.ts";
+import { Lobby } from "./pending.ts";
 import { Queues } from "./queues.ts";
 
 export { MAX_QUEUED_BYTES } from "./queues.ts";

@@ -1,6 +1,6 @@
 /** The only packets on a serial line that are not encrypted: the gateway's ping, and the board's hello in answer. */
 
-import { equalBytes } from "../../src/bytes.ts";
+import { equalBytes } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { KEY_BYTES } from "../../src/crypto/nacl.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";

@@ -6,9 +6,9 @@
  * is reading, and a numbered ping, until it answers the latest. Its buffer is then known to be empty.
  */
 
-import { concatBytes } from "../../src/bytes.ts";
-import { Alarm, type Clock } from "../../src/clock.ts";
-import type { Drops } from "../../src/drops.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { Alarm, type Clock } from "../../src/base/clock.ts";
+import type { Drops } from "../../src/base/drops.ts";
 import { encodeChunks } from "../../src/wire/chunking.ts";
 import { BoardReader } from "./board_reader.ts";
 import { decodeHello, encodePing, type Hello, nextPingNumber, SMALLEST_BUFFER_BYTES } from "./hello.ts";

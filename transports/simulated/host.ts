@@ -1,11 +1,17 @@
 /** One machine on the simulated network: its clock, its randomness and its sockets. */
 
-import { type Address, formatAddress } from "../../src/address.ts";
-import type { Clock, Timer } from "../../src/clock.ts";
+import { type Address, formatAddress } from "../../src/base/address.ts";
+import type { Clock, Timer } from "../../src/base/clock.ts";
+import type { Environment } from "../../src/base/environment.ts";
+import {
+  type ByteSocket,
+  type DatagramSocket,
+  forEachPacket,
+  type Listener,
+  type Network,
+} from "../../src/base/network.ts";
+import type { Random } from "../../src/base/random.ts";
 import type { Nacl } from "../../src/crypto/nacl.ts";
-import type { Environment } from "../../src/environment.ts";
-import { type ByteSocket, type DatagramSocket, forEachPacket, type Listener, type Network } from "../../src/network.ts";
-import type { Random } from "../../src/random.ts";
 import type { SimulatedNat } from "./nat.ts";
 import type { Conditions, SimulatedNetwork } from "./network.ts";
 import { SimulatedTcpSocket } from "./tcp_socket.ts";

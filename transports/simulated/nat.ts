@@ -1,8 +1,8 @@
 /** A NAT as a mapping rule, a filter rule and an expiry (RFC 4787). */
 
-import { type Address, formatAddress } from "../../src/address.ts";
-import type { Clock } from "../../src/clock.ts";
-import { type Random, randomBelow } from "../../src/random.ts";
+import { type Address, formatAddress } from "../../src/base/address.ts";
+import type { Clock } from "../../src/base/clock.ts";
+import { type Random, randomBelow } from "../../src/base/random.ts";
 
 /** The first three keep one outer port for each inner socket; "symmetric" takes a new one for each destination. */
 export type NatKind = "full-cone" | "restricted" | "port-restricted" | "symmetric" | "udp-blocked";

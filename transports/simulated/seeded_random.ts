@@ -1,7 +1,7 @@
 import { chacha8 } from "@noble/ciphers/chacha.js";
-import { dataView, encodeText } from "../../src/bytes.ts";
+import { dataView, encodeText } from "../../src/base/bytes.ts";
+import { pooledRandom, type Random } from "../../src/base/random.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
-import { pooledRandom, type Random } from "../../src/random.ts";
 
 /** The same bytes for the same seed, every time. For tests only: whoever knows the seed knows every key. */
 export function seededRandom(seed: number | string): Random {

@@ -1,8 +1,8 @@
 /** TCP on the simulated network: ordered and lossless, held up while its path is cut, and only outwards through a NAT. */
 
-import type { Address } from "../../src/address.ts";
-import { NO_BYTES } from "../../src/bytes.ts";
-import type { ByteSocket } from "../../src/network.ts";
+import type { Address } from "../../src/base/address.ts";
+import { NO_BYTES } from "../../src/base/bytes.ts";
+import type { ByteSocket } from "../../src/base/network.ts";
 import type { SimulatedHost } from "./host.ts";
 import type { SimulatedNetwork } from "./network.ts";
 

@@ -1,7 +1,7 @@
 /** A clock that jumps to the next deadline, so that minutes of protocol time pass in milliseconds. */
 
 import { setImmediate } from "node:timers";
-import type { Clock, Timer } from "../../src/clock.ts";
+import type { Clock, Timer } from "../../src/base/clock.ts";
 
 interface Event {
   readonly time: number;

@@ -1,7 +1,7 @@
 /** Cuts packets to fit the onion or a Tox connection. Each fragment starts with its packet's number and its place. */
 
-import { BoundedMap } from "../../src/bounded_map.ts";
-import { concatBytes } from "../../src/bytes.ts";
+import { BoundedMap } from "../../src/base/bounded_map.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
 
 export const FRAGMENT_HEAD_BYTES = 2;
 export const MAX_FRAGMENTS = 4;

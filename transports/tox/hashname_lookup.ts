@@ -5,7 +5,7 @@
  * can read and only the real host can make. So it does not matter that anybody can come to the point, or pose as it.
  */
 
-import { concatBytes, decodeHex, encodeHex } from "../../src/bytes.ts";
+import { concatBytes, decodeHex, encodeHex } from "../../src/base/bytes.ts";
 import { KEY_BYTES } from "../../src/crypto/nacl.ts";
 import { decodeAttachment } from "../../src/e3x/handshake.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
@@ -13,7 +13,7 @@ import { MAX_MEETING_MESSAGE_BYTES, type Meeting, type MeetingPlace } from "../.
 import { split } from "../../src/tox/fields.ts";
 import type { Lead } from "../../src/tox/onion/data_packet.ts";
 import type { Keys } from "../../src/wire/hashname.ts";
-import { decodeLetter, encodeLetter } from "./letter.ts";
+import { decodeLetter, encodeLetter } from "./onion_message.ts";
 
 /** A packet with no head, so that the message can never be taken for a handshake. */
 const NO_HEAD = new Uint8Array(2);

@@ -1,9 +1,10 @@
 /** Meeting points in the onion: the host announces a key that follows from the point's name, and guests write to it. */
 
-import { equalBytes } from "../../src/bytes.ts";
-import { Alarm } from "../../src/clock.ts";
+import { equalBytes } from "../../src/base/bytes.ts";
+import { Alarm } from "../../src/base/clock.ts";
+import type { Environment } from "../../src/base/environment.ts";
+import { TokenBucket } from "../../src/base/rate_limit.ts";
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import type { Environment } from "../../src/environment.ts";
 import {
   MAX_MEETING_MESSAGE_BYTES,
   type Meeting,
@@ -11,11 +12,10 @@ import {
   type MeetingPlace,
   type MeetingRole,
 } from "../../src/pairing/meeting.ts";
-import { TokenBucket } from "../../src/rate_limit.ts";
 import type { ToxNode } from "../../src/tox/node.ts";
 import { SharedKeys } from "../../src/tox/shared_keys.ts";
-import { Correspondent } from "./correspondent.ts";
-import { decodeLetter, encodeLetter } from "./letter.ts";
+import { decodeLetter, encodeLetter } from "./onion_message.ts";
+import { Correspondent } from "./onion_sender.ts";
 import { pointKeys } from "./path.ts";
 
 const FIRST_REPEAT_MS = 1000;

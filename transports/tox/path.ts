@@ -1,6 +1,6 @@
 /** The path `{ type: "tox", key }`, and the Tox keys that follow from an identity or from a meeting point's name. */
 
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { KEY_BYTES, type KeyPair, type Nacl } from "../../src/crypto/nacl.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";

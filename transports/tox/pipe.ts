@@ -1,15 +1,15 @@
 /** The way to one Tox key: through the onion at first, and over a Tox connection once the peer may know our address. */
 
-import type { Address } from "../../src/address.ts";
-import { concatBytes, encodeHex } from "../../src/bytes.ts";
-import { forEachPacket } from "../../src/network.ts";
-import { TokenBucket } from "../../src/rate_limit.ts";
+import type { Address } from "../../src/base/address.ts";
+import { concatBytes, encodeHex } from "../../src/base/bytes.ts";
+import { forEachPacket } from "../../src/base/network.ts";
+import { TokenBucket } from "../../src/base/rate_limit.ts";
 import { type FriendConnection, type Friends, MAX_PACKET_BYTES } from "../../src/tox/friends/types.ts";
 import type { Path } from "../../src/wire/path.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
-import { Correspondent, type Sender } from "./correspondent.ts";
 import { cutPacket, FRAGMENT_HEAD_BYTES, FragmentJoiner } from "./fragments.ts";
-import { type Letter, MAX_LETTER_BODY_BYTES } from "./letter.ts";
+import { type Letter, MAX_LETTER_BODY_BYTES } from "./onion_message.ts";
+import { Correspondent, type Sender } from "./onion_sender.ts";
 import { toxPath } from "./path.ts";
 
 /** From the range that Tox leaves to applications. E3X does its own resending, so the lossy kind is right. */

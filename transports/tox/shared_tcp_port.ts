@@ -1,9 +1,9 @@
 /** Lets a Tox relay and telehash listen on one TCP port. In both the client speaks first, so its first bytes decide. */
 
-import type { Timer } from "../../src/clock.ts";
+import type { Timer } from "../../src/base/clock.ts";
+import type { Environment } from "../../src/base/environment.ts";
+import type { ByteSocket } from "../../src/base/network.ts";
 import { KEY_BYTES, type KeyPair } from "../../src/crypto/nacl.ts";
-import type { Environment } from "../../src/environment.ts";
-import type { ByteSocket } from "../../src/network.ts";
 import { OFFER_BYTES, openOffer } from "../../src/tox/relay/handshake.ts";
 import type { RelayServer } from "../../src/tox/relay/server.ts";
 

@@ -4,8 +4,8 @@
  */
 
 import { Priority } from "../../src/access/grant.ts";
-import { BoundedMap } from "../../src/bounded_map.ts";
-import type { Link } from "../../src/mesh/link.ts";
+import { BoundedMap } from "../../src/base/bounded_map.ts";
+import type { Link } from "../../src/link/link.ts";
 import type { Mesh } from "../../src/mesh/mesh.ts";
 import type { Receiver, Transport } from "../../src/mesh/transport.ts";
 import type { Meeting } from "../../src/pairing/meeting.ts";
@@ -14,10 +14,10 @@ import { addressPath, type Path } from "../../src/wire/path.ts";
 import type { Pipe } from "../../src/wire/pipe.ts";
 import { priorityOfLink } from "../link_priority.ts";
 import type { UdpTransport } from "../udp.ts";
-import type { Sender } from "./correspondent.ts";
 import { answerLookups, lookUp } from "./hashname_lookup.ts";
-import { decodeLetter } from "./letter.ts";
 import { ToxMeetingPlace } from "./meeting_place.ts";
+import { decodeLetter } from "./onion_message.ts";
+import type { Sender } from "./onion_sender.ts";
 import { identityKeys, toxKeyOf, toxPath } from "./path.ts";
 import { pipeKey, type PipeServices, ToxPipe } from "./pipe.ts";
 

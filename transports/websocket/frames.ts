@@ -1,6 +1,6 @@
 /** WebSocket frames (RFC 6455, section 5), without extensions. */
 
-import { dataView } from "../../src/bytes.ts";
+import { dataView } from "../../src/base/bytes.ts";
 
 export const Opcode = { continuation: 0, text: 1, binary: 2, close: 8, ping: 9, pong: 10 } as const;
 

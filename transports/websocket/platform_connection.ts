@@ -1,7 +1,7 @@
 /** A WebSocket client on the standard `WebSocket` class, which is all that a browser has. */
 
-import { messageOf } from "../../src/errors.ts";
-import { forEachPacket } from "../../src/network.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import { forEachPacket } from "../../src/base/network.ts";
 import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
 
 export class PlatformWebSocket implements Connection {

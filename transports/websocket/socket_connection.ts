@@ -3,9 +3,9 @@
  * because it can neither bound a message nor shed a connection that never sends its request.
  */
 
-import { concatBytes } from "../../src/bytes.ts";
-import { type ByteSocket, forEachPacket } from "../../src/network.ts";
-import { type Random, randomBytes } from "../../src/random.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { type ByteSocket, forEachPacket } from "../../src/base/network.ts";
+import { type Random, randomBytes } from "../../src/base/random.ts";
 import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
 import { encodeFrame, FrameReader, MASK_BYTES, Opcode } from "./frames.ts";
 import { END_OF_HEAD, faultInResponse, KEY_BYTES, upgradeRequest, upgradeResponse } from "./upgrade.ts";

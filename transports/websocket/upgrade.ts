@@ -1,7 +1,7 @@
 /** The HTTP exchange that opens a WebSocket (RFC 6455, section 4). */
 
 import { sha1 } from "@noble/hashes/legacy.js";
-import { encodeText } from "../../src/bytes.ts";
+import { encodeText } from "../../src/base/bytes.ts";
 
 export const KEY_BYTES = 16;
 export const END_OF_HEAD = "\r\n\r\n";

@@ -1,7 +1,7 @@
 /** Received content on its way to the application, in buffers that are used again. */
 
-import { NO_BYTES } from "../../bytes.ts";
-import { copyBytes } from "../../copy.ts";
+import { NO_BYTES } from "../../base/bytes.ts";
+import { copyBytes } from "../../base/copy.ts";
 import type { Json } from "../../wire/lob.ts";
 
 /**

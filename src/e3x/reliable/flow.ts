@@ -1,6 +1,6 @@
 /** What the reliable channels of one link share: the round trip, the congestion controller, and turns to send. */
 
-import { Alarm, type Clock } from "../../clock.ts";
+import { Alarm, type Clock } from "../../base/clock.ts";
 import { Bbr } from "../../congestion/bbr.ts";
 import { RttEstimator } from "../../congestion/rtt.ts";
 import type { Allowance } from "../allowance.ts";

@@ -3,7 +3,7 @@
  * application has consumed, so a reader that stops closes the window, and the sender stops too.
  */
 
-import type { Holding } from "../../budget.ts";
+import type { Holding } from "../../base/budget.ts";
 import type { Json } from "../../wire/lob.ts";
 import { PARSED_BYTES_PER_BYTE } from "../allowance.ts";
 import { type Frame, MAX_MISS_ENTRIES } from "../payload.ts";

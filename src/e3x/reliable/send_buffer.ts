@@ -1,7 +1,7 @@
 /** The bytes of a reliable channel, from being written until they are delivered. */
 
-import type { Holding } from "../../budget.ts";
-import { NO_BYTES } from "../../bytes.ts";
+import type { Holding } from "../../base/budget.ts";
+import { NO_BYTES } from "../../base/bytes.ts";
 import type { Json } from "../../wire/lob.ts";
 
 const MIN_CAPACITY = 2048;

@@ -1,7 +1,7 @@
 /** The sending half of a reliable channel: cuts bytes into packets, keeps within the window, and probes for acks. */
 
-import type { Holding } from "../../budget.ts";
-import { NO_BYTES } from "../../bytes.ts";
+import type { Holding } from "../../base/budget.ts";
+import { NO_BYTES } from "../../base/bytes.ts";
 import type { Json } from "../../wire/lob.ts";
 import { Frame, MAX_UINT32 } from "../payload.ts";
 import { INITIAL_WINDOW } from "../profile.ts";

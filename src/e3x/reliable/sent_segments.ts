@@ -6,7 +6,7 @@
  * below that has arrived. From a stock receiver, only `ack` is proof of arrival.
  */
 
-import type { Holding } from "../../budget.ts";
+import type { Holding } from "../../base/budget.ts";
 import { SentPacket } from "../../congestion/delivery_rate.ts";
 import type { Json } from "../../wire/lob.ts";
 import type { Frame } from "../payload.ts";

@@ -2,10 +2,10 @@
 
 import { gcm } from "@noble/ciphers/aes.js";
 import { p256 } from "@noble/curves/nist.js";
-import { concatBytes, encodeText } from "../../bytes.ts";
+import { concatBytes, encodeText } from "../../base/bytes.ts";
+import { type Random, randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import { type Rsa, RSA_BYTES, type RsaPublicKey, type RsaSecretKey } from "../../crypto/rsa.ts";
-import { type Random, randomBytes } from "../../random.ts";
 import type { ChannelCipher, ChannelKeys, CipherExchange, CipherSet, Message } from "../cipher_set.ts";
 import { Curve } from "./curve.ts";
 import { COUNTER_BYTES, IvCounter } from "./iv_counter.ts";

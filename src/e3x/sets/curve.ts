@@ -2,7 +2,7 @@
 
 import type { WeierstrassPointCons } from "@noble/curves/abstract/weierstrass.js";
 import { bytesToNumberBE } from "@noble/curves/utils.js";
-import { type Random, randomBytes } from "../../random.ts";
+import { type Random, randomBytes } from "../../base/random.ts";
 
 export class Curve {
   /** The size of a coordinate, and so of a shared secret. */

@@ -6,10 +6,10 @@
 import { ctr } from "@noble/ciphers/aes.js";
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 as sha256Hash } from "@noble/hashes/sha2.js";
-import { concatBytes, dataView, equalBytes } from "../../bytes.ts";
+import { concatBytes, dataView, equalBytes } from "../../base/bytes.ts";
+import { type Random, randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import type { KeyPair } from "../../crypto/nacl.ts";
-import { type Random, randomBytes } from "../../random.ts";
 import type { ChannelCipher, ChannelKeys, CipherExchange, CipherSet, Message } from "../cipher_set.ts";
 import type { Curve } from "./curve.ts";
 import { IvCounter } from "./iv_counter.ts";

@@ -1,6 +1,6 @@
 /** The packet counter of cipher sets 1a, 1c and 2a, which is the first four bytes of a channel packet's IV. */
 
-import { dataView, encodeText } from "../../bytes.ts";
+import { dataView, encodeText } from "../../base/bytes.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import type { ChannelKeys } from "../cipher_set.ts";
 

@@ -1,8 +1,8 @@
 /** One conference: what its members say, and how we pass that on. */
 
-import { concatBytes, dataView, decodeText, equalBytes, NO_BYTES } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
-import { MeshError } from "../../errors.ts";
+import { concatBytes, dataView, decodeText, equalBytes, NO_BYTES } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import { MeshError } from "../../base/errors.ts";
 import type { Friend } from "../messenger/api.ts";
 import type { Context } from "../messenger/context.ts";
 import { outcome } from "../messenger/outcome.ts";

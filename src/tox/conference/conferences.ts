@@ -1,8 +1,8 @@
 /** All the conferences of one profile: invitations, and the way from a packet to its conference. */
 
-import { concatBytes, dataView, equalBytes, NO_BYTES } from "../../bytes.ts";
-import { MeshError } from "../../errors.ts";
-import { randomBytes } from "../../random.ts";
+import { concatBytes, dataView, equalBytes, NO_BYTES } from "../../base/bytes.ts";
+import { MeshError } from "../../base/errors.ts";
+import { randomBytes } from "../../base/random.ts";
 import type { Friend } from "../messenger/api.ts";
 import type { Context } from "../messenger/context.ts";
 import { outcome } from "../messenger/outcome.ts";

@@ -1,6 +1,6 @@
 /** The conferences' one hold on each friend connection, so that a packet is handled once however many share it. */
 
-import { decodeHex } from "../../bytes.ts";
+import { decodeHex } from "../../base/bytes.ts";
 import type { FriendConnection, FriendListener, Friends } from "../friends/types.ts";
 
 /** Keys are in hexadecimal. */

@@ -1,8 +1,8 @@
 /** The members that we exchange one conference's packets with directly, and why we keep each. */
 
-import { concatBytes, equalBytes, NO_BYTES } from "../../bytes.ts";
-import type { Clock } from "../../clock.ts";
-import { TokenBucket } from "../../rate_limit.ts";
+import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
+import type { Clock } from "../../base/clock.ts";
+import { TokenBucket } from "../../base/rate_limit.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { Lines } from "./lines.ts";
 import { Packet, word } from "./packets.ts";

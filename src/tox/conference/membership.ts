@@ -1,7 +1,7 @@
 /** Who is in a conference and how we stay linked to them: joining, peer lists, freezing and rejoining. */
 
-import { concatBytes, equalBytes } from "../../bytes.ts";
-import { randomBelow } from "../../random.ts";
+import { concatBytes, equalBytes } from "../../base/bytes.ts";
+import { randomBelow } from "../../base/random.ts";
 import type { Context } from "../messenger/context.ts";
 import type { SavedPeer } from "../save/profile.ts";
 import type { Lines } from "./lines.ts";

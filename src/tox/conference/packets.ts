@@ -1,6 +1,6 @@
 /** The packets of conferences (specification: "Group"). */
 
-import { concatBytes, dataView } from "../../bytes.ts";
+import { concatBytes, dataView } from "../../base/bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { MAX_PACKET_BYTES } from "../friends/types.ts";
 import { MAX_NAME_BYTES } from "../save/profile.ts";

@@ -1,6 +1,6 @@
 /** The other members of a conference, online and frozen, and which of them are our neighbours on the ring. */
 
-import { dataView, decodeText, NO_BYTES } from "../../bytes.ts";
+import { dataView, decodeText, NO_BYTES } from "../../base/bytes.ts";
 import { type Context, unixSeconds } from "../messenger/context.ts";
 import { toxHex } from "../messenger/tox_id.ts";
 import type { SavedPeer } from "../save/profile.ts";

@@ -1,6 +1,6 @@
 /** What a bootstrap node says about itself to the tools that watch the network's health. */
 
-import { concatBytes, dataView, encodeText } from "../../bytes.ts";
+import { concatBytes, dataView, encodeText } from "../../base/bytes.ts";
 import { Kind } from "../context.ts";
 
 /** The request is padded, so that the reply is not much of an amplifier. */

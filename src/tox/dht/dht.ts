@@ -1,12 +1,12 @@
 /** A node's part in the DHT: it joins, keeps its routing table alive, answers others, and runs searches. */
 
-import { type Address, formatAddress } from "../../address.ts";
-import { BoundedMap } from "../../bounded_map.ts";
-import { encodeHex, equalBytes } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
+import { type Address, formatAddress } from "../../base/address.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { encodeHex, equalBytes } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import { randomBelow, randomBytes } from "../../base/random.ts";
+import { TokenBucket } from "../../base/rate_limit.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { randomBelow, randomBytes } from "../../random.ts";
-import { TokenBucket } from "../../rate_limit.ts";
 import { type Context, Kind, mayReach, sameAddress } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { closestTo } from "./distance.ts";

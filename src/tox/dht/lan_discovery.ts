@@ -1,8 +1,8 @@
 /** Finds Tox nodes on the local network by broadcast: "LAN discovery" in the specification. */
 
-import { type Address, scopeOf } from "../../address.ts";
-import { concatBytes } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
+import { type Address, scopeOf } from "../../base/address.ts";
+import { concatBytes } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { type Context, Kind } from "../context.ts";
 import type { Dht } from "./dht.ts";

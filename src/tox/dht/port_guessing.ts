@@ -1,6 +1,6 @@
 /** Which addresses to try for a peer behind a NAT: "Hole punching" in the specification. */
 
-import { type Address, isPort } from "../../address.ts";
+import { type Address, isPort } from "../../base/address.ts";
 
 export const GUESSES_PER_ROUND = 48;
 

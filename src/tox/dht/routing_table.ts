@@ -1,7 +1,7 @@
 /** The nodes that have answered us, in k-buckets around our DHT key: the specification's "Close List". */
 
-import { scopeOf } from "../../address.ts";
-import { equalBytes } from "../../bytes.ts";
+import { scopeOf } from "../../base/address.ts";
+import { equalBytes } from "../../base/bytes.ts";
 import { sameAddress } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { bucketIndex, closestTo } from "./distance.ts";

@@ -1,9 +1,9 @@
 /** The DHT on the wire: "DHT Packet", the ping and nodes services, and "DHT Request packets". */
 
-import type { Address } from "../../address.ts";
-import { concatBytes, equalBytes } from "../../bytes.ts";
+import type { Address } from "../../base/address.ts";
+import { concatBytes, equalBytes } from "../../base/bytes.ts";
+import { randomBytes } from "../../base/random.ts";
 import { KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import { type Context, Kind, mayReach, sameAddress } from "../context.ts";
 import { type NodeInfo, packNodes, unpackNodes } from "../packed_node.ts";
 import { REQUEST_ID_BYTES, Requests } from "../requests.ts";

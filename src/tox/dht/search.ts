@@ -1,10 +1,10 @@
 /** The search for one DHT key's address: "DHT Search Entry", "NAT ping packets" and "Hole punching". */
 
-import type { Address } from "../../address.ts";
-import { BoundedMap } from "../../bounded_map.ts";
-import { concatBytes, encodeHex, equalBytes } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
-import { randomBytes } from "../../random.ts";
+import type { Address } from "../../base/address.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { concatBytes, encodeHex, equalBytes } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import { randomBytes } from "../../base/random.ts";
 import { type Context, sameAddress } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { guessAddresses } from "./port_guessing.ts";

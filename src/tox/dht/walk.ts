@@ -3,8 +3,8 @@
  * Each answer sends the next question at once. The DHT walks with nodes requests, the onion with announce requests.
  */
 
-import { equalBytes } from "../../bytes.ts";
-import type { Clock } from "../../clock.ts";
+import { equalBytes } from "../../base/bytes.ts";
+import type { Clock } from "../../base/clock.ts";
 import { sameAddress } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { compareDistance, oppositeInBucket } from "./distance.ts";

@@ -1,6 +1,6 @@
 /** The "DHT public key packet", which tells a friend how to reach this run of ours. */
 
-import { concatBytes, dataView } from "../../bytes.ts";
+import { concatBytes, dataView } from "../../base/bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { split } from "../fields.ts";
 import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";

@@ -1,10 +1,10 @@
 /** Joins the onion, the DHT and net_crypto for one long-term key: "Friend connection" in the specification. */
 
-import { concatBytes, equalBytes } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
+import { concatBytes, equalBytes } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import { randomBytes } from "../../base/random.ts";
+import { TokenBucket } from "../../base/rate_limit.ts";
 import { NONCE_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
-import { TokenBucket } from "../../rate_limit.ts";
 import type { Context } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import type { DhtSearch } from "../dht/search.ts";
@@ -17,7 +17,7 @@ import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";
 import { MAX_RELAYS_PER_PEER, type RelayPool } from "../relay_pool.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import { DHT_KEY_PACKET_ID, type DhtKeyPacket } from "./dht_key_packet.ts";
-import { Hold } from "./hold.ts";
+import { Hold } from "./handle.ts";
 import type { FriendListener } from "./types.ts";
 
 export const ONION_REQUEST_ID = 32;

@@ -1,14 +1,14 @@
 /** The friend connections of one long-term key, and the friend requests that strangers send to it. */
 
-import { BoundedMap } from "../../bounded_map.ts";
-import { encodeHex, equalBytes } from "../../bytes.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { encodeHex, equalBytes } from "../../base/bytes.ts";
 import { KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
 import { split } from "../fields.ts";
 import { NetCrypto } from "../net_crypto/net_crypto.ts";
 import type { PackedNode } from "../packed_node.ts";
 import { decodeDhtKeyPacket, DHT_KEY_PACKET_ID, encodeDhtKeyPacket } from "./dht_key_packet.ts";
 import { Friend, type FriendServices, ONION_REQUEST_ID } from "./friend.ts";
-import { NOSPAM_BYTES } from "./hold.ts";
+import { NOSPAM_BYTES } from "./handle.ts";
 import type { FriendConnection, FriendListener, Friends } from "./types.ts";
 
 const REMEMBERED_REQUESTS = 256;

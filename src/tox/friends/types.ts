@@ -1,6 +1,6 @@
 /** What the layers above see of friend connections: the messenger, conferences and the mesh's Tox transport. */
 
-import type { Address } from "../../address.ts";
+import type { Address } from "../../base/address.ts";
 
 /** The most that one packet holds, its id byte included. */
 export const MAX_PACKET_BYTES = 1373;

@@ -1,4 +1,4 @@
-import { NO_BYTES } from "../../bytes.ts";
+import { NO_BYTES } from "../../base/bytes.ts";
 
 /** Bytes that wait for a reader, in one array that is used again: an array for each piece swells the heap. */
 export class ByteQueue {

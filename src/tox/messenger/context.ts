@@ -1,6 +1,6 @@
-import type { Budget } from "../../budget.ts";
-import type { Drops } from "../../drops.ts";
-import type { Environment } from "../../environment.ts";
+import type { Budget } from "../../base/budget.ts";
+import type { Drops } from "../../base/drops.ts";
+import type { Environment } from "../../base/environment.ts";
 import type { Friends } from "../friends/types.ts";
 import type { Presence } from "../save/profile.ts";
 import type { Events } from "./events.ts";

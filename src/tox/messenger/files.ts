@@ -1,8 +1,8 @@
 /** The file transfers with one friend, by their numbers (specification: "File Transfer Related Packets"). */
 
-import { type Holding, openAccount } from "../../budget.ts";
-import { MeshError } from "../../errors.ts";
-import { randomBytes } from "../../random.ts";
+import { type Holding, openAccount } from "../../base/budget.ts";
+import { MeshError } from "../../base/errors.ts";
+import { randomBytes } from "../../base/random.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { FileToSend } from "./api.ts";
 import type { Context } from "./context.ts";

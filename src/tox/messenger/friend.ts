@@ -1,7 +1,7 @@
 /** One friend: presence, messages with receipts, and custom packets (specification: "Messenger"). */
 
-import { decodeText, equalBytes } from "../../bytes.ts";
-import { MeshError } from "../../errors.ts";
+import { decodeText, equalBytes } from "../../base/bytes.ts";
+import { MeshError } from "../../base/errors.ts";
 import { type FriendConnection, MAX_PACKET_BYTES, MAX_REQUEST_BYTES } from "../friends/types.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type SavedFriend } from "../save/profile.ts";
 import type { FileToSend, FileTransfer, Friend, ToxStatus } from "./api.ts";

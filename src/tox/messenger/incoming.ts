@@ -1,9 +1,9 @@
 /** Receiving one file: turns its pieces into a stream, and pauses the sender while the reader is behind. */
 
-import { Holding, type Source } from "../../budget.ts";
-import { dataView } from "../../bytes.ts";
-import type { Clock } from "../../clock.ts";
-import { MeshError } from "../../errors.ts";
+import { Holding, type Source } from "../../base/budget.ts";
+import { dataView } from "../../base/bytes.ts";
+import type { Clock } from "../../base/clock.ts";
+import { MeshError } from "../../base/errors.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { IncomingFile } from "./api.ts";
 import { ByteQueue } from "./byte_queue.ts";

@@ -1,10 +1,10 @@
 /** One profile, alive: its own presence, its friends and its conferences. Sockets and the file are its owner's. */
 
-import { Budget, MIB } from "../../budget.ts";
-import { decodeHex, decodeText, equalBytes, NO_BYTES } from "../../bytes.ts";
-import type { Drops } from "../../drops.ts";
-import type { Environment } from "../../environment.ts";
-import { MeshError } from "../../errors.ts";
+import { Budget, MIB } from "../../base/budget.ts";
+import { decodeHex, decodeText, equalBytes, NO_BYTES } from "../../base/bytes.ts";
+import type { Drops } from "../../base/drops.ts";
+import type { Environment } from "../../base/environment.ts";
+import { MeshError } from "../../base/errors.ts";
 import type { Conference } from "../conference/api.ts";
 import { Conferences } from "../conference/conferences.ts";
 import { type Friends, MAX_REQUEST_BYTES } from "../friends/types.ts";

@@ -1,6 +1,6 @@
 /** Sending one file: reads its stream only as fast as the connection takes the pieces. */
 
-import { concatBytes, dataView, NO_BYTES } from "../../bytes.ts";
+import { concatBytes, dataView, NO_BYTES } from "../../base/bytes.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { FileToSend } from "./api.ts";
 import { Control, Direction, Packet, PIECE_BYTES } from "./packets.ts";

@@ -1,6 +1,6 @@
 /** Fitting the user's text into packets. */
 
-import { encodeText } from "../../bytes.ts";
+import { encodeText } from "../../base/bytes.ts";
 
 /** Encodes a text that must fit whole. */
 export function encodeWithin(text: string, limit: number, what: string): Uint8Array {

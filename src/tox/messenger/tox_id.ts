@@ -1,8 +1,8 @@
 /** Tox IDs: a public key, a nospam and a checksum, in hexadecimal. */
 
-import { concatBytes, decodeHex, encodeHex, equalBytes } from "../../bytes.ts";
+import { concatBytes, decodeHex, encodeHex, equalBytes } from "../../base/bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { NOSPAM_BYTES } from "../friends/hold.ts";
+import { NOSPAM_BYTES } from "../friends/handle.ts";
 
 const CHECKED_BYTES = KEY_BYTES + NOSPAM_BYTES;
 const KEY_DIGITS = KEY_BYTES * 2;

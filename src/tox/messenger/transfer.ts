@@ -1,7 +1,7 @@
 /** What sending and receiving a file have in common: the offer, pausing, cancelling and the end. */
 
-import { concatBytes, dataView, decodeText, NO_BYTES } from "../../bytes.ts";
-import { MeshError } from "../../errors.ts";
+import { concatBytes, dataView, decodeText, NO_BYTES } from "../../base/bytes.ts";
+import { MeshError } from "../../base/errors.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { FileTransfer } from "./api.ts";
 import { outcome } from "./outcome.ts";

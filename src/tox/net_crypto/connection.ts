@@ -1,10 +1,10 @@
 /** An encrypted connection to one run of a peer: it handshakes until a session is up, and again when that ends. */
 
-import type { Address } from "../../address.ts";
-import { equalBytes } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
+import type { Address } from "../../base/address.ts";
+import { equalBytes } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, type KeyPair, NONCE_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import type { Context } from "../context.ts";
 import type { RelayPool } from "../relay_pool.ts";
 import { DataCipher } from "./data_cipher.ts";

@@ -1,9 +1,9 @@
 /** The packets that open a connection: cookie request, cookie response and handshake ("Net crypto"). */
 
 import { sha512 } from "@noble/hashes/sha2.js";
-import { concatBytes, dataView, equalBytes } from "../../bytes.ts";
+import { concatBytes, dataView, equalBytes } from "../../base/bytes.ts";
+import { randomBytes } from "../../base/random.ts";
 import { KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import { type Context, Kind } from "../context.ts";
 import { split } from "../fields.ts";
 import type { SharedKeys } from "../shared_keys.ts";

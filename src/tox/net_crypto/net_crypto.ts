@@ -1,7 +1,7 @@
 /** Hands each net_crypto packet, from UDP or a relay, to its connection. */
 
-import type { Address } from "../../address.ts";
-import { equalBytes } from "../../bytes.ts";
+import type { Address } from "../../base/address.ts";
+import { equalBytes } from "../../base/bytes.ts";
 import { type Context, Kind } from "../context.ts";
 import type { RelayOrigin, RelayPool } from "../relay_pool.ts";
 import type { SharedKeys } from "../shared_keys.ts";

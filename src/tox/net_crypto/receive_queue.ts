@@ -1,6 +1,6 @@
 /** Puts lossless packets back in order, and knows which are missing. Numbers here do not wrap. */
 
-import type { Holding } from "../../budget.ts";
+import type { Holding } from "../../base/budget.ts";
 import { encodeRequest } from "./packet_request.ts";
 
 /** The protocol's window. A number further ahead than this is a packet from the past. */

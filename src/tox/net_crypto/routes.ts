@@ -1,7 +1,7 @@
 /** The ways to one peer: its UDP addresses and the relays. UDP is used for as long as packets come from it. */
 
-import type { Address } from "../../address.ts";
-import { forEachPacket } from "../../network.ts";
+import type { Address } from "../../base/address.ts";
+import { forEachPacket } from "../../base/network.ts";
 import { type Context, sameAddress } from "../context.ts";
 import type { RelayPeer } from "../relay_pool.ts";
 

@@ -3,7 +3,7 @@
  * How fast to send is each side's own affair in Tox, so this uses BBR in place of the specification's rule.
  */
 
-import type { Holding } from "../../budget.ts";
+import type { Holding } from "../../base/budget.ts";
 import { Bbr } from "../../congestion/bbr.ts";
 import { SentPacket } from "../../congestion/delivery_rate.ts";
 import { RttEstimator } from "../../congestion/rtt.ts";

@@ -1,10 +1,10 @@
 /** The data packets of one session: lossless and lossy delivery, acknowledgements and packet requests. */
 
-import type { Address } from "../../address.ts";
-import { type Holding, openAccount } from "../../budget.ts";
-import { dataView, NO_BYTES } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
-import { MAX_BATCH_BYTES } from "../../network.ts";
+import type { Address } from "../../base/address.ts";
+import { type Holding, openAccount } from "../../base/budget.ts";
+import { dataView, NO_BYTES } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import { MAX_BATCH_BYTES } from "../../base/network.ts";
 import { type Context, MAX_DATAGRAM_BYTES } from "../context.ts";
 import { MAX_PACKET_BYTES } from "../friends/types.ts";
 import { type DataCipher, PLAIN_AT } from "./data_cipher.ts";

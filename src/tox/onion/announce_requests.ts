@@ -1,10 +1,10 @@
 /** Announce requests and their responses, from the asker's side. Announcing and searching look the same on the wire. */
 
-import { isIpv6 } from "../../address.ts";
-import { BoundedMap } from "../../bounded_map.ts";
-import { concatBytes } from "../../bytes.ts";
+import { isIpv6 } from "../../base/address.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { concatBytes } from "../../base/bytes.ts";
+import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import { type Context, Kind, mayReach } from "../context.ts";
 import { NODES_PER_RESPONSE } from "../dht/walk.ts";
 import { split } from "../fields.ts";

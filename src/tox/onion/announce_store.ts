@@ -1,10 +1,10 @@
 /** A node as the end of onion paths: it remembers who is announced here, and passes messages down their way back. */
 
-import type { Address } from "../../address.ts";
-import { concatBytes, dataView, encodeHex, equalBytes } from "../../bytes.ts";
+import type { Address } from "../../base/address.ts";
+import { concatBytes, dataView, encodeHex, equalBytes } from "../../base/bytes.ts";
+import { randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import { KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import { type Context, Kind } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import { compareDistance } from "../dht/distance.ts";

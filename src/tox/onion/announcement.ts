@@ -1,9 +1,9 @@
 /** Keeps one long-term key announced at the nodes closest to it, so that messages for it come down our paths. */
 
-import { BoundedMap } from "../../bounded_map.ts";
-import { encodeHex } from "../../bytes.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { encodeHex } from "../../base/bytes.ts";
+import { Signal } from "../../base/signal.ts";
 import { generateKeyPair, type KeyPair } from "../../crypto/nacl.ts";
-import { Signal } from "../../signal.ts";
 import type { Context } from "../context.ts";
 import { type Answer, Walk, WALK_WIDTH } from "../dht/walk.ts";
 import type { NodeInfo } from "../packed_node.ts";

@@ -1,10 +1,10 @@
 /** A node as a user of the onion: it announces keys, searches for others, and exchanges messages with them. */
 
-import { BoundedMap } from "../../bounded_map.ts";
-import { encodeHex } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { encodeHex } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import { randomBytes } from "../../base/random.ts";
 import { NONCE_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import { type Context, Kind } from "../context.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import { AnnounceRequests } from "./announce_requests.ts";

@@ -1,8 +1,8 @@
 /** Messages from one long-term key to another through the onion: "data to route" and "onion data packets". */
 
-import { concatBytes } from "../../bytes.ts";
+import { concatBytes } from "../../base/bytes.ts";
+import type { Environment } from "../../base/environment.ts";
 import { generateKeyPair, KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
-import type { Environment } from "../../environment.ts";
 import { Kind } from "../context.ts";
 import { split } from "../fields.ts";
 import type { NodeInfo } from "../packed_node.ts";

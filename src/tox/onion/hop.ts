@@ -1,9 +1,9 @@
 /** A node as hop A, B or C on other nodes' onion paths. It keeps no state: the way back travels in the packet. */
 
-import type { Address } from "../../address.ts";
-import { concatBytes, dataView, NO_BYTES } from "../../bytes.ts";
+import type { Address } from "../../base/address.ts";
+import { concatBytes, dataView, NO_BYTES } from "../../base/bytes.ts";
+import { randomBytes } from "../../base/random.ts";
 import { KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import { type Context, Kind, MAX_DATAGRAM_BYTES, mayReach } from "../context.ts";
 import { split } from "../fields.ts";
 import { ADDRESS_BYTES, decodeAddress, encodeAddress, RETURN_LAYER_BYTES } from "./packets.ts";

@@ -1,10 +1,10 @@
 /** Picks the nodes for new onion paths, and those at which a walk through the onion starts. */
 
-import { isIpv6, scopeOf } from "../../address.ts";
-import { BoundedMap } from "../../bounded_map.ts";
-import { encodeHex, equalBytes } from "../../bytes.ts";
+import { isIpv6, scopeOf } from "../../base/address.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { encodeHex, equalBytes } from "../../base/bytes.ts";
+import { randomBelow, randomBytes } from "../../base/random.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { randomBelow, randomBytes } from "../../random.ts";
 import { type Context, mayReach } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import { closestTo } from "../dht/distance.ts";

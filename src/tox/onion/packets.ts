@@ -1,6 +1,6 @@
 /** The layouts that onion clients, hops and announce nodes share: "Onion" in the specification. */
 
-import { type Address, formatIp, parseIp } from "../../address.ts";
+import { type Address, formatIp, parseIp } from "../../base/address.ts";
 import { KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
 import { FAMILY_IPV4, FAMILY_IPV6 } from "../packed_node.ts";
 import { REQUEST_ID_BYTES } from "../requests.ts";

@@ -1,9 +1,9 @@
 /** One way through three hops, with the keys that only this path uses. */
 
-import { type Address, formatAddress } from "../../address.ts";
-import { concatBytes } from "../../bytes.ts";
+import { type Address, formatAddress } from "../../base/address.ts";
+import { concatBytes } from "../../base/bytes.ts";
+import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, NONCE_BYTES, seal } from "../../crypto/nacl.ts";
-import { randomBytes } from "../../random.ts";
 import { type Context, Kind } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { encodeAddress } from "./packets.ts";

@@ -3,8 +3,8 @@
  * Silence alone does not say whether a path or the node at its end has failed, so a path is judged only by tests.
  */
 
-import { Alarm } from "../../clock.ts";
-import { TokenBucket } from "../../rate_limit.ts";
+import { Alarm } from "../../base/clock.ts";
+import { TokenBucket } from "../../base/rate_limit.ts";
 import type { Context } from "../context.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { OnionPath } from "./path.ts";

@@ -1,8 +1,8 @@
 /** Looks for the nodes at which a long-term key is announced: quickly at first, then ever more rarely. */
 
-import { BoundedMap } from "../../bounded_map.ts";
-import { encodeHex, equalBytes } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
+import { BoundedMap } from "../../base/bounded_map.ts";
+import { encodeHex, equalBytes } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
 import { generateKeyPair } from "../../crypto/nacl.ts";
 import type { Context } from "../context.ts";
 import { type Answer, NODES_PER_RESPONSE, Walk, WALK_WIDTH } from "../dht/walk.ts";

@@ -1,13 +1,13 @@
 /** One connection to a TCP relay (specification: "TCP client"). */
 
-import { type Address, formatAddress } from "../../address.ts";
-import { concatBytes, encodeHex } from "../../bytes.ts";
-import type { Timer } from "../../clock.ts";
+import { type Address, formatAddress } from "../../base/address.ts";
+import { concatBytes, encodeHex } from "../../base/bytes.ts";
+import type { Timer } from "../../base/clock.ts";
+import type { Drops } from "../../base/drops.ts";
+import type { Environment } from "../../base/environment.ts";
+import { messageOf } from "../../base/errors.ts";
+import type { ByteSocket, Network } from "../../base/network.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
-import type { Drops } from "../../drops.ts";
-import type { Environment } from "../../environment.ts";
-import { messageOf } from "../../errors.ts";
-import type { ByteSocket, Network } from "../../network.ts";
 import { FIRST_ROUTE_ID, Frame, MAX_OOB_BYTES } from "./frames.ts";
 import { Offer, OFFER_BYTES, openOffer, type SessionKeys } from "./handshake.ts";
 import { askProxy, type Dialogue, DialogueReader, type Proxy } from "./proxy.ts";

@@ -1,9 +1,9 @@
 /** The two messages that open a relay connection. Each offers a temporary key and a base nonce. */
 
-import { concatBytes } from "../../bytes.ts";
+import { concatBytes } from "../../base/bytes.ts";
+import type { Environment } from "../../base/environment.ts";
+import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
-import type { Environment } from "../../environment.ts";
-import { randomBytes } from "../../random.ts";
 
 /** The server's whole handshake. The client's has its public key in front. */
 export const OFFER_BYTES = NONCE_BYTES + TAG_BYTES + KEY_BYTES + NONCE_BYTES;

@@ -1,7 +1,7 @@
 /** Asks a SOCKS5 (RFC 1928) or HTTP (RFC 9110, CONNECT) proxy for a connection. Neither is given credentials. */
 
-import { type Address, formatAddress, parseIp } from "../../address.ts";
-import { concatBytes, decodeText, encodeText, NO_BYTES } from "../../bytes.ts";
+import { type Address, formatAddress, parseIp } from "../../base/address.ts";
+import { concatBytes, decodeText, encodeText, NO_BYTES } from "../../base/bytes.ts";
 
 export interface Proxy {
   readonly type: "socks5" | "http";

@@ -6,7 +6,7 @@
  * until the socket has been read empty, so this window does not slide: a burst is read whole before the next begins.
  */
 
-import { encodeText, equalBytes } from "../../bytes.ts";
+import { encodeText, equalBytes } from "../../base/bytes.ts";
 import { MAX_BOX_BYTES } from "./frames.ts";
 
 /** Under the 64 KiB window that Linux starts with. */

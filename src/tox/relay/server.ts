@@ -1,13 +1,13 @@
 /** A TCP relay: it joins clients that ask for each other, and is a first onion hop (specification: "TCP server"). */
 
-import type { Address } from "../../address.ts";
-import { concatBytes, encodeHex, NO_BYTES } from "../../bytes.ts";
-import type { Timer } from "../../clock.ts";
+import type { Address } from "../../base/address.ts";
+import { concatBytes, encodeHex, NO_BYTES } from "../../base/bytes.ts";
+import type { Timer } from "../../base/clock.ts";
+import type { Drops } from "../../base/drops.ts";
+import type { Environment } from "../../base/environment.ts";
+import type { ByteSocket } from "../../base/network.ts";
+import { RateLimiter, TokenBucket } from "../../base/rate_limit.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
-import type { Drops } from "../../drops.ts";
-import type { Environment } from "../../environment.ts";
-import type { ByteSocket } from "../../network.ts";
-import { RateLimiter, TokenBucket } from "../../rate_limit.ts";
 import { hostOf } from "../source_limits.ts";
 import { FIRST_ROUTE_ID, Frame, LAST_ROUTE_ID, MAX_OOB_BYTES, ROUTE_REFUSED } from "./frames.ts";
 import { Offer, OFFER_BYTES, openOffer } from "./handshake.ts";

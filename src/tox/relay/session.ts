@@ -1,11 +1,11 @@
 /** What both ends of a relay connection do after the handshake: encrypted frames, and pings. */
 
-import { concatBytes, equalBytes, NO_BYTES } from "../../bytes.ts";
-import { Alarm } from "../../clock.ts";
+import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
+import { Alarm } from "../../base/clock.ts";
+import type { Environment } from "../../base/environment.ts";
+import type { ByteSocket } from "../../base/network.ts";
+import { randomBytes } from "../../base/random.ts";
 import { TAG_BYTES } from "../../crypto/nacl.ts";
-import type { Environment } from "../../environment.ts";
-import type { ByteSocket } from "../../network.ts";
-import { randomBytes } from "../../random.ts";
 import { incrementNonce } from "../nonce.ts";
 import { Frame, MAX_BOX_BYTES, PING_ID_BYTES } from "./frames.ts";
 import type { SessionKeys } from "./handshake.ts";

@@ -1,6 +1,6 @@
 /** The conferences section, which is newer than the specification. */
 
-import { concatBytes } from "../../bytes.ts";
+import { concatBytes } from "../../base/bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { MAX_NAME_BYTES, type SavedConference, type SavedPeer } from "./profile.ts";
 import { damaged, littleEndian, Reader } from "./reader.ts";

@@ -1,11 +1,11 @@
 /** Password-protected profiles, as libtoxcore's `toxencryptsave` writes them. */
 
 import { scrypt } from "@noble/hashes/scrypt.js";
-import { concatBytes, encodeText, equalBytes } from "../../bytes.ts";
+import { concatBytes, encodeText, equalBytes } from "../../base/bytes.ts";
+import type { Environment } from "../../base/environment.ts";
+import { type Random, randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import { KEY_BYTES, type Nacl, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
-import type { Environment } from "../../environment.ts";
-import { type Random, randomBytes } from "../../random.ts";
 import { decodeProfile, PROFILE_MAGIC } from "./format.ts";
 import { cutOff, damaged, Reader, ToxProfileError } from "./reader.ts";
 

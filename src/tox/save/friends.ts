@@ -1,8 +1,8 @@
 /** The friends section: libtoxcore's structure as it lies in memory, padding included. Its numbers are big endian. */
 
-import { dataView } from "../../bytes.ts";
+import { dataView } from "../../base/bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { NOSPAM_BYTES } from "../friends/hold.ts";
+import { NOSPAM_BYTES } from "../friends/handle.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type SavedFriend } from "./profile.ts";
 import { damaged } from "./reader.ts";
 

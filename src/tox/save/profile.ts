@@ -1,10 +1,10 @@
 /** What a Tox profile holds. Texts stay bytes, so that one which is not valid UTF-8 is written back as it was. */
 
-import { NO_BYTES } from "../../bytes.ts";
+import { NO_BYTES } from "../../base/bytes.ts";
+import type { Environment } from "../../base/environment.ts";
+import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, type KeyPair } from "../../crypto/nacl.ts";
-import type { Environment } from "../../environment.ts";
-import { randomBytes } from "../../random.ts";
-import { NOSPAM_BYTES } from "../friends/hold.ts";
+import { NOSPAM_BYTES } from "../friends/handle.ts";
 import type { PackedNode } from "../packed_node.ts";
 
 export const MAX_NAME_BYTES = 128;

@@ -1,7 +1,7 @@
 /** One connection, while the network changes under it. */
 
 import assert from "node:assert/strict";
-import type { Link } from "../../../src/mesh/link.ts";
+import type { Link } from "../../../src/link/link.ts";
 import { isDirect, RouterWorld } from "../../support/router_world.ts";
 import { assertEchoed, echo, pattern } from "../../support/world.ts";
 

@@ -3,12 +3,12 @@ import { sendIntroduction } from "../../../channels/connect/introductions.ts";
 import { RouterMeetingPlace } from "../../../channels/connect/meeting_place.ts";
 import { RelayPipe } from "../../../channels/connect/relay_pipe.ts";
 import { followRouterUri, makeRouterUri } from "../../../channels/connect/router_uri.ts";
-import { decodeText, encodeText } from "../../../src/bytes.ts";
-import type { Link } from "../../../src/mesh/link.ts";
+import { decodeText, encodeText } from "../../../src/base/bytes.ts";
+import type { Link } from "../../../src/link/link.ts";
 import { encodeBase32 } from "../../../src/wire/base32.ts";
-import { readFragment } from "../../../src/wire/fragment.ts";
 import { encodePacket } from "../../../src/wire/lob.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";
+import { readFragment } from "../../../src/wire/uri_fragment.ts";
 import { isDirect, type RoutedPeer, RouterWorld, ticketUriOf } from "../../support/router_world.ts";
 import { assertEchoed, echo } from "../../support/world.ts";
 

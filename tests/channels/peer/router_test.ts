@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { MAX_BRIDGES, MAX_BRIDGES_PER_LINK } from "../../../channels/peer/bridges.ts";
-import { concatBytes } from "../../../src/bytes.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
+import { randomBytes } from "../../../src/base/random.ts";
 import { tokenOf } from "../../../src/e3x/handshake.ts";
-import type { Link } from "../../../src/mesh/link.ts";
-import { randomBytes } from "../../../src/random.ts";
+import type { Link } from "../../../src/link/link.ts";
 import { cloak, decloakInPlace } from "../../../src/wire/cloak.ts";
 import { encodePacket } from "../../../src/wire/lob.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";

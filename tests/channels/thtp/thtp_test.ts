@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { HEAD_TIMEOUT_MS, serveRequests } from "../../../channels/thtp/server.ts";
 import { createTestNetwork } from "../../../runtime/api/test_network.ts";
-import { concatBytes, decodeText, encodeText } from "../../../src/bytes.ts";
+import { concatBytes, decodeText, encodeText } from "../../../src/base/bytes.ts";
 import { decodePacket } from "../../../src/wire/lob.ts";
 import { httpPair, rawMessage, sendRaw } from "../../support/thtp.ts";
 import { pattern } from "../../support/world.ts";

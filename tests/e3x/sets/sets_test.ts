@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as crypto from "node:crypto";
-import { loadCipherSets } from "../../../runtime/ciphers.ts";
-import { concatBytes, decodeHex, encodeHex, encodeText } from "../../../src/bytes.ts";
+import { loadCipherSets } from "../../../runtime/platform/ciphers.ts";
+import { concatBytes, decodeHex, encodeHex, encodeText } from "../../../src/base/bytes.ts";
 import { sha256 } from "../../../src/crypto/hash.ts";
 import { MAX_FORGERIES } from "../../../src/e3x/sets/folded.ts";
 import { hashnameOf } from "../../../src/wire/hashname.ts";

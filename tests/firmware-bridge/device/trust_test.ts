@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { connectService } from "../../../channels/sock/connect.ts";
-import { encodeText } from "../../../src/bytes.ts";
+import { encodeText } from "../../../src/base/bytes.ts";
 import { isMessage } from "../../../transports/serial/line.ts";
 import { DirectLine } from "../../support/device/direct_line.ts";
 import type { BoardOptions } from "../../support/device/simulated_board.ts";

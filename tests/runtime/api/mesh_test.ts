@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { LobPacket, openMesh, type Stream } from "hashmesh";
 import { createTestNetwork } from "hashmesh/testing";
-import { systemEnvironment } from "../../../runtime/environment.ts";
-import { systemNetwork } from "../../../runtime/network.ts";
+import { systemEnvironment } from "../../../runtime/platform/environment.ts";
+import { systemNetwork } from "../../../runtime/platform/network.ts";
 import { ROOT } from "../../support/cli.ts";
 import { mustRun, temporaryFolder } from "../../support/process.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import * as gatewayFeature from "../../../runtime/features/gateway.ts";
-import * as toxHint from "../../../runtime/features/tox_hint.ts";
+import * as gatewayFeature from "../../../runtime/features/boards/install.ts";
+import * as toxHint from "../../../runtime/features/tox/hint.ts";
 import { toxPath } from "../../../transports/tox/path.ts";
 import { siteTest } from "../../support/device/site.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { warnIfReadable } from "../../../runtime/files/exposure.ts";
+import { warnIfReadable } from "../../../runtime/platform/files/exposure.ts";
 import { makeCertificate } from "../../support/certificate.ts";
 import { User } from "../../support/cli.ts";
 import { mustRun, temporaryFolder } from "../../support/process.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { readUserJson } from "../../../runtime/files/user_file.ts";
+import { readUserJson } from "../../../runtime/platform/files/user_file.ts";
 import { temporaryFolder } from "../../support/process.ts";
 
 const TEXT = '{\n  "name": "büro", // the office\n  /* ports */ "ports": [22, 80,],\n}\n';

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { parseSerialAddress } from "../../../runtime/serial/address.ts";
+import { parseSerialAddress } from "../../../runtime/text/serial_address.ts";
 
 Deno.test("a serial address may end in a baud rate", () => {
   assert.deepEqual(parseSerialAddress("/dev/ttyS0"), { path: "/dev/ttyS0", baud: 115200 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { AddressRange, ExitRefusal } from "../../../channels/sock/exit.ts";
 import { exitService } from "../../../runtime/services/exit.ts";
-import { NO_BYTES } from "../../../src/bytes.ts";
+import { NO_BYTES } from "../../../src/base/bytes.ts";
 
 /** What an exit with this range tells a peer that asks for the destination. */
 function refusalOf(range, dst) {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { SILENT } from "../../../runtime/log.ts";
+import { SILENT } from "../../../runtime/platform/log.ts";
 import { KEEP_MS, MAX_KEPT, MAX_KEPT_PER_HOME, PortClaims } from "../../../runtime/services/port_claims.ts";
 import { World } from "../../support/world.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as jose from "jose";
-import { readIssuerKeys } from "../../../runtime/token_keys.ts";
-import { Issuer } from "../../../runtime/tokens/issuer.ts";
+import { Issuer } from "../../../runtime/features/tokens/issuer.ts";
+import { readIssuerKeys } from "../../../runtime/features/tokens/keys.ts";
 import { decodeJws, jwsToLob } from "../../../src/wire/jose.ts";
 import { World } from "../../support/world.ts";
 

@@ -1,9 +1,9 @@
 /** A user wired straight to a board, with no gateway to filter anything, to show what the board enforces by itself. */
 
-import type { Clock } from "../../../src/clock.ts";
-import { Drops } from "../../../src/drops.ts";
+import type { Clock } from "../../../src/base/clock.ts";
+import { Drops } from "../../../src/base/drops.ts";
+import { forEachPacket } from "../../../src/base/network.ts";
 import type { Mesh } from "../../../src/mesh/mesh.ts";
-import { forEachPacket } from "../../../src/network.ts";
 import { type Pipe, Rank } from "../../../src/wire/pipe.ts";
 import { formatLinkUri } from "../../../src/wire/uri.ts";
 import type { Hello } from "../../../transports/serial/hello.ts";

@@ -1,7 +1,7 @@
 /** The real C library behind a simulated USB serial line, on a virtual clock. */
 
-import { concatBytes } from "../../../src/bytes.ts";
-import type { Clock, Timer } from "../../../src/clock.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
+import type { Clock, Timer } from "../../../src/base/clock.ts";
 import { BITS_PER_BYTE, type SerialPort } from "../../../transports/serial/port.ts";
 import { temporaryFolder } from "../process.ts";
 import { compile, LIBRARY_WITH_DEMO } from "./build.ts";

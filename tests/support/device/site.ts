@@ -3,10 +3,10 @@
 import assert from "node:assert/strict";
 import { connectService } from "../../../channels/sock/connect.ts";
 import { type BoardFacts, Gateway } from "../../../firmware-bridge/gateway.ts";
-import { concatBytes, decodeText } from "../../../src/bytes.ts";
-import type { Link } from "../../../src/mesh/link.ts";
-import { GatewayTransport } from "../../../transports/gateway.ts";
+import { concatBytes, decodeText } from "../../../src/base/bytes.ts";
+import type { Link } from "../../../src/link/link.ts";
 import type { SimulatedNetworkOptions } from "../../../transports/simulated/network.ts";
+import { GatewayTransport } from "../../../transports/via_gateway.ts";
 import { systemTest } from "../system.ts";
 import { assertEchoed, pattern, type Peer, type PeerOptions, Transfer, World } from "../world.ts";
 import { HOST_TOOLS } from "./build.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { concatBytes, decodeText } from "../../../src/bytes.ts";
+import { concatBytes, decodeText } from "../../../src/base/bytes.ts";
 import { closestTo } from "../../../src/tox/dht/distance.ts";
 import { guessAddresses } from "../../../src/tox/dht/port_guessing.ts";
 import { unpackNodes } from "../../../src/tox/packed_node.ts";

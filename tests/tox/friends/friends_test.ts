@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { decodeText, encodeText } from "../../../src/bytes.ts";
+import { decodeText, encodeText } from "../../../src/base/bytes.ts";
 import { ToxWorld } from "../../support/tox_world.ts";
 
 const NATS = {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { randomBytes } from "../../../src/random.ts";
+import { randomBytes } from "../../../src/base/random.ts";
 import { encodeDhtKeyPacket } from "../../../src/tox/friends/dht_key_packet.ts";
 import { packNodes } from "../../../src/tox/packed_node.ts";
 import { ToxWorld } from "../../support/tox_world.ts";

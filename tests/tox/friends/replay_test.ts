@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { concatBytes } from "../../../src/bytes.ts";
-import { randomBytes } from "../../../src/random.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
+import { randomBytes } from "../../../src/base/random.ts";
 import { Kind } from "../../../src/tox/context.ts";
 import { DHT_KEY_PACKET_ID, encodeDhtKeyPacket } from "../../../src/tox/friends/dht_key_packet.ts";
 import { SharedKeys } from "../../../src/tox/shared_keys.ts";

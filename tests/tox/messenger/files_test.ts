@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { concatBytes } from "../../../src/bytes.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
 import { MAX_BUFFERED_BYTES } from "../../../src/tox/messenger/incoming.ts";
 import { Packet, PIECE_BYTES } from "../../../src/tox/messenger/packets.ts";
 import { assertSameBytes, MessengerWorld, pattern, readAll, streamOf } from "../../support/messengers.ts";

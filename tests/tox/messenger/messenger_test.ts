@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { decodeText } from "../../../src/bytes.ts";
+import { decodeText } from "../../../src/base/bytes.ts";
 import { splitText } from "../../../src/tox/messenger/text.ts";
 import { formatToxId, parseToxId } from "../../../src/tox/messenger/tox_id.ts";
 import { MessengerWorld } from "../../support/messengers.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { concatBytes, encodeText } from "../../../src/bytes.ts";
+import { concatBytes, encodeText } from "../../../src/base/bytes.ts";
 import { seal } from "../../../src/crypto/nacl.ts";
 import { DataCipher, PLAIN_AT } from "../../../src/tox/net_crypto/data_cipher.ts";
 import { nativeNacl } from "../../support/tox_world.ts";

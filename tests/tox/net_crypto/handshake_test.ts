@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { concatBytes } from "../../../src/bytes.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
+import { randomBytes } from "../../../src/base/random.ts";
 import { generateKeyPair } from "../../../src/crypto/nacl.ts";
-import { randomBytes } from "../../../src/random.ts";
 import { Handshakes } from "../../../src/tox/net_crypto/handshake.ts";
 import { SharedKeys } from "../../../src/tox/shared_keys.ts";
 import { SimulatedNetwork } from "../../../transports/simulated/network.ts";

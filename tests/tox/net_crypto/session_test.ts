@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { dataView } from "../../../src/bytes.ts";
+import { dataView } from "../../../src/base/bytes.ts";
 import { MAX_QUEUED_PACKETS } from "../../../src/tox/net_crypto/send_queue.ts";
 import { ToxWorld } from "../../support/tox_world.ts";
 

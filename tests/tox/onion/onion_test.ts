@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { concatBytes } from "../../../src/bytes.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
 import { compareDistance } from "../../../src/tox/dht/distance.ts";
 import { ANNOUNCEMENT_LIFETIME_MS, MAX_ANNOUNCEMENTS } from "../../../src/tox/onion/announce_store.ts";
 import { ToxProbe } from "../../support/tox_probe.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { parseProxy } from "../../../runtime/tox_proxy.ts";
-import { decodeText, encodeText } from "../../../src/bytes.ts";
+import { parseProxy } from "../../../runtime/text/proxy_url.ts";
+import { decodeText, encodeText } from "../../../src/base/bytes.ts";
 import { MAX_QUEUE_BYTES } from "../../../src/tox/relay/session.ts";
 import { relayWorld } from "../../support/relay_world.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { systemEnvironment } from "../../../runtime/environment.ts";
-import { concatBytes, decodeText } from "../../../src/bytes.ts";
+import { systemEnvironment } from "../../../runtime/platform/environment.ts";
+import { concatBytes, decodeText } from "../../../src/base/bytes.ts";
 import { formatToxId, toxHex } from "../../../src/tox/messenger/tox_id.ts";
 import { decryptProfile, encryptProfile, isEncrypted } from "../../../src/tox/save/encryption.ts";
 import { decodeProfile, encodeProfile } from "../../../src/tox/save/format.ts";

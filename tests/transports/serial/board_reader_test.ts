@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { concatBytes, encodeText } from "../../../src/bytes.ts";
+import { concatBytes, encodeText } from "../../../src/base/bytes.ts";
 import { encodeChunks } from "../../../src/wire/chunking.ts";
 import { BoardReader } from "../../../transports/serial/board_reader.ts";
 

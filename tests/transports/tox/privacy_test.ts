@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { parseIp } from "../../../src/address.ts";
-import { concatBytes, encodeText } from "../../../src/bytes.ts";
+import { parseIp } from "../../../src/base/address.ts";
+import { concatBytes, encodeText } from "../../../src/base/bytes.ts";
 import { formatLinkUri } from "../../../src/wire/uri.ts";
-import { encodeLetter } from "../../../transports/tox/letter.ts";
+import { encodeLetter } from "../../../transports/tox/onion_message.ts";
 import { toxKeyOf } from "../../../transports/tox/path.ts";
 import { ToxMeshWorld } from "../../support/tox_mesh_world.ts";
 import { nativeNacl } from "../../support/tox_world.ts";

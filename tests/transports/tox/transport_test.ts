@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Priority } from "../../../src/access/grant.ts";
-import { decodeText, encodeText } from "../../../src/bytes.ts";
+import { decodeText, encodeText } from "../../../src/base/bytes.ts";
 import { identityKeys, pointKeys, toxPath } from "../../../transports/tox/path.ts";
 import { ToxMeshWorld } from "../../support/tox_mesh_world.ts";
 import { nativeNacl } from "../../support/tox_world.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { dialUrl } from "../../../runtime/sockets/dial_url.ts";
-import { listenTcp } from "../../../runtime/sockets/deno_tcp.ts";
-import { systemRandom } from "../../../runtime/web_platform.ts";
-import { concatBytes, decodeHex, decodeText, encodeText } from "../../../src/bytes.ts";
+import { listenTcp } from "../../../runtime/platform/sockets/deno_tcp.ts";
+import { dialUrl } from "../../../runtime/platform/sockets/dial_url.ts";
+import { systemRandom } from "../../../runtime/platform/web_platform.ts";
+import { concatBytes, decodeHex, decodeText, encodeText } from "../../../src/base/bytes.ts";
 import { readTransportUrl } from "../../../transports/url_transport.ts";
 import { encodeFrame, FrameReader, Opcode } from "../../../transports/websocket/frames.ts";
 import { PlatformWebSocket } from "../../../transports/websocket/platform_connection.ts";

@@ -1,0 +1,23 @@
+import type { MeshOptions } from "../endpoint/mesh_options.ts";
+import { openEndpoint } from "../endpoint/open_endpoint.ts";
+import { TO_CONSOLE } from "../platform/log.ts";
+import { checkOptions } from "./check_options.ts";
+import { PublicMesh } from "./mesh.ts";
+import type { Mesh } from "./types.ts";
+
+/**
+ * Opens a mesh on this machine. It keeps the program running until it is closed.
+ * Opened again with the same home, it has the same hashname and port, so its invites go on working.
+ *
+ * ```ts
+ * import { openMesh } from "hashmesh";
+ *
+ * const mesh = await openMesh({ home: "./state" });
+ * mesh.onStream((stream) => stream.readable.pipeTo(stream.writable));
+ * console.log(await mesh.invite());
+ * ```
+ */
+export async function openMesh(options: MeshOptions = {}): Promise<Mesh> {
+  checkOptions(options);
+  return new PublicMesh(await openEndpoint(options, { words: ["library"], serves: true, log: TO_CONSOLE }));
+}

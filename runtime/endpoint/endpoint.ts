@@ -1,0 +1,236 @@
+/**
+ * A core mesh with promises, time limits and its usual channels: what commands and the public `Mesh` both drive.
+ * It uses nothing of Deno, so it also runs in a browser and on the simulated network.
+ */
+
+import { installPathChannel } from "../../channels/path.ts";
+import { ServiceTable } from "../../channels/service_table.ts";
+import { SockServices } from "../../channels/sock/services.ts";
+import type { InviteTerms } from "../../src/access/admission.ts";
+import type { Environment } from "../../src/base/environment.ts";
+import { MeshError, messageOf } from "../../src/base/errors.ts";
+import { Signal } from "../../src/base/signal.ts";
+import type { Credential } from "../../src/e3x/handshake.ts";
+import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
+import type { Link } from "../../src/link/link.ts";
+import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { MeetingPlace } from "../../src/pairing/meeting.ts";
+import { hashnameOf } from "../../src/wire/hashname.ts";
+import type { Contact, LinkJson } from "../../src/wire/link_json.ts";
+import type { Path } from "../../src/wire/path.ts";
+import { formatLinkUri } from "../../src/wire/uri.ts";
+import { type Log, SILENT } from "../platform/log.ts";
+import { noAnswerError, notFoundError, whenReady } from "./linking.ts";
+import { readPeer, type Target } from "./peer.ts";
+import type { Sample } from "./report.ts";
+
+export type { Target };
+
+const DEFAULT_TIMEOUT_MS = 30_000;
+
+export interface DialOptions {
+  readonly signal?: AbortSignal;
+  readonly timeoutMs?: number;
+
+  /** What the peer may reach here over this link. Default: nothing. */
+  readonly grant?: string[];
+
+  /** Further messages for the handshake, such as a token. */
+  readonly credentials?: Credential[];
+}
+
+export class Endpoint {
+  readonly mesh: Mesh;
+  readonly environment: Environment;
+  readonly log: Log;
+  readonly services: SockServices;
+  readonly httpServices: ServiceTable<ReliableChannel>;
+
+  /** How long the first link, and whatever else a user waits for at the start, may take. */
+  readonly timeoutMs: number;
+
+  /** Awaited before an invite is given out, so that it names paths that work. */
+  readonly beforeInvite = new Set<(signal?: AbortSignal) => void | Promise<void>>();
+
+  /** Further members of this endpoint's URI. */
+  readonly uriParameters: Record<string, string> = {};
+
+  /** Asked when a link has timed out. Each may give a whole sentence, such as that a router cannot be reached. */
+  readonly explainers = new Set<(link: Link) => string | undefined>();
+
+  /** Who gets in here without being named, for `peers` to say, such as "anybody with a token". */
+  readonly openDoors = new Set<string>();
+
+  /** Further figures for `status` and `--metrics`. */
+  readonly metrics = new Set<() => Sample[]>();
+  readonly meetingPlaces = new Set<MeetingPlace>();
+
+  /** While discovery is on: an endpoint on the local network is new, or is at a new address. */
+  readonly discovered = new Signal<[Contact]>();
+
+  readonly #cleanUps: (() => unknown)[] = [];
+  readonly #closing = new AbortController();
+
+  /** For each link that `link` began, how many callers have not released it. */
+  readonly #holders = new WeakMap<Link, number>();
+  #closed: Promise<void> | undefined;
+
+  constructor(mesh: Mesh, { log = SILENT, timeoutMs = DEFAULT_TIMEOUT_MS }: { log?: Log; timeoutMs?: number } = {}) {
+    this.mesh = mesh;
+    this.environment = mesh.environment;
+    this.log = log;
+    this.timeoutMs = timeoutMs;
+    this.services = new SockServices(mesh);
+    this.httpServices = new ServiceTable({ noun: "HTTP service", use: "`fetch`" }, this.services.family);
+
+    installPathChannel(mesh);
+    mesh.handleReliable("thtp", (link, channel, open) => this.httpServices.dispatch(link, channel, open));
+    mesh.failed.listen((error) => log.note(messageOf(error)));
+  }
+
+  /** Aborts when `close` is called. */
+  get signal(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** Whether a bare hashname can be found: routers and Tox, which are the meeting places, both look peers up. */
+  get canLookUp(): boolean {
+    return this.meetingPlaces.size > 0;
+  }
+
+  /** Keys and paths as they are now. It admits nobody, and holds no ticket. */
+  uri(): string {
+    return this.#formatUri(this.mesh.paths());
+  }
+
+  /** The URI of the stored invite with this secret. */
+  inviteUri(secret: Uint8Array): string {
+    const { tickets, name } = this.mesh;
+    return this.#formatUri(tickets.forInvite(secret, { name, paths: this.mesh.paths() }), secret);
+  }
+
+  /** The URI of an invite that only a rule of this process knows. Its ticket lasts as long as the process. */
+  unstoredInviteUri(secret: Uint8Array): string {
+    const { tickets, name } = this.mesh;
+    return this.#formatUri(
+      tickets.forLabel(`unstored ${secret.toHex()}`, { name, paths: this.mesh.paths() }).paths,
+      secret,
+    );
+  }
+
+  /** Resolves once this endpoint can be reached by its URI. */
+  async whenReachable(signal?: AbortSignal): Promise<void> {
+    this.signal.throwIfAborted();
+    await Promise.all([...this.beforeInvite].map((wait) => wait(signal)));
+    signal?.throwIfAborted();
+  }
+
+  /** Stores a new invite, and gives its URI. */
+  async invite(terms?: InviteTerms, signal?: AbortSignal): Promise<string> {
+    await this.whenReachable(signal);
+    return this.inviteUri(this.mesh.admission.invite(terms));
+  }
+
+  /** Admits a hashname, on top of what other calls allow it, until the returned function is called. */
+  allow(hashname: string, services: string[]): () => void {
+    const { admission } = this.mesh;
+
+    if (admission.lastRevocationOf(hashname) > 0 && admission.grantsOf(hashname).length === 0) {
+      this.log.note(`${hashname} was revoked, and --allow lets it in again. To keep it out, take that option away.`);
+    }
+
+    return admission.allow(hashname, services);
+  }
+
+  /** Turns LAN discovery on or off, where there is a LAN. */
+  discover(_isOn: boolean): Promise<void> {
+    return Promise.reject(new TypeError("Cannot discover: this mesh is on no local network"));
+  }
+
+  /** Finds the keys and paths of a peer. A subclass adds the ways that need a network. */
+  resolve(peer: string | LinkJson, _signal: AbortSignal = this.signal): Promise<Target> {
+    return Promise.try(() => readPeer(peer, this.mesh.admission.store.read()));
+  }
+
+  /** Resolves once the link is up. From then on it relinks by itself, until it is released or closed. */
+  async link(peer: string | LinkJson, options: DialOptions = {}): Promise<Link> {
+    const { signal, timeoutMs = this.timeoutMs, grant, credentials = [] } = options;
+    if (!(timeoutMs > 0)) throw new RangeError(`Cannot link: the timeout is ${timeoutMs} ms, needs over 0`);
+
+    const late = new AbortController();
+    const lateError = new MeshError("TIMED_OUT", `Cannot find the peer in ${timeoutMs / 1000} s.`);
+    const timer = timeoutMs < Infinity
+      ? this.environment.clock.after(timeoutMs, () => late.abort(lateError))
+      : undefined;
+    const ended = AbortSignal.any([late.signal, this.signal, ...signal ? [signal] : []]);
+
+    try {
+      ended.throwIfAborted();
+      const target = await this.resolve(peer, ended);
+      ended.throwIfAborted();
+
+      const link = this.#hold({ ...target, credentials: [...target.credentials ?? [], ...credentials] }, grant);
+
+      try {
+        // With nothing to dial and nobody to ask, waiting would not help.
+        const lacksCommonSet = hashnameOf(target.keys) === target.hashname && !link.hasKey;
+        if (link.state === "unresolved" && (!this.canLookUp || lacksCommonSet)) throw lateError;
+
+        await whenReady(link, ended);
+        return link;
+      } catch (error) {
+        const explained = error === lateError ? this.#explain(link, target, timeoutMs) : error;
+        this.release(link);
+        throw explained;
+      }
+    } finally {
+      timer?.cancel();
+    }
+  }
+
+  /** Undoes one call of `link`. The link is closed when nobody holds it, unless it was there before. */
+  release(link: Link): void {
+    const holders = this.#holders.get(link);
+
+    if (holders === 1) link.close();
+    if (holders !== undefined) this.#holders.set(link, holders - 1);
+  }
+
+  /** Runs at `close`, after the links have said goodbye, in the reverse order of these calls. */
+  defer(cleanUp: () => unknown): void {
+    this.#cleanUps.push(cleanUp);
+  }
+
+  /** Closes every link, and leaves nothing running. Safe to call twice. */
+  close(): Promise<void> {
+    return this.#closed ??= this.#close();
+  }
+
+  async #close(): Promise<void> {
+    this.#closing.abort(new MeshError("CLOSED", "The mesh is closed."));
+    this.mesh.close();
+
+    for (const cleanUp of this.#cleanUps.toReversed()) {
+      await Promise.try(cleanUp).catch((error) => this.log.note(messageOf(error)));
+    }
+  }
+
+  #formatUri(paths: Path[], secret?: Uint8Array): string {
+    return formatLinkUri({ keys: this.mesh.keys, paths, secret }, this.uriParameters);
+  }
+
+  #hold(target: Target, grant?: string[]): Link {
+    const linksBefore = this.mesh.links.size;
+    const link = this.mesh.link(target, { grant });
+    const holders = this.mesh.links.size > linksBefore ? 0 : this.#holders.get(link);
+
+    if (holders !== undefined) this.#holders.set(link, holders + 1);
+    return link;
+  }
+
+  #explain(link: Link, target: Target, waitedMs: number): MeshError {
+    const causes = [...this.explainers].flatMap((explain) => explain(link) ?? []);
+    if (link.state === "unresolved") return notFoundError(link, target, causes);
+    return noAnswerError(link, target, waitedMs, causes);
+  }
+}

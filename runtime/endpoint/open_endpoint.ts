@@ -1,0 +1,216 @@
+/** An endpoint on this machine: with a home folder, real sockets, and the features that its options ask for. */
+
+import type { InviteTerms } from "../../src/access/admission.ts";
+import { type Address, canonicalIp } from "../../src/base/address.ts";
+import { Mesh } from "../../src/mesh/mesh.ts";
+import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
+import { hashnameOf } from "../../src/wire/hashname.ts";
+import type { Identity } from "../../src/wire/identity.ts";
+import type { LinkJson } from "../../src/wire/link_json.ts";
+import { readPaths } from "../../src/wire/path.ts";
+import type { TcpTransport } from "../../transports/tcp.ts";
+import type { ToxTransport } from "../../transports/tox/transport.ts";
+import type { UdpTransport } from "../../transports/udp.ts";
+import type { UrlTransport } from "../../transports/url_transport.ts";
+import { type Feature, FEATURES, RESOLVERS } from "../api/features.ts";
+import { followTrust } from "../home/follow_trust.ts";
+import { Home } from "../home/home.ts";
+import { loadCredentials } from "../home/identity.ts";
+import { writeReport } from "../home/reports.ts";
+import { type Role, Slot } from "../home/slots.ts";
+import { TrustFile } from "../home/trust_file.ts";
+import { systemEnvironment } from "../platform/environment.ts";
+import type { Log } from "../platform/log.ts";
+import { type SystemNetwork, systemNetwork } from "../platform/network.ts";
+import { whenPortsAreFree } from "../platform/sockets/closing.ts";
+import { Endpoint, type Target } from "./endpoint.ts";
+import { Listening, type Opener } from "./listening.ts";
+import type { MeshOptions } from "./mesh_options.ts";
+import { knownPeer } from "./peer.ts";
+import { reportOn } from "./report.ts";
+
+interface Parts {
+  readonly options: MeshOptions;
+  readonly role: Role;
+  readonly home: Home;
+  readonly slot: Slot;
+  readonly network: SystemNetwork;
+}
+
+export class SystemEndpoint extends Endpoint implements Parts {
+  readonly options: MeshOptions;
+  readonly role: Role;
+  readonly home: Home;
+  readonly slot: Slot;
+  readonly network: SystemNetwork;
+  readonly identity: Identity;
+
+  /** Set by the first feature. It has no sockets if `listen` names none. */
+  udp!: UdpTransport;
+
+  /** Set by the second. `urls` is TLS and WebSocket. */
+  tcp!: TcpTransport;
+  urls!: UrlTransport;
+
+  /** Set if the options name a Tox network. */
+  tox?: ToxTransport;
+
+  readonly #listening: Listening;
+  readonly #installed = new Map<Feature, Promise<void>>();
+  #isDiscovering = false;
+  #stopDiscovery: Promise<(() => void) | undefined> = Promise.resolve(undefined);
+
+  constructor(mesh: Mesh, { options, role, home, slot, network }: Parts) {
+    super(mesh, { log: home.log, timeoutMs: options.timeoutMs });
+
+    this.options = options;
+    this.role = role;
+    this.home = home;
+    this.slot = slot;
+    this.network = network;
+    this.identity = mesh.identity;
+    this.#listening = new Listening(options.listen, { slot, serves: role.serves, log: this.log });
+    this.defer(() => this.discover(false));
+  }
+
+  override get canLookUp(): boolean {
+    return super.canLookUp || this.#isDiscovering;
+  }
+
+  /** Opens a socket for each address at which this scheme should listen. The caller closes them. */
+  listenAt<Socket extends { local: Address; close(): void }>(scheme: string, open: Opener<Socket>): Socket[] {
+    return this.#listening.open(scheme, open);
+  }
+
+  /** Installs the features that the options ask for. */
+  async start(): Promise<void> {
+    const schemes = this.#listening.urls?.map(({ scheme }) => scheme) ?? [];
+
+    await this.#install((feature) =>
+      feature.when?.(this.options, this.role) || feature.schemes?.some((scheme) => schemes.includes(scheme))
+    );
+
+    this.slot.remember({ uri: this.uri() });
+  }
+
+  /** Also installs the transports that the peer's paths need. */
+  override async resolve(peer: string | LinkJson, signal: AbortSignal = this.signal): Promise<Target> {
+    const isText = typeof peer === "string" && knownPeer(peer, this.mesh.admission.store.read()) === undefined;
+    const resolver = isText ? RESOLVERS.find(({ accepts }) => accepts(peer)) : undefined;
+
+    let target = resolver
+      ? await (await resolver.load()).resolve(peer as string, this, signal)
+      : await super.resolve(peer);
+
+    if (!resolver && target.uri?.host && canonicalIp(target.uri.host) === undefined) {
+      target = await (await import("./host_names.ts")).withHostPaths(target, this, signal);
+    }
+
+    // A path through a gateway lists the gateway's own paths.
+    const paths = target.paths.flatMap((path) => [path, ...readPaths(path.paths)]);
+
+    await this.#install(({ pathTypes }) => paths.some(({ type }) => pathTypes?.includes(type)));
+    return target;
+  }
+
+  /** Calls take effect in their order, even if they are not awaited. */
+  override discover(isOn: boolean): Promise<void> {
+    this.#isDiscovering = isOn;
+
+    const change = this.#stopDiscovery.then(async (stop) => {
+      if (!isOn || this.mesh.isClosed) return void stop?.();
+      return stop ?? await (await import("../features/discovery/install.ts")).startDiscovery(this);
+    });
+
+    this.#stopDiscovery = change.catch(() => undefined);
+    return change.then(() => {});
+  }
+
+  override async whenReachable(signal?: AbortSignal): Promise<void> {
+    await super.whenReachable(signal);
+    this.slot.remember({ uri: this.uri() });
+  }
+
+  /** Like `invite`, but after a restart gives the same invite again, for as long as somebody can still redeem it. */
+  async lastingInvite(terms: InviteTerms, signal?: AbortSignal): Promise<string> {
+    await this.whenReachable(signal);
+
+    const { admission } = this.mesh;
+    const key = `${terms.services} ${terms.uses ?? ""} ${terms.expiresInMs ?? ""}`.trim();
+    const former: string | undefined = this.slot.record.invites[key];
+    const isOpen = (secret: string): boolean =>
+      admission.store.read().invites.some((invite) => invite.secret === secret && admission.isOpen(invite));
+
+    if (former !== undefined && isOpen(former)) return this.inviteUri(decodeBase32(former));
+
+    try {
+      const secret = admission.invite(terms);
+      const others = Object.entries(this.slot.record.invites).filter(([, other]) => isOpen(other));
+
+      this.slot.remember({ invites: { ...Object.fromEntries(others), [key]: encodeBase32(secret) } });
+      return this.inviteUri(secret);
+    } catch (error) {
+      if (former === undefined || !(error instanceof Error)) throw error;
+
+      // On a full disk, those who were admitted before must still be served.
+      this.log.note(`${error.message}. This is the former invite, which admits nobody new.`);
+      return this.inviteUri(decodeBase32(former));
+    }
+  }
+
+  async #install(isWanted: (feature: Feature) => unknown): Promise<void> {
+    for (const feature of FEATURES.filter(isWanted)) {
+      if (!this.#installed.has(feature)) {
+        this.#installed.set(
+          feature,
+          feature.load().then(({ install }) => this.mesh.isClosed ? undefined : install(this)),
+        );
+      }
+
+      await this.#installed.get(feature);
+    }
+  }
+}
+
+export async function openEndpoint(
+  options: MeshOptions,
+  { log, ...role }: Role & { log: Log },
+): Promise<SystemEndpoint> {
+  const home = new Home(options.home, log);
+  const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
+  const credentials = await loadCredentials(home, environment, options);
+
+  const payload = options.compress ? (await import("../../src/e3x/deflate_payload.ts")).deflatePayload : undefined;
+
+  using untilOpen = new DisposableStack();
+  const trust = new TrustFile(home);
+  const slot = untilOpen.adopt(new Slot(home, hashnameOf(credentials.identity.keys), role), (held) => held.release());
+
+  const mesh = new Mesh(environment, { ...credentials, instance: slot.instance, trust, payload });
+  const endpoint = new SystemEndpoint(mesh, { options, role, home, slot, network });
+
+  trust.onOutsideChange = () => mesh.admission.review();
+
+  function answerRequest(): void {
+    mesh.enforceGrants();
+    writeReport(home, slot.name, reportOn(endpoint));
+  }
+
+  untilOpen.defer(followTrust(home, trust, answerRequest));
+
+  const held = untilOpen.move();
+  endpoint.defer(() => held.dispose());
+
+  // Whoever takes the slot next asks for the same ports.
+  endpoint.defer(whenPortsAreFree);
+
+  try {
+    await endpoint.start();
+  } catch (error) {
+    await endpoint.close();
+    throw error;
+  }
+
+  log.debug(`Running as ${mesh.name} on ${home.path}, with ${environment.nacl.name} and ${network.name}.`);
+  return endpoint;
+}

@@ -1,0 +1,148 @@
+/** `--map-port`: asks the home router to pass our UDP and TCP ports on, and adds the outer addresses to our paths. */
+
+import { type Address, formatAddress, isIpv6, isPort, scopeOf } from "../../../src/base/address.ts";
+import { Alarm } from "../../../src/base/clock.ts";
+import { messageOf } from "../../../src/base/errors.ts";
+import type { Transport } from "../../../src/mesh/transport.ts";
+import { addressOf, addressPath, type Path } from "../../../src/wire/path.ts";
+import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
+import { unlessAborted } from "../../platform/abort.ts";
+import { defaultGatewayIp, type Gateway, type Mapping } from "./nat_device.ts";
+import { findNatPmp } from "./nat_pmp.ts";
+import { findUpnp } from "./upnp.ts";
+
+const LIFE_SECONDS = 3600;
+
+/** A gateway that reboots forgets its mappings, so they are renewed long before they run out. */
+const MAX_RENEWAL_MS = 300_000;
+const MIN_RENEWAL_MS = 10_000;
+const RETRY_MS = 60_000;
+
+const ATTEMPT_TIMEOUT_MS = 8000;
+
+/** A command has to end within a second of being told to. */
+const UNMAP_TIMEOUT_MS = 500;
+
+export function install(endpoint: SystemEndpoint): void {
+  const wanted = mappingsFor(endpoint);
+  if (wanted.length === 0) return endpoint.log.note("There is no port to map: nothing listens on an IPv4 network.");
+
+  const mapper = new PortMapper(endpoint, wanted);
+
+  endpoint.mesh.addTransport(mapper);
+  endpoint.beforeInvite.add((signal = endpoint.signal) => unlessAborted(mapper.attempt, signal));
+  endpoint.defer(() => mapper.unmap());
+}
+
+function mappingsFor({ udp, tcp }: SystemEndpoint): Mapping[] {
+  return (["udp", "tcp"] as const).flatMap((protocol) => {
+    const port = (protocol === "udp" ? udp : tcp).paths()
+      .map((path) => addressOf(path, protocol))
+      .find((address) => address && !isIpv6(address.ip) && scopeOf(address.ip) !== "loopback")?.port;
+
+    return port === undefined ? [] : [{ protocol, localPort: port, outerPort: port }];
+  });
+}
+
+/** A transport only in that it has paths. */
+class PortMapper implements Transport {
+  /** The latest attempt to map or renew. It never rejects. */
+  attempt = Promise.resolve();
+
+  readonly #endpoint: SystemEndpoint;
+  readonly #wanted: Mapping[];
+  readonly #granted = new Map<Mapping, Address>();
+  readonly #renewal: Alarm;
+  #gateway: Gateway | undefined;
+  #latestNote = "";
+
+  constructor(endpoint: SystemEndpoint, wanted: Mapping[]) {
+    this.#endpoint = endpoint;
+    this.#wanted = wanted;
+    this.#renewal = new Alarm(endpoint.environment.clock, () => this.start());
+  }
+
+  start(): void {
+    this.attempt = this.#renew();
+  }
+
+  paths(): Path[] {
+    return [...this.#granted].map(([{ protocol }, address]) => addressPath(protocol, address));
+  }
+
+  pipe(): undefined {}
+
+  close(): void {
+    this.#renewal.stop();
+  }
+
+  async unmap(): Promise<void> {
+    await this.attempt;
+
+    const signal = AbortSignal.timeout(UNMAP_TIMEOUT_MS);
+    await Promise.allSettled(
+      [...this.#granted].map(([mapping, { port }]) => this.#gateway!.unmap({ ...mapping, outerPort: port }, signal)),
+    );
+  }
+
+  async #renew(): Promise<void> {
+    const { mesh, signal: closing } = this.#endpoint;
+    const before = JSON.stringify(this.paths());
+    let delayMs = RETRY_MS;
+
+    try {
+      delayMs = await this.#mapWithAny(AbortSignal.any([closing, AbortSignal.timeout(ATTEMPT_TIMEOUT_MS)]));
+
+      const places = [...this.#granted].map(([{ protocol }, address]) => `${protocol}://${formatAddress(address)}`);
+      this.#note(`Mapped ${places.join(" and ")} by ${this.#gateway!.name}.`);
+    } catch (error) {
+      if (closing.aborted) return;
+
+      this.#granted.clear();
+      this.#note(`Cannot map a port: ${messageOf(error)}. Enable NAT-PMP or UPnP on the home router, or use --router.`);
+    }
+
+    if (closing.aborted) return;
+    if (JSON.stringify(this.paths()) !== before) mesh.announcePaths();
+    this.#renewal.setAfter(delayMs);
+  }
+
+  /** Looks for the gateway afresh each time, since a laptop moves. Gives the time until the renewal. */
+  async #mapWithAny(signal: AbortSignal): Promise<number> {
+    const { network } = this.#endpoint;
+    const ip = await defaultGatewayIp();
+    let failure: unknown = new Error("no gateway answers");
+
+    for (const find of [() => ip ? findNatPmp(network, ip, signal) : undefined, () => findUpnp(network, ip, signal)]) {
+      try {
+        const gateway = await find();
+        if (gateway) return await this.#mapWith(gateway, signal);
+      } catch (error) {
+        failure = error;
+      }
+    }
+
+    throw failure;
+  }
+
+  async #mapWith(gateway: Gateway, signal: AbortSignal): Promise<number> {
+    let renewalMs = MAX_RENEWAL_MS;
+
+    for (const mapping of this.#wanted) {
+      const outerPort = this.#granted.get(mapping)?.port ?? mapping.outerPort;
+      const { ip, port, lifeSeconds } = await gateway.map({ ...mapping, outerPort }, LIFE_SECONDS, signal);
+      if (!isPort(port) || scopeOf(ip) === "unusable") throw new Error("the gateway has no outer address");
+
+      this.#gateway = gateway;
+      this.#granted.set(mapping, { ip, port });
+      renewalMs = Math.min(renewalMs, lifeSeconds * 1000 / 2);
+    }
+
+    return Math.max(MIN_RENEWAL_MS, renewalMs);
+  }
+
+  #note(message: string): void {
+    if (message !== this.#latestNote) this.#endpoint.log.note(message);
+    this.#latestNote = message;
+  }
+}

@@ -1,0 +1,110 @@
+/** Gets an endpoint's Tox node into the network that its options name, and keeps trying while that is out of reach. */
+
+import { encodeHex } from "../../../src/base/bytes.ts";
+import { Alarm } from "../../../src/base/clock.ts";
+import { messageOf } from "../../../src/base/errors.ts";
+import type { ToxNode } from "../../../src/tox/node.ts";
+import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
+import { parseToxNode } from "../../text/tox_node.ts";
+import { loadKnownNodes, saveKnownNodes } from "./known_nodes.ts";
+import { resolveToxNodes, type ToxNodes } from "./nodes.ts";
+
+const FIRST_RETRY_MS = 2000;
+const LAST_RETRY_MS = 300_000;
+const FIRST_SAVE_MS = 10_000;
+const SAVE_INTERVAL_MS = 3600_000;
+
+export interface Joining {
+  /** False for a router that is the first node of its network. */
+  readonly hasSources: boolean;
+
+  /** Whole sentences on why the network may not be working. */
+  explain(): string;
+}
+
+/** Returns at once, since a name server or the public list may be slow, or down while the machine starts. */
+export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode): Joining {
+  const { environment: { clock }, home, log, options, signal } = endpoint;
+  const given = { nodes: options.toxNodes ?? [], relays: options.toxRelays ?? [], public: options.public };
+  const keys = [...given.nodes, ...given.relays].map((text) => encodeHex(parseToxNode(text).publicKey));
+  const sources = [...new Set(keys), ...given.public ? ["public"] : []];
+
+  let lastFault: string | undefined;
+  let retryMs = FIRST_RETRY_MS;
+  let resolved: ToxNodes = { nodes: [], relays: [] };
+
+  function add({ nodes, relays }: ToxNodes): void {
+    for (const seed of nodes) node.addNode(seed);
+    for (const relay of relays) node.addRelay(relay);
+  }
+
+  function noteFault(message: string): void {
+    if (message !== lastFault) log.note(`${message}.`);
+    lastFault = message;
+  }
+
+  async function resolve(): Promise<void> {
+    try {
+      resolved = await resolveToxNodes({ ...given, signal }, { note: noteFault, debug: noteFault });
+      add(resolved);
+
+      // A router has its node and its relay at one address, and a relay alone is no way into the onion.
+      if (resolved.nodes.length === 0) add({ nodes: resolved.relays, relays: [] });
+    } catch (error) {
+      if (!signal.aborted) noteFault(messageOf(error));
+    }
+
+    if (!signal.aborted) retryAlarm.setAfter(retryMs);
+  }
+
+  function retry(): void {
+    if (node.isConnected) return retryAlarm.setAfter(LAST_RETRY_MS);
+
+    // UDP may be blocked, and many nodes have a relay on the same port.
+    if (resolved.relays.length === 0) add({ nodes: [], relays: resolved.nodes });
+
+    retryMs = Math.min(LAST_RETRY_MS, 2 * retryMs);
+    resolve();
+  }
+
+  function save(): void {
+    const nodes = node.knownNodes();
+    saveAlarm.setAfter(nodes.length > 0 ? SAVE_INTERVAL_MS : FIRST_SAVE_MS);
+
+    try {
+      if (nodes.length > 0) saveKnownNodes(home, { sources, nodes, relays: node.knownRelays() });
+    } catch (error) {
+      log.debug(messageOf(error));
+    }
+  }
+
+  const retryAlarm = new Alarm(clock, retry);
+  const saveAlarm = new Alarm(clock, save);
+
+  node.onConnectionChange = (isUp) => log.debug(isUp ? "The Tox network answers." : "The Tox network is silent.");
+  node.onRelayError = ({ message }) => log.debug(`${lastFault = message}.`);
+
+  if (sources.length > 0) {
+    add(loadKnownNodes(home, sources));
+    resolve();
+    saveAlarm.setAfter(FIRST_SAVE_MS);
+
+    endpoint.defer(() => {
+      save();
+      saveAlarm.stop();
+      retryAlarm.stop();
+    });
+  }
+
+  return {
+    hasSources: sources.length > 0,
+
+    explain() {
+      const lead = node.isConnected
+        ? "No way through the Tox onion has worked yet."
+        : "No Tox node or relay answers: check the address and key, and that --listen can reach them.";
+
+      return lastFault === undefined ? lead : `${lead} ${lastFault}.`;
+    },
+  };
+}

@@ -1,0 +1,116 @@
+/** Tox nodes and relays as people write them, and as the Tox project lists them. */
+
+import { lookup } from "node:dns/promises";
+import { canonicalIp, formatAddress, isPort } from "../../../src/base/address.ts";
+import { decodeHex, encodeHex } from "../../../src/base/bytes.ts";
+import { messageOf } from "../../../src/base/errors.ts";
+import type { NodeInfo } from "../../../src/tox/packed_node.ts";
+import { isJson } from "../../../src/wire/lob.ts";
+import { type Log, SILENT } from "../../platform/log.ts";
+import { type NamedNode, parseToxNode, TOX_KEY_PATTERN } from "../../text/tox_node.ts";
+
+const PUBLIC_LIST_URL = "https://nodes.tox.chat/json";
+const MAX_LISTED_NODES = 64;
+const MAX_ADDRESSES_PER_NAME = 4;
+
+/** A slow name server must not hold up the nodes that are listed by address. */
+const LISTED_NAME_PATIENCE_MS = 1000;
+
+export interface ToxNodes {
+  readonly nodes: NodeInfo[];
+  readonly relays: NodeInfo[];
+}
+
+export interface ToxNodeSources {
+  /** Each is `HOST:PORT:KEY`. */
+  readonly nodes?: readonly string[];
+  readonly relays?: readonly string[];
+
+  /** Also reads the Tox project's list, or the one at `$HASHMESH_TOX_NODE_LIST`. */
+  readonly public?: boolean;
+
+  readonly signal?: AbortSignal;
+}
+
+/** `HOST:PORT:KEY`, with the key in upper case as Tox programs write it. */
+export function formatToxNode({ address, publicKey }: NodeInfo): string {
+  return `${formatAddress(address)}:${encodeHex(publicKey).toUpperCase()}`;
+}
+
+/** Turns the sources into addresses. One that fails is noted in the log; if that leaves nothing, it throws. */
+export async function resolveToxNodes(sources: ToxNodeSources, log: Log = SILENT): Promise<ToxNodes> {
+  const named = { nodes: (sources.nodes ?? []).map(parseToxNode), relays: (sources.relays ?? []).map(parseToxNode) };
+
+  const results = await Promise.allSettled([
+    ...named.nodes.map(async (node) => ({ nodes: await resolveNode(node), relays: [] })),
+    ...named.relays.map(async (relay) => ({ nodes: [], relays: await resolveNode(relay) })),
+    ...sources.public ? [readPublicList(sources.signal)] : [],
+  ]);
+
+  const found = results.filter((result) => result.status === "fulfilled").map(({ value }) => value);
+  const failures = results.filter((result) => result.status === "rejected").map(({ reason }) => reason);
+  if (found.length === 0 && failures.length > 0) throw failures[0];
+
+  for (const failure of failures) log.note(messageOf(failure));
+  return { nodes: found.flatMap(({ nodes }) => nodes), relays: found.flatMap(({ relays }) => relays) };
+}
+
+/** IPv4 comes last, since of several addresses under one key the last is kept. */
+async function resolveNode({ host, port, publicKey }: NamedNode): Promise<NodeInfo[]> {
+  try {
+    const found = canonicalIp(host) ? [{ address: host, family: 0 }] : await lookup(host, { all: true });
+
+    return found
+      .sort((left, right) => right.family - left.family)
+      .slice(-MAX_ADDRESSES_PER_NAME)
+      .map(({ address }) => ({ address: { ip: canonicalIp(address) ?? address, port }, publicKey }));
+  } catch (error) {
+    throw new Error(`Cannot find the Tox node ${host}: its name does not resolve`, { cause: error });
+  }
+}
+
+async function readPublicList(signal?: AbortSignal): Promise<ToxNodes> {
+  try {
+    const { fetchJson } = await import("../../platform/web_json.ts");
+    const { nodes } = await fetchJson(new URL(Deno.env.get("HASHMESH_TOX_NODE_LIST") ?? PUBLIC_LIST_URL), { signal });
+
+    const entries = await Promise.all((Array.isArray(nodes) ? nodes.slice(0, MAX_LISTED_NODES) : []).map(readEntry));
+    const list = { nodes: entries.flatMap(({ nodes }) => nodes), relays: entries.flatMap(({ relays }) => relays) };
+
+    if (list.nodes.length + list.relays.length === 0) throw new Error("it names no node that is up");
+    return list;
+  } catch (error) {
+    throw new Error(`Cannot read the list of public Tox nodes: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+/** An entry that is malformed, down or unresolvable gives nothing. */
+async function readEntry(entry: unknown): Promise<ToxNodes> {
+  if (!isJson(entry) || typeof entry.public_key !== "string" || !TOX_KEY_PATTERN.test(entry.public_key)) {
+    return { nodes: [], relays: [] };
+  }
+
+  const publicKey = decodeHex(entry.public_key);
+  const udpPorts = entry.status_udp === true ? [entry.port].filter(isPort) : [];
+  const tcpPorts = entry.status_tcp === true && Array.isArray(entry.tcp_ports) ? entry.tcp_ports.filter(isPort) : [];
+
+  // The list writes "-" or "NONE" for a family that the node does not have.
+  const hosts = [entry.ipv6, entry.ipv4].filter((host): host is string =>
+    typeof host === "string" && /[.:]/.test(host)
+  );
+  const ips = udpPorts.length + tcpPorts.length > 0 ? (await Promise.all(hosts.map(resolveQuickly))).flat() : [];
+  const at = (port: number) => ips.map((ip) => ({ address: { ip, port }, publicKey }));
+
+  // Port 443 passes the most firewalls.
+  return { nodes: udpPorts.flatMap(at), relays: (tcpPorts.includes(443) ? [443] : tcpPorts.slice(0, 1)).flatMap(at) };
+}
+
+function resolveQuickly(host: string): Promise<string[]> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(() => resolve([]), LISTED_NAME_PATIENCE_MS);
+
+    resolveNode({ host, port: 0, publicKey: new Uint8Array() })
+      .then((nodes) => resolve(nodes.map(({ address }) => address.ip)), () => resolve([]))
+      .finally(() => clearTimeout(timer));
+  });
+}

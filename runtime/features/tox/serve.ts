@@ -1,0 +1,52 @@
+/** `router --tox`: a TCP relay beside the endpoint's Tox node, at the same address and under the same lasting key. */
+
+import { isIpv6 } from "../../../src/base/address.ts";
+import { RelayServer } from "../../../src/tox/relay/server.ts";
+import { reachableAddresses } from "../../../transports/listen_paths.ts";
+import { identityKeys } from "../../../transports/tox/path.ts";
+import { SharedTcpPort } from "../../../transports/tox/shared_tcp_port.ts";
+import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
+import { formatToxNode } from "./nodes.ts";
+
+export interface ToxService extends Disposable {
+  /** `HOST:PORT:KEY`, good for both `--tox-node` and `--tox-relay`. */
+  readonly line: string;
+}
+
+/** The endpoint's role must have `servesTox`, which is what gives its node the lasting key. */
+export function serveTox(endpoint: SystemEndpoint): ToxService {
+  const { environment, mesh, network, tcp, tox, udp } = endpoint;
+  const locals = udp.sockets.map(({ local }) => local);
+  const addresses = reachableAddresses(network, locals);
+
+  if (tox === undefined || addresses.length === 0 || endpoint.options.toxProxy !== undefined) {
+    throw new Error("Cannot run a Tox node: it needs a UDP port in --listen, and no --tox-proxy");
+  }
+
+  const keys = identityKeys(mesh, "dht");
+
+  using undo = new DisposableStack();
+  const server = undo.adopt(new RelayServer({ environment, keys, drops: mesh.drops }), (it) => it.close());
+  const sharedPort = undo.adopt(new SharedTcpPort(environment, { keys, server }), (it) => it.close());
+  tox.node.serveRelay(server);
+
+  tcp.divert = (socket, accept) => sharedPort.sort(socket, accept);
+  undo.defer(() => tcp.divert = undefined);
+
+  for (const local of locals) {
+    const isTaken = tcp.listeners.some(({ local: { ip, port } }) =>
+      port === local.port && isIpv6(ip) === isIpv6(local.ip)
+    );
+    if (!isTaken) undo.adopt(network.listen(local, (socket) => server.accept(socket)), (it) => it.close());
+  }
+
+  const sample = () => [{ name: "tox_relay_clients", help: "Clients of the Tox relay", value: server.clientCount }];
+  endpoint.metrics.add(sample);
+  undo.defer(() => endpoint.metrics.delete(sample));
+
+  const held = undo.move();
+  return {
+    line: formatToxNode({ address: addresses[0], publicKey: keys.publicKey }),
+    [Symbol.dispose]: () => held.dispose(),
+  };
+}

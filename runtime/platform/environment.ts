@@ -1,0 +1,21 @@
+/** The protocol core's environment on Deno: real time, real randomness and the fastest NaCl that loads. */
+
+import type { Environment } from "../../src/base/environment.ts";
+import type { Nacl } from "../../src/crypto/nacl.ts";
+import { type BackEndOptions, mayUse } from "./back_ends.ts";
+import { loadSodiumNative } from "./native/sodium_native.ts";
+import { loadSystemSodium } from "./native/system_sodium.ts";
+import { systemClock, systemRandom } from "./web_platform.ts";
+
+export async function systemEnvironment(options: BackEndOptions = {}): Promise<Environment> {
+  return { clock: systemClock, random: systemRandom, nacl: await fastestNacl(options) };
+}
+
+async function fastestNacl(options: BackEndOptions): Promise<Nacl> {
+  let nacl: Nacl | undefined;
+
+  if (mayUse("system-sodium", options)) nacl = loadSystemSodium();
+  if (mayUse("sodium-native", options)) nacl ??= await loadSodiumNative();
+
+  return nacl ?? (await import("../../src/crypto/portable.ts")).portableNacl;
+}

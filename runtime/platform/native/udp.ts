@@ -1,0 +1,161 @@
+/** UDP through libc: a whole batch in one system call each way, large socket buffers, and no fragments. */
+
+import { type Address, isIpv6 } from "../../../src/base/address.ts";
+import type { DatagramSocket } from "../../../src/base/network.ts";
+import { EAGAIN, errno, IPPROTO_IPV6, libc, setOption, SOCK_DGRAM, SOL_SOCKET } from "./libc.ts";
+import { addressOf } from "./memory.ts";
+import { MessageHeader, SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message_header.ts";
+import { READABLE, type Watch, watch } from "./poller.ts";
+import {
+  bindSocket,
+  decodeSocketAddress,
+  encodeSocketAddress,
+  openSocket,
+  SOCKET_ADDRESS_BYTES,
+} from "./socket_address.ts";
+
+const SO_BROADCAST = 6;
+const SO_SNDBUF = 7;
+const SO_RCVBUF = 8;
+const SO_SNDBUFFORCE = 32;
+const SO_RCVBUFFORCE = 33;
+const IPPROTO_IP = 0;
+const IP_MTU_DISCOVER = 10;
+const IPV6_MTU_DISCOVER = 23;
+
+/** Sets "don't fragment", and takes no notice of ICMP, which anybody can forge. */
+const PMTUDISC_PROBE = 3;
+
+/** EIO from an interface that cannot compute checksums; EINVAL and EOPNOTSUPP from kernels and their emulators. */
+const SEGMENTATION_REFUSALS = [5, 22, 95];
+
+const SOCKET_BUFFER_BYTES = 4 << 20;
+
+// How much one socket may read before acknowledgements go out and other sockets have their turn.
+const MAX_READS_PER_EVENT = 64;
+const MAX_BYTES_PER_EVENT = 128 << 10;
+
+/** Receivers only borrow what they are given, so all sockets share this. */
+const received = new Uint8Array(65_536);
+
+const encodedAddresses = new WeakMap<Address, Uint8Array>();
+
+/** Whether sockets try segmentation offload. Shared, so that the owner can see that it was refused. */
+export interface Offload {
+  isEnabled: boolean;
+}
+
+export class NativeDatagramSocket implements DatagramSocket {
+  readonly local: Address;
+  onDatagrams: DatagramSocket["onDatagrams"] = () => {};
+
+  readonly #descriptor: number;
+  readonly #offload: Offload;
+  readonly #outgoing = new MessageHeader();
+  readonly #incoming = new MessageHeader();
+  #watch: Watch | undefined;
+  #canSegment: boolean;
+
+  // Packets come and go in runs, so the latest address of each direction is kept in both of its forms.
+  #destination: Address | undefined;
+  #source: Address | undefined;
+  readonly #sourceName = new Uint8Array(SOCKET_ADDRESS_BYTES);
+
+  constructor(local: Address, options: { broadcast?: boolean; mayFragment?: boolean; offload: Offload }) {
+    const descriptor = openSocket(local, SOCK_DGRAM);
+    this.local = bindSocket(descriptor, local);
+    this.#descriptor = descriptor;
+    this.#offload = options.offload;
+
+    if (options.broadcast) setOption(descriptor, SOL_SOCKET, SO_BROADCAST, 1);
+
+    if (!options.mayFragment) {
+      if (isIpv6(local.ip)) setOption(descriptor, IPPROTO_IPV6, IPV6_MTU_DISCOVER, PMTUDISC_PROBE);
+      else setOption(descriptor, IPPROTO_IP, IP_MTU_DISCOVER, PMTUDISC_PROBE);
+    }
+
+    // Only a privileged process may pass the system's maximum. The others get as much as it allows.
+    for (const [forced, plain] of [[SO_RCVBUFFORCE, SO_RCVBUF], [SO_SNDBUFFORCE, SO_SNDBUF]]) {
+      if (!setOption(descriptor, SOL_SOCKET, forced, SOCKET_BUFFER_BYTES)) {
+        setOption(descriptor, SOL_SOCKET, plain, SOCKET_BUFFER_BYTES);
+      }
+    }
+
+    // An old kernel would ignore the request in `sendmsg` and send one huge datagram, so ask it here.
+    this.#canSegment = this.#offload.isEnabled && setOption(descriptor, SOL_UDP, UDP_SEGMENT, 0);
+    this.#offload.isEnabled = this.#canSegment;
+    if (this.#canSegment) setOption(descriptor, SOL_UDP, UDP_GRO, 1);
+
+    this.#incoming.setData(addressOf(received, 0, received.length), received.length);
+    this.#watch = watch(descriptor, READABLE, () => this.#drain());
+  }
+
+  send(to: Address, bytes: Uint8Array, size = bytes.length): void {
+    if (this.#watch === undefined || !this.#aimAt(to)) return;
+
+    if (size >= bytes.length || size <= 0) {
+      this.#transmit(bytes, 0, bytes.length, 0);
+      return;
+    }
+
+    if (this.#canSegment && (this.#transmit(bytes, 0, bytes.length, size) || errno() === EAGAIN)) return;
+    const wasRefused = this.#canSegment && SEGMENTATION_REFUSALS.includes(errno());
+
+    for (let start = 0; start < bytes.length; start += size) {
+      const wasSent = this.#transmit(bytes, start, Math.min(start + size, bytes.length), 0);
+
+      // Datagrams that are too big for the interface get the same error, but fail on their own as well.
+      if (wasRefused && wasSent && start === 0) this.#canSegment = this.#offload.isEnabled = false;
+    }
+  }
+
+  close(): void {
+    this.#watch?.close();
+    this.#watch = undefined;
+  }
+
+  #aimAt(to: Address): boolean {
+    if (to.port === this.#destination?.port && to.ip === this.#destination.ip) return true;
+
+    const name = encodedAddresses.get(to) ?? encodeSocketAddress(to);
+    if (name === undefined) return false;
+
+    encodedAddresses.set(to, name);
+    this.#outgoing.name.set(name);
+    this.#destination = to;
+    return true;
+  }
+
+  #transmit(bytes: Uint8Array, start: number, end: number, segmentSize: number): boolean {
+    this.#outgoing.setData(addressOf(bytes, start, end), end - start);
+    this.#outgoing.setSegmentSize(segmentSize);
+    return libc.sendmsg(this.#descriptor, this.#outgoing.bytes, 0) >= 0;
+  }
+
+  #drain(): void {
+    let total = 0;
+
+    for (let reads = 0; reads < MAX_READS_PER_EVENT && total < MAX_BYTES_PER_EVENT && this.#watch; reads++) {
+      this.#incoming.prepareToReceive();
+      const length = libc.recvmsg(this.#descriptor, this.#incoming.bytes, 0);
+      if (length < 0) return;
+      if (length === 0) continue;
+
+      total += length;
+      this.onDatagrams(this.#sender(), received.subarray(0, length), this.#incoming.receivedSegmentSize() || length);
+    }
+  }
+
+  #sender(): Address {
+    const { name } = this.#incoming;
+    let matched = 0;
+    while (matched < SOCKET_ADDRESS_BYTES && name[matched] === this.#sourceName[matched]) matched++;
+
+    if (this.#source === undefined || matched < SOCKET_ADDRESS_BYTES) {
+      this.#sourceName.set(name);
+      this.#source = decodeSocketAddress(name);
+    }
+
+    return this.#source;
+  }
+}

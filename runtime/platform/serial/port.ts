@@ -1,0 +1,21 @@
+/** An open serial device as the `SerialPort` that a gateway uses. */
+
+import type { ReadStream } from "node:tty";
+import { BITS_PER_BYTE, type SerialPort } from "../../../transports/serial/port.ts";
+
+/** Only a device that has stopped taking bytes gets near this. */
+const MAX_QUEUED_BYTES = 4096;
+
+export function portOn(stream: ReadStream, baud: number): SerialPort {
+  const port: SerialPort = {
+    bytesPerSecond: baud / BITS_PER_BYTE,
+    onData: () => {},
+
+    write(bytes: Uint8Array): void {
+      if (stream.writable && stream.writableLength < MAX_QUEUED_BYTES) stream.write(bytes.slice());
+    },
+  };
+
+  stream.on("data", (bytes: Uint8Array) => port.onData(bytes));
+  return port;
+}

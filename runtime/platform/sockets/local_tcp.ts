@@ -1,0 +1,70 @@
+/** Dials and accepts the local TCP connections that `splice` joins to channels. */
+
+import { canonicalIp } from "../../../src/base/address.ts";
+import type { Listener } from "../../../src/base/network.ts";
+import type { BackEndOptions } from "../back_ends.ts";
+import { listenError } from "./listen_error.ts";
+import type { LocalSocket, LocalTcp } from "./local_socket.ts";
+import { loadNativeSockets } from "./native.ts";
+
+/** A port on a host that is given by name or by IP address. */
+export interface HostAndPort {
+  readonly host: string;
+  readonly port: number;
+}
+
+let defaultBackEnd: Promise<LocalTcp> | undefined;
+
+/** Tries each address of the host in turn. Rejects with the first one's error, whose `code` is Node's. */
+export async function dialLocal(
+  { host, port }: HostAndPort,
+  options: BackEndOptions & { signal?: AbortSignal } = {},
+): Promise<LocalSocket> {
+  const tcp = await backEnd(options);
+  let firstError: unknown;
+
+  for (const ip of await resolveHost(host)) {
+    try {
+      return await tcp.dial({ ip, port }, options.signal);
+    } catch (error) {
+      firstError ??= error;
+    }
+  }
+
+  throw firstError;
+}
+
+/** Rejects with an error that names cause and remedy. Closing the listener leaves its connections open. */
+export async function listenLocal(
+  { host, port }: HostAndPort,
+  onSocket: (socket: LocalSocket) => void,
+  options: BackEndOptions = {},
+): Promise<Listener> {
+  const tcp = await backEnd(options);
+
+  try {
+    const [ip] = await resolveHost(host);
+    return await tcp.listen({ ip, port }, onSocket);
+  } catch (error) {
+    throw listenError("TCP", { ip: host, port }, error);
+  }
+}
+
+function backEnd(options: BackEndOptions): Promise<LocalTcp> {
+  return options.without ? loadBackEnd(options) : defaultBackEnd ??= loadBackEnd(options);
+}
+
+async function loadBackEnd(options: BackEndOptions): Promise<LocalTcp> {
+  return await loadNativeSockets(() => import("../native/tcp.ts"), options) ?? await import("./node_tcp.ts");
+}
+
+/** The addresses of a name, IPv4 first, or the one that the text spells. */
+export async function resolveHost(host: string): Promise<string[]> {
+  const ip = canonicalIp(host);
+  if (ip !== undefined) return [ip];
+
+  // Unlike `Deno.resolveDns`, this asks the system, and so honours the hosts file.
+  const { lookup } = await import("node:dns/promises");
+  const found = await lookup(host, { all: true, order: "ipv4first" });
+  return found.map(({ address }) => canonicalIp(address.split("%")[0]) ?? address);
+}

@@ -1,0 +1,115 @@
+/** Fetches the small JSON documents that describe endpoints and token issuers. */
+
+import { hostOf, scopeOf } from "../../src/base/address.ts";
+import { concatBytes } from "../../src/base/bytes.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import { plainText } from "../../src/base/text.ts";
+import { isJson, type Json } from "../../src/wire/lob.ts";
+import { authorityRemedy, withSystemAuthorities } from "./authorities.ts";
+
+export const MAX_DOCUMENT_BYTES = 256 * 1024;
+const MAX_REDIRECTS = 3;
+const FETCH_TIMEOUT_MS = 10_000;
+
+export interface WebOptions {
+  readonly signal?: AbortSignal;
+
+  /** PEM certificates to trust, beside Deno's and the system's. */
+  readonly authorities?: string[];
+}
+
+/** Keys that come over plain HTTP could be anybody's, unless they never leave this machine. */
+export function isTrustworthy(url: URL): boolean {
+  const isLoopback = url.hostname === "localhost" || scopeOf(hostOf(url)) === "loopback";
+  return url.protocol === "https:" || (url.protocol === "http:" && isLoopback);
+}
+
+/** The error's message names the document and its fault. */
+export async function fetchJson(url: URL, { signal, authorities }: WebOptions = {}): Promise<Json> {
+  const deadline = AbortSignal.any([AbortSignal.timeout(FETCH_TIMEOUT_MS), ...signal ? [signal] : []]);
+
+  try {
+    using client = Deno.createHttpClient({ caCerts: withSystemAuthorities(authorities) });
+
+    const value = parse(await readBody(await follow(url, { client, signal: deadline })));
+    if (!isJson(value)) throw new Error("it is not a JSON object");
+    return value;
+  } catch (error) {
+    signal?.throwIfAborted();
+
+    const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
+    const fault = plainText(`${url.origin}${url.pathname}: ${messageOf(cause)}`, 400);
+    throw new Error([fault, authorityRemedy(fault)].filter(Boolean).join(". "));
+  }
+}
+
+/** The address that a document or a redirect gives for the next one, which may not step down from HTTPS. */
+export function nextUrl(value: unknown, from: URL): URL {
+  const url = typeof value === "string" ? URL.parse(value, from) : null;
+  if (url === null) throw new Error("it points to no URL");
+  if (url.protocol !== "https:" && url.protocol !== from.protocol) throw new Error("it points away from HTTPS");
+  return url;
+}
+
+/** What OpenID Connect Discovery says of the issuer at this URL: its name and the keys at its `jwks_uri`. */
+export async function fetchOpenIdKeys(
+  issuerUrl: URL,
+  options?: WebOptions,
+): Promise<{ issuer: string; keys: unknown[] }> {
+  const base = issuerUrl.origin + issuerUrl.pathname.replace(/\/$/, "");
+  const { issuer, jwks_uri: keysUri } = await fetchJson(new URL(`${base}/.well-known/openid-configuration`), options);
+
+  if (typeof issuer !== "string" || issuer.replace(/\/$/, "") !== base) {
+    throw new Error(`${base}: its OpenID configuration names another issuer`);
+  }
+
+  const { keys } = await fetchJson(nextUrl(keysUri, issuerUrl), options);
+  if (!Array.isArray(keys)) throw new Error(`${base}: its key set has no list of keys`);
+
+  return { issuer, keys };
+}
+
+async function follow(first: URL, request: { client: Deno.HttpClient; signal: AbortSignal }): Promise<Response> {
+  let url = first;
+
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    if (!isTrustworthy(url)) throw new Error("keys are only taken over HTTPS");
+
+    const response = await fetch(url, { ...request, redirect: "manual" });
+    if (response.ok) return response;
+
+    await response.body?.cancel();
+    const location = response.status >= 300 && response.status < 400 ? response.headers.get("location") : null;
+    if (location === null) throw new Error(`the server answered ${response.status}`);
+    url = nextUrl(location, url);
+  }
+
+  throw new Error(`it redirects more than ${MAX_REDIRECTS} times`);
+}
+
+async function readBody(response: Response): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+
+  try {
+    for await (const chunk of response.body ?? []) {
+      length += chunk.length;
+      if (length > MAX_DOCUMENT_BYTES) break;
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    // Simple servers end a body by closing, without TLS's farewell. A JSON object shows by itself that it is whole.
+    if (!isJson(parse(concatBytes(...chunks)))) throw error;
+  }
+
+  if (length > MAX_DOCUMENT_BYTES) throw new Error(`it is larger than ${MAX_DOCUMENT_BYTES} bytes`);
+  return concatBytes(...chunks);
+}
+
+function parse(bytes: Uint8Array): unknown {
+  try {
+    return JSON.parse(new TextDecoder().decode(bytes));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,40 @@
+/** `[HOST:]PORT` as people write it. */
+
+import { type Address, canonicalIp, isPort } from "../../src/base/address.ts";
+import type { HostAndPort } from "../platform/sockets/local_tcp.ts";
+import { quote } from "./quote.ts";
+
+export const LOOPBACK = "127.0.0.1";
+const DNS_PORT = 53;
+
+/** Reads `PORT`, `HOST:PORT` or `[IPV6]:PORT`. The host defaults to loopback. Port 0 is only for listening. */
+export function parseHostPort(text: string, { isForListening = false } = {}): HostAndPort {
+  const [, bracketed, bare, digits] = /^(?:(?:\[([^\]]+)\]|([\w.*-]+)):)?(\d+)$/.exec(text.trim()) ?? [];
+  if (digits === undefined) throw new SyntaxError(`found ${quote(text)}, needs PORT, HOST:PORT or [IPV6]:PORT`);
+
+  const port = Number(digits);
+  if (!isPort(port) && !(isForListening && port === 0)) {
+    throw new RangeError(`found port ${digits}, needs one from 1 to 65535`);
+  }
+
+  const host = bare === "*" && isForListening ? "0.0.0.0" : bracketed ?? bare ?? LOOPBACK;
+  const ip = canonicalIp(host);
+  if (ip === undefined && (bracketed !== undefined || /^[\d.]+$|\*/.test(host))) {
+    throw new SyntaxError(`${quote(host)} is not an IP address`);
+  }
+
+  return { host: ip ?? host.toLowerCase(), port };
+}
+
+/** Reads `IP` or `IP:PORT`. */
+export function parseNameServer(text: string): Address {
+  const { host, port } = canonicalIp(text) ? { host: text, port: DNS_PORT } : parseHostPort(text);
+  const ip = canonicalIp(host);
+  if (ip === undefined) throw new SyntaxError(`found ${quote(text)}, needs IP or IP:PORT`);
+
+  return { ip, port };
+}
+
+export function formatHostPort({ host, port }: HostAndPort): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}

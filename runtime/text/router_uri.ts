@@ -1,0 +1,11 @@
+import { type LinkUri, parseLinkUri } from "../../src/wire/uri.ts";
+
+/** Reads what `--router` is given. Throws a SyntaxError that never repeats the secret. */
+export function parseRouterUri(text: string): LinkUri {
+  const uri = parseLinkUri(text);
+  const remedy = "Give the whole line that `hashmesh router` prints, in quotes.";
+
+  if (Object.keys(uri.keys).length === 0) throw new SyntaxError(`the router's URI has no key. ${remedy}`);
+  if (!uri.host && uri.paths.length === 0) throw new SyntaxError(`the router's URI has no address. ${remedy}`);
+  return uri;
+}

@@ -1,0 +1,10 @@
+import type { Nacl } from "../crypto/nacl.ts";
+import type { Clock } from "./clock.ts";
+import type { Random } from "./random.ts";
+
+/** Everything that the protocol core takes from the world, apart from sockets and storage. */
+export interface Environment {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly nacl: Nacl;
+}

@@ -1,0 +1,68 @@
+/** Cuts a large message of a handshake into pieces that any path carries, and joins them again. */
+
+import { concatBytes } from "../base/bytes.ts";
+import type { Credential } from "./handshake.ts";
+
+export const PIECE_TYPE = "piece";
+
+/** In 3a a piece then fits a 576-byte IP packet, even inside a channel packet to a router. */
+const PIECE_BYTES = 256;
+
+/** A piece's body starts with the number of its message, its own index, and the count of pieces. */
+const PREFIX_BYTES = 3;
+
+/** An inner packet up to this size is no larger than a piece of it would be. */
+export const MAX_UNCUT_BYTES = PIECE_BYTES + 36;
+
+/** A handshake of more messages than this may overrun a queue or a rate limit on its way. */
+const SHORT_BURST = 8;
+
+/** The golden section, whose multiples spread most evenly. */
+const TURN_SHARE = 0.382;
+
+/** `number` tells apart the messages that are cut within one handshake. */
+export function cutIntoPieces(inner: Uint8Array, number: number): Credential[] {
+  const count = Math.ceil(inner.length / PIECE_BYTES);
+
+  return Array.from({ length: count }, (_, index) => ({
+    head: { type: PIECE_TYPE },
+    body: concatBytes(Uint8Array.of(number, index, count), inner.subarray(index * PIECE_BYTES).slice(0, PIECE_BYTES)),
+  }));
+}
+
+/** Starts a long handshake at another message in each turn, so that a path that drops its tail does not always win. */
+export function inTurn(packets: Uint8Array[], turn: number): Uint8Array[] {
+  if (packets.length <= SHORT_BURST) return packets;
+
+  const start = Math.floor(turn * TURN_SHARE * packets.length) % packets.length;
+  return [...packets.slice(start), ...packets.slice(0, start)];
+}
+
+/** Takes the pieces of one handshake in any order, and any number of times. */
+export class PieceJoiner {
+  readonly #pieces = new Map<number, Uint8Array>();
+
+  /** The numbers of the messages that are whole, whose resent pieces would only take up room. */
+  readonly #joined = new Set<number>();
+
+  /** How many pieces it holds. */
+  get size(): number {
+    return this.#pieces.size;
+  }
+
+  /** Takes the body of a piece. Returns the inner packet that it completes, if it does. */
+  add(body: Uint8Array): Uint8Array | "malformed" | undefined {
+    const [number, index, count] = body;
+    if (body.length <= PREFIX_BYTES || body.length > PREFIX_BYTES + PIECE_BYTES || index >= count) return "malformed";
+    if (this.#joined.has(number)) return undefined;
+
+    const keys = Array.from({ length: count }, (_, each) => number << 8 | each);
+    this.#pieces.set(keys[index], body.slice(PREFIX_BYTES));
+    if (!keys.every((key) => this.#pieces.has(key))) return undefined;
+
+    const inner = concatBytes(...keys.map((key) => this.#pieces.get(key)!));
+    for (const key of keys) this.#pieces.delete(key);
+    this.#joined.add(number);
+    return inner;
+  }
+}

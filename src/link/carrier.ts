@@ -1,0 +1,126 @@
+/** Puts a link's frames on the wire: seals and cloaks them, and splits what does not fit. */
+
+import { randomBelow } from "../base/random.ts";
+import type { Allowance } from "../e3x/allowance.ts";
+import type { Detour } from "../e3x/channel.ts";
+import { MAX_PAYLOAD_BYTES, Pieces } from "../e3x/fragments.ts";
+import type { Frame } from "../e3x/payload.ts";
+import type { Carrier } from "../e3x/reliable/flow.ts";
+import type { Session } from "../e3x/session.ts";
+import { CLOAK_LAYER_BYTES } from "../wire/cloak.ts";
+import { isCloaked, type Pipe } from "../wire/pipe.ts";
+import type { LinkHost } from "./host.ts";
+import { MAX_PACKET_BYTES } from "./outbox.ts";
+import type { Route } from "./route.ts";
+
+/** Small packets get up to this many layers, to blur their size. Full ones get one, so that they can be batched. */
+export const MAX_SENT_CLOAK_LAYERS = 3;
+const SMALL_PAYLOAD_BYTES = 256;
+
+/** A payload this large, or this close to filling its packet, is a reason to find out the path's MTU. */
+const LARGE_PAYLOAD_BYTES = 900;
+const FULL_MARGIN_BYTES = 32;
+
+type Local = Pick<LinkHost, "environment" | "drops" | "outbox" | "report">;
+
+/** Channels call the carrier, not the link, so it has to pass these on itself. */
+export type CarrierEvent = "large payload" | "stall";
+
+export class LinkCarrier implements Carrier {
+  readonly allowance: Allowance;
+
+  /** This counts channel packets, as they are on the wire. */
+  sentBytes = 0;
+
+  /** Where frames go. The link sets it before each session begins, and whenever the active route changes. */
+  route!: Route;
+
+  readonly #local: Local;
+  readonly #onEvent: (event: CarrierEvent) => void;
+  #session: Session | undefined;
+  #pieces: Pieces | undefined;
+
+  constructor(local: Local, allowance: Allowance, onEvent: (event: CarrierEvent) => void) {
+    this.#local = local;
+    this.allowance = allowance;
+    this.#onEvent = onEvent;
+  }
+
+  get session(): Session | undefined {
+    return this.#session;
+  }
+
+  set session(session: Session | undefined) {
+    this.#session?.end();
+    this.#pieces?.stop();
+
+    session?.begin(this.allowance);
+    this.#session = session;
+    this.#pieces = undefined;
+  }
+
+  get pieces(): Pieces {
+    const { environment: { clock }, drops } = this.#local;
+    return this.#pieces ??= new Pieces(this.#session!.format, { clock, drops, allowance: this.allowance });
+  }
+
+  get payloadRoom(): number {
+    return this.roomOn(this.route);
+  }
+
+  roomOn({ pipe, mtu }: Detour): number {
+    const { profile, overhead } = this.#session!;
+    const cloakBytes = this.#cloaksOn(pipe) ? CLOAK_LAYER_BYTES : 0;
+    return Math.min(Math.min(mtu, MAX_PACKET_BYTES) - cloakBytes, profile.mtu) - overhead;
+  }
+
+  transmit(frame: Frame, way: Detour = this.route): number {
+    const session = this.#session;
+    if (session === undefined) return 0;
+
+    const size = session.format.overhead(frame) + frame.bodyLength;
+    const room = this.roomOn(way);
+
+    if (size > Math.min(LARGE_PAYLOAD_BYTES, room - FULL_MARGIN_BYTES)) this.#onEvent("large payload");
+    if (size <= room) return this.#send(frame, way, size < SMALL_PAYLOAD_BYTES ? room - size : 0);
+
+    if (session.profile.joinsFragments && size <= MAX_PAYLOAD_BYTES) {
+      return this.pieces.split(frame, room).reduce((total, piece) => total + this.#send(piece, way, 0), 0);
+    }
+
+    // The network is left to carry the packet whole, if it can.
+    if (size + session.overhead + CLOAK_LAYER_BYTES <= MAX_PACKET_BYTES) return this.#send(frame, way, 0);
+
+    this.#local.drops.count("too_large_to_send");
+    return 0;
+  }
+
+  flush(): void {
+    this.#local.outbox.flush();
+  }
+
+  onStall(): void {
+    this.#onEvent("stall");
+  }
+
+  report(error: unknown): void {
+    this.#local.report(error);
+  }
+
+  #cloaksOn(pipe: Pipe): boolean {
+    return isCloaked(pipe, this.#session!.profile.readsEveryCloak);
+  }
+
+  #send(frame: Frame, way: Detour, spareBytes: number): number {
+    const { environment, outbox } = this.#local;
+
+    const mayVary = spareBytes >= (MAX_SENT_CLOAK_LAYERS - 1) * CLOAK_LAYER_BYTES;
+    const extraLayers = mayVary ? randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0;
+    const size = outbox.add(way.pipe, this.#session!, frame, this.#cloaksOn(way.pipe) ? 1 + extraLayers : 0);
+
+    if (way === this.route && !this.route.takesBatches) outbox.flush();
+
+    this.sentBytes += size;
+    return size;
+  }
+}

@@ -1,0 +1,50 @@
+/** What a link needs from the mesh that holds it. */
+
+import type { Signal } from "../base/signal.ts";
+import type { Budgets } from "../e3x/allowance.ts";
+import type { Open } from "../e3x/channel.ts";
+import type { AnyChannel } from "../e3x/channel_table.ts";
+import type { LocalIdentity } from "../e3x/exchange.ts";
+import type { Path } from "../wire/path.ts";
+import type { Pipe } from "../wire/pipe.ts";
+import type { Link, LocalEndpoint } from "./link.ts";
+import type { Outbox } from "./outbox.ts";
+
+export interface Probe {
+  readonly pipe: Pipe;
+
+  /** The packet is padded to exactly this size on the wire. */
+  readonly size?: number;
+
+  /** These tell the peer where else we can be reached. */
+  readonly paths?: Path[];
+
+  /** This runs at most once, when an answer comes back on the same pipe. `seenAs` is our address as the peer saw it. */
+  onAnswer(rttMs: number, seenAs: Path | undefined): void;
+}
+
+export interface LinkHost extends LocalEndpoint {
+  /** Our keys by cipher set id, highest first. */
+  readonly identities: ReadonlyMap<string, LocalIdentity>;
+  readonly budgets: Budgets;
+  readonly outbox: Outbox;
+  readonly isRouter: boolean;
+
+  readonly dialling: Signal<[Link]>;
+  readonly linkChanged: Signal<[Link]>;
+
+  paths(): Path[];
+  pipeFor(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined;
+
+  /** Makes one round trip on one pipe. The `path` channel does it. */
+  prober(link: Link, probe: Probe): void;
+  dispatch(link: Link, channel: AnyChannel, open: Open): void;
+
+  /** Hands the link the packets that bear this routing token, until the returned function is called. */
+  claimToken(link: Link, token: Uint8Array): () => void;
+
+  /** `highestAt` is the highest `at` of the session's handshakes. */
+  onSession(link: Link, highestAt: number): void;
+  onSeenAs(link: Link, path: Path): void;
+  onClosed(link: Link): void;
+}

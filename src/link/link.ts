@@ -1,0 +1,169 @@
+/** A link as channels, transports and features see it. machine.ts is what lies behind it. */
+
+import type { Admission } from "../access/admission.ts";
+import type { PeerAccess } from "../access/peer_access.ts";
+import type { Drops } from "../base/drops.ts";
+import type { Environment } from "../base/environment.ts";
+import type { Signal } from "../base/signal.ts";
+import type { Allowance } from "../e3x/allowance.ts";
+import type { Detour } from "../e3x/channel.ts";
+import type { Credential } from "../e3x/handshake.ts";
+import type { PeerProfile } from "../e3x/profile.ts";
+import type { ReliableChannel, ReliableOptions } from "../e3x/reliable_channel.ts";
+import type { UnreliableChannel, UnreliableOptions } from "../e3x/unreliable_channel.ts";
+import type { Keys } from "../wire/hashname.ts";
+import type { Json } from "../wire/lob.ts";
+import type { Path } from "../wire/path.ts";
+import type { Pipe } from "../wire/pipe.ts";
+
+/** An unreliable open of this type says that the sender has dropped the link. */
+export const CLOSE_CHANNEL_TYPE = "hashmesh:close";
+
+/** The specification's states, and one more. "unresolved" lacks keys or paths, and "down" has both. */
+export type LinkState = "unresolved" | "down" | "up" | "closed";
+
+/** An endpoint has one hashname for its home, which holds its grants, and one for each process, which links. */
+export interface PeerNames {
+  readonly hashname: string;
+
+  /** This equals `hashname` for the first process of a home, and is a temporary hashname for any other. */
+  readonly name: string;
+}
+
+/** The endpoint at our end of a link. */
+export interface LocalEndpoint extends PeerNames {
+  readonly environment: Environment;
+  readonly admission: Admission;
+  readonly drops: Drops;
+
+  /** Takes what was thrown where it must not stop the mesh. */
+  report(error: unknown): void;
+}
+
+export interface LinkSettings {
+  /** We asked for the link, so it relinks by itself for as long as it is open. */
+  isKept: boolean;
+
+  /** The peer is known to be hashmesh, so a handshake without a challenge is not from it. */
+  mustAnswer: boolean;
+
+  /** With false, the peer is not told our other addresses, as a router need not be. */
+  tellsPaths: boolean;
+
+  /** This shortens the longer pauses between the resends of a handshake. */
+  maxRedialMs: number;
+}
+
+export interface KnownRoute {
+  readonly pipe: Pipe;
+  readonly isPinned: boolean;
+  readonly isWorking: boolean;
+  readonly rttMs: number;
+  readonly heardAt: number;
+}
+
+export interface LinkStatistics {
+  /** These count channel packets, as they are on the wire. */
+  readonly sentBytes: number;
+  readonly receivedBytes: number;
+  readonly channels: number;
+  readonly roundTripMs: number | undefined;
+  readonly heardAt: number;
+}
+
+export interface Link extends PeerNames, Readonly<Pick<LinkSettings, "isKept" | "mustAnswer">> {
+  readonly mesh: LocalEndpoint;
+  readonly state: LinkState;
+
+  /** It is up, and no handshake waits for its reply. */
+  readonly isReady: boolean;
+  readonly isClosed: boolean;
+
+  /** It came up, went down, changed its route, had a handshake confirmed, or was closed. */
+  readonly changed: Signal;
+
+  /** This is there for as long as there is a session, which outlasts a short loss of all routes. */
+  readonly profile: PeerProfile | undefined;
+
+  /** How many sessions it has had. A new one means that the peer may have forgotten everything. */
+  readonly sessionCount: number;
+  readonly statistics: LinkStatistics;
+
+  configure(settings: Partial<LinkSettings>): void;
+
+  /** Resets every channel, tells the peer, and leaves nothing running. It is safe to call twice. */
+  close(reason?: string): void;
+
+  // What the peer may do here.
+
+  readonly access: PeerAccess;
+  readonly allowance: Allowance;
+  mayUse(service: string): boolean;
+
+  // Channels.
+
+  /** The head needs a `type`. If the link is down, the channel waits for it until its timeout. */
+  openReliable(head: Json, options?: ReliableOptions): ReliableChannel;
+  openUnreliable(head: Json, options?: UnreliableOptions): UnreliableChannel;
+
+  /** Sends an unreliable open that expects no response. It is dropped if there is no session. */
+  notify(head: Json, body?: Uint8Array): void;
+
+  /** How large a body fits into one packet with this head, as the next open. */
+  roomInOpen(head: Json, options?: { isReliable?: boolean; detour?: Detour }): number;
+
+  /** Call this for what an application sends unreliably, since no missing ack will show that the peer is gone. */
+  onUnacknowledgedSend(): void;
+
+  // Paths.
+
+  /** Where packets go while there is a session. */
+  readonly pipe: Pipe | undefined;
+  readonly knownRoutes: readonly KnownRoute[];
+
+  /** How long to wait for the answer to a probe. */
+  readonly patienceMs: number;
+
+  hasRoute(pipe: Pipe): boolean;
+  cloaksOn(pipe: Pipe): boolean;
+
+  /** Adds a way to reach the peer, if a transport takes it, and tries it if that could help. */
+  addPath(path: Path, options?: { isPinned?: boolean }): Pipe | undefined;
+  addPipe(pipe: Pipe): void;
+
+  /** Makes sure that the route in use still works, and moves to another if it does not. */
+  checkPath(): void;
+
+  /** Forgets what was measured of the route in use, because something quicker now carries it. */
+  remeasurePath(): void;
+
+  /** Tells the peer our paths again. */
+  announcePaths(): void;
+
+  // Handshakes.
+
+  /** The peer's public keys as far as they are known, and whether one of them is in a cipher set of ours. */
+  readonly keys: Readonly<Keys>;
+  readonly hasKey: boolean;
+
+  /** The key that the latest handshake was made with. */
+  readonly keyInUse: { readonly cipherSetId: string; readonly key: Uint8Array } | undefined;
+
+  /** When the handshake that waits for its reply was begun, if one does. */
+  readonly diallingSince: number | undefined;
+
+  /** Keys that were only stated never replace known ones. Those that roll up to the link's name do. */
+  addKeys(keys: Keys, options?: { areProved?: boolean }): void;
+
+  /** Sends these with every handshake from now on, in place of any of the same type. Returns whether any is new. */
+  present(credentials: Credential[]): boolean;
+
+  /** Begins a handshake, in place of any that is under way. A live session and its channels go on. */
+  dial(): void;
+
+  /** Somebody has begun to wait for the link, so a handshake that is under way is resent sooner. */
+  hurry(): void;
+
+  /** Sends a handshake on this pipe now: the one that is under way, or else a new one if there is a session. */
+  dialOn(pipe: Pipe): void;
+}

@@ -1,0 +1,68 @@
+/** Builds outgoing channel packets in one fixed buffer, and hands runs of equal size to their pipe as one batch. */
+
+import type { Environment } from "../base/environment.ts";
+import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../base/network.ts";
+import type { Frame } from "../e3x/payload.ts";
+import type { Session } from "../e3x/session.ts";
+import { CLOAK_LAYER_BYTES, cloakInPlace } from "../wire/cloak.ts";
+import type { Pipe } from "../wire/pipe.ts";
+
+/** No packet that we send is larger, so the one being built always fits behind a full batch. */
+export const MAX_PACKET_BYTES = 2048;
+
+export class Outbox {
+  readonly #environment: Environment;
+  readonly #buffer = new Uint8Array(MAX_BATCH_BYTES + MAX_PACKET_BYTES);
+  #pipe: Pipe | undefined;
+  #length = 0;
+  #packetBytes = 0;
+  #isFlushScheduled = false;
+
+  constructor(environment: Environment) {
+    this.#environment = environment;
+  }
+
+  /** Encrypts and cloaks the frame, and returns its size on the wire. It leaves at `flush`, or soon by itself. */
+  add(pipe: Pipe, session: Session, frame: Frame, cloakLayers: number): number {
+    if (pipe !== this.#pipe) this.flush();
+
+    const start = this.#length;
+    const end = session.seal(frame, this.#buffer, start + cloakLayers * CLOAK_LAYER_BYTES);
+    const size = end - start;
+    cloakInPlace(this.#environment, this.#buffer, start, end, cloakLayers);
+
+    if (start > 0 && (size > this.#packetBytes || end > MAX_BATCH_BYTES)) {
+      this.flush();
+      this.#buffer.copyWithin(0, start, end);
+    }
+
+    if (this.#length === 0) this.#begin(pipe, size);
+    this.#length += size;
+
+    // Only the last packet of a batch may be shorter.
+    if (size < this.#packetBytes || this.#length >= this.#packetBytes * MAX_BATCH_PACKETS) this.flush();
+    return size;
+  }
+
+  flush(): void {
+    const pipe = this.#pipe;
+    const length = this.#length;
+    this.#pipe = undefined;
+    this.#length = 0;
+
+    pipe?.send(this.#buffer.subarray(0, length), this.#packetBytes);
+  }
+
+  #begin(pipe: Pipe, packetBytes: number): void {
+    this.#pipe = pipe;
+    this.#packetBytes = packetBytes;
+
+    if (!this.#isFlushScheduled) this.#environment.clock.soon(this.#flushScheduled);
+    this.#isFlushScheduled = true;
+  }
+
+  readonly #flushScheduled = (): void => {
+    this.#isFlushScheduled = false;
+    this.flush();
+  };
+}

@@ -1,0 +1,195 @@
+/** What a link is made of, and what can be read off it. Nothing here changes a link: machine.ts does all of that. */
+
+import { PeerAccess } from "../access/peer_access.ts";
+import { Signal } from "../base/signal.ts";
+import { Allowance } from "../e3x/allowance.ts";
+import type { Detour, Open } from "../e3x/channel.ts";
+import { type AnyChannel, ChannelTable } from "../e3x/channel_table.ts";
+import type { CipherExchange } from "../e3x/cipher_set.ts";
+import type { Exchange } from "../e3x/exchange.ts";
+import type { LinkHandshake, Sender } from "../e3x/handshake.ts";
+import { Frame } from "../e3x/payload.ts";
+import type { PeerProfile } from "../e3x/profile.ts";
+import { Flow } from "../e3x/reliable/flow.ts";
+import type { Session } from "../e3x/session.ts";
+import type { Keys } from "../wire/hashname.ts";
+import type { Json } from "../wire/lob.ts";
+import { isCloaked, type Pipe } from "../wire/pipe.ts";
+import { type CarrierEvent, LinkCarrier } from "./carrier.ts";
+import { Dialer } from "./dialer.ts";
+import { Handshaker } from "./handshaker.ts";
+import type { LinkHost } from "./host.ts";
+import { Keepalive } from "./keepalive.ts";
+import type { KnownRoute, Link, LinkSettings, LinkState, LinkStatistics, PeerNames } from "./link.ts";
+import { MtuSearch } from "./mtu_search.ts";
+import { PathFinder } from "./path_finder.ts";
+import { Routes } from "./route.ts";
+import { patienceMsOf } from "./timing.ts";
+
+/**
+ * - `idle`: there is no session, and it is the peer's turn.
+ * - `dialling`: there is no session, and our request is being sent.
+ * - `up`: there is a session, on a route that works.
+ * - `renewing`: the same, while a request of ours waits for its reply, as after a new credential.
+ * - `lost`: there is a session, but no route works. Both probes and requests look for the peer.
+ * - `closed`: nothing follows.
+ */
+type Phase = "idle" | "dialling" | "up" | "renewing" | "lost" | "closed";
+
+export abstract class LinkParts {
+  readonly mesh: LinkHost;
+  readonly changed = new Signal();
+  readonly access: PeerAccess;
+  readonly allowance: Allowance;
+
+  protected phase: Phase = "idle";
+
+  // Only the compiler hides the parts, so that tests can play a peer that breaks the rules.
+  protected readonly handshaker: Handshaker;
+  protected readonly dialer = new Dialer();
+  protected readonly routes: Routes;
+  protected readonly pathFinder: PathFinder;
+  protected readonly mtuSearch = new MtuSearch();
+  protected readonly keepalive = new Keepalive();
+  protected readonly carrier: LinkCarrier;
+  protected readonly flow: Flow;
+  protected readonly channels: ChannelTable;
+
+  protected readonly settings: LinkSettings = {
+    isKept: false,
+    mustAnswer: false,
+    tellsPaths: true,
+    maxRedialMs: Infinity,
+  };
+  protected names: PeerNames;
+  protected sessions = 0;
+  protected receivedBytes = 0;
+
+  constructor(mesh: LinkHost, { hashname, name }: PeerNames) {
+    this.mesh = mesh;
+    this.names = { hashname, name };
+    this.access = new PeerAccess(mesh.admission, hashname);
+    this.allowance = new Allowance(mesh.budgets, this);
+
+    this.handshaker = new Handshaker(mesh);
+    this.routes = new Routes(this.allowance);
+    this.pathFinder = new PathFinder(this.routes);
+    this.carrier = new LinkCarrier(mesh, this.allowance, (event) => this.onCarrierEvent(event));
+    this.flow = new Flow(mesh.environment.clock, this.carrier);
+    this.channels = new ChannelTable(this.flow, (channel, open) => this.onOpen(channel, open));
+  }
+
+  protected abstract onCarrierEvent(event: CarrierEvent): void;
+  protected abstract onOpen(channel: AnyChannel, open: Open): void;
+
+  /** The cipher of our exchange, if that is towards this sender's key. */
+  cipherFor(sender: Sender): CipherExchange | undefined {
+    return this.handshaker.cipherFor(sender);
+  }
+
+  isAnsweredBy(handshake: LinkHandshake): boolean {
+    return this.exchange?.isAnsweredBy(handshake) ?? false;
+  }
+
+  roomInOpen(head: Json, { isReliable = false, detour }: { isReliable?: boolean; detour?: Detour } = {}): number {
+    if (this.session === undefined) return 0;
+
+    const open = new Frame().reset(this.channels.nextId, head);
+    open.seq = Number(isReliable);
+    return Math.max(0, this.carrier.roomOn(detour ?? this.carrier.route) - this.session.format.overhead(open));
+  }
+
+  mayUse(service: string): boolean {
+    return this.access.mayUse(service);
+  }
+
+  hasRoute(pipe: Pipe): boolean {
+    return this.routes.has(pipe);
+  }
+
+  /** Before there is a profile, a challenge from the peer shows that it is hashmesh. */
+  cloaksOn(pipe: Pipe): boolean {
+    return isCloaked(pipe, this.mustAnswer || Boolean(this.exchange?.candidates.length));
+  }
+
+  get state(): LinkState {
+    if (this.phase === "closed") return "closed";
+    if (this.phase === "up" || this.phase === "renewing") return "up";
+    return this.hasKey && this.routes.all.length > 0 ? "down" : "unresolved";
+  }
+
+  get isReady(): boolean {
+    return this.phase === "up";
+  }
+
+  get isClosed(): boolean {
+    return this.phase === "closed";
+  }
+
+  get hashname(): string {
+    return this.names.hashname;
+  }
+
+  get name(): string {
+    return this.names.name;
+  }
+
+  get isKept(): boolean {
+    return this.settings.isKept;
+  }
+
+  get mustAnswer(): boolean {
+    return this.settings.mustAnswer;
+  }
+
+  get profile(): PeerProfile | undefined {
+    return this.session?.profile;
+  }
+
+  get sessionCount(): number {
+    return this.sessions;
+  }
+
+  get pipe(): Pipe | undefined {
+    return this.routes.active?.pipe;
+  }
+
+  get knownRoutes(): readonly KnownRoute[] {
+    return this.routes.all;
+  }
+
+  get patienceMs(): number {
+    return patienceMsOf(this.flow.rtt.timeoutMs, this.profile, this.routes.active);
+  }
+
+  get keys(): Keys {
+    return this.handshaker.keys;
+  }
+
+  get hasKey(): boolean {
+    return this.handshaker.identity !== undefined;
+  }
+
+  get keyInUse(): Link["keyInUse"] {
+    return this.exchange && { cipherSetId: this.exchange.local.cipherSetId, key: this.exchange.remoteKey };
+  }
+
+  get diallingSince(): number | undefined {
+    return this.dialer.deadline < Infinity ? this.dialer.startedAt : undefined;
+  }
+
+  get statistics(): LinkStatistics {
+    const { carrier: { sentBytes }, channels, flow: { rtt }, keepalive: { heardAt } } = this;
+    const roundTripMs = this.session && rtt.isMeasured ? rtt.smoothedMs : undefined;
+
+    return { sentBytes, receivedBytes: this.receivedBytes, channels: channels.size, roundTripMs, heardAt };
+  }
+
+  protected get exchange(): Exchange | undefined {
+    return this.handshaker.exchange;
+  }
+
+  protected get session(): Session | undefined {
+    return this.carrier.session;
+  }
+}

@@ -1,0 +1,47 @@
+import { equalBytes } from "../base/bytes.ts";
+import { TOKEN_BYTES } from "../e3x/handshake.ts";
+
+/** A map from routing tokens, which is looked up straight from a packet's bytes with no allocation. */
+export class TokenTable<Value> {
+  /** By the token's first 30 bits. Tokens are digests, so a peer cannot cheaply make many share a bucket. */
+  readonly #buckets = new Map<number, { token: Uint8Array; value: Value }[]>();
+  #size = 0;
+
+  get size(): number {
+    return this.#size;
+  }
+
+  /** The value for the token that starts at `offset`. */
+  find(bytes: Uint8Array, offset = 0): Value | undefined {
+    const bucket = this.#buckets.get(bucketOf(bytes, offset));
+    if (bucket === undefined) return undefined;
+
+    for (const { token, value } of bucket) {
+      let matching = 0;
+      while (matching < TOKEN_BYTES && token[matching] === bytes[offset + matching]) matching++;
+      if (matching === TOKEN_BYTES) return value;
+    }
+
+    return undefined;
+  }
+
+  set(token: Uint8Array, value: Value): void {
+    this.delete(token);
+    this.#buckets.set(bucketOf(token, 0), [...this.#buckets.get(bucketOf(token, 0)) ?? [], { token, value }]);
+    this.#size++;
+  }
+
+  delete(token: Uint8Array): void {
+    const key = bucketOf(token, 0);
+    const bucket = this.#buckets.get(key) ?? [];
+    const kept = bucket.filter((entry) => !equalBytes(entry.token, token));
+
+    this.#size -= bucket.length - kept.length;
+    if (kept.length > 0) this.#buckets.set(key, kept);
+    else this.#buckets.delete(key);
+  }
+}
+
+function bucketOf(bytes: Uint8Array, offset: number): number {
+  return (bytes[offset] & 63) << 24 | bytes[offset + 1] << 16 | bytes[offset + 2] << 8 | bytes[offset + 3];
+}
