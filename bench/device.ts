@@ -6,7 +6,7 @@ import { systemEnvironment } from "../runtime/platform/environment.ts";
 import { openSerialDevice } from "../runtime/platform/serial/device.ts";
 import { portOn } from "../runtime/platform/serial/port.ts";
 import { cs3a } from "../src/e3x/cs3a.ts";
-import { Mesh, targetOfUri } from "../src/mesh/mesh.ts";
+import { CoreMesh, targetOfUri } from "../src/mesh/mesh.ts";
 import { parseLinkUri } from "../src/wire/uri.ts";
 import { make } from "../tests/support/device/build.ts";
 import { DirectLine } from "../tests/support/device/direct_line.ts";
@@ -29,7 +29,7 @@ async function emulate(image: string, variableBytes: number) {
   const line = new DirectLine(environment.clock, portOn(stream, 115200));
   const { publicKey, secretKey } = cs3a.generate(environment);
   const identity = { keys: { "3a": publicKey }, secrets: { "3a": secretKey } };
-  const meshes: Mesh[] = [];
+  const meshes: CoreMesh[] = [];
 
   async function instructionsFor(work: () => Promise<unknown>): Promise<number> {
     const before = await microbit.command("query-replay");
@@ -38,7 +38,7 @@ async function emulate(image: string, variableBytes: number) {
   }
 
   async function linkAs(instance: number): Promise<void> {
-    const mesh = meshes[instance] = new Mesh(environment, { identity, instance });
+    const mesh = meshes[instance] = new CoreMesh(environment, { identity, instance });
     installPathChannel(mesh);
     line.join(mesh);
 

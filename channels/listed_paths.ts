@@ -8,7 +8,7 @@ import { type Address, scopeOf } from "../src/base/address.ts";
 import { encodeText, equalBytes } from "../src/base/bytes.ts";
 import { sha256 } from "../src/crypto/hash.ts";
 import type { Open } from "../src/e3x/channel.ts";
-import type { Link, LocalEndpoint } from "../src/link/link.ts";
+import type { CoreLink, LocalEndpoint } from "../src/link/link.ts";
 import { encodeBase32, readBase32 } from "../src/wire/base32.ts";
 import { addressOf, type Path, readPaths } from "../src/wire/path.ts";
 import type { Pipe } from "../src/wire/pipe.ts";
@@ -37,13 +37,13 @@ export function placeOnMachine(mesh: LocalEndpoint, machine: Machine): void {
 }
 
 /** Shows the peer that we are on its machine, if we are. It tells any other peer nothing. */
-export function machineProofFor({ mesh, name }: Link): string | undefined {
+export function machineProofFor({ mesh, name }: CoreLink): string | undefined {
   const proof = machineProof(mesh, { from: mesh.name, to: name });
   return proof && encodeBase32(proof);
 }
 
 /** The paths in a peer's `path` open that may be tried. Its `machine` is the peer's `machineProofFor`. */
-export function usablePaths(link: Link, { head, pipe }: Open): Path[] {
+export function usablePaths(link: CoreLink, { head, pipe }: Open): Path[] {
   const paths = readPaths(head.paths);
   if (paths.length === 0) return paths;
 
@@ -67,7 +67,7 @@ export function usablePaths(link: Link, { head, pipe }: Open): Path[] {
 }
 
 /** Whether we may pass on that the peer on this pipe sees us there. It goes into invites, and out with our proof. */
-export function mayBeOurAddress({ mesh }: Link, { ip, port }: Address, pipe: Pipe): boolean {
+export function mayBeOurAddress({ mesh }: CoreLink, { ip, port }: Address, pipe: Pipe): boolean {
   const machine = machines.get(mesh);
   const scope = scopeOf(ip);
   const isNear = scope === "loopback" || scope === "link-local";
@@ -82,11 +82,11 @@ export function mayBeOurAddress({ mesh }: Link, { ip, port }: Address, pipe: Pip
 }
 
 /** A list never adds a URL, but it is a reason to try again one that the user gave. */
-function isGivenUrl({ knownRoutes }: Link, { type, url }: Path): boolean {
+function isGivenUrl({ knownRoutes }: CoreLink, { type, url }: Path): boolean {
   return typeof url === "string" && knownRoutes.some(({ pipe }) => pipe.path.type === type && pipe.path.url === url);
 }
 
-function isOnOurMachine({ mesh, name }: Link, proof: unknown): boolean {
+function isOnOurMachine({ mesh, name }: CoreLink, proof: unknown): boolean {
   const given = readBase32(proof, PROOF_BYTES);
   const expected = machineProof(mesh, { from: name, to: mesh.name });
   return given !== undefined && expected !== undefined && equalBytes(given, expected);

@@ -9,8 +9,8 @@ import { TokenBucket } from "../src/base/rate_limit.ts";
 import type { Open } from "../src/e3x/channel.ts";
 import type { UnreliableChannel } from "../src/e3x/unreliable_channel.ts";
 import type { Probe } from "../src/link/host.ts";
-import type { Link } from "../src/link/link.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
+import type { CoreLink } from "../src/link/link.ts";
+import type { CoreMesh } from "../src/mesh/mesh.ts";
 import { addressOf, addressPath, isPath, type Path } from "../src/wire/path.ts";
 import type { Pipe } from "../src/wire/pipe.ts";
 import { machineProofFor, mayBeOurAddress, usablePaths } from "./listed_paths.ts";
@@ -20,9 +20,9 @@ const PROBE_TIMEOUT_MS = 15_000;
 /** How many addresses a peer can make us contact: this many at once, and one more each second. */
 const LISTED_PATHS_BURST = 64;
 
-const allowances = new WeakMap<Link, TokenBucket>();
+const allowances = new WeakMap<CoreLink, TokenBucket>();
 
-export function installPathChannel(mesh: Mesh): void {
+export function installPathChannel(mesh: CoreMesh): void {
   mesh.prober = (link, probe) => void sendProbe(link, probe);
   mesh.handleUnreliable("path", answer);
 }
@@ -33,7 +33,7 @@ export interface Pong {
 }
 
 /** One round trip on the route in use. The callback runs once: with the answer, or with why none came in time. */
-export function ping(link: Link, timeoutMs: number, callback: (result: Pong | MeshError) => void): void {
+export function ping(link: CoreLink, timeoutMs: number, callback: (result: Pong | MeshError) => void): void {
   const { pipe } = link;
   if (pipe === undefined) return callback(new MeshError("TIMED_OUT", "The link is down"));
 
@@ -47,7 +47,7 @@ export function ping(link: Link, timeoutMs: number, callback: (result: Pong | Me
   };
 }
 
-function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): UnreliableChannel {
+function sendProbe(link: CoreLink, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): UnreliableChannel {
   const { pipe, size, onAnswer } = probe;
   const { clock } = link.mesh.environment;
   const sentAt = clock.now();
@@ -76,7 +76,7 @@ function sendProbe(link: Link, probe: Probe, timeoutMs = PROBE_TIMEOUT_MS): Unre
   return channel;
 }
 
-function answer(link: Link, channel: UnreliableChannel, open: Open): void {
+function answer(link: CoreLink, channel: UnreliableChannel, open: Open): void {
   const pipes = new Set([open.pipe]);
 
   for (const path of usablePaths(link, open)) {
@@ -92,7 +92,7 @@ function withoutTicket(path: Path): Path {
   return path.type === "peer" ? { type: "peer", hn: path.hn } : path;
 }
 
-function mayContactMore(link: Link): boolean {
+function mayContactMore(link: CoreLink): boolean {
   if (!allowances.has(link)) allowances.set(link, new TokenBucket(1, LISTED_PATHS_BURST));
   return allowances.get(link)!.take(link.mesh.environment.clock.now());
 }

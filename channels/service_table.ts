@@ -2,10 +2,10 @@
 
 import { plainText } from "../src/base/text.ts";
 import type { Channel, Open } from "../src/e3x/channel.ts";
-import type { Link } from "../src/link/link.ts";
+import type { CoreLink } from "../src/link/link.ts";
 
 /** Must call `accept` on the channel once the service is reached, or `fail` with why it is not. */
-export type ServiceHandler<Kind> = (channel: Kind, link: Link, open: Open) => void;
+export type ServiceHandler<Kind> = (channel: Kind, link: CoreLink, open: Open) => void;
 
 /** The tables of one endpoint, as each sees the others. */
 export type Family = { readonly use: string; readonly names: string[] }[];
@@ -40,7 +40,7 @@ export class ServiceTable<Kind extends Channel> {
   }
 
   /** Hands the channel to the service that the open names or, if it names none, to the only one that is granted. */
-  dispatch(link: Link, channel: Kind, open: Open): void {
+  dispatch(link: CoreLink, channel: Kind, open: Open): void {
     const { service } = open.head;
 
     // A service that exists but is not granted looks the same as one that does not exist.

@@ -2,8 +2,8 @@
 
 import { decodeText, encodeText, NO_BYTES } from "../src/base/bytes.ts";
 import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
-import type { Link } from "../src/link/link.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
+import type { CoreLink } from "../src/link/link.ts";
+import type { CoreMesh } from "../src/mesh/mesh.ts";
 import { decodePacket, encodePacket, type Json } from "../src/wire/lob.ts";
 import { MAX_VALUE_BYTES, ValueParts } from "./value_chunks.ts";
 import { accepted, byteCodec, type ChannelStreams, type ChunkCodec, toWebStreams } from "./web_streams.ts";
@@ -28,7 +28,7 @@ export class LobPacket {
 
 /** A Uint8Array travels as bytes, whose boundaries are not kept; a LobPacket as itself; and anything else as JSON. */
 export interface ChannelStream extends ChannelStreams<unknown> {
-  readonly link: Link;
+  readonly link: CoreLink;
 
   /** What the opener said that the stream is for. */
   readonly options: Json;
@@ -36,7 +36,7 @@ export interface ChannelStream extends ChannelStreams<unknown> {
 
 /** Settles when the peer has accepted. If the link is down, waits for it. */
 export async function openStream(
-  link: Link,
+  link: CoreLink,
   { options, signal }: { options?: Json; signal?: AbortSignal } = {},
 ): Promise<ChannelStream> {
   const body = options && encodePacket(options);
@@ -47,7 +47,7 @@ export async function openStream(
 }
 
 /** Accepts streams from peers that are granted them. If the handler throws or rejects, its stream is reset. */
-export function handleStreams(mesh: Mesh, handler: (stream: ChannelStream) => unknown): void {
+export function handleStreams(mesh: CoreMesh, handler: (stream: ChannelStream) => unknown): void {
   mesh.handleReliable("stream", async (link, channel, { body }) => {
     if (!link.mayUse(STREAM_SERVICE)) return channel.fail(link.access.obstacle ?? "streams are not granted to you");
 
@@ -64,7 +64,7 @@ export function handleStreams(mesh: Mesh, handler: (stream: ChannelStream) => un
   });
 }
 
-function streamCodec(channel: ReliableChannel, link: Link): ChunkCodec<unknown> {
+function streamCodec(channel: ReliableChannel, link: CoreLink): ChunkCodec<unknown> {
   const bytes = byteCodec(channel);
   const partHead = link.profile?.hasStockChannels ? { chunk: true, frag: true } : { chunk: true };
   const parts = new ValueParts(channel.memory);

@@ -1,12 +1,13 @@
 import { nameOf } from "../runtime/endpoint/linking.ts";
 import type { Log } from "../runtime/platform/log.ts";
-import type { Link } from "../src/link/link.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
+import type { CoreLink } from "../src/link/link.ts";
+import type { CoreMesh } from "../src/mesh/mesh.ts";
 import { describePath } from "../src/wire/path.ts";
 
 /** Says when one of the chosen links comes up, moves or is lost. Returns a function that stops it. */
-export function noteLinkChanges(mesh: Mesh, log: Log, isChosen: (link: Link) => boolean): () => void {
-  const pathOf = (link: Link): string | undefined => link.state === "up" ? describePath(link.pipe!.path) : undefined;
+export function noteLinkChanges(mesh: CoreMesh, log: Log, isChosen: (link: CoreLink) => boolean): () => void {
+  const pathOf = (link: CoreLink): string | undefined =>
+    link.state === "up" ? describePath(link.pipe!.path) : undefined;
 
   const paths = new WeakMap([...mesh.links.values()].filter(isChosen).map((link) => [link, pathOf(link)]));
 

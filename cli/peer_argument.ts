@@ -6,7 +6,7 @@ import { unlessAborted } from "../runtime/platform/abort.ts";
 import { describeSource, isInputOrVariable, waitForSecret } from "../runtime/platform/files/secret.ts";
 import { parseUserJson } from "../runtime/platform/files/user_file.ts";
 import { quote } from "../runtime/text/quote.ts";
-import type { Link } from "../src/link/link.ts";
+import type { CoreLink } from "../src/link/link.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
 import { cleanPasted } from "../src/wire/uri.ts";
 import { CUT_HINT, looksCut } from "./cut_uri.ts";
@@ -57,7 +57,7 @@ async function namesPeer(text: string, names: string[]): Promise<boolean> {
 }
 
 /** Links to PEER within the command's `--timeout`. */
-export async function linkTo(argument: string, endpoint: Endpoint, signal: AbortSignal): Promise<Link> {
+export async function linkTo(argument: string, endpoint: Endpoint, signal: AbortSignal): Promise<CoreLink> {
   const peer = await unlessAborted(
     readPeerArgument(argument, savedNames(endpoint.mesh.admission.store.read())),
     signal,

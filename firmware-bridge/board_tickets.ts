@@ -4,7 +4,7 @@ import { type Applicant, type Grant, Priority } from "../src/access/grant.ts";
 import { COMMON_TICKET } from "../src/access/tickets.ts";
 import { encodeText, equalBytes } from "../src/base/bytes.ts";
 import { sha256 } from "../src/crypto/hash.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
+import type { CoreMesh } from "../src/mesh/mesh.ts";
 import { encodeBase32 } from "../src/wire/base32.ts";
 import { mainSecretOf } from "../src/wire/identity.ts";
 import type { Path } from "../src/wire/path.ts";
@@ -24,13 +24,13 @@ export interface KnownBoard {
 }
 
 export class BoardTickets {
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
   readonly #byPlace = new Map<unknown, KnownBoard>();
 
   /** Version 0.1 had one ticket for all boards, and kept no list of them. Those seen in this run are taken to be its. */
   readonly #isFirstRun: boolean;
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: CoreMesh) {
     this.#mesh = mesh;
     this.#isFirstRun = mesh.admission.store.read().earlierBoards === undefined;
     mesh.admission.rules.add((applicant) => this.#admit(applicant));

@@ -1,7 +1,7 @@
 /** Puts boards on serial lines on a mesh. It has no key of theirs; transports/via_gateway.ts is its other end. */
 
-import type { Link } from "../src/link/link.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
+import type { CoreLink } from "../src/link/link.ts";
+import type { CoreMesh } from "../src/mesh/mesh.ts";
 import { encodeBase32 } from "../src/wire/base32.ts";
 import { mapKeys } from "../src/wire/hashname.ts";
 import type { Path } from "../src/wire/path.ts";
@@ -32,12 +32,12 @@ export interface BoardFacts {
 
 /** A mesh has at most one. */
 export class Gateway {
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
   readonly #tickets: BoardTickets;
-  readonly #boards = new Map<AttachedBoard<Link>, KnownBoard>();
-  readonly #shown = new WeakMap<Link, string[]>();
+  readonly #boards = new Map<AttachedBoard<CoreLink>, KnownBoard>();
+  readonly #shown = new WeakMap<CoreLink, string[]>();
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: CoreMesh) {
     this.#mesh = mesh;
     this.#tickets = new BoardTickets(mesh);
 
@@ -72,7 +72,7 @@ export class Gateway {
       onChange(this.#factsOf(known, board.hello!, port));
     };
 
-    const board: AttachedBoard<Link> = new AttachedBoard({ clock, drops, port }, {
+    const board: AttachedBoard<CoreLink> = new AttachedBoard({ clock, drops, port }, {
       onChange: announce,
       deliver: (link, packet) => {
         // The link that a process had when it made its handshake may since have been replaced.
@@ -99,7 +99,7 @@ export class Gateway {
   }
 
   /** A handshake has room for one ticket, so a user of several boards shows each with that board's own handshake. */
-  #ticketsShownOn(link: Link, latest: unknown): string[] {
+  #ticketsShownOn(link: CoreLink, latest: unknown): string[] {
     const fresh = [latest, ...link.access.grants.map(({ ticket }) => ticket)].filter(isTicket);
     const all = [...new Set([...fresh, ...this.#shown.get(link) ?? []])].slice(0, MAX_TICKETS_PER_LINK);
 

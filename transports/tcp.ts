@@ -2,7 +2,7 @@
 
 import { type Address, formatAddress, scopeOf } from "../src/base/address.ts";
 import type { ByteSocket, Listener, Network } from "../src/base/network.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
+import type { CoreMesh } from "../src/mesh/mesh.ts";
 import type { Transport } from "../src/mesh/transport.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
 import type { Pipe } from "../src/wire/pipe.ts";
@@ -20,7 +20,7 @@ export class TcpTransport implements Transport {
   readonly #network: Network;
 
   /** It can dial at once, and accepts wherever `listen` says. */
-  constructor(mesh: Mesh, network: Network) {
+  constructor(mesh: CoreMesh, network: Network) {
     this.connections = new ConnectionTable(mesh);
     this.#network = network;
   }

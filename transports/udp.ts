@@ -3,7 +3,7 @@
 import { type Address, formatAddress, isIpv6, scopeOf } from "../src/base/address.ts";
 import { BoundedMap } from "../src/base/bounded_map.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../src/base/network.ts";
-import type { Receiver, Transport } from "../src/mesh/transport.ts";
+import type { PacketReceiver, Transport } from "../src/mesh/transport.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
 import { type Pipe, Rank } from "../src/wire/pipe.ts";
 import { isWildcard, reachableAddresses } from "./listen_paths.ts";
@@ -31,7 +31,7 @@ export class UdpTransport implements Transport {
     this.sockets = sockets;
   }
 
-  start(receive: Receiver): void {
+  start(receive: PacketReceiver): void {
     for (const socket of this.sockets) {
       let latest: UdpPipe | undefined;
 

@@ -4,7 +4,7 @@
  */
 
 import { type Address, canonicalIp, formatAddress, hostOf, scopeOf } from "../src/base/address.ts";
-import type { Mesh } from "../src/mesh/mesh.ts";
+import type { CoreMesh } from "../src/mesh/mesh.ts";
 import type { Transport } from "../src/mesh/transport.ts";
 import type { Path } from "../src/wire/path.ts";
 import type { Pipe } from "../src/wire/pipe.ts";
@@ -27,7 +27,7 @@ export class UrlTransport implements Transport {
 
   readonly #dialler: UrlDialler;
 
-  constructor(mesh: Mesh, dialler: UrlDialler) {
+  constructor(mesh: CoreMesh, dialler: UrlDialler) {
     this.connections = new ConnectionTable(mesh);
     this.#dialler = dialler;
   }

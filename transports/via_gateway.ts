@@ -6,9 +6,9 @@
  */
 
 import { forEachPacket } from "../src/base/network.ts";
-import type { Link } from "../src/link/link.ts";
-import type { LinkTarget, Mesh } from "../src/mesh/mesh.ts";
-import type { Receiver, Transport } from "../src/mesh/transport.ts";
+import type { CoreLink } from "../src/link/link.ts";
+import type { CoreMesh, LinkTarget } from "../src/mesh/mesh.ts";
+import type { PacketReceiver, Transport } from "../src/mesh/transport.ts";
 import { readBase32 } from "../src/wire/base32.ts";
 import { decodeLinkJson } from "../src/wire/link_json.ts";
 import type { Path } from "../src/wire/path.ts";
@@ -59,7 +59,7 @@ export function gatewayOf(path: Path): LinkTarget | undefined {
 
 /** The way to one board. */
 interface Passage {
-  readonly board: Link;
+  readonly board: CoreLink;
   readonly pipe: Pipe;
   target: LinkTarget;
 
@@ -67,25 +67,25 @@ interface Passage {
   readonly outgoing: Uint8Array[];
 
   /** Dialled when there is first something to send. */
-  gateway?: Link;
+  gateway?: CoreLink;
 }
 
 export class GatewayTransport implements Transport {
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
 
   /** By the pipe's key. Only links that we dialled have any, and they go with the link. */
   readonly #passages = new Map<string, Passage>();
 
   /** Links that were made for boards alone, and so close with the last of them. */
-  readonly #ownedGateways = new WeakSet<Link>();
-  #receive: Receiver = () => false;
+  readonly #ownedGateways = new WeakSet<CoreLink>();
+  #receive: PacketReceiver = () => false;
   #stopListening = (): void => {};
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: CoreMesh) {
     this.#mesh = mesh;
   }
 
-  start(receive: Receiver): void {
+  start(receive: PacketReceiver): void {
     this.#receive = receive;
     this.#stopListening = this.#mesh.linkChanged.listen((link) => this.#onLinkChange(link));
 
@@ -103,7 +103,7 @@ export class GatewayTransport implements Transport {
     return [];
   }
 
-  pipe(path: Path, board: Link, { isPinned = false } = {}): Pipe | undefined {
+  pipe(path: Path, board: CoreLink, { isPinned = false } = {}): Pipe | undefined {
     // Only a path from the user counts. A peer could otherwise make us link to anything.
     const target = isPinned ? gatewayOf(path) : undefined;
     if (target === undefined || target.hashname === this.#mesh.name) return undefined;
@@ -151,7 +151,7 @@ export class GatewayTransport implements Transport {
     gateway.onUnacknowledgedSend();
   }
 
-  #dial(passage: Passage): Link {
+  #dial(passage: Passage): CoreLink {
     const isNew = !this.#mesh.links.has(passage.target.hashname);
 
     passage.gateway = this.#mesh.link(passage.target);
@@ -159,7 +159,7 @@ export class GatewayTransport implements Transport {
     return passage.gateway;
   }
 
-  #onLinkChange(link: Link): void {
+  #onLinkChange(link: CoreLink): void {
     for (const passage of this.#passages.values()) {
       const isAwaited = passage.board.diallingSince !== undefined;
 

@@ -10,7 +10,7 @@ import { connectService } from "../../channels/sock/connect.ts";
 import { systemEnvironment } from "../../runtime/platform/environment.ts";
 import { systemNetwork } from "../../runtime/platform/network.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
-import { Mesh, targetOfUri } from "../../src/mesh/mesh.ts";
+import { CoreMesh, targetOfUri } from "../../src/mesh/mesh.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import { UdpTransport } from "../../transports/udp.ts";
 import { CLIENT_IP } from "./testbed.ts";
@@ -21,9 +21,9 @@ const WARM_UP_LINKS = 20;
 const [invite, count] = Deno.args;
 const [environment, network] = [await systemEnvironment(), await systemNetwork()];
 
-function newEndpoint(): Mesh {
+function newEndpoint(): CoreMesh {
   const keys = cs3a.generate(environment);
-  const mesh = new Mesh(environment, {
+  const mesh = new CoreMesh(environment, {
     identity: { keys: { "3a": keys.publicKey }, secrets: { "3a": keys.secretKey } },
   });
 
@@ -32,7 +32,7 @@ function newEndpoint(): Mesh {
   return mesh;
 }
 
-function echoOnce(mesh: Mesh): Promise<void> {
+function echoOnce(mesh: CoreMesh): Promise<void> {
   const channel = connectService(mesh.link(targetOfUri(parseLinkUri(invite))));
   let received = 0;
 

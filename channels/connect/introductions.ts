@@ -7,12 +7,12 @@ import { BoundedMap } from "../../src/base/bounded_map.ts";
 import { encodeText, equalBytes } from "../../src/base/bytes.ts";
 import { TokenBucket } from "../../src/base/rate_limit.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
-import { decodeAttachment, type Sender } from "../../src/e3x/handshake.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import { decodeAttachment, type HandshakeSender } from "../../src/e3x/handshake.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { decodeBase32, encodeBase32, readBase32 } from "../../src/wire/base32.ts";
 import { intermediatesOf, mapKeys } from "../../src/wire/hashname.ts";
 import { decodePacket, encodePacket, type Json, type Packet } from "../../src/wire/lob.ts";
-import { formatFragment, type Fragment, makeFragment, readFragment } from "../../src/wire/uri_fragment.ts";
+import { formatUriFragment, makeUriFragment, readUriFragment, type UriFragment } from "../../src/wire/uri_fragment.ts";
 import type { RelayPipe } from "./relay_pipe.ts";
 
 const PROOF_BYTES = 16;
@@ -22,13 +22,13 @@ const MAX_PENDING = 256;
 
 const INTRODUCTIONS_PER_SECOND = 100;
 
-interface Pending {
-  sender?: Sender;
+interface PendingIntroduction {
+  sender?: HandshakeSender;
   proof?: Uint8Array;
 }
 
 /** Sends our key in each cipher set. With a fragment, also shows that we hold it, without giving it to the router. */
-export function sendIntroduction(mesh: Mesh, pipe: RelayPipe, fragment?: Fragment): void {
+export function sendIntroduction(mesh: CoreMesh, pipe: RelayPipe, fragment?: UriFragment): void {
   const proof = fragment && encodeBase32(proofOf(fragment, mesh.name));
   const intermediates = mapKeys(intermediatesOf(mesh.keys), encodeBase32);
 
@@ -37,16 +37,16 @@ export function sendIntroduction(mesh: Mesh, pipe: RelayPipe, fragment?: Fragmen
   }
 }
 
-function proofOf(fragment: Fragment, name: string): Uint8Array {
-  return sha256(encodeText(`hashmesh fragment ${name} ${formatFragment(fragment)}`)).slice(0, PROOF_BYTES);
+function proofOf(fragment: UriFragment, name: string): Uint8Array {
+  return sha256(encodeText(`hashmesh fragment ${name} ${formatUriFragment(fragment)}`)).slice(0, PROOF_BYTES);
 }
 
 export class Introductions {
-  readonly #mesh: Mesh;
-  readonly #pending = new BoundedMap<string, Pending>(MAX_PENDING);
+  readonly #mesh: CoreMesh;
+  readonly #pending = new BoundedMap<string, PendingIntroduction>(MAX_PENDING);
   readonly #allowance = new TokenBucket(INTRODUCTIONS_PER_SECOND, INTRODUCTIONS_PER_SECOND);
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: CoreMesh) {
     this.#mesh = mesh;
   }
 
@@ -59,7 +59,7 @@ export class Introductions {
 
     if (json.type === "uri") {
       // The specification has the sender show the fragment itself.
-      const fragment = readFragment(json.uri);
+      const fragment = readUriFragment(json.uri);
       pending.proof = fragment ? proofOf(fragment, name) : pending.proof;
     } else {
       const sender = this.#senderOf(json, body);
@@ -74,7 +74,7 @@ export class Introductions {
   }
 
   /** Only the message in the highest cipher set that both have counts. */
-  #senderOf({ type = "link", csid }: Json, attachment: Uint8Array): Sender | undefined {
+  #senderOf({ type = "link", csid }: Json, attachment: Uint8Array): HandshakeSender | undefined {
     if (type !== "link" || typeof csid !== "string") return undefined;
 
     const listed = decodePacket(attachment)?.json ?? {};
@@ -82,7 +82,7 @@ export class Introductions {
     return best === csid ? decodeAttachment(attachment, csid) : undefined;
   }
 
-  #answer(sender: Sender, proof: Uint8Array | undefined): string | undefined {
+  #answer(sender: HandshakeSender, proof: Uint8Array | undefined): string | undefined {
     const mesh = this.#mesh;
     const { hashname, name, cipherSetId, key } = sender;
     const known = mesh.links.get(name);
@@ -101,7 +101,7 @@ export class Introductions {
     if (!known && !mesh.links.makeRoomFor(hashname)) return "too_many_links";
 
     const link = mesh.links.named(sender);
-    const uri = fragment && `link:///#${formatFragment(fragment)}`;
+    const uri = fragment && `link:///#${formatUriFragment(fragment)}`;
     const isNews = uri !== undefined && link.present([{ head: { type: "uri", uri } }]);
 
     this.#pending.delete(name);
@@ -112,11 +112,11 @@ export class Introductions {
     return undefined;
   }
 
-  #fragmentBehind(proof: Uint8Array, name: string): Fragment | undefined {
+  #fragmentBehind(proof: Uint8Array, name: string): UriFragment | undefined {
     const { admission, hashname } = this.#mesh;
 
     return admission.store.read().invites.values()
-      .map(({ secret }) => makeFragment(hashname, decodeBase32(secret)))
+      .map(({ secret }) => makeUriFragment(hashname, decodeBase32(secret)))
       .find((whole) => [whole, { digest: whole.digest }].some((held) => equalBytes(proofOf(held, name), proof)));
   }
 }

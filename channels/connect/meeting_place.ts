@@ -2,7 +2,7 @@
 
 import { Alarm } from "../../src/base/clock.ts";
 import type { Open } from "../../src/e3x/channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import {
   MAX_MEETING_MESSAGE_BYTES,
   type Meeting,
@@ -80,7 +80,7 @@ export class RouterMeetingPlace implements MeetingPlace {
     };
   }
 
-  #receive(link: Link, { head: { point, guest }, body }: Open): void {
+  #receive(link: CoreLink, { head: { point, guest }, body }: Open): void {
     if (!this.#routers.at(link)?.isDefault) return link.mesh.drops.count("not_our_router");
     if (body.length > MAX_MEETING_MESSAGE_BYTES) return link.mesh.drops.count("oversized");
 

@@ -1,6 +1,6 @@
 /** The way to one peer through one router: handshakes go in `peer` opens, and channel packets as they are. */
 
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import type { Path } from "../../src/wire/path.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 
@@ -17,14 +17,14 @@ export class RelayPipe implements Pipe {
   uri: string | undefined;
 
   /** Undefined until a handshake that came this way has led to a link. */
-  link: Link | undefined;
+  link: CoreLink | undefined;
 
-  readonly #router: Link;
+  readonly #router: CoreLink;
   #name: string | undefined;
   #key: string | undefined;
 
   /** Without a name, the peer is the one that `uri` leads to. */
-  constructor(router: Link, name?: string) {
+  constructor(router: CoreLink, name?: string) {
     this.#router = router;
     this.#name = name;
   }

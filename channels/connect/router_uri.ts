@@ -9,11 +9,11 @@ import { Alarm } from "../../src/base/clock.ts";
 import type { LinkTarget } from "../../src/mesh/mesh.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import {
-  formatFragment,
-  type Fragment,
-  isFragmentOf,
-  makeFragment,
-  readFragment,
+  formatUriFragment,
+  isUriFragmentOf,
+  makeUriFragment,
+  readUriFragment,
+  type UriFragment,
 } from "../../src/wire/uri_fragment.ts";
 import { sendIntroduction } from "./introductions.ts";
 import { RelayPipe } from "./relay_pipe.ts";
@@ -28,7 +28,7 @@ export function makeRouterUri(routers: Routers, secret: Uint8Array): string {
   const base = mesh.tickets.forInvite(secret, { name: mesh.name, paths: routers.paths() }).at(0)?.uri;
   if (base === undefined) throw new RangeError("Cannot make a router URI without a router");
 
-  return `${base}#${formatFragment(makeFragment(mesh.hashname, secret))}`;
+  return `${base}#${formatUriFragment(makeUriFragment(mesh.hashname, secret))}`;
 }
 
 export interface Search {
@@ -45,7 +45,7 @@ export interface Search {
 export function followRouterUri(routers: Routers, text: string, onFound: (target: LinkTarget) => void): Search {
   const { mesh } = routers;
   const { href } = parseLinkUri(text).url;
-  const fragment = readFragment(href);
+  const fragment = readUriFragment(href);
   if (fragment === undefined) {
     throw new SyntaxError("Cannot read link URI: the part after # is cut short or mistyped. Copy the whole URI again.");
   }
@@ -91,7 +91,7 @@ export function followRouterUri(routers: Routers, text: string, onFound: (target
 }
 
 /** Where we hold only the digest, the value has to come in the peer's own `uri` message. */
-function isMakerOf(fragment: Fragment, { hashname, messages }: Applicant): boolean {
-  const whole = fragment.value ? fragment : readFragment(messages.get("uri")?.json?.uri);
-  return whole !== undefined && equalBytes(whole.digest, fragment.digest) && isFragmentOf(hashname, whole);
+function isMakerOf(fragment: UriFragment, { hashname, messages }: Applicant): boolean {
+  const whole = fragment.value ? fragment : readUriFragment(messages.get("uri")?.json?.uri);
+  return whole !== undefined && equalBytes(whole.digest, fragment.digest) && isUriFragmentOf(hashname, whole);
 }

@@ -5,8 +5,8 @@
 
 import { Signal } from "../../src/base/signal.ts";
 import type { Open } from "../../src/e3x/channel.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import type { Transport } from "../../src/mesh/transport.ts";
 import { hashnameOf, readHashname } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
@@ -28,12 +28,12 @@ export class Routers implements Transport {
   readonly all = new Map<string, UsedRouter>();
   readonly added = new Signal<[UsedRouter]>();
 
-  readonly mesh: Mesh;
+  readonly mesh: CoreMesh;
   readonly #introductions: Introductions;
   readonly #held = new Map<UsedRouter, number>();
 
   /** Adds itself to the mesh. */
-  constructor(mesh: Mesh) {
+  constructor(mesh: CoreMesh) {
     this.mesh = mesh;
     this.#introductions = new Introductions(mesh);
 
@@ -75,12 +75,12 @@ export class Routers implements Transport {
   }
 
   /** The routers through which this link is being tried. */
-  of(link: Link): UsedRouter[] {
+  of(link: CoreLink): UsedRouter[] {
     return [...this.all.values()].filter(({ pipes }) => pipes.has(link));
   }
 
   /** The router at the other end of this link, if it is one of ours. */
-  at(link: Link): UsedRouter | undefined {
+  at(link: CoreLink): UsedRouter | undefined {
     return this.all.values().find((router) => router.link === link);
   }
 
@@ -91,7 +91,7 @@ export class Routers implements Transport {
   }
 
   /** Only a path from the user can name a new router. A peer could otherwise make us link to anything. */
-  pipe(path: Path, link: Link, { isPinned = false } = {}): Pipe | undefined {
+  pipe(path: Path, link: CoreLink, { isPinned = false } = {}): Pipe | undefined {
     if (path.type !== "peer" || this.at(link)) return undefined;
 
     const uri = isPinned ? readRouterUri(path.uri) : undefined;
@@ -125,7 +125,7 @@ export class Routers implements Transport {
     return router;
   }
 
-  #onDialling(link: Link): void {
+  #onDialling(link: CoreLink): void {
     if (this.at(link)) return;
 
     for (const router of this.all.values()) {
@@ -151,7 +151,7 @@ export class Routers implements Transport {
     }
   }
 
-  #onConnect(via: Link, { head, body }: Open): string | undefined {
+  #onConnect(via: CoreLink, { head, body }: Open): string | undefined {
     const router = this.at(via);
     if (router === undefined) return "not_our_router";
 
@@ -171,7 +171,7 @@ export class Routers implements Transport {
     return drop;
   }
 
-  #forget(link: Link): void {
+  #forget(link: CoreLink): void {
     for (const [name, router] of this.all) {
       if (router.link === link) this.all.delete(name);
       else if (router.pipes.delete(link)) this.#dropIfUnused(router);

@@ -5,8 +5,8 @@ import { Alarm } from "../../src/base/clock.ts";
 import type { MeshError } from "../../src/base/errors.ts";
 import { Signal } from "../../src/base/signal.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
 import { TICKETS_CHANNEL_TYPE } from "../peer/protocol.ts";
 
@@ -23,8 +23,8 @@ export class TicketList {
   readonly settled = new Signal();
   isSettled = false;
 
-  readonly #mesh: Mesh;
-  readonly #link: Link;
+  readonly #mesh: CoreMesh;
+  readonly #link: CoreLink;
   readonly #onLabels: (labels: string[]) => void;
   readonly #alarm: Alarm;
   readonly #stopListening: () => void;
@@ -34,7 +34,7 @@ export class TicketList {
   #channel: ReliableChannel | undefined;
 
   /** `onLabels` hears which tickets are alive, each time that they are looked at. */
-  constructor(mesh: Mesh, link: Link, onLabels: (labels: string[]) => void) {
+  constructor(mesh: CoreMesh, link: CoreLink, onLabels: (labels: string[]) => void) {
     this.#mesh = mesh;
     this.#link = link;
     this.#onLabels = onLabels;

@@ -3,8 +3,8 @@
 import { COMMON_TICKET, TICKET_PARAMETER } from "../../src/access/tickets.ts";
 import { Signal } from "../../src/base/signal.ts";
 import { plainText } from "../../src/base/text.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { describePath, type Path } from "../../src/wire/path.ts";
@@ -20,7 +20,7 @@ const REDIAL_INTERVAL_MS = 2000;
 const VOID_TICKET = "void";
 
 export class UsedRouter {
-  readonly link: Link;
+  readonly link: CoreLink;
 
   /** It may hold the router's invite, so it must not be shown. */
   uri: LinkUri;
@@ -34,15 +34,15 @@ export class UsedRouter {
 
   /** The link has come up, or back. The router may have forgotten all that it knew. */
   readonly returned = new Signal();
-  readonly pipes = new Map<Link, RelayPipe>();
+  readonly pipes = new Map<CoreLink, RelayPipe>();
 
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
   readonly #ownsLink: boolean;
   readonly #parameters = new Map<string, string>();
   readonly #stopListening: () => void;
   #readySession: number | undefined;
 
-  constructor(mesh: Mesh, uri: LinkUri) {
+  constructor(mesh: CoreMesh, uri: LinkUri) {
     const linksBefore = mesh.links.size;
 
     this.#mesh = mesh;
@@ -84,11 +84,11 @@ export class UsedRouter {
     this.#present();
   }
 
-  pipeTo(link: Link): RelayPipe {
+  pipeTo(link: CoreLink): RelayPipe {
     return this.pipes.get(link) ?? this.adopt(new RelayPipe(this.link, link.name), link);
   }
 
-  adopt(pipe: RelayPipe, link: Link): RelayPipe {
+  adopt(pipe: RelayPipe, link: CoreLink): RelayPipe {
     pipe.link = link;
     this.pipes.set(link, pipe);
     return pipe;

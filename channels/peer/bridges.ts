@@ -4,8 +4,8 @@ import { equalBytes } from "../../src/base/bytes.ts";
 import { Alarm, type Clock } from "../../src/base/clock.ts";
 import { FairPool } from "../../src/base/fair_pool.ts";
 import type { TokenBucket } from "../../src/base/rate_limit.ts";
-import type { Link } from "../../src/link/link.ts";
-import { TokenTable } from "../../src/mesh/routing_token_table.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import { RoutingTokenTable } from "../../src/mesh/routing_token_table.ts";
 
 /** Past this many bridges to one link, the one that has been idle longest goes. */
 export const MAX_BRIDGES_PER_LINK = 1024;
@@ -17,8 +17,8 @@ export const MAX_BRIDGES = 20_000;
 const IDLE_LIFE_MS = 120_000;
 
 /** One linked endpoint, as the router accounts for it. */
-export interface Party {
-  readonly link: Link;
+export interface BridgeEndpoint {
+  readonly link: CoreLink;
   readonly requests: TokenBucket;
   readonly bytes: TokenBucket;
 
@@ -35,14 +35,14 @@ export interface Bridge {
 
   /** The name of the process that may send over it. */
   readonly from: string;
-  readonly to: Party;
+  readonly to: BridgeEndpoint;
   usedAt: number;
 }
 
 export class Bridges {
   readonly #clock: Clock;
-  readonly #byToken = new TokenTable<Bridge>();
-  readonly #all = new FairPool<Bridge, Party>();
+  readonly #byToken = new RoutingTokenTable<Bridge>();
+  readonly #all = new FairPool<Bridge, BridgeEndpoint>();
   readonly #sweep: Alarm;
 
   constructor(clock: Clock) {
@@ -59,7 +59,7 @@ export class Bridges {
   }
 
   /** Lets `from` reach `to` by the token of a handshake that `to` sent. Returns why not, if it cannot. */
-  add(token: Uint8Array, { from, to }: { from: string; to: Party }): string | undefined {
+  add(token: Uint8Array, { from, to }: { from: string; to: BridgeEndpoint }): string | undefined {
     const now = this.#clock.now();
     const former = to.inbound.get(from);
 
@@ -85,7 +85,7 @@ export class Bridges {
     return undefined;
   }
 
-  removeAllTo(party: Party): void {
+  removeAllTo(party: BridgeEndpoint): void {
     for (const bridge of [...party.inbound.values()]) this.remove(bridge);
   }
 
@@ -97,7 +97,7 @@ export class Bridges {
     if (this.#all.size === 0) this.#sweep.stop();
   }
 
-  #removeIdlestTo({ inbound }: Party): void {
+  #removeIdlestTo({ inbound }: BridgeEndpoint): void {
     this.remove(inbound.values().reduce((idlest, other) => other.usedAt < idlest.usedAt ? other : idlest));
   }
 

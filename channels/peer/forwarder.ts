@@ -6,10 +6,10 @@
 import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../../src/base/network.ts";
 import { CHANNEL_PREFIX_BYTES } from "../../src/e3x/session.ts";
 import { MAX_PACKET_BYTES } from "../../src/link/outbox.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { CLOAK_LAYER_BYTES, cloakInPlace, decloakInPlace, MAX_CLOAK_LAYERS } from "../../src/wire/cloak.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
-import type { Bridge, Bridges, Party } from "./bridges.ts";
+import type { Bridge, BridgeEndpoint, Bridges } from "./bridges.ts";
 
 /** The cloak is a stream cipher, so the start of a packet can be uncloaked without the rest. */
 const PEEK_BYTES = MAX_CLOAK_LAYERS * CLOAK_LAYER_BYTES + CHANNEL_PREFIX_BYTES;
@@ -18,20 +18,20 @@ const PEEK_BYTES = MAX_CLOAK_LAYERS * CLOAK_LAYER_BYTES + CHANNEL_PREFIX_BYTES;
 const MAX_GROWTH_BYTES = MAX_BATCH_PACKETS * CLOAK_LAYER_BYTES;
 const MAX_RUN_BYTES = MAX_BATCH_BYTES - MAX_GROWTH_BYTES;
 
-export class Forwarder {
+export class PacketForwarder {
   relayedBytes = 0;
   relayedPackets = 0;
 
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
   readonly #bridges: Bridges;
-  readonly #partyNamed: (name: string) => Party | undefined;
+  readonly #partyNamed: (name: string) => BridgeEndpoint | undefined;
   readonly #peeked = new Uint8Array(PEEK_BYTES);
   readonly #recloaked = new Uint8Array(MAX_BATCH_BYTES);
 
   /** Of the packet that was last peeked at. */
   #cloakBytes = 0;
 
-  constructor(mesh: Mesh, bridges: Bridges, partyNamed: (name: string) => Party | undefined) {
+  constructor(mesh: CoreMesh, bridges: Bridges, partyNamed: (name: string) => BridgeEndpoint | undefined) {
     this.#mesh = mesh;
     this.#bridges = bridges;
     this.#partyNamed = partyNamed;

@@ -5,7 +5,7 @@ import { type Grant, Priority } from "../../src/access/grant.ts";
 /** One process may be the guest of several members. Past this, the ticket that it showed longest ago is forgotten. */
 const MAX_TICKETS_PER_GUEST = 16;
 
-interface Guest {
+interface RouterGuest {
   tickets: string[];
 
   /** A member has answered it, so it is more than somebody who has seen a ticket. */
@@ -14,7 +14,7 @@ interface Guest {
 
 export class Guests {
   readonly #isLive: (ticket: string) => boolean;
-  readonly #byName = new Map<string, Guest>();
+  readonly #byName = new Map<string, RouterGuest>();
 
   constructor(isLive: (ticket: string) => boolean) {
     this.#isLive = isLive;

@@ -5,7 +5,7 @@
 
 import { BoundedMap } from "../../src/base/bounded_map.ts";
 import type { Open } from "../../src/e3x/channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { MAX_MEETING_MESSAGE_BYTES } from "../../src/pairing/meeting.ts";
 import { MEETING_CHANNEL_TYPE, MEETING_LIFE_MS } from "./protocol.ts";
 
@@ -20,20 +20,20 @@ const MAX_QUESTIONS = 4096;
 
 export class MeetingPoints {
   /** By point, and then by host: when its presence runs out. */
-  readonly #hosts = new Map<string, Map<Link, number>>();
-  readonly #pointsOf = new Map<Link, Set<string>>();
+  readonly #hosts = new Map<string, Map<CoreLink, number>>();
+  readonly #pointsOf = new Map<CoreLink, Set<string>>();
 
   /** A host knows a guest only by a number, which is good for one reply. Names do not keep a closed link alive. */
   readonly #questions = new BoundedMap<number, { point: string; guest: string; host: string }>(MAX_QUESTIONS);
-  readonly #linkNamed: (name: string) => Link | undefined;
+  readonly #linkNamed: (name: string) => CoreLink | undefined;
   #nextQuestion = 1;
 
-  constructor(linkNamed: (name: string) => Link | undefined) {
+  constructor(linkNamed: (name: string) => CoreLink | undefined) {
     this.#linkNamed = linkNamed;
   }
 
   /** Takes a member's open. Returns why it was dropped, if it was. */
-  receive(link: Link, { head, body }: Open): string | undefined {
+  receive(link: CoreLink, { head, body }: Open): string | undefined {
     const { point, host, guest } = head;
     if (typeof point !== "string" || point.length > MAX_POINT_CHARACTERS) return "malformed";
     if (body.length > MAX_MEETING_MESSAGE_BYTES) return "oversized";
@@ -50,11 +50,11 @@ export class MeetingPoints {
     return undefined;
   }
 
-  forget(link: Link): void {
+  forget(link: CoreLink): void {
     for (const point of this.#pointsOf.get(link) ?? []) this.#leave(link, point);
   }
 
-  #wait(link: Link, point: string): string | undefined {
+  #wait(link: CoreLink, point: string): string | undefined {
     for (const held of this.#pointsOf.get(link) ?? []) this.#hostsAt(held);
 
     const hosts = this.#hostsAt(point);
@@ -67,7 +67,7 @@ export class MeetingPoints {
     return undefined;
   }
 
-  #reply(link: Link, number: number, message: Uint8Array): string | undefined {
+  #reply(link: CoreLink, number: number, message: Uint8Array): string | undefined {
     const question = this.#questions.get(number);
     if (question?.host !== link.name) return "unknown_guest";
 
@@ -77,13 +77,13 @@ export class MeetingPoints {
   }
 
   /** Also forgets those whose time has run out. */
-  #hostsAt(point: string): Map<Link, number> {
-    const hosts = this.#hosts.get(point) ?? new Map<Link, number>();
+  #hostsAt(point: string): Map<CoreLink, number> {
+    const hosts = this.#hosts.get(point) ?? new Map<CoreLink, number>();
     for (const [host, until] of hosts) if (until <= host.mesh.environment.clock.now()) this.#leave(host, point);
     return hosts;
   }
 
-  #leave(link: Link, point: string): void {
+  #leave(link: CoreLink, point: string): void {
     const [hosts, points] = [this.#hosts.get(point), this.#pointsOf.get(link)];
     hosts?.delete(link);
     points?.delete(point);

@@ -1,8 +1,8 @@
 /** The members that can be reached by a ticket. A router keeps these across restarts, so that invites go on working. */
 
 import { Alarm } from "../../src/base/clock.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { encodeBase32, readBase32 } from "../../src/wire/base32.ts";
 import { HASHNAME_BYTES } from "../../src/wire/hashname.ts";
 import { isJson } from "../../src/wire/lob.ts";
@@ -18,7 +18,7 @@ const ASSURED_TICKETS = 4;
 /** Saving takes longer with each member, so the pause between two saves grows too. */
 const SAVE_PAUSE_MS_PER_MEMBER = 5;
 
-export interface Member {
+export interface RouterMember {
   /** Of its home, and of its process. */
   readonly hashname: string;
   readonly name: string;
@@ -32,19 +32,19 @@ export interface Member {
 }
 
 export interface MemberStore {
-  readonly members: Member[];
-  save(members: Member[]): void;
+  readonly members: RouterMember[];
+  save(members: RouterMember[]): void;
 }
 
-export class Members {
-  readonly #mesh: Mesh;
+export class RouterMembers {
+  readonly #mesh: CoreMesh;
   readonly #store: MemberStore | undefined;
-  readonly #byName = new Map<string, Member>();
-  readonly #byTicket = new Map<string, Member>();
+  readonly #byName = new Map<string, RouterMember>();
+  readonly #byTicket = new Map<string, RouterMember>();
   readonly #saving: Alarm;
   #nextSaveAt = 0;
 
-  constructor(mesh: Mesh, store?: MemberStore) {
+  constructor(mesh: CoreMesh, store?: MemberStore) {
     this.#mesh = mesh;
     this.#store = store;
     this.#saving = new Alarm(mesh.environment.clock, () => this.#save());
@@ -52,11 +52,11 @@ export class Members {
     for (const member of store?.members ?? []) this.#add(member);
   }
 
-  named(name: string): Member | undefined {
+  named(name: string): RouterMember | undefined {
     return this.#byName.get(name);
   }
 
-  withTicket(ticket: string | undefined): Member | undefined {
+  withTicket(ticket: string | undefined): RouterMember | undefined {
     return ticket === undefined ? undefined : this.#byTicket.get(ticket);
   }
 
@@ -64,7 +64,7 @@ export class Members {
    * Notes the present address of a member whose link is up, and its tickets if they are given.
    * Returns the tickets that have ended.
    */
-  register(link: Link, listed?: string[]): string[] {
+  register(link: CoreLink, listed?: string[]): string[] {
     const { hashname, name, keyInUse, pipe } = link;
     const path = pipe!.path.type.startsWith("udp") ? pipe!.path : undefined;
     const known = this.#byName.get(name);
@@ -85,7 +85,7 @@ export class Members {
     this.#saving.stop();
   }
 
-  #add(member: Member): void {
+  #add(member: RouterMember): void {
     this.#remove(this.#byName.get(member.name));
 
     if (this.#byName.size >= MAX_MEMBERS) {
@@ -96,7 +96,7 @@ export class Members {
     for (const ticket of member.tickets) this.#byTicket.set(ticket, member);
   }
 
-  #remove(member: Member | undefined): void {
+  #remove(member: RouterMember | undefined): void {
     if (member === undefined) return;
 
     this.#byName.delete(member.name);
@@ -115,13 +115,13 @@ export class Members {
 }
 
 /** Reads what `save` was given, after its way through JSON. */
-export function decodeMembers(value: unknown): Member[] {
+export function decodeMembers(value: unknown): RouterMember[] {
   if (!Array.isArray(value)) throw new SyntaxError("it should hold a list of members");
 
   const members = value.map(withTicketList);
   const bad = members.findIndex((member) => !isMember(member));
   if (bad >= 0) throw new SyntaxError(`member ${bad + 1} is malformed`);
-  return members as Member[];
+  return members as RouterMember[];
 }
 
 /** Version 0.1 stored one ticket for each member. */
@@ -132,7 +132,7 @@ function withTicketList(member: unknown): unknown {
   return { ...rest, tickets: [ticket] };
 }
 
-function isMember(value: unknown): value is Member {
+function isMember(value: unknown): value is RouterMember {
   if (!isJson(value)) return false;
 
   const { hashname, name, tickets, cipherSetId, key, path } = value;

@@ -12,17 +12,17 @@ import { TokenBucket } from "../../src/base/rate_limit.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import { TOKEN_BYTES, tokenOf } from "../../src/e3x/handshake.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
 import { parameterOf } from "../../src/wire/uri.ts";
-import { Bridges, type Party } from "./bridges.ts";
-import { Forwarder } from "./forwarder.ts";
+import { type BridgeEndpoint, Bridges } from "./bridges.ts";
+import { PacketForwarder } from "./forwarder.ts";
 import { Guests } from "./guests.ts";
 import { MeetingPoints } from "./meeting_points.ts";
-import { type Member, Members, type MemberStore } from "./members.ts";
+import { type MemberStore, type RouterMember, RouterMembers } from "./members.ts";
 import {
   LIST_PARAMETER,
   MEETING_CHANNEL_TYPE,
@@ -63,30 +63,30 @@ export interface RouterOptions {
 export class Router {
   introductions = 0;
   readonly bridges: Bridges;
-  readonly forwarder: Forwarder;
+  readonly forwarder: PacketForwarder;
 
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
   readonly #isOpen: boolean;
   readonly #bytesPerSecond: number;
-  readonly #members: Members;
+  readonly #members: RouterMembers;
   readonly #meetingPoints = new MeetingPoints((name) => this.#mesh.links.get(name));
   readonly #ticketLists = new TicketLists();
   readonly #guests = new Guests((ticket) => this.#memberWith(ticket) !== undefined);
-  readonly #parties = new Map<Link, Party>();
+  readonly #parties = new Map<CoreLink, BridgeEndpoint>();
   readonly #guestCheck: Alarm;
   readonly #stopListening: () => void;
   #guestsCheckedAt = -Infinity;
 
-  constructor(mesh: Mesh, { isOpen = false, megabitsPerSecond, store }: RouterOptions = {}) {
+  constructor(mesh: CoreMesh, { isOpen = false, megabitsPerSecond, store }: RouterOptions = {}) {
     if (mesh.bridge) throw new RangeError("Cannot route: this endpoint is a router already");
 
     this.#mesh = mesh;
     this.#isOpen = isOpen;
     this.#bytesPerSecond = (megabitsPerSecond ?? DEFAULT_MEGABITS_PER_SECOND[isOpen ? "open" : "invited"]) * 1e6 / 8;
-    this.#members = new Members(mesh, store);
+    this.#members = new RouterMembers(mesh, store);
     this.#guestCheck = new Alarm(mesh.environment.clock, () => this.#cutOffGuests());
     this.bridges = new Bridges(mesh.environment.clock);
-    this.forwarder = new Forwarder(mesh, this.bridges, (name) => {
+    this.forwarder = new PacketForwarder(mesh, this.bridges, (name) => {
       const link = mesh.links.get(name);
       return link && this.#partyOf(link);
     });
@@ -136,13 +136,13 @@ export class Router {
     return name && ticket && this.#memberWith(ticket) ? this.#guests.grantFor(name, ticket) : undefined;
   };
 
-  #memberWith(ticket: string | undefined): Member | undefined {
+  #memberWith(ticket: string | undefined): RouterMember | undefined {
     const member = this.#members.withTicket(ticket);
     return member && this.#isStillMember(member) ? member : undefined;
   }
 
   /** While the store cannot be read, guests keep their links, and `#serve` does nothing for them. */
-  #isStillMember({ hashname, name }: Member): boolean {
+  #isStillMember({ hashname, name }: RouterMember): boolean {
     const { admission, links } = this.#mesh;
     const isOwnHome = hashname === this.#mesh.hashname;
     const wasRevoked = admission.lastRevocationOf(hashname) > 0;
@@ -154,7 +154,7 @@ export class Router {
     return admission.opens(grants, ROUTER_SERVICE);
   }
 
-  #register(link: Link): void {
+  #register(link: CoreLink): void {
     if (!link.profile) return;
 
     const [ticket, seed, list] = [TICKET_PARAMETER, SEED_PARAMETER, LIST_PARAMETER]
@@ -164,14 +164,14 @@ export class Router {
     if (seed) this.#setTickets(link, list ? undefined : [ticketOf(seed, link.name)]);
   }
 
-  #takeTickets(link: Link, channel: ReliableChannel, { body }: Open): void {
+  #takeTickets(link: CoreLink, channel: ReliableChannel, { body }: Open): void {
     if (!link.mayUse(ROUTER_SERVICE)) return channel.fail("you are no member");
     if (!this.#mayAsk(link, TICKET_LIST_COST)) return channel.fail("too many requests");
 
     this.#ticketLists.read(link, channel, { body, onList: (tickets) => this.#setTickets(link, tickets) });
   }
 
-  #setTickets(link: Link, tickets: string[] | undefined): void {
+  #setTickets(link: CoreLink, tickets: string[] | undefined): void {
     const ended = new Set(this.#members.register(link, tickets));
     if (ended.size === 0) return;
 
@@ -191,7 +191,7 @@ export class Router {
     this.#mesh.enforceGrants();
   }
 
-  #forget(link: Link): void {
+  #forget(link: CoreLink): void {
     const party = this.#parties.get(link);
     if (party) this.bridges.removeAllTo(party);
 
@@ -200,11 +200,11 @@ export class Router {
     this.#guests.forget(link.name);
   }
 
-  #mayAsk(link: Link, requests = 1): boolean {
+  #mayAsk(link: CoreLink, requests = 1): boolean {
     return this.#partyOf(link).requests.take(this.#mesh.environment.clock.now(), requests);
   }
 
-  #serve(link: Link, request: () => string | undefined): void {
+  #serve(link: CoreLink, request: () => string | undefined): void {
     const drop = !this.#mayAsk(link)
       ? "too_many_requests"
       : this.#mesh.admission.isCurrent
@@ -213,7 +213,7 @@ export class Router {
     if (drop) this.#mesh.drops.count(drop);
   }
 
-  #introduce(sender: Link, { head, body }: Open): string | undefined {
+  #introduce(sender: CoreLink, { head, body }: Open): string | undefined {
     const attached = body.length <= MAX_ATTACHMENT_BYTES ? decodePacket(body) : undefined;
     const isHandshake = attached?.head.length === 1 && attached.body.length > TOKEN_BYTES;
     if (!attached || !(isHandshake || attached.json)) return "malformed";
@@ -243,7 +243,7 @@ export class Router {
   }
 
   /** The name to which the sender may pass this request. A guest may also answer whoever has sent it a handshake. */
-  #recipientOf(sender: Link, { uri, peer }: Open["head"]): string | undefined {
+  #recipientOf(sender: CoreLink, { uri, peer }: Open["head"]): string | undefined {
     const ticket = parameterOf(uri, TICKET_PARAMETER);
     const member = this.#memberWith(ticket);
     const isMember = sender.mayUse(ROUTER_SERVICE);
@@ -259,7 +259,7 @@ export class Router {
   }
 
   /** After a crash, an idle member takes until its next keepalive to notice. Its NAT still lets us in until then. */
-  #callBack(member: Member | undefined): void {
+  #callBack(member: RouterMember | undefined): void {
     if (member?.path === undefined || !this.#isStillMember(member)) return;
     if (!this.#mesh.links.makeRoomFor(member.hashname)) return;
 
@@ -269,7 +269,7 @@ export class Router {
     link.addPath(member.path);
   }
 
-  #partyOf(link: Link): Party {
+  #partyOf(link: CoreLink): BridgeEndpoint {
     let party = this.#parties.get(link);
 
     if (party === undefined) {

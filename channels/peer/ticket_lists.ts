@@ -3,7 +3,7 @@
 import { MAX_TICKETS, SEED_BYTES, ticketOf } from "../../src/access/tickets.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 
 const LIST_TIMEOUT_MS = 10_000;
@@ -12,11 +12,11 @@ const LIST_TIMEOUT_MS = 10_000;
 const MAX_UNFINISHED = 256;
 
 export class TicketLists {
-  readonly #unfinished = new Map<Link, ReliableChannel>();
+  readonly #unfinished = new Map<CoreLink, ReliableChannel>();
 
   /** The open's body and then the channel hold seeds, back to back. `onList` runs at its end. */
   read(
-    link: Link,
+    link: CoreLink,
     channel: ReliableChannel,
     { body, onList }: { body: Uint8Array; onList(tickets: string[]): void },
   ): void {

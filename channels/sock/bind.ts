@@ -1,7 +1,7 @@
 /** `sock` bind: which port a peer asks us to listen on, and which it may have. */
 
 import { type Address, canonicalIp, isPort } from "../../src/base/address.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { isJson, type Json } from "../../src/wire/lob.ts";
 
 /** For a peer that leaves the port to us, this many of a range are tried. */
@@ -24,7 +24,7 @@ export interface BindRequest {
 }
 
 /** The specification has the port in `src`, and telehash-js in `dst`. */
-export function bindHead({ profile }: Link, { ip, port }: BindRequest): Json {
+export function bindHead({ profile }: CoreLink, { ip, port }: BindRequest): Json {
   return { type: "sock", sock: "bind", src: { ip, port }, dst: profile?.hasStockChannels ? { port } : undefined };
 }
 

@@ -4,9 +4,9 @@
  */
 
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 
 /** Asks for a connection to a service. With no name, it is to the only one that the peer shares with us. */
-export function connectService(link: Link, service?: string): ReliableChannel {
+export function connectService(link: CoreLink, service?: string): ReliableChannel {
   return link.openReliable({ type: "sock", sock: "connect", service }, { isRepeatable: true });
 }

@@ -3,7 +3,7 @@
 import { canonicalIp, formatIp, isPort, parseIp, scopeOf } from "../../src/base/address.ts";
 import { plainText } from "../../src/base/text.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { isJson } from "../../src/wire/lob.ts";
 
 /** Why an exit refuses. The other end maps these to SOCKS replies. */
@@ -22,7 +22,7 @@ export interface Destination {
   readonly port: number;
 }
 
-export function connectThrough(link: Link, { host, port }: Destination): ReliableChannel {
+export function connectThrough(link: CoreLink, { host, port }: Destination): ReliableChannel {
   const dst = canonicalIp(host) === undefined ? { host, port } : { ip: host, port };
   return link.openReliable({ type: "sock", sock: "connect", dst }, { isRepeatable: true });
 }

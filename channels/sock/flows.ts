@@ -9,11 +9,11 @@ export const FLOW_LIFE_MS = 120_000;
 /** A flow may hold a socket, and the usual limit on descriptors is 1,024. */
 export const MAX_FLOWS = 512;
 
-export interface Flow {
+export interface UdpFlow {
   close(): void;
 }
 
-export class Flows<Key, Value extends Flow> {
+export class Flows<Key, Value extends UdpFlow> {
   readonly #clock: Clock;
   readonly #lifeMs: number;
   readonly #alarm: Alarm;

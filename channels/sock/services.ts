@@ -3,8 +3,8 @@
 import type { Open } from "../../src/e3x/channel.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { type Family, type ServiceHandler, ServiceTable } from "../service_table.ts";
 
 /** The names under which an exit, and ports for `bind`, are granted. */
@@ -17,7 +17,7 @@ const EXITS = { noun: "exit", use: "`socks`" };
 const BINDS = { noun: "port for --reverse", use: "`forward --reverse`" };
 
 /** Takes the channel and returns true, if it is an `accept` for its own `bind`. */
-export type Acceptor = (channel: ReliableChannel, link: Link, open: Open) => boolean;
+export type Acceptor = (channel: ReliableChannel, link: CoreLink, open: Open) => boolean;
 
 export class SockServices {
   readonly family: Family = [];
@@ -29,7 +29,7 @@ export class SockServices {
   /** An `accept` needs no grant, since it only answers a `bind` of ours. */
   readonly acceptors: Set<Acceptor> = new Set();
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: CoreMesh) {
     mesh.handleReliable("sock", (link, channel, open) => this.#onReliable(link, channel, open));
     mesh.handleUnreliable("sock", (link, channel, open) => this.#onUnreliable(link, channel, open));
   }
@@ -43,7 +43,7 @@ export class SockServices {
     return this.streams.offer(name, handler);
   }
 
-  #onReliable(link: Link, channel: ReliableChannel, open: Open): void {
+  #onReliable(link: CoreLink, channel: ReliableChannel, open: Open): void {
     const { sock, dst } = open.head;
 
     if (sock === "connect") return (dst === undefined ? this.streams : this.exits).dispatch(link, channel, open);
@@ -53,7 +53,7 @@ export class SockServices {
     if (!this.acceptors.values().some((take) => take(channel, link, open))) channel.fail("no such bind was asked for");
   }
 
-  #onUnreliable(link: Link, channel: UnreliableChannel, open: Open): void {
+  #onUnreliable(link: CoreLink, channel: UnreliableChannel, open: Open): void {
     const { sock, dst } = open.head;
 
     if (sock === "connect" && dst === undefined) this.datagrams.dispatch(link, channel, open);

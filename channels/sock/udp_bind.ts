@@ -5,10 +5,10 @@ import { Alarm, type Clock } from "../../src/base/clock.ts";
 import type { MeshError } from "../../src/base/errors.ts";
 import { type DatagramSocket, forEachPacket } from "../../src/base/network.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { readAddress } from "../../src/wire/path.ts";
 import { bindHead, type BindRequest } from "./bind.ts";
-import { type Flow, Flows } from "./flows.ts";
+import { Flows, type UdpFlow } from "./flows.ts";
 import { TargetFlow, type UdpTarget } from "./udp_target.ts";
 
 const MIN_REPEAT_MS = 500;
@@ -26,7 +26,7 @@ export interface BindListener {
 
 /** Asks the peer to listen, and passes what arrives there to the target. Failing the channel ends it. */
 export function bindDatagrams(
-  link: Link,
+  link: CoreLink,
   request: BindRequest,
   target: UdpTarget,
   listener: BindListener,
@@ -85,7 +85,7 @@ export function bindDatagrams(
 /** Joins a socket to the channel that asked for it. Returns a function that ends the joining, and closes the socket. */
 export function serveBoundSocket(channel: UnreliableChannel, socket: DatagramSocket, clock: Clock): () => void {
   // The specification lets the peer send anywhere. Here it can only answer, or the port would be an open exit.
-  const senders = new Flows<string, Flow>(clock);
+  const senders = new Flows<string, UdpFlow>(clock);
   const announce = (): void => channel.send({ dst: socket.local });
 
   socket.onDatagrams = (from, bytes, size) => {

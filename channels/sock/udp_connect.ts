@@ -5,9 +5,9 @@ import type { Clock } from "../../src/base/clock.ts";
 import type { MeshError } from "../../src/base/errors.ts";
 import { type DatagramSocket, forEachPacket } from "../../src/base/network.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import type { ServiceHandler } from "../service_table.ts";
-import { type Flow, FLOW_LIFE_MS, Flows } from "./flows.ts";
+import { FLOW_LIFE_MS, Flows, type UdpFlow } from "./flows.ts";
 import { TargetFlow, type UdpTarget } from "./udp_target.ts";
 
 /** The serving end waits longer, so that it never drops a flow on which a datagram is just coming. */
@@ -18,10 +18,10 @@ const FLOW_ENDED = "the flow has ended";
 /** Carries what arrives at the socket to the peer's service. Returns a function that stops it; the socket stays open. */
 export function forwardDatagrams(
   socket: DatagramSocket,
-  { link, service, onRefusal }: { link: Link; service: string; onRefusal(error: MeshError): void },
+  { link, service, onRefusal }: { link: CoreLink; service: string; onRefusal(error: MeshError): void },
 ): () => void {
   const head = { type: "sock", sock: "connect", service };
-  const flows = new Flows<string, Flow & { channel: UnreliableChannel }>(link.mesh.environment.clock);
+  const flows = new Flows<string, UdpFlow & { channel: UnreliableChannel }>(link.mesh.environment.clock);
 
   function send(client: Address, datagram: Uint8Array): void {
     const key = formatAddress(client);
@@ -61,7 +61,7 @@ export function serveDatagrams(
   target: UdpTarget,
   { clock, explain }: { clock: Clock; explain(error: unknown): string },
 ): { handler: ServiceHandler<UnreliableChannel>; close(): void } {
-  const flows = new Flows<UnreliableChannel, Flow>(clock, SERVED_FLOW_LIFE_MS);
+  const flows = new Flows<UnreliableChannel, UdpFlow>(clock, SERVED_FLOW_LIFE_MS);
 
   const handler: ServiceHandler<UnreliableChannel> = (channel, link, open) => {
     const flow = new TargetFlow(target, {

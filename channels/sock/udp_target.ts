@@ -3,7 +3,7 @@
 import { type Address, isIpv6, scopeOf } from "../../src/base/address.ts";
 import { Holding, type Source } from "../../src/base/budget.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../../src/base/network.ts";
-import type { Flow } from "./flows.ts";
+import type { UdpFlow } from "./flows.ts";
 
 /** Past this, datagrams that wait for the server's name to resolve are dropped. */
 const MAX_WAITING_BYTES = 128 * 1024;
@@ -27,7 +27,7 @@ export interface TargetListener {
   onError(error: unknown): void;
 }
 
-export class TargetFlow implements Flow {
+export class TargetFlow implements UdpFlow {
   readonly #memory: Holding;
   #open: { socket: DatagramSocket; server: Address } | undefined;
   #waiting: Uint8Array[] = [];

@@ -4,7 +4,7 @@ import { concatBytes, NO_BYTES } from "../../src/base/bytes.ts";
 import { MeshError, messageOf } from "../../src/base/errors.ts";
 import { plainText } from "../../src/base/text.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import type { Json } from "../../src/wire/lob.ts";
 import { byteCodec, toWebStreams } from "../web_streams.ts";
 import { decodeHeaders, encodeHeaders, isFieldValue, isToken } from "./headers.ts";
@@ -18,14 +18,14 @@ export interface FetchInit extends Pick<RequestInit, "method" | "headers" | "bod
   service?: string;
 }
 
-interface Outgoing {
+interface OutgoingRequest {
   readonly head: Uint8Array;
   readonly method: string;
   readonly content: Uint8Array | ReadableStream<Uint8Array>;
 }
 
 /** Resolves when the response's head has come; the request's content may still be leaving. Follows no redirect. */
-export async function fetchOverLink(link: Link, input: string | Request, init: FetchInit = {}): Promise<Response> {
+export async function fetchOverLink(link: CoreLink, input: string | Request, init: FetchInit = {}): Promise<Response> {
   const signal = init.signal ?? (typeof input === "string" ? undefined : input.signal);
   const request = await prepare(input, init);
   signal?.throwIfAborted();
@@ -58,7 +58,7 @@ export async function fetchOverLink(link: Link, input: string | Request, init: F
 }
 
 /** Builds no `Request`, because a browser's would drop headers such as `cookie`. */
-async function prepare(input: string | Request, init: FetchInit): Promise<Outgoing> {
+async function prepare(input: string | Request, init: FetchInit): Promise<OutgoingRequest> {
   const request = typeof input === "string" ? undefined : input;
   const method = (init.method ?? request?.method ?? "GET").toUpperCase();
   const headers = new Headers(init.headers ?? request?.headers);
@@ -88,7 +88,7 @@ function pathOf(input: string | Request): string {
 }
 
 /** Adds the type and the length where they are known, since many servers cannot read content without a length. */
-async function contentOf(body: BodyInit, headers: Headers): Promise<Outgoing["content"]> {
+async function contentOf(body: BodyInit, headers: Headers): Promise<OutgoingRequest["content"]> {
   if (body instanceof ReadableStream) return body;
 
   const source = new Response(body);
@@ -103,8 +103,8 @@ async function contentOf(body: BodyInit, headers: Headers): Promise<Outgoing["co
 
 /** Puts as much as fits into the open. Gives the content that has still to be written, unless the request is whole. */
 function open(
-  link: Link,
-  { head, method, content }: Outgoing,
+  link: CoreLink,
+  { head, method, content }: OutgoingRequest,
   service: string | undefined,
 ): { channel: ReliableChannel; rest?: ReadableStream<Uint8Array> } {
   const members = { type: "thtp", service };
@@ -126,7 +126,7 @@ function open(
   return { channel, rest: content instanceof Uint8Array ? streamOf(content) : content };
 }
 
-function roomInOpen(link: Link, head: Json): number {
+function roomInOpen(link: CoreLink, head: Json): number {
   return Math.max(0, link.roomInOpen(head, { isReliable: true }) - OPEN_SPARE_BYTES);
 }
 

@@ -56,12 +56,12 @@ export class MessageReader {
     const bytes = new Uint8Array(length);
 
     for (let filled = 0; filled < length;) {
-      const piece = await this.read();
-      if (piece === undefined) throw new SyntaxError("it ends within its head");
+      const chunk = await this.read();
+      if (chunk === undefined) throw new SyntaxError("it ends within its head");
 
-      bytes.set(piece.subarray(0, length - filled), filled);
-      this.#held = piece.subarray(length - filled);
-      filled += piece.length;
+      bytes.set(chunk.subarray(0, length - filled), filled);
+      this.#held = chunk.subarray(length - filled);
+      filled += chunk.length;
     }
 
     return bytes;

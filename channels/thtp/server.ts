@@ -4,7 +4,7 @@ import { MeshError, messageOf } from "../../src/base/errors.ts";
 import { SHORT_OF_MEMORY } from "../../src/e3x/allowance.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import type { Json } from "../../src/wire/lob.ts";
 import type { ServiceHandler } from "../service_table.ts";
 import { byteCodec, toWebStreams } from "../web_streams.ts";
@@ -25,7 +25,7 @@ const PATH = /^\/[^\0- \x7f]*$/;
 /** A tunnel would lead anywhere, and the others echo a request back. `Request` takes none of them. */
 const FORBIDDEN_METHODS = ["CONNECT", "TRACE", "TRACK"];
 
-export type RequestHandler = (request: Request, link: Link) => Response | Promise<Response>;
+export type RequestHandler = (request: Request, link: CoreLink) => Response | Promise<Response>;
 
 /** Makes a service of a handler. If that throws, the peer gets status 500, and the mesh reports the error. */
 export function serveRequests(handler: RequestHandler): ServiceHandler<ReliableChannel> {
@@ -40,7 +40,7 @@ export function serveRequests(handler: RequestHandler): ServiceHandler<ReliableC
   };
 }
 
-async function answer(channel: ReliableChannel, link: Link, open: Open, handler: RequestHandler): Promise<void> {
+async function answer(channel: ReliableChannel, link: CoreLink, open: Open, handler: RequestHandler): Promise<void> {
   const { mesh } = link;
   const { readable, writable } = toWebStreams(channel, byteCodec(channel));
   const reader = new MessageReader(readable, open.body);

@@ -7,7 +7,7 @@ import { parseHostPort } from "../../runtime/text/host_port.ts";
 import { quote } from "../../runtime/text/quote.ts";
 import { canonicalIp, formatAddress } from "../../src/base/address.ts";
 import { messageOf } from "../../src/base/errors.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { flag } from "../options.ts";
@@ -106,7 +106,7 @@ async function forwardFromPeer(peer: string, mappings: ReverseMapping[], context
 async function forward(peer: string, mappings: Mapping[], context: Context): Promise<void> {
   const { output, signal } = context;
   const endpoint = await context.endpoint();
-  const linked = Promise.withResolvers<Link>();
+  const linked = Promise.withResolvers<CoreLink>();
   const forwarders: Forwarder[] = [];
 
   using undo = new DisposableStack();

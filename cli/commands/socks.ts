@@ -4,7 +4,7 @@ import { listenSocks } from "../../runtime/services/socks.ts";
 import { parseHostPort } from "../../runtime/text/host_port.ts";
 import { formatAddress, scopeOf } from "../../src/base/address.ts";
 import { messageOf } from "../../src/base/errors.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { linkTo } from "../peer_argument.ts";
@@ -36,7 +36,7 @@ function parsePort(text: string): HostAndPort {
 async function proxy(peer: string, address: HostAndPort, context: Context): Promise<void> {
   const { output, signal } = context;
   const endpoint = await context.endpoint();
-  const linked = Promise.withResolvers<Link>();
+  const linked = Promise.withResolvers<CoreLink>();
 
   using undo = new DisposableStack();
   const { local } = undo.adopt(await listenSocks(endpoint, address, linked.promise), (opened) => opened.close());

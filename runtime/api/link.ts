@@ -6,7 +6,7 @@ import { type ChannelStream, openStream } from "../../channels/stream.ts";
 import { fetchOverLink } from "../../channels/thtp/client.ts";
 import { accepted, byteCodec, toWebStreams } from "../../channels/web_streams.ts";
 import { MeshError } from "../../src/base/errors.ts";
-import type { Link as CoreLink } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { unlessAborted } from "../platform/abort.ts";
 import type { FetchOptions, Link, Stream, StreamOptions, WaitOptions } from "./types.ts";

@@ -5,7 +5,7 @@ import { HTTP_SERVICE, serveRequests } from "../../channels/thtp/server.ts";
 import { tokenCredential } from "../../src/access/token_rule.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
 import { decryptMessage, encryptMessage, type OfflineMessage } from "../../src/e3x/offline_message.ts";
-import type { Link as CoreLink } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
 import { encodeLinkJson, type LinkJson } from "../../src/wire/link_json.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";

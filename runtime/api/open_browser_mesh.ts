@@ -4,7 +4,7 @@ import { MeshError } from "../../src/base/errors.ts";
 import { randomBelow } from "../../src/base/random.ts";
 import { portableNacl } from "../../src/crypto/portable.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
-import { Mesh as CoreMesh } from "../../src/mesh/mesh.ts";
+import { CoreMesh } from "../../src/mesh/mesh.ts";
 import { decodeIdentity, encodeIdentity, type Identity } from "../../src/wire/identity.ts";
 import type { LinkJson } from "../../src/wire/link_json.ts";
 import { isRouterUri } from "../../src/wire/uri.ts";

@@ -1,7 +1,7 @@
 /** The public face of the simulated network. */
 
 import { cs3a } from "../../src/e3x/cs3a.ts";
-import { Mesh as CoreMesh } from "../../src/mesh/mesh.ts";
+import { CoreMesh } from "../../src/mesh/mesh.ts";
 import { DEFAULT_PORT } from "../../src/wire/uri.ts";
 import { type Conditions, SimulatedNetwork } from "../../transports/simulated/network.ts";
 import { UdpTransport } from "../../transports/udp.ts";

@@ -12,8 +12,8 @@ import { MeshError, messageOf } from "../../src/base/errors.ts";
 import { Signal } from "../../src/base/signal.ts";
 import type { Credential } from "../../src/e3x/handshake.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import type { MeetingPlace } from "../../src/pairing/meeting.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import type { Contact, LinkJson } from "../../src/wire/link_json.ts";
@@ -40,7 +40,7 @@ export interface DialOptions {
 }
 
 export class Endpoint {
-  readonly mesh: Mesh;
+  readonly mesh: CoreMesh;
   readonly environment: Environment;
   readonly log: Log;
   readonly services: SockServices;
@@ -56,7 +56,7 @@ export class Endpoint {
   readonly uriParameters: Record<string, string> = {};
 
   /** Asked when a link has timed out. Each may give a whole sentence, such as that a router cannot be reached. */
-  readonly explainers = new Set<(link: Link) => string | undefined>();
+  readonly explainers = new Set<(link: CoreLink) => string | undefined>();
 
   /** Who gets in here without being named, for `peers` to say, such as "anybody with a token". */
   readonly openDoors = new Set<string>();
@@ -72,10 +72,13 @@ export class Endpoint {
   readonly #closing = new AbortController();
 
   /** For each link that `link` began, how many callers have not released it. */
-  readonly #holders = new WeakMap<Link, number>();
+  readonly #holders = new WeakMap<CoreLink, number>();
   #closed: Promise<void> | undefined;
 
-  constructor(mesh: Mesh, { log = SILENT, timeoutMs = DEFAULT_TIMEOUT_MS }: { log?: Log; timeoutMs?: number } = {}) {
+  constructor(
+    mesh: CoreMesh,
+    { log = SILENT, timeoutMs = DEFAULT_TIMEOUT_MS }: { log?: Log; timeoutMs?: number } = {},
+  ) {
     this.mesh = mesh;
     this.environment = mesh.environment;
     this.log = log;
@@ -153,7 +156,7 @@ export class Endpoint {
   }
 
   /** Resolves once the link is up. From then on it relinks by itself, until it is released or closed. */
-  async link(peer: string | LinkJson, options: DialOptions = {}): Promise<Link> {
+  async link(peer: string | LinkJson, options: DialOptions = {}): Promise<CoreLink> {
     const { signal, timeoutMs = this.timeoutMs, grant, credentials = [] } = options;
     if (!(timeoutMs > 0)) throw new RangeError(`Cannot link: the timeout is ${timeoutMs} ms, needs over 0`);
 
@@ -189,7 +192,7 @@ export class Endpoint {
   }
 
   /** Undoes one call of `link`. The link is closed when nobody holds it, unless it was there before. */
-  release(link: Link): void {
+  release(link: CoreLink): void {
     const holders = this.#holders.get(link);
 
     if (holders === 1) link.close();
@@ -219,7 +222,7 @@ export class Endpoint {
     return formatLinkUri({ keys: this.mesh.keys, paths, secret }, this.uriParameters);
   }
 
-  #hold(target: Target, grant?: string[]): Link {
+  #hold(target: Target, grant?: string[]): CoreLink {
     const linksBefore = this.mesh.links.size;
     const link = this.mesh.link(target, { grant });
     const holders = this.mesh.links.size > linksBefore ? 0 : this.#holders.get(link);
@@ -228,7 +231,7 @@ export class Endpoint {
     return link;
   }
 
-  #explain(link: Link, target: Target, waitedMs: number): MeshError {
+  #explain(link: CoreLink, target: Target, waitedMs: number): MeshError {
     const causes = [...this.explainers].flatMap((explain) => explain(link) ?? []);
     if (link.state === "unresolved") return notFoundError(link, target, causes);
     return noAnswerError(link, target, waitedMs, causes);

@@ -2,25 +2,25 @@
 
 import { Alarm } from "../../src/base/clock.ts";
 import { MeshError } from "../../src/base/errors.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { labelOf, type Target } from "./peer.ts";
 
 const CLOSE_WATCH_MS = 3000;
 
 /** Resolves once the link is ready. Rejects with the signal's reason, or if the link is closed. */
-export function whenReady(link: Link, signal: AbortSignal): Promise<void> {
+export function whenReady(link: CoreLink, signal: AbortSignal): Promise<void> {
   return whenLink(link, signal, () => link.isReady);
 }
 
 /** Rejects when the link is closed at this end, and resolves when the signal aborts first. */
-export function whileOpen(link: Link, signal: AbortSignal): Promise<void> {
+export function whileOpen(link: CoreLink, signal: AbortSignal): Promise<void> {
   return whenLink(link, signal, () => false).catch((error) => {
     if (!signal.aborted) throw error;
   });
 }
 
-function whenLink(link: Link, signal: AbortSignal, condition: () => boolean): Promise<void> {
+function whenLink(link: CoreLink, signal: AbortSignal, condition: () => boolean): Promise<void> {
   const { promise, resolve, reject } = Promise.withResolvers<void>();
 
   function look(): void {
@@ -43,7 +43,7 @@ function whenLink(link: Link, signal: AbortSignal, condition: () => boolean): Pr
  * For an end that only waits to be called. With nothing to send, it would not notice until the next keepalive that the
  * peer has restarted and forgotten it. Returns a function that ends the watch.
  */
-export function watchClosely(link: Link): () => void {
+export function watchClosely(link: CoreLink): () => void {
   const { clock } = link.mesh.environment;
 
   const alarm: Alarm = new Alarm(clock, () => {
@@ -58,17 +58,17 @@ export function watchClosely(link: Link): () => void {
   return () => alarm.stop();
 }
 
-export function nameOf(link: Link): string {
+export function nameOf(link: CoreLink): string {
   return labelOf(link.hashname, link.mesh.admission.store.read());
 }
 
 /** Why a link has nothing to dial. `causes` are whole sentences from those who looked for the peer. */
-export function notFoundError(link: Link, target: Target, causes: string[]): MeshError {
+export function notFoundError(link: CoreLink, target: Target, causes: string[]): MeshError {
   const lead = `Cannot find ${nameOf(link)}:`;
   return new MeshError("PEER_NOT_FOUND", [lead, whatIsMissing(link, target, causes.length > 0), ...causes].join(" "));
 }
 
-function whatIsMissing({ keys, hasKey }: Link, { paths }: Target, wasLookedUp: boolean): string {
+function whatIsMissing({ keys, hasKey }: CoreLink, { paths }: Target, wasLookedUp: boolean): string {
   const ids = Object.keys(keys);
 
   if (ids.length > 0 && !hasKey) {
@@ -84,7 +84,7 @@ function whatIsMissing({ keys, hasKey }: Link, { paths }: Target, wasLookedUp: b
 }
 
 /** A peer is silent towards those whom it does not admit, so this can only list the likely causes. */
-export function noAnswerError(link: Link, { uri }: Target, waitedMs: number, causes: string[]): MeshError {
+export function noAnswerError(link: CoreLink, { uri }: Target, waitedMs: number, causes: string[]): MeshError {
   const tried = [...new Set(link.knownRoutes.map(({ pipe }) => describePath(pipe.path)))].join(", ");
 
   const admission = uri === undefined

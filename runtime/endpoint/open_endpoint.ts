@@ -2,7 +2,7 @@
 
 import type { InviteTerms } from "../../src/access/admission.ts";
 import { type Address, canonicalIp } from "../../src/base/address.ts";
-import { Mesh } from "../../src/mesh/mesh.ts";
+import { CoreMesh } from "../../src/mesh/mesh.ts";
 import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import type { Identity } from "../../src/wire/identity.ts";
@@ -60,7 +60,7 @@ export class SystemEndpoint extends Endpoint implements Parts {
   #isDiscovering = false;
   #stopDiscovery: Promise<(() => void) | undefined> = Promise.resolve(undefined);
 
-  constructor(mesh: Mesh, { options, role, home, slot, network }: Parts) {
+  constructor(mesh: CoreMesh, { options, role, home, slot, network }: Parts) {
     super(mesh, { log: home.log, timeoutMs: options.timeoutMs });
 
     this.options = options;
@@ -186,7 +186,7 @@ export async function openEndpoint(
   const trust = new TrustFile(home);
   const slot = untilOpen.adopt(new Slot(home, hashnameOf(credentials.identity.keys), role), (held) => held.release());
 
-  const mesh = new Mesh(environment, { ...credentials, instance: slot.instance, trust, payload });
+  const mesh = new CoreMesh(environment, { ...credentials, instance: slot.instance, trust, payload });
   const endpoint = new SystemEndpoint(mesh, { options, role, home, slot, network });
 
   trust.onOutsideChange = () => mesh.admission.review();

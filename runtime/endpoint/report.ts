@@ -1,7 +1,7 @@
 /** What a running endpoint tells `status` and `--metrics` about itself. */
 
 import type { Grant } from "../../src/access/grant.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { Rank } from "../../src/wire/pipe.ts";
 import type { SystemEndpoint } from "./open_endpoint.ts";
@@ -103,7 +103,7 @@ function reportOnAccess({ mesh: { admission, links }, openDoors }: SystemEndpoin
   };
 }
 
-function reportOnLink(link: Link): LinkReport {
+function reportOnLink(link: CoreLink): LinkReport {
   const { pipe, statistics: { roundTripMs, channels, sentBytes, receivedBytes } } = link;
 
   return {

@@ -7,7 +7,7 @@ import { type Address, formatAddress } from "../../src/base/address.ts";
 import { Alarm } from "../../src/base/clock.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import type { Channel } from "../../src/e3x/channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { readAddress } from "../../src/wire/path.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
 import { dialLocal, type HostAndPort } from "../platform/sockets/local_tcp.ts";
@@ -36,7 +36,7 @@ export interface ReverseForwarder {
 /** Once the peer has listened, asks again whenever it stops. `onBound` runs for each address that is news. */
 export function forwardReverse(
   endpoint: SystemEndpoint,
-  link: Link,
+  link: CoreLink,
   { remote, target, protocol }: ReverseMapping,
   onBound: (address: Address) => void,
 ): ReverseForwarder {
@@ -91,7 +91,7 @@ export function forwardReverse(
 
 function bindStreams(
   { services }: SystemEndpoint,
-  link: Link,
+  link: CoreLink,
   { remote, target }: Omit<ReverseMapping, "protocol">,
   listener: BindListener & { onUnreachable(error: unknown): string },
 ): Channel {

@@ -3,7 +3,7 @@
 import { connectService } from "../../channels/sock/connect.ts";
 import type { Address } from "../../src/base/address.ts";
 import { messageOf } from "../../src/base/errors.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import type { LocalSocket } from "../platform/sockets/local_socket.ts";
 import { type HostAndPort, listenLocal } from "../platform/sockets/local_tcp.ts";
@@ -28,7 +28,7 @@ export interface Forwarder {
 export async function forwardTcp(
   endpoint: Endpoint,
   { local, service }: Mapping,
-  link: Promise<Link>,
+  link: Promise<CoreLink>,
 ): Promise<Forwarder> {
   const connections = new Connections();
   const note = sparingNotes(endpoint);

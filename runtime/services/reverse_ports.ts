@@ -8,7 +8,7 @@ import { NO_BYTES } from "../../src/base/bytes.ts";
 import type { MeshError } from "../../src/base/errors.ts";
 import { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { nameOf } from "../endpoint/linking.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
 import { codeOf } from "../platform/files/file_error.ts";
@@ -60,7 +60,7 @@ export function reverseService(ranges: PortRange[]): Service {
     usage: (peer) => `forward ${peer} --reverse ${ranges[0].first}:LOCAL_PORT`,
 
     offer(endpoint) {
-      const binds = new Map<BindChannel, Link>();
+      const binds = new Map<BindChannel, CoreLink>();
       const note = sparingNotes(endpoint);
       const claims = claimsOf(endpoint);
 
@@ -147,7 +147,7 @@ async function bindFirstFree(
   return undefined;
 }
 
-async function listenTcp(channel: ReliableChannel, link: Link, { ip, port }: Address): Promise<Bound> {
+async function listenTcp(channel: ReliableChannel, link: CoreLink, { ip, port }: Address): Promise<Bound> {
   const connections = new Connections();
 
   const listener = await listenLocal({ host: ip, port }, (socket) => {

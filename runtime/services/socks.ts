@@ -5,8 +5,8 @@ import { encodeReply, Reply, replyFor, socksHandshake } from "../../channels/soc
 import { accepted } from "../../channels/web_streams.ts";
 import { NO_BYTES } from "../../src/base/bytes.ts";
 import { messageOf } from "../../src/base/errors.ts";
-import type { Link } from "../../src/link/link.ts";
-import { Lobby } from "../../transports/connections/pending.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import { PendingConnections } from "../../transports/connections/pending.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import { END_OF_STREAM, type LocalSocket } from "../platform/sockets/local_socket.ts";
 import { type HostAndPort, listenLocal } from "../platform/sockets/local_tcp.ts";
@@ -22,13 +22,13 @@ const MAX_NEGOTIATING = 4096;
 const EVERYDAY_REFUSALS: string[] = [ExitRefusal.unknownName, ExitRefusal.refused, ExitRefusal.unreachable];
 
 /** As `forwardTcp`. */
-export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: Promise<Link>): Promise<Forwarder> {
+export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: Promise<CoreLink>): Promise<Forwarder> {
   const connections = new Connections();
   const note = sparingNotes(endpoint);
 
   // Each ends one client that has not been joined to a channel yet.
   const clients = new Set<AbortController>();
-  const lobby = new Lobby<AbortController>(endpoint.environment.clock, (client) => {
+  const lobby = new PendingConnections<AbortController>(endpoint.environment.clock, (client) => {
     lobby.leave(client);
     client.abort();
   }, { total: MAX_NEGOTIATING, perAddress: MAX_NEGOTIATING });

@@ -3,7 +3,7 @@
 import { forwardDatagrams, serveDatagrams } from "../../channels/sock/udp_connect.ts";
 import type { UdpTarget } from "../../channels/sock/udp_target.ts";
 import type { Network } from "../../src/base/network.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
 import { listenError } from "../platform/sockets/listen_error.ts";
 import { type HostAndPort, resolveHost } from "../platform/sockets/local_tcp.ts";
@@ -47,7 +47,7 @@ export function udpTarget(network: Network, { host, port }: HostAndPort): UdpTar
 export async function forwardUdp(
   endpoint: SystemEndpoint,
   { local, service }: Mapping,
-  linked: Promise<Link>,
+  linked: Promise<CoreLink>,
 ): Promise<Forwarder> {
   const [ip] = await resolveHost(local.host).catch((error) => {
     throw listenError("UDP", { ip: local.host, port: local.port }, error);

@@ -3,7 +3,7 @@
 import { equalBytes } from "../base/bytes.ts";
 import { decodeBase32, readBase32 } from "../wire/base32.ts";
 import { cleanPasted, INVITE_SECRET_BYTES } from "../wire/uri.ts";
-import { fragmentDigest, readFragment } from "../wire/uri_fragment.ts";
+import { fragmentDigest, readUriFragment } from "../wire/uri_fragment.ts";
 import type { InviteRecord, TrustState } from "./trust.ts";
 
 /**
@@ -12,7 +12,7 @@ import type { InviteRecord, TrustState } from "./trust.ts";
  */
 export function findInvite(text: string, { invites }: TrustState, hashnames: string[]): InviteRecord | undefined {
   const cleaned = cleanPasted(text).toLowerCase();
-  const fragment = readFragment(cleaned);
+  const fragment = readUriFragment(cleaned);
 
   function isBehindFragment(secret: Uint8Array): boolean {
     if (fragment === undefined) return false;

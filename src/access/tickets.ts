@@ -44,7 +44,7 @@ export function withoutTickets(paths: Path[]): Path[] {
 }
 
 /** One process of the home: the hashname that it links under, and its paths. */
-export interface Member {
+export interface HomeProcess {
   readonly name: string;
   readonly paths: Path[];
 }
@@ -86,7 +86,7 @@ export class Tickets {
   }
 
   /** The member's paths, with the ticket of this stored invite in each that leads through a router. */
-  forInvite(secret: Uint8Array, member: Member): Path[] {
+  forInvite(secret: Uint8Array, member: HomeProcess): Path[] {
     if (!member.paths.some(hasRouterUri)) return member.paths;
 
     const isThis = (invite: InviteRecord): boolean => invite.secret === encodeBase32(secret);
@@ -102,7 +102,7 @@ export class Tickets {
   }
 
   /** The same for something that is not stored, such as a board. Its ticket is alive until `release`. */
-  forLabel(label: string, member: Member): { paths: Path[]; release(): void } {
+  forLabel(label: string, member: HomeProcess): { paths: Path[]; release(): void } {
     const chosen = this.#allTakeLists(member) ? label : COMMON_TICKET;
     const releases = [label, chosen].map((each) => this.hold(each));
 
@@ -131,13 +131,13 @@ export class Tickets {
   }
 
   /** A path that has a ticket already comes from a process of version 0.1, which tells its routers of no other. */
-  #allTakeLists({ paths }: Member): boolean {
+  #allTakeLists({ paths }: HomeProcess): boolean {
     return paths.filter(hasRouterUri).every(({ uri }) =>
       parameterOf(uri, TICKET_PARAMETER) === undefined && this.#admission.recordOf(routerOf(uri))?.takesTicketLists
     );
   }
 
-  #addTickets({ name, paths }: Member, label: string): Path[] {
+  #addTickets({ name, paths }: HomeProcess, label: string): Path[] {
     return paths.map((path) => {
       if (!hasRouterUri(path)) return path;
       return { ...path, uri: setTicket(path.uri, ticketOf(this.seedFor(routerOf(path.uri), label), name)) };

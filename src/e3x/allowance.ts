@@ -2,7 +2,7 @@
 
 import { Budget, Holding, KIB, MIB, openAccount } from "../base/budget.ts";
 
-/** For a peer that is granted nothing: a dozen handshake messages that each wait for their last piece. */
+/** For a peer that is granted nothing: a dozen handshake messages that each wait for their last fragment. */
 const GUEST_BYTES = 24 * KIB;
 
 /** Parsed JSON can take this many times its encoded size, as a list of empty objects does. */
@@ -25,10 +25,10 @@ export class Budgets {
   /** For their unsent bytes, by connection. */
   readonly queues = new Budget({ sharedBytes: 16 * MIB, floorBytes: 128 * KIB, floors: 64 });
 
-  readonly #homes = new Map<string, Home>();
+  readonly #homes = new Map<string, HomeUsage>();
 
   /** A home is one party, however many processes it links from. Call `leave` once for each call. */
-  join(hashname: string): Home {
+  join(hashname: string): HomeUsage {
     const home = this.#homes.get(hashname) ??
       { served: openAccount(this.served), sending: openAccount(this.served), links: 0 };
 
@@ -42,14 +42,14 @@ export class Budgets {
   }
 }
 
-interface Home {
+interface HomeUsage {
   readonly served: Holding;
   readonly sending: Holding;
   links: number;
 }
 
 /** How a peer stands with us now. */
-export interface Party {
+export interface AllowanceHolder {
   readonly hashname: string;
   readonly isKept: boolean;
   readonly access: { readonly services: string[] | undefined };
@@ -72,12 +72,12 @@ export class Allowance {
   openChannels = 0;
 
   readonly #budgets: Budgets;
-  readonly #party: Party;
+  readonly #party: AllowanceHolder;
 
   /** The party's own hashname may change at its first handshake. */
   readonly #hashname: string;
 
-  constructor(budgets: Budgets, party: Party) {
+  constructor(budgets: Budgets, party: AllowanceHolder) {
     const home = budgets.join(party.hashname);
 
     this.served = new Holding(home.served);

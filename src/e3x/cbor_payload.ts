@@ -118,7 +118,7 @@ function readAck(frame: Frame): void {
 }
 
 /** Walks over CBOR items. Once it meets damage, `offset` is Infinity and everything more is a no-op. */
-class Reader {
+class CborReader {
   offset = 0;
   #bytes = NO_BYTES;
   #end = 0;
@@ -189,4 +189,4 @@ class Reader {
   }
 }
 
-const reader = new Reader();
+const reader = new CborReader();

@@ -27,7 +27,7 @@ export interface Detour {
 }
 
 /** What a peer is told if it goes on using a channel that is closed here: the last ack, or why it failed. */
-export type Farewell = { ack: number } | { err: string };
+export type FinalReply = { ack: number } | { err: string };
 
 /** A channel, as its table sees it. */
 export interface Channel {
@@ -62,5 +62,5 @@ export interface Channel {
 /** The table, as its channels see it. */
 export interface ChannelOwner {
   readonly flow: Flow;
-  retire(channel: Channel, farewell?: Farewell): void;
+  retire(channel: Channel, finalReply?: FinalReply): void;
 }

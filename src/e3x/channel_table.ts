@@ -4,8 +4,8 @@ import { MeshError } from "../base/errors.ts";
 import { plainText } from "../base/text.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import { PARSED_BYTES_PER_BYTE, SHORT_OF_MEMORY } from "./allowance.ts";
-import type { Channel, ChannelOwner, Farewell, Open } from "./channel.ts";
-import { Farewells } from "./closed_channels.ts";
+import type { Channel, ChannelOwner, FinalReply, Open } from "./channel.ts";
+import { ClosedChannels } from "./closed_channels.ts";
 import { type Frame, MAX_UINT32 } from "./payload.ts";
 import type { Flow } from "./reliable/flow.ts";
 import { ReliableChannel } from "./reliable_channel.ts";
@@ -37,7 +37,7 @@ interface Numbering {
   incomingCount: number;
 
   /** Made with the first. */
-  farewells?: Farewells;
+  closedChannels?: ClosedChannels;
 }
 
 export class ChannelTable implements ChannelOwner {
@@ -89,7 +89,7 @@ export class ChannelTable implements ChannelOwner {
     return channel;
   }
 
-  retire(channel: Channel, farewell?: Farewell): void {
+  retire(channel: Channel, finalReply?: FinalReply): void {
     this.#waiting.delete(channel);
     channel.memory.close();
 
@@ -97,7 +97,7 @@ export class ChannelTable implements ChannelOwner {
       const numbering = this.#numbering!;
       this.#channels.delete(channel.id);
       if (channel.id % 2 !== numbering.parity) numbering.incomingCount--;
-      if (farewell) this.#farewells.add(channel.id, farewell);
+      if (finalReply) this.#closedChannels.add(channel.id, finalReply);
     }
 
     if (this.#serving?.delete(channel)) this.flow.carrier.allowance.openChannels--;
@@ -121,7 +121,7 @@ export class ChannelTable implements ChannelOwner {
   endSession(error: MeshError, isFinal = false): void {
     const channels = [...this.#channels.values(), ...this.#waiting];
 
-    this.#numbering?.farewells?.stop();
+    this.#numbering?.closedChannels?.stop();
     this.#numbering = undefined;
     this.#channels.clear();
 
@@ -140,8 +140,8 @@ export class ChannelTable implements ChannelOwner {
   }
 
   /** Repeats the latest last words, since the link is about to close and the peer cannot ask later. */
-  sayFarewells(): void {
-    this.#numbering?.farewells?.repeatLatest();
+  repeatFinalReplies(): void {
+    this.#numbering?.closedChannels?.repeatLatest();
   }
 
   failAll(reason: string): void {
@@ -163,7 +163,7 @@ export class ChannelTable implements ChannelOwner {
 
     // Answering a bare ack with an ack would never end.
     if (frame.seq === 0 && frame.ack >= 0) return undefined;
-    if (numbering.farewells?.repeat(frame.id)) return undefined;
+    if (numbering.closedChannels?.repeat(frame.id)) return undefined;
 
     if (typeof frame.head?.type !== "string" || frame.id % 2 === numbering.parity) return "unknown_channel";
     if (frame.seq > 1) return "malformed";
@@ -173,8 +173,8 @@ export class ChannelTable implements ChannelOwner {
     return this.#receiveOpen(frame.id, frame.seq === 1, { head: frame.head, body: frame.body.slice(), pipe }, bytes);
   }
 
-  get #farewells(): Farewells {
-    return this.#numbering!.farewells ??= new Farewells(this.flow);
+  get #closedChannels(): ClosedChannels {
+    return this.#numbering!.closedChannels ??= new ClosedChannels(this.flow);
   }
 
   #start(channel: Channel): void {
@@ -196,7 +196,7 @@ export class ChannelTable implements ChannelOwner {
     const numbering = this.#numbering!;
 
     if (numbering.incomingCount >= MAX_INCOMING_CHANNELS) {
-      this.#farewells.add(id, { err: `more than ${MAX_INCOMING_CHANNELS} channels are open` });
+      this.#closedChannels.add(id, { err: `more than ${MAX_INCOMING_CHANNELS} channels are open` });
       return "too_many_channels";
     }
 
@@ -239,7 +239,7 @@ export class ChannelTable implements ChannelOwner {
 
     // The open may still be on its way.
     if (id % 2 !== parity) usedByPeer.accept(Math.floor(id / 2));
-    this.#farewells.onPeerError(id, head!.echo === true);
+    this.#closedChannels.onPeerError(id, head!.echo === true);
 
     const reason = plainText(typeof head!.err === "string" ? head!.err : "error");
     channel?.abort(new MeshError(channel.state === "opening" && id % 2 === parity ? "REFUSED" : "RESET", reason));

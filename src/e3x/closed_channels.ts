@@ -5,7 +5,7 @@
 
 import { Holding } from "../base/budget.ts";
 import { Alarm } from "../base/clock.ts";
-import type { Farewell } from "./channel.ts";
+import type { FinalReply } from "./channel.ts";
 import { Frame } from "./payload.ts";
 import type { Flow } from "./reliable/flow.ts";
 
@@ -26,19 +26,19 @@ const MAX_REMEMBERED_FOR_GUEST = 8;
 /** About what an entry takes, apart from its text. */
 const ENTRY_BYTES = 320;
 
-interface Entry {
-  readonly farewell: Farewell;
+interface ClosedChannel {
+  readonly finalReply: FinalReply;
   readonly memory: Holding;
   readonly expiresAt: number;
 }
 
 const frame = new Frame();
 
-export class Farewells {
+export class ClosedChannels {
   readonly #flow: Flow;
 
   /** Oldest first. */
-  readonly #remembered = new Map<number, Entry>();
+  readonly #remembered = new Map<number, ClosedChannel>();
   readonly #unechoed = new Map<number, { sends: number; dueAt: number }>();
   readonly #alarm: Alarm;
   readonly #expiry: Alarm;
@@ -49,10 +49,10 @@ export class Farewells {
     this.#expiry = new Alarm(flow.clock, () => this.#expire());
   }
 
-  add(id: number, farewell: Farewell): void {
+  add(id: number, finalReply: FinalReply): void {
     const { allowance } = this.#flow.carrier;
     const { isGuest } = allowance;
-    const bytes = ENTRY_BYTES + ("err" in farewell ? 2 * farewell.err.length : 0);
+    const bytes = ENTRY_BYTES + ("err" in finalReply ? 2 * finalReply.err.length : 0);
     const limit = isGuest ? MAX_REMEMBERED_FOR_GUEST : MAX_REMEMBERED;
 
     this.#forget(id);
@@ -66,17 +66,17 @@ export class Farewells {
     const expiresAt = this.#flow.clock.now() + (isGuest ? GUEST_LIFE_MS : LIFE_MS);
 
     memory.add(bytes);
-    this.#remembered.set(id, { farewell, memory, expiresAt });
+    this.#remembered.set(id, { finalReply, memory, expiresAt });
     this.#expiry.setAt(Math.min(this.#expiry.deadline, expiresAt));
-    if ("err" in farewell) this.#sendError(id, 0);
+    if ("err" in finalReply) this.#sendError(id, 0);
   }
 
   /** Sends the channel's last word again. Returns false if there is none. */
   repeat(id: number): boolean {
-    const farewell = this.#remembered.get(id)?.farewell;
-    if (farewell === undefined) return false;
+    const finalReply = this.#remembered.get(id)?.finalReply;
+    if (finalReply === undefined) return false;
 
-    frame.reset(id, "err" in farewell ? farewell : undefined).ack = "ack" in farewell ? farewell.ack : -1;
+    frame.reset(id, "err" in finalReply ? finalReply : undefined).ack = "ack" in finalReply ? finalReply.ack : -1;
     this.#flow.carrier.transmit(frame);
     return true;
   }

@@ -1,18 +1,18 @@
-/** Cuts a large message of a handshake into pieces that any path carries, and joins them again. */
+/** Cuts a large message of a handshake into fragments that any path carries, and joins them again. */
 
 import { concatBytes } from "../base/bytes.ts";
 import type { Credential } from "./handshake.ts";
 
-export const PIECE_TYPE = "piece";
+export const FRAGMENT_TYPE = "piece";
 
-/** In 3a a piece then fits a 576-byte IP packet, even inside a channel packet to a router. */
-const PIECE_BYTES = 256;
+/** In 3a a fragment then fits a 576-byte IP packet, even inside a channel packet to a router. */
+const FRAGMENT_BYTES = 256;
 
-/** A piece's body starts with the number of its message, its own index, and the count of pieces. */
+/** A fragment's body starts with the number of its message, its own index, and the count of fragments. */
 const PREFIX_BYTES = 3;
 
-/** An inner packet up to this size is no larger than a piece of it would be. */
-export const MAX_UNCUT_BYTES = PIECE_BYTES + 36;
+/** An inner packet up to this size is no larger than a fragment of it would be. */
+export const MAX_UNCUT_BYTES = FRAGMENT_BYTES + 36;
 
 /** A handshake of more messages than this may overrun a queue or a rate limit on its way. */
 const SHORT_BURST = 8;
@@ -21,12 +21,15 @@ const SHORT_BURST = 8;
 const TURN_SHARE = 0.382;
 
 /** `number` tells apart the messages that are cut within one handshake. */
-export function cutIntoPieces(inner: Uint8Array, number: number): Credential[] {
-  const count = Math.ceil(inner.length / PIECE_BYTES);
+export function cutIntoFragments(inner: Uint8Array, number: number): Credential[] {
+  const count = Math.ceil(inner.length / FRAGMENT_BYTES);
 
   return Array.from({ length: count }, (_, index) => ({
-    head: { type: PIECE_TYPE },
-    body: concatBytes(Uint8Array.of(number, index, count), inner.subarray(index * PIECE_BYTES).slice(0, PIECE_BYTES)),
+    head: { type: FRAGMENT_TYPE },
+    body: concatBytes(
+      Uint8Array.of(number, index, count),
+      inner.subarray(index * FRAGMENT_BYTES).slice(0, FRAGMENT_BYTES),
+    ),
   }));
 }
 
@@ -38,30 +41,32 @@ export function inTurn(packets: Uint8Array[], turn: number): Uint8Array[] {
   return [...packets.slice(start), ...packets.slice(0, start)];
 }
 
-/** Takes the pieces of one handshake in any order, and any number of times. */
-export class PieceJoiner {
-  readonly #pieces = new Map<number, Uint8Array>();
+/** Takes the fragments of one handshake in any order, and any number of times. */
+export class CredentialJoiner {
+  readonly #fragments = new Map<number, Uint8Array>();
 
-  /** The numbers of the messages that are whole, whose resent pieces would only take up room. */
+  /** The numbers of the messages that are whole, whose resent fragments would only take up room. */
   readonly #joined = new Set<number>();
 
-  /** How many pieces it holds. */
+  /** How many fragments it holds. */
   get size(): number {
-    return this.#pieces.size;
+    return this.#fragments.size;
   }
 
-  /** Takes the body of a piece. Returns the inner packet that it completes, if it does. */
+  /** Takes the body of a fragment. Returns the inner packet that it completes, if it does. */
   add(body: Uint8Array): Uint8Array | "malformed" | undefined {
     const [number, index, count] = body;
-    if (body.length <= PREFIX_BYTES || body.length > PREFIX_BYTES + PIECE_BYTES || index >= count) return "malformed";
+    if (body.length <= PREFIX_BYTES || body.length > PREFIX_BYTES + FRAGMENT_BYTES || index >= count) {
+      return "malformed";
+    }
     if (this.#joined.has(number)) return undefined;
 
     const keys = Array.from({ length: count }, (_, each) => number << 8 | each);
-    this.#pieces.set(keys[index], body.slice(PREFIX_BYTES));
-    if (!keys.every((key) => this.#pieces.has(key))) return undefined;
+    this.#fragments.set(keys[index], body.slice(PREFIX_BYTES));
+    if (!keys.every((key) => this.#fragments.has(key))) return undefined;
 
-    const inner = concatBytes(...keys.map((key) => this.#pieces.get(key)!));
-    for (const key of keys) this.#pieces.delete(key);
+    const inner = concatBytes(...keys.map((key) => this.#fragments.get(key)!));
+    for (const key of keys) this.#fragments.delete(key);
     this.#joined.add(number);
     return inner;
   }

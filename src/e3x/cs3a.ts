@@ -31,11 +31,11 @@ export const cs3a: CipherSet = {
       throw new SyntaxError("Cannot read identity: the 3a secret does not belong to the 3a key");
     }
 
-    return new Identity(environment, keyPair);
+    return new Cs3aIdentity(environment, keyPair);
   },
 };
 
-class Identity implements CipherIdentity {
+class Cs3aIdentity implements CipherIdentity {
   readonly #environment: Environment;
   readonly #keyPair: KeyPair;
 
@@ -62,7 +62,7 @@ class Identity implements CipherIdentity {
 
   exchangeWith(remoteKey: Uint8Array, ephemeralSecret?: Uint8Array): CipherExchange | undefined {
     const identityKey = remoteKey.length === KEY_BYTES && this.#sharedKeyWith(remoteKey);
-    return identityKey ? new Exchange(this.#environment, { remoteKey, identityKey, ephemeralSecret }) : undefined;
+    return identityKey ? new Cs3aExchange(this.#environment, { remoteKey, identityKey, ephemeralSecret }) : undefined;
   }
 
   #sharedKeyWith(publicKey: Uint8Array): Uint8Array | undefined {
@@ -87,7 +87,7 @@ interface ExchangeKeys {
   readonly ephemeralSecret: Uint8Array | undefined;
 }
 
-class Exchange implements CipherExchange {
+class Cs3aExchange implements CipherExchange {
   readonly #environment: Environment;
   readonly #keys: ExchangeKeys;
   #ephemeral: (KeyPair & { messageKey: Uint8Array }) | undefined;

@@ -11,14 +11,14 @@ import { encodeBase32 } from "../wire/base32.ts";
 import { encodePacket, type Json } from "../wire/lob.ts";
 import { answerTo, bindKeys, type Challenges, receiptFor } from "./challenge.ts";
 import type { CipherExchange, CipherIdentity } from "./cipher_set.ts";
-import { cutIntoPieces, inTurn, MAX_UNCUT_BYTES } from "./credential_fragments.ts";
+import { cutIntoFragments, inTurn, MAX_UNCUT_BYTES } from "./credential_fragments.ts";
 import { CHALLENGE_BYTES, type Credential, type LinkHandshake, tokenOf } from "./handshake.ts";
 import { lobPayload } from "./lob_payload.ts";
 import { Offers } from "./offers.ts";
 import type { PayloadFormat } from "./payload.ts";
-import { Session } from "./session.ts";
+import { ExchangeSession } from "./session.ts";
 
-/** A credential whose body is no larger fits an Ethernet frame. It is sent whole too, for peers that join no pieces. */
+/** A credential whose body is no larger fits an Ethernet frame. It is sent whole too, for peers that join no fragments. */
 const MAX_WHOLE_BODY_BYTES = 1300;
 
 /** How many used-up challenges are remembered, so that a replay of their requests meets silence. */
@@ -42,7 +42,7 @@ export interface LocalIdentity {
 }
 
 /** What the link should do about a handshake. */
-export interface Outcome {
+export interface HandshakeOutcome {
   /** The members of a link message to send back; `packets` makes the packets. */
   readonly reply?: Json;
 
@@ -58,7 +58,7 @@ export class Exchange {
   readonly remoteKey: Uint8Array;
   readonly cipher: CipherExchange;
 
-  session: Session | undefined;
+  session: ExchangeSession | undefined;
 
   /** The highest `at` from either side. A link carries it over from earlier exchanges. */
   highestAt = 0;
@@ -91,7 +91,7 @@ export class Exchange {
   }
 
   /** Sessions that were offered, and whose requester has yet to answer. */
-  get candidates(): readonly Session[] {
+  get candidates(): readonly ExchangeSession[] {
     return this.#offers.sessions;
   }
 
@@ -129,13 +129,13 @@ export class Exchange {
     const large = this.session?.profile.joinsFragments === false
       ? []
       : credentials.filter((each) => encode(each).length > MAX_UNCUT_BYTES);
-    const pieces = large.flatMap((credential, number) => cutIntoPieces(encode(credential), number));
+    const fragments = large.flatMap((credential, number) => cutIntoFragments(encode(credential), number));
 
-    // A peer that joins no pieces would wait for ever if `with` listed what comes only in pieces.
+    // A peer that joins no fragments would wait for ever if `with` listed what comes only in fragments.
     const lists = { with: typesOf(whole), cut: typesOf(large.filter((each) => !whole.includes(each))) };
     const link = { type: "link", ...members, z: this.local.format.z || undefined, ...lists };
 
-    const packets = [...pieces, ...whole, { head: link, body: this.local.attachment }].map((message) =>
+    const packets = [...fragments, ...whole, { head: link, body: this.local.attachment }].map((message) =>
       encodePacket(decodeHex(this.local.cipherSetId), this.cipher.sealMessage(encode(message), { isMarked: true }))
     );
 
@@ -143,7 +143,7 @@ export class Exchange {
   }
 
   /** Takes a handshake that has been verified and admitted. `source` names the address that it came from. */
-  receive(handshake: LinkHandshake, source = ""): Outcome {
+  receive(handshake: LinkHandshake, source = ""): HandshakeOutcome {
     const { challenge, answer } = handshake;
 
     if (challenge === undefined) return this.#receiveStock(handshake);
@@ -157,7 +157,7 @@ export class Exchange {
   }
 
   /** The session, live or on offer, that a handshake began or names. */
-  sessionOf(handshake: LinkHandshake): Session | undefined {
+  sessionOf(handshake: LinkHandshake): ExchangeSession | undefined {
     const { token, challenge } = handshake;
 
     return [this.session, ...this.candidates].find((held) => {
@@ -168,7 +168,7 @@ export class Exchange {
   }
 
   /** Makes a session the live one. For a candidate, that is when a channel packet has opened with its keys. */
-  adopt(session: Session): void {
+  adopt(session: ExchangeSession): void {
     this.session = session;
     this.#offers.clear();
     this.#requestAt = 0;
@@ -178,10 +178,10 @@ export class Exchange {
     if (this.#spentChallenges.length > MAX_SPENT_CHALLENGES) this.#spentChallenges.shift();
   }
 
-  #receiveRequest(handshake: LinkHandshake, remote: Uint8Array, source: string): Outcome {
+  #receiveRequest(handshake: LinkHandshake, remote: Uint8Array, source: string): HandshakeOutcome {
     if (this.#spentChallenges.some((spent) => equalBytes(spent, remote))) return { drop: "replayed_handshake" };
 
-    const replyWith = (local: Uint8Array, session?: Uint8Array): Outcome => ({
+    const replyWith = (local: Uint8Array, session?: Uint8Array): HandshakeOutcome => ({
       reply: {
         at: handshake.at,
         challenge: encodeBase32(local),
@@ -210,7 +210,7 @@ export class Exchange {
     return replyWith(candidate.proof!.local);
   }
 
-  #receiveReply(handshake: LinkHandshake, remote: Uint8Array): Outcome {
+  #receiveReply(handshake: LinkHandshake, remote: Uint8Array): HandshakeOutcome {
     if (!this.isAnsweredBy(handshake)) return { drop: "stale_handshake" };
 
     if (isNamedBy(this.session, handshake)) {
@@ -226,7 +226,7 @@ export class Exchange {
     return { isConfirmed: true };
   }
 
-  #receiveStock(handshake: LinkHandshake): Outcome {
+  #receiveStock(handshake: LinkHandshake): HandshakeOutcome {
     const { at } = handshake;
     const now = this.#environment.clock.now();
     const hasSameKeys = this.session !== undefined && equalBytes(this.session.remoteToken, handshake.token);
@@ -249,7 +249,7 @@ export class Exchange {
   }
 
   /** It may be a replay, so it changes no keys. At most it is answered. */
-  #receiveStale(at: number, hasSameKeys: boolean, now: number): Outcome {
+  #receiveStale(at: number, hasSameKeys: boolean, now: number): HandshakeOutcome {
     // A repeat of the request that we last echoed may mean that the echo was lost.
     const isRepeat = hasSameKeys && at === this.highestAt && at === this.#stockReply.at;
 
@@ -264,7 +264,7 @@ export class Exchange {
     return { reply: { at: isRepeat ? at : this.#requestAt } };
   }
 
-  #makeSession(handshake: LinkHandshake, challenges?: Challenges): Session | undefined {
+  #makeSession(handshake: LinkHandshake, challenges?: Challenges): ExchangeSession | undefined {
     const keys = this.cipher.channelKeys(handshake.message);
     if (keys === undefined) return undefined;
 
@@ -272,7 +272,7 @@ export class Exchange {
     const isOdd = (this.#keyOrder || compareBytes(this.token, handshake.token)) > 0;
     const bound = challenges && bindKeys(keys, challenges, isOdd);
 
-    return new Session({
+    return new ExchangeSession({
       handshake,
       cipher: this.cipher.channelCipher(bound ?? keys),
       format: handshake.z === this.local.format.z ? this.local.format : lobPayload,
@@ -293,7 +293,7 @@ function typesOf(credentials: Credential[]): string[] | undefined {
   return credentials.length > 0 ? credentials.map(({ head }) => head.type) : undefined;
 }
 
-function isNamedBy(session: Session | undefined, handshake: LinkHandshake): boolean {
+function isNamedBy(session: ExchangeSession | undefined, handshake: LinkHandshake): boolean {
   return session?.proof !== undefined && handshake.session !== undefined &&
     equalBytes(session.proof.id, handshake.session);
 }

@@ -1,6 +1,6 @@
 /**
  * Payloads that are too large for their path, between hashmesh endpoints: a big datagram, or a packet that got its seq
- * before the path's MTU fell. The encoded payload is cut up, and each piece has `"part": [serial, index, count]`.
+ * before the path's MTU fell. The encoded payload is cut up, and each fragment has `"part": [serial, index, count]`.
  */
 
 import { Holding } from "../base/budget.ts";
@@ -13,21 +13,21 @@ import { Frame, isUint32, type PayloadFormat } from "./payload.ts";
 /** The largest UDP datagram, and a head. */
 export const MAX_PAYLOAD_BYTES = 68 * 1024;
 
-const MAX_PIECES = 1024;
+const MAX_FRAGMENTS = 1024;
 const MAX_UNFINISHED_PAYLOADS = 32;
 
-/** A payload that this many have overtaken is lost. Its pieces must be gone before its serial comes round again. */
+/** A payload that this many have overtaken is lost. Its fragments must be gone before its serial comes round again. */
 const MAX_SERIALS_BEHIND = 4096;
 
-/** Pieces leave together and are never repeated, so only a slow line makes the last one late. */
+/** Fragments leave together and are never repeated, so only a slow line makes the last one late. */
 const LIFE_MS = 5000;
 const SERVED_LIFE_MS = 30_000;
 
 /** About what holding them costs besides their content. */
-const PIECE_OVERHEAD_BYTES = 256;
+const FRAGMENT_OVERHEAD_BYTES = 256;
 const PAYLOAD_OVERHEAD_BYTES = 384;
 
-export interface PiecesOwner {
+export interface FragmentsOwner {
   readonly clock: Clock;
   readonly allowance: Allowance;
   readonly drops: Drops;
@@ -36,20 +36,20 @@ export interface PiecesOwner {
 interface Unfinished {
   readonly memory: Holding;
   readonly expiresAt: number;
-  readonly pieces: Map<number, Uint8Array>;
+  readonly fragments: Map<number, Uint8Array>;
   bytes: number;
 }
 
-export class Pieces {
+export class PayloadFragments {
   readonly #format: PayloadFormat;
-  readonly #owner: PiecesOwner;
+  readonly #owner: FragmentsOwner;
   readonly #alarm: Alarm;
 
   /** Oldest first. */
   readonly #unfinished = new Map<number, Unfinished>();
   #nextSerial = 0;
 
-  constructor(format: PayloadFormat, owner: PiecesOwner) {
+  constructor(format: PayloadFormat, owner: FragmentsOwner) {
     this.#format = format;
     this.#owner = owner;
     this.#alarm = new Alarm(owner.clock, () => this.#expire());
@@ -61,17 +61,17 @@ export class Pieces {
     const payload = buffer.subarray(0, this.#format.encode(frame, buffer, 0));
     const serial = this.#nextSerial++ >>> 0;
 
-    const widest = new Frame().reset(frame.id, { part: [serial, MAX_PIECES, MAX_PIECES] });
+    const widest = new Frame().reset(frame.id, { part: [serial, MAX_FRAGMENTS, MAX_FRAGMENTS] });
     const size = room - this.#format.overhead(widest);
     const count = Math.ceil(payload.length / size);
 
     return Array.from({ length: count }, (_, index) => {
-      const piece = payload.subarray(index * size, (index + 1) * size);
-      return new Frame().reset(frame.id, { part: [serial, index, count] }, piece);
+      const fragment = payload.subarray(index * size, (index + 1) * size);
+      return new Frame().reset(frame.id, { part: [serial, index, count] }, fragment);
     });
   }
 
-  /** Takes a piece. If it was the last one missing, the frame is filled with the whole. */
+  /** Takes a fragment. If it was the last one missing, the frame is filled with the whole. */
   join(frame: Frame): "whole" | "waiting" | "malformed" {
     const part = frame.head?.part;
     if (!Array.isArray(part) || part.length !== 3 || !part.every(isUint32)) return "malformed";
@@ -80,25 +80,25 @@ export class Pieces {
     this.#forgetOvertaken(serial);
 
     const unfinished = this.#unfinished.get(serial) ?? this.#begin(serial);
-    const { pieces, memory } = unfinished;
+    const { fragments, memory } = unfinished;
     unfinished.bytes += frame.bodyLength;
 
-    if (index >= count || count > MAX_PIECES || unfinished.bytes > MAX_PAYLOAD_BYTES) {
+    if (index >= count || count > MAX_FRAGMENTS || unfinished.bytes > MAX_PAYLOAD_BYTES) {
       this.#forget(serial);
       return "malformed";
     }
 
-    pieces.set(index, frame.body.slice());
+    fragments.set(index, frame.body.slice());
 
-    if (pieces.size < count) {
-      const bytes = frame.bodyLength + PIECE_OVERHEAD_BYTES + (memory.bytes === 0 ? PAYLOAD_OVERHEAD_BYTES : 0);
+    if (fragments.size < count) {
+      const bytes = frame.bodyLength + FRAGMENT_OVERHEAD_BYTES + (memory.bytes === 0 ? PAYLOAD_OVERHEAD_BYTES : 0);
       if (this.#makeRoom(bytes, serial)) memory.add(bytes);
       return "waiting";
     }
 
     this.#forget(serial);
 
-    const payload = concatBytes(...[...pieces].sort(([a], [b]) => a - b).map(([, piece]) => piece));
+    const payload = concatBytes(...[...fragments].sort(([a], [b]) => a - b).map(([, fragment]) => fragment));
     return this.#format.decode(payload, 0, payload.length, frame) && frame.id > 0 ? "whole" : "malformed";
   }
 
@@ -111,7 +111,7 @@ export class Pieces {
   #begin(serial: number): Unfinished {
     const { clock, allowance } = this.#owner;
     const expiresAt = clock.now() + (allowance.isServed ? SERVED_LIFE_MS : LIFE_MS);
-    const unfinished = { pieces: new Map(), bytes: 0, memory: new Holding(allowance.account), expiresAt };
+    const unfinished = { fragments: new Map(), bytes: 0, memory: new Holding(allowance.account), expiresAt };
 
     if (this.#unfinished.size >= MAX_UNFINISHED_PAYLOADS) this.#giveUp(this.#unfinished.keys().next().value!);
     this.#unfinished.set(serial, unfinished);

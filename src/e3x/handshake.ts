@@ -19,7 +19,7 @@ export const TOKEN_BYTES = 16;
 export const CHALLENGE_BYTES = 16;
 export const SESSION_ID_BYTES = 8;
 
-/** The largest body of a credential. One that is too large for a small packet travels in pieces. */
+/** The largest body of a credential. One that is too large for a small packet travels in fragments. */
 export const MAX_CREDENTIAL_BYTES = 8192;
 
 /** A peer that claims to take less could not be sent a useful packet. */
@@ -34,7 +34,7 @@ export interface Credential {
 }
 
 /** Who a link message says that it is from. */
-export interface Sender {
+export interface HandshakeSender {
   readonly cipherSetId: string;
   readonly key: Uint8Array;
 
@@ -48,7 +48,7 @@ export interface Sender {
 /** A link message, decrypted and parsed. */
 export interface LinkHandshake {
   readonly message: Message;
-  readonly sender: Sender;
+  readonly sender: HandshakeSender;
   readonly token: Uint8Array;
   readonly at: number;
   readonly z: number;
@@ -75,7 +75,7 @@ export function encodeAttachment(keys: Keys, cipherSetId: string): Uint8Array {
   return encodePacket({ ...mapKeys(intermediatesOf(keys), encodeBase32), [cipherSetId]: true }, keys[cipherSetId]);
 }
 
-export function decodeAttachment(bytes: Uint8Array, cipherSetId: string): Sender | undefined {
+export function decodeAttachment(bytes: Uint8Array, cipherSetId: string): HandshakeSender | undefined {
   const attachment = decodePacket(bytes);
   if (attachment === undefined || attachment.body.length === 0) return undefined;
 

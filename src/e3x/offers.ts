@@ -3,13 +3,13 @@
  * there are too many, the one that is likeliest to be the real peer's has to stay.
  */
 
-import type { Session } from "./session.ts";
+import type { ExchangeSession } from "./session.ts";
 
 /** A channel packet that the live session cannot open is tried with each of them. */
 const MAX_OFFERS = 8;
 
-export interface Offer {
-  readonly session: Session;
+export interface OfferedSession {
+  readonly session: ExchangeSession;
 
   /** Of its request. A recording's is lower than the real peer's, unless that peer's clock has gone back. */
   readonly at: number;
@@ -23,19 +23,19 @@ export interface Offer {
 
 export class Offers {
   /** Newest first. */
-  sessions: readonly Session[] = [];
+  sessions: readonly ExchangeSession[] = [];
 
   /** Oldest first. */
-  #offers: Offer[] = [];
+  #offers: OfferedSession[] = [];
 
   /** Past the limit, the source with the most offers loses its oldest, but the latest request's offer always stays. */
-  add(offer: Offer): void {
+  add(offer: OfferedSession): void {
     const offers = [...this.#offers, offer];
 
     if (offers.length > MAX_OFFERS) {
       const latest = offers.reduce((best, other) => isLater(other, best) ? other : best);
       const others = offers.filter((other) => other !== latest);
-      const countOf = ({ source }: Offer): number => others.filter((other) => other.source === source).length;
+      const countOf = ({ source }: OfferedSession): number => others.filter((other) => other.source === source).length;
       const loser = others.reduce((most, other) => countOf(other) > countOf(most) ? other : most);
 
       offers.splice(offers.indexOf(loser), 1);
@@ -51,6 +51,6 @@ export class Offers {
   }
 }
 
-function isLater(offer: Offer, other: Offer): boolean {
+function isLater(offer: OfferedSession, other: OfferedSession): boolean {
   return offer.isFresh === other.isFresh ? offer.at > other.at : offer.isFresh;
 }

@@ -9,8 +9,8 @@ import { type Channel, type ChannelOwner, type ChannelState, OPEN_TIMEOUT_MS } f
 import { Frame } from "./payload.ts";
 import type { Delivery } from "./reliable/delivery.ts";
 import type { Flow, FlowMember } from "./reliable/flow.ts";
-import { Receiver } from "./reliable/receiver.ts";
-import { type Opening, Sender } from "./reliable/sender.ts";
+import { ReliableReceiver } from "./reliable/receiver.ts";
+import { type Opening, ReliableSender } from "./reliable/sender.ts";
 
 export type { Delivery };
 
@@ -59,8 +59,8 @@ export class ReliableChannel implements Channel, FlowMember {
 
   readonly #owner: ChannelOwner;
   readonly #flow: Flow;
-  readonly #sender: Sender;
-  readonly #receiver: Receiver;
+  readonly #sender: ReliableSender;
+  readonly #receiver: ReliableReceiver;
   readonly #alarm: Alarm;
   readonly #isOurs: boolean;
   readonly #isRepeatable: boolean;
@@ -80,8 +80,8 @@ export class ReliableChannel implements Channel, FlowMember {
     this.#owner = owner;
     this.#flow = owner.flow;
     this.memory = new Holding(owner.flow.carrier.allowance.served);
-    this.#receiver = new Receiver(owner.flow, this.memory);
-    this.#sender = new Sender(owner.flow, { receiver: this.#receiver, memory: this.memory, opening });
+    this.#receiver = new ReliableReceiver(owner.flow, this.memory);
+    this.#sender = new ReliableSender(owner.flow, { receiver: this.#receiver, memory: this.memory, opening });
     this.#alarm = new Alarm(owner.flow.clock, () => this.#onDeadline());
     this.#isOurs = head !== undefined;
     this.#isRepeatable = options.isRepeatable ?? false;
@@ -281,7 +281,7 @@ export class ReliableChannel implements Channel, FlowMember {
     this.#flow.wake(this);
   }
 
-  #close(error: MeshError | undefined, farewell?: { err: string }): void {
+  #close(error: MeshError | undefined, finalReply?: { err: string }): void {
     if (this.state === "ended") return;
 
     this.state = "ended";
@@ -290,7 +290,7 @@ export class ReliableChannel implements Channel, FlowMember {
     this.#sender.abandonFlight();
     this.#sender.buffer.discard();
     this.#receiver.discard();
-    this.#owner.retire(this, error ? farewell : { ack: this.#receiver.consumed });
+    this.#owner.retire(this, error ? finalReply : { ack: this.#receiver.consumed });
     this.#flow.leave(this);
     this.onClose(error);
   }

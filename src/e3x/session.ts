@@ -28,7 +28,7 @@ export interface SessionParts {
   readonly proof?: Challenges & { id: Uint8Array };
 }
 
-export class Session {
+export class ExchangeSession {
   readonly remoteToken: Uint8Array;
   readonly format: PayloadFormat;
   readonly isOdd: boolean;

@@ -122,13 +122,13 @@ export class UnreliableChannel implements Channel {
     this.#alarm.setAfter(delayMs);
   }
 
-  #close(error: MeshError | undefined, farewell?: { err: string }): void {
+  #close(error: MeshError | undefined, finalReply?: { err: string }): void {
     if (this.isClosed) return;
 
     this.isClosed = true;
     this.state = "ended";
     this.#alarm?.stop();
-    this.#owner.retire(this, farewell);
+    this.#owner.retire(this, finalReply);
     this.onClose(error);
   }
 }

@@ -3,10 +3,10 @@
 import { randomBelow } from "../base/random.ts";
 import type { Allowance } from "../e3x/allowance.ts";
 import type { Detour } from "../e3x/channel.ts";
-import { MAX_PAYLOAD_BYTES, Pieces } from "../e3x/fragments.ts";
+import { MAX_PAYLOAD_BYTES, PayloadFragments } from "../e3x/fragments.ts";
 import type { Frame } from "../e3x/payload.ts";
 import type { Carrier } from "../e3x/reliable/flow.ts";
-import type { Session } from "../e3x/session.ts";
+import type { ExchangeSession } from "../e3x/session.ts";
 import { CLOAK_LAYER_BYTES } from "../wire/cloak.ts";
 import { isCloaked, type Pipe } from "../wire/pipe.ts";
 import type { LinkHost } from "./host.ts";
@@ -21,7 +21,7 @@ const SMALL_PAYLOAD_BYTES = 256;
 const LARGE_PAYLOAD_BYTES = 900;
 const FULL_MARGIN_BYTES = 32;
 
-type Local = Pick<LinkHost, "environment" | "drops" | "outbox" | "report">;
+type CarrierHost = Pick<LinkHost, "environment" | "drops" | "outbox" | "report">;
 
 /** Channels call the carrier, not the link, so it has to pass these on itself. */
 export type CarrierEvent = "large payload" | "stall";
@@ -35,33 +35,33 @@ export class LinkCarrier implements Carrier {
   /** Where frames go. The link sets it before each session begins, and whenever the active route changes. */
   route!: Route;
 
-  readonly #local: Local;
+  readonly #local: CarrierHost;
   readonly #onEvent: (event: CarrierEvent) => void;
-  #session: Session | undefined;
-  #pieces: Pieces | undefined;
+  #session: ExchangeSession | undefined;
+  #fragments: PayloadFragments | undefined;
 
-  constructor(local: Local, allowance: Allowance, onEvent: (event: CarrierEvent) => void) {
+  constructor(local: CarrierHost, allowance: Allowance, onEvent: (event: CarrierEvent) => void) {
     this.#local = local;
     this.allowance = allowance;
     this.#onEvent = onEvent;
   }
 
-  get session(): Session | undefined {
+  get session(): ExchangeSession | undefined {
     return this.#session;
   }
 
-  set session(session: Session | undefined) {
+  set session(session: ExchangeSession | undefined) {
     this.#session?.end();
-    this.#pieces?.stop();
+    this.#fragments?.stop();
 
     session?.begin(this.allowance);
     this.#session = session;
-    this.#pieces = undefined;
+    this.#fragments = undefined;
   }
 
-  get pieces(): Pieces {
+  get fragments(): PayloadFragments {
     const { environment: { clock }, drops } = this.#local;
-    return this.#pieces ??= new Pieces(this.#session!.format, { clock, drops, allowance: this.allowance });
+    return this.#fragments ??= new PayloadFragments(this.#session!.format, { clock, drops, allowance: this.allowance });
   }
 
   get payloadRoom(): number {
@@ -85,7 +85,7 @@ export class LinkCarrier implements Carrier {
     if (size <= room) return this.#send(frame, way, size < SMALL_PAYLOAD_BYTES ? room - size : 0);
 
     if (session.profile.joinsFragments && size <= MAX_PAYLOAD_BYTES) {
-      return this.pieces.split(frame, room).reduce((total, piece) => total + this.#send(piece, way, 0), 0);
+      return this.fragments.split(frame, room).reduce((total, fragment) => total + this.#send(fragment, way, 0), 0);
     }
 
     // The network is left to carry the packet whole, if it can.

@@ -5,7 +5,7 @@ import type { Environment } from "../base/environment.ts";
 import { randomBelow } from "../base/random.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
 import { Exchange, type LocalIdentity } from "../e3x/exchange.ts";
-import type { Credential, Sender } from "../e3x/handshake.ts";
+import type { Credential, HandshakeSender } from "../e3x/handshake.ts";
 import { commonIdentity } from "../e3x/identities.ts";
 import { cloak } from "../wire/cloak.ts";
 import type { Keys } from "../wire/hashname.ts";
@@ -13,7 +13,7 @@ import type { Json } from "../wire/lob.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import { MAX_SENT_CLOAK_LAYERS } from "./carrier.ts";
 
-interface Local {
+interface HandshakerHost {
   readonly environment: Environment;
   readonly identities: ReadonlyMap<string, LocalIdentity>;
 }
@@ -25,13 +25,13 @@ export class Handshaker {
   /** Some credential has been added since the peer last confirmed a handshake. */
   hasUnsentCredentials = false;
 
-  readonly #local: Local;
+  readonly #local: HandshakerHost;
 
   /** These further messages go with each of our handshakes. */
   #credentials: Credential[] = [];
   #highestAt = 0;
 
-  constructor(local: Local) {
+  constructor(local: HandshakerHost) {
     this.#local = local;
   }
 
@@ -51,7 +51,7 @@ export class Handshaker {
   }
 
   /** The exchange's cipher, if it is towards this key. */
-  cipherFor({ cipherSetId, key }: Sender): CipherExchange | undefined {
+  cipherFor({ cipherSetId, key }: HandshakeSender): CipherExchange | undefined {
     const { exchange } = this;
     const isSame = exchange?.local.cipherSetId === cipherSetId && equalBytes(exchange.remoteKey, key);
     return isSame ? exchange.cipher : undefined;
@@ -94,7 +94,7 @@ export class Handshaker {
    * `storedAt` is the `at` of the last session with the peer. Only that of stock telehash is stored.
    */
   beginExchange(
-    { cipherSetId, key }: Pick<Sender, "cipherSetId" | "key">,
+    { cipherSetId, key }: Pick<HandshakeSender, "cipherSetId" | "key">,
     cipher: CipherExchange,
     storedAt?: number,
   ): void {

@@ -7,7 +7,7 @@ import type { AnyChannel } from "../e3x/channel_table.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import type { Path } from "../wire/path.ts";
 import type { Pipe } from "../wire/pipe.ts";
-import type { Link, LocalEndpoint } from "./link.ts";
+import type { CoreLink, LocalEndpoint } from "./link.ts";
 import type { Outbox } from "./outbox.ts";
 
 export interface Probe {
@@ -30,21 +30,21 @@ export interface LinkHost extends LocalEndpoint {
   readonly outbox: Outbox;
   readonly isRouter: boolean;
 
-  readonly dialling: Signal<[Link]>;
-  readonly linkChanged: Signal<[Link]>;
+  readonly dialling: Signal<[CoreLink]>;
+  readonly linkChanged: Signal<[CoreLink]>;
 
   paths(): Path[];
-  pipeFor(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined;
+  pipeFor(path: Path, link: CoreLink, options?: { isPinned?: boolean }): Pipe | undefined;
 
   /** Makes one round trip on one pipe. The `path` channel does it. */
-  prober(link: Link, probe: Probe): void;
-  dispatch(link: Link, channel: AnyChannel, open: Open): void;
+  prober(link: CoreLink, probe: Probe): void;
+  dispatch(link: CoreLink, channel: AnyChannel, open: Open): void;
 
   /** Hands the link the packets that bear this routing token, until the returned function is called. */
-  claimToken(link: Link, token: Uint8Array): () => void;
+  claimToken(link: CoreLink, token: Uint8Array): () => void;
 
   /** `highestAt` is the highest `at` of the session's handshakes. */
-  onSession(link: Link, highestAt: number): void;
-  onSeenAs(link: Link, path: Path): void;
-  onClosed(link: Link): void;
+  onSession(link: CoreLink, highestAt: number): void;
+  onSeenAs(link: CoreLink, path: Path): void;
+  onClosed(link: CoreLink): void;
 }

@@ -71,7 +71,7 @@ export interface LinkStatistics {
   readonly heardAt: number;
 }
 
-export interface Link extends PeerNames, Readonly<Pick<LinkSettings, "isKept" | "mustAnswer">> {
+export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept" | "mustAnswer">> {
   readonly mesh: LocalEndpoint;
   readonly state: LinkState;
 

@@ -25,7 +25,7 @@ import type { Path } from "../wire/path.ts";
 import { type Pipe, Rank, sourceOf } from "../wire/pipe.ts";
 import type { CarrierEvent } from "./carrier.ts";
 import type { LinkHost } from "./host.ts";
-import { CLOSE_CHANNEL_TYPE, type Link, type LinkSettings, type PeerNames } from "./link.ts";
+import { CLOSE_CHANNEL_TYPE, type CoreLink, type LinkSettings, type PeerNames } from "./link.ts";
 import type { Round } from "./mtu_search.ts";
 import { LinkParts } from "./parts.ts";
 import type { PathEvent, Switch } from "./path_finder.ts";
@@ -44,7 +44,7 @@ export interface Admitted {
   readonly earned: HandshakeGrants;
 }
 
-export class LinkMachine extends LinkParts implements Link {
+export class LinkMachine extends LinkParts implements CoreLink {
   readonly #alarm: Alarm;
   #expiresAt: number;
   #token: { exchange: Exchange; release(): void } | undefined;
@@ -131,7 +131,7 @@ export class LinkMachine extends LinkParts implements Link {
     this.receivedBytes += end - start;
     this.pathFinder.onHeard(route, now);
 
-    const joined = frame.head?.part === undefined ? "whole" : this.carrier.pieces.join(frame);
+    const joined = frame.head?.part === undefined ? "whole" : this.carrier.fragments.join(frame);
     const drop = joined === "whole" ? this.channels.receive(frame, now, route.pipe) : undefined;
 
     if (this.session) this.#onHeard(now);
@@ -378,7 +378,7 @@ export class LinkMachine extends LinkParts implements Link {
 
   /** There will be no chance to repeat any of this later, so it is sent twice. */
   #sayGoodbye({ confirmsClosing }: PeerProfile, reason: string): void {
-    for (let copy = 0; copy < 2; copy++) this.channels.sayFarewells();
+    for (let copy = 0; copy < 2; copy++) this.channels.repeatFinalReplies();
     if (!confirmsClosing) return this.channels.failAll(reason);
 
     for (let copy = 0; copy < 2; copy++) {

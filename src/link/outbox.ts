@@ -3,7 +3,7 @@
 import type { Environment } from "../base/environment.ts";
 import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../base/network.ts";
 import type { Frame } from "../e3x/payload.ts";
-import type { Session } from "../e3x/session.ts";
+import type { ExchangeSession } from "../e3x/session.ts";
 import { CLOAK_LAYER_BYTES, cloakInPlace } from "../wire/cloak.ts";
 import type { Pipe } from "../wire/pipe.ts";
 
@@ -23,7 +23,7 @@ export class Outbox {
   }
 
   /** Encrypts and cloaks the frame, and returns its size on the wire. It leaves at `flush`, or soon by itself. */
-  add(pipe: Pipe, session: Session, frame: Frame, cloakLayers: number): number {
+  add(pipe: Pipe, session: ExchangeSession, frame: Frame, cloakLayers: number): number {
     if (pipe !== this.#pipe) this.flush();
 
     const start = this.#length;

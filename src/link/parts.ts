@@ -7,11 +7,11 @@ import type { Detour, Open } from "../e3x/channel.ts";
 import { type AnyChannel, ChannelTable } from "../e3x/channel_table.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
 import type { Exchange } from "../e3x/exchange.ts";
-import type { LinkHandshake, Sender } from "../e3x/handshake.ts";
+import type { HandshakeSender, LinkHandshake } from "../e3x/handshake.ts";
 import { Frame } from "../e3x/payload.ts";
 import type { PeerProfile } from "../e3x/profile.ts";
 import { Flow } from "../e3x/reliable/flow.ts";
-import type { Session } from "../e3x/session.ts";
+import type { ExchangeSession } from "../e3x/session.ts";
 import type { Keys } from "../wire/hashname.ts";
 import type { Json } from "../wire/lob.ts";
 import { isCloaked, type Pipe } from "../wire/pipe.ts";
@@ -20,7 +20,7 @@ import { Dialer } from "./dialer.ts";
 import { Handshaker } from "./handshaker.ts";
 import type { LinkHost } from "./host.ts";
 import { Keepalive } from "./keepalive.ts";
-import type { KnownRoute, Link, LinkSettings, LinkState, LinkStatistics, PeerNames } from "./link.ts";
+import type { CoreLink, KnownRoute, LinkSettings, LinkState, LinkStatistics, PeerNames } from "./link.ts";
 import { MtuSearch } from "./mtu_search.ts";
 import { PathFinder } from "./path_finder.ts";
 import { Routes } from "./route.ts";
@@ -83,7 +83,7 @@ export abstract class LinkParts {
   protected abstract onOpen(channel: AnyChannel, open: Open): void;
 
   /** The cipher of our exchange, if that is towards this sender's key. */
-  cipherFor(sender: Sender): CipherExchange | undefined {
+  cipherFor(sender: HandshakeSender): CipherExchange | undefined {
     return this.handshaker.cipherFor(sender);
   }
 
@@ -170,7 +170,7 @@ export abstract class LinkParts {
     return this.handshaker.identity !== undefined;
   }
 
-  get keyInUse(): Link["keyInUse"] {
+  get keyInUse(): CoreLink["keyInUse"] {
     return this.exchange && { cipherSetId: this.exchange.local.cipherSetId, key: this.exchange.remoteKey };
   }
 
@@ -189,7 +189,7 @@ export abstract class LinkParts {
     return this.handshaker.exchange;
   }
 
-  protected get session(): Session | undefined {
+  protected get session(): ExchangeSession | undefined {
     return this.carrier.session;
   }
 }

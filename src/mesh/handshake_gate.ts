@@ -34,7 +34,7 @@ const MAX_FAMILIAR_PIPES = 4096;
 type Judge = (group: HandshakeGroup, pipe: Pipe) => string | undefined;
 
 /** The messages that come on one pipe under one ephemeral key: a handshake and its resends. */
-interface Attempt {
+interface HandshakeAttempt {
   readonly payers: Payers;
   readonly startedAt: number;
   messages: number;
@@ -50,7 +50,7 @@ export class HandshakeGate {
   readonly #judge: Judge;
   readonly #inbox: HandshakeInbox;
   readonly #budget = new HandshakeBudget();
-  readonly #attempts = new BoundedMap<string, Attempt>(MAX_ATTEMPTS);
+  readonly #attempts = new BoundedMap<string, HandshakeAttempt>(MAX_ATTEMPTS);
   readonly #homes = new RateLimiter(GOOD_HANDSHAKES_PER_HOME);
   readonly #seen = new BoundedMap<string, true>(MAX_REMEMBERED_HANDSHAKES);
   readonly #familiar = new BoundedMap<string, true>(MAX_FAMILIAR_PIPES);
@@ -105,7 +105,7 @@ export class HandshakeGate {
     this.#inbox.close();
   }
 
-  #resume(key: string, now: number): Attempt | undefined {
+  #resume(key: string, now: number): HandshakeAttempt | undefined {
     const attempt = this.#attempts.get(key);
     if (attempt === undefined) return undefined;
 
@@ -113,7 +113,7 @@ export class HandshakeGate {
     return hasGrace || attempt.payers.every((payer) => payer.balance(now) > -OVERDRAFT_MS) ? attempt : undefined;
   }
 
-  #begin(traits: Traits, now: number): Attempt | undefined {
+  #begin(traits: Traits, now: number): HandshakeAttempt | undefined {
     const payers = this.#budget.admit(traits, now);
     return payers && { payers, startedAt: now, messages: 0, chargedMs: 0, hasStrike: false, wasGood: false };
   }
@@ -127,7 +127,7 @@ export class HandshakeGate {
     return !isRepeat && this.#homes.take(link.sender.hashname, now);
   }
 
-  #charge(attempt: Attempt, traits: Traits, spentMs: number): void {
+  #charge(attempt: HandshakeAttempt, traits: Traits, spentMs: number): void {
     const chargeMs = Math.max(spentMs, MIN_WASTE_MS);
 
     for (const payer of attempt.payers) payer.charge(chargeMs);
@@ -137,7 +137,7 @@ export class HandshakeGate {
     attempt.hasStrike = true;
   }
 
-  #refund(attempt: Attempt, traits: Traits): void {
+  #refund(attempt: HandshakeAttempt, traits: Traits): void {
     for (const payer of attempt.payers) payer.charge(-attempt.chargedMs);
     if (attempt.hasStrike) this.#budget.pardon(traits, this.#context.environment.clock.now());
 

@@ -36,7 +36,7 @@ export interface Origin {
   readonly attempt: string;
 }
 
-interface Entry {
+interface InboxEntry {
   readonly key: string;
   readonly source: string;
   readonly handshake: UnfinishedHandshake;
@@ -49,8 +49,8 @@ export class HandshakeInbox {
   readonly #expiry: Alarm;
 
   /** Both are in order of age. */
-  readonly #entries = new Map<string, Entry>();
-  readonly #bySource = new Map<string, Set<Entry>>();
+  readonly #entries = new Map<string, InboxEntry>();
+  readonly #bySource = new Map<string, Set<InboxEntry>>();
   #heldBytes = 0;
 
   constructor(context: InboxContext) {
@@ -99,7 +99,7 @@ export class HandshakeInbox {
     const entry = { key, source, handshake, endsAt, bytes: ENTRY_BYTES + handshake.heldBytes };
 
     this.#entries.set(key, entry);
-    this.#bySource.set(source, (this.#bySource.get(source) ?? new Set<Entry>()).add(entry));
+    this.#bySource.set(source, (this.#bySource.get(source) ?? new Set<InboxEntry>()).add(entry));
     if (this.#expiry.deadline === Infinity) this.#expiry.setAt(endsAt);
     this.#heldBytes += entry.bytes;
 
@@ -109,7 +109,7 @@ export class HandshakeInbox {
     }
   }
 
-  #remove(entry: Entry): void {
+  #remove(entry: InboxEntry): void {
     const siblings = this.#bySource.get(entry.source)!;
 
     siblings.delete(entry);

@@ -6,7 +6,7 @@ import { BoundedMap } from "../base/bounded_map.ts";
 import { encodeHex } from "../base/bytes.ts";
 import type { LinkHandshake } from "../e3x/handshake.ts";
 import type { LinkHost } from "../link/host.ts";
-import type { Link } from "../link/link.ts";
+import type { CoreLink } from "../link/link.ts";
 import type { LinkMachine } from "../link/machine.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import { hashnameOf, type Keys, mapKeys } from "../wire/hashname.ts";
@@ -50,7 +50,7 @@ export class HandshakeReceiver {
   }
 
   /** Remembers what a new session has shown about its peer. */
-  remember(link: Link, highestAt: number): void {
+  remember(link: CoreLink, highestAt: number): void {
     const { admission } = this.#mesh;
     const { hashname } = link;
     const { provesFreshness } = link.profile!;
@@ -119,6 +119,6 @@ export class HandshakeReceiver {
 }
 
 /** A handshake proves the key that it uses. The others were only stated, unless all together give the hashname. */
-function provedKeys({ keys, hashname, keyInUse }: Link): Keys {
+function provedKeys({ keys, hashname, keyInUse }: CoreLink): Keys {
   return hashnameOf(keys) === hashname ? keys : { [keyInUse!.cipherSetId]: keyInUse!.key };
 }

@@ -4,7 +4,7 @@ import { Priority } from "../access/grant.ts";
 import { Alarm } from "../base/clock.ts";
 import { FairPool } from "../base/fair_pool.ts";
 import type { LinkHost } from "../link/host.ts";
-import type { Link, PeerNames } from "../link/link.ts";
+import type { CoreLink, PeerNames } from "../link/link.ts";
 import { LinkMachine } from "../link/machine.ts";
 
 /** Past this many, a link of a lower priority gives way, or else a handshake from a new peer is dropped. */
@@ -25,10 +25,10 @@ interface Newcomer {
 }
 
 /** The table as channels, transports and features see it. */
-export interface Links extends ReadonlyMap<string, Link> {
+export interface Links extends ReadonlyMap<string, CoreLink> {
   makeRoomFor(hashname: string): boolean;
-  named(peer: PeerNames): Link;
-  rank(link: Link): void;
+  named(peer: PeerNames): CoreLink;
+  rank(link: CoreLink): void;
 }
 
 export class LinkTable extends Map<string, LinkMachine> implements Links {
@@ -38,8 +38,8 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
   readonly #byHome = new Map<string, readonly LinkMachine[]>();
 
   /** The links that may have to give way, by their priority, and where each one's handshake came from. */
-  readonly #pools = [new FairPool<Link>(), new FairPool<Link>()];
-  readonly #sources = new WeakMap<Link, string>();
+  readonly #pools = [new FairPool<CoreLink>(), new FairPool<CoreLink>()];
+  readonly #sources = new WeakMap<CoreLink, string>();
   readonly #expiryCheck: Alarm;
 
   constructor(mesh: LinkHost) {
@@ -71,7 +71,7 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
   }
 
   /** Notes the link's present priority. It is counted to the source of its first handshake, as a replay is later. */
-  rank(link: Link, handshakeSource?: string): void {
+  rank(link: CoreLink, handshakeSource?: string): void {
     const source = this.#sources.get(link) ?? handshakeSource;
     if (source === undefined || link.isClosed) return;
 
@@ -112,13 +112,13 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
     return link;
   }
 
-  forget(link: Link): void {
+  forget(link: CoreLink): void {
     this.#leaveHome(link);
     this.delete(link.name);
     for (const pool of this.#pools) pool.delete(link);
   }
 
-  #leaveHome(link: Link): void {
+  #leaveHome(link: CoreLink): void {
     const others = this.#to(link.hashname).filter((other) => other !== link);
 
     if (others.length > 0) this.#byHome.set(link.hashname, others);
@@ -126,7 +126,7 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
   }
 
   /** Among anonymous equals, a link gives way only to a newcomer from a source that has fewer. */
-  #weakestFor({ priority, source }: Newcomer): Link | undefined {
+  #weakestFor({ priority, source }: Newcomer): CoreLink | undefined {
     const [ungranted, anonymous] = this.#pools;
     if (priority === Priority.lowest) return ungranted.heaviest();
 

@@ -23,7 +23,7 @@ import { ReliableChannel } from "../e3x/reliable_channel.ts";
 import { CHANNEL_PREFIX_BYTES } from "../e3x/session.ts";
 import type { UnreliableChannel } from "../e3x/unreliable_channel.ts";
 import type { LinkHost } from "../link/host.ts";
-import { CLOSE_CHANNEL_TYPE, type Link } from "../link/link.ts";
+import { CLOSE_CHANNEL_TYPE, type CoreLink } from "../link/link.ts";
 import type { LinkMachine } from "../link/machine.ts";
 import { Outbox } from "../link/outbox.ts";
 import { decloakInPlace } from "../wire/cloak.ts";
@@ -36,10 +36,10 @@ import { formatLinkUri, handshakeUri, type LinkUri } from "../wire/uri.ts";
 import { HandshakeReceiver } from "./handshake_receiver.ts";
 import { type Links, LinkTable } from "./link_table.ts";
 import { OwnPaths } from "./own_paths.ts";
-import { TokenTable } from "./routing_token_table.ts";
-import type { Receiver, Transport } from "./transport.ts";
+import { RoutingTokenTable } from "./routing_token_table.ts";
+import type { PacketReceiver, Transport } from "./transport.ts";
 
-export interface MeshOptions {
+export interface CoreMeshOptions {
   identity: Identity;
 
   /** Those that the identity has keys for are used. Default: 3a. */
@@ -61,7 +61,7 @@ export interface LinkTarget extends Contact {
   readonly mustAnswer?: boolean;
 }
 
-export interface LinkOptions {
+export interface CoreLinkOptions {
   /** What the peer may reach here over this link. Default: nothing. */
   grant?: string[];
 
@@ -70,9 +70,9 @@ export interface LinkOptions {
 }
 
 /** Must call `accept` or `fail` on the channel: at once if it is unreliable, and within 30 s otherwise. */
-export type ChannelHandler<Kind> = (link: Link, channel: Kind, open: Open) => void;
+export type ChannelHandler<Kind> = (link: CoreLink, channel: Kind, open: Open) => void;
 
-export class Mesh implements LinkHost {
+export class CoreMesh implements LinkHost {
   readonly environment: Environment;
   readonly identity: Identity;
   readonly admission: Admission;
@@ -91,10 +91,10 @@ export class Mesh implements LinkHost {
   readonly links: Links;
 
   /** As `Link.changed`, for every link. */
-  readonly linkChanged = new Signal<[Link]>();
+  readonly linkChanged = new Signal<[CoreLink]>();
 
   /** A link is about to send, or resend, its handshake. Whoever knows another way to the peer can add it now. */
-  readonly dialling = new Signal<[Link]>();
+  readonly dialling = new Signal<[CoreLink]>();
 
   /** Something threw where it could not be allowed to stop the mesh: a fault of ours, or of a callback, or a full disk. */
   readonly failed = new Signal<[unknown]>();
@@ -107,7 +107,7 @@ export class Mesh implements LinkHost {
 
   /** By cipher set id, highest first. */
   readonly identities: ReadonlyMap<string, LocalIdentity>;
-  readonly tokens = new TokenTable<LinkMachine>();
+  readonly tokens = new RoutingTokenTable<LinkMachine>();
   readonly outbox: Outbox;
 
   readonly #links: LinkTable;
@@ -118,7 +118,7 @@ export class Mesh implements LinkHost {
   readonly #unreliableHandlers = new Map<string, ChannelHandler<UnreliableChannel>>();
   #isClosed = false;
 
-  constructor(environment: Environment, options: MeshOptions) {
+  constructor(environment: Environment, options: CoreMeshOptions) {
     const { identity, cipherSets = [cs3a], instance = 0, trust = memoryTrustStore(), payload = cborPayload } = options;
 
     this.environment = environment;
@@ -178,7 +178,7 @@ export class Mesh implements LinkHost {
   }
 
   /** Returns the link at once, and dials it unless it is up. Linking again adds to what the link knows. */
-  link(target: LinkTarget, { grant = [], keep = true }: LinkOptions = {}): Link {
+  link(target: LinkTarget, { grant = [], keep = true }: CoreLinkOptions = {}): CoreLink {
     if (this.#isClosed) throw new MeshError("CLOSED", "Cannot link: the mesh is closed");
     if (target.hashname === this.name) throw new RangeError("Cannot link: that is this endpoint itself");
 
@@ -227,7 +227,7 @@ export class Mesh implements LinkHost {
   }
 
   /** Takes a batch of packets from a transport. Whatever they hold, it does not throw. */
-  readonly receive: Receiver = (pipe, bytes, size) => {
+  readonly receive: PacketReceiver = (pipe, bytes, size) => {
     const now = this.environment.clock.now();
     let isTelehash = false;
 
@@ -258,7 +258,7 @@ export class Mesh implements LinkHost {
     return this.bridge !== undefined;
   }
 
-  claimToken(link: Link, token: Uint8Array): () => void {
+  claimToken(link: CoreLink, token: Uint8Array): () => void {
     let stopVouching: (() => void) | undefined;
 
     try {
@@ -275,16 +275,16 @@ export class Mesh implements LinkHost {
     };
   }
 
-  onSeenAs(link: Link, path: Path): void {
+  onSeenAs(link: CoreLink, path: Path): void {
     this.#ownPaths.onSeenAs(link, path);
   }
 
-  onClosed(link: Link): void {
+  onClosed(link: CoreLink): void {
     this.#links.forget(link);
     this.#ownPaths.forget(link);
   }
 
-  pipeFor(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined {
+  pipeFor(path: Path, link: CoreLink, options?: { isPinned?: boolean }): Pipe | undefined {
     for (const transport of this.#transports) {
       const pipe = transport.pipe(path, link, options);
       if (pipe) return pipe;
@@ -293,14 +293,14 @@ export class Mesh implements LinkHost {
     return undefined;
   }
 
-  dispatch(link: Link, channel: AnyChannel, open: Open): void {
+  dispatch(link: CoreLink, channel: AnyChannel, open: Open): void {
     const type = open.head.type as string;
 
     if (channel instanceof ReliableChannel) (this.#reliableHandlers.get(type) ?? refuse)(link, channel, open);
     else (this.#unreliableHandlers.get(type) ?? refuse)(link, channel, open);
   }
 
-  onSession(link: Link, highestAt: number): void {
+  onSession(link: CoreLink, highestAt: number): void {
     try {
       this.links.rank(link);
       this.#handshakes.remember(link, highestAt);
@@ -343,6 +343,6 @@ function instanceKey(instance: number): Uint8Array {
   return key;
 }
 
-function refuse(_link: Link, channel: AnyChannel): void {
+function refuse(_link: CoreLink, channel: AnyChannel): void {
   channel.fail("unknown type");
 }

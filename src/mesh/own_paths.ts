@@ -1,6 +1,6 @@
 /** Where an endpoint can be reached: what its transports listen on, and where the peers that it dialled see it. */
 
-import type { Link } from "../link/link.ts";
+import type { CoreLink } from "../link/link.ts";
 import { MAX_LISTED_PATHS, type Path } from "../wire/path.ts";
 import { Rank } from "../wire/pipe.ts";
 import type { Transport } from "./transport.ts";
@@ -10,12 +10,12 @@ const MAX_OBSERVED_PATHS = 3;
 
 export class OwnPaths {
   readonly #transports: ReadonlySet<Transport>;
-  readonly #links: ReadonlyMap<string, Link>;
+  readonly #links: ReadonlyMap<string, CoreLink>;
 
   /** The latest comes last. */
-  readonly #observed = new Map<Link, Path>();
+  readonly #observed = new Map<CoreLink, Path>();
 
-  constructor(transports: ReadonlySet<Transport>, links: ReadonlyMap<string, Link>) {
+  constructor(transports: ReadonlySet<Transport>, links: ReadonlyMap<string, CoreLink>) {
     this.#transports = transports;
     this.#links = links;
   }
@@ -31,7 +31,7 @@ export class OwnPaths {
     return all;
   }
 
-  onSeenAs(link: Link, path: Path): void {
+  onSeenAs(link: CoreLink, path: Path): void {
     if (JSON.stringify(path) === JSON.stringify(this.#observed.get(link))) return;
 
     const before = JSON.stringify(this.list());
@@ -43,7 +43,7 @@ export class OwnPaths {
     for (const other of this.#links.values()) if ((other.pipe?.rank ?? 0) > Rank.datagram) other.announcePaths();
   }
 
-  forget(link: Link): void {
+  forget(link: CoreLink): void {
     this.#observed.delete(link);
   }
 }

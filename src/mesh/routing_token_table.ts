@@ -2,7 +2,7 @@ import { equalBytes } from "../base/bytes.ts";
 import { TOKEN_BYTES } from "../e3x/handshake.ts";
 
 /** A map from routing tokens, which is looked up straight from a packet's bytes with no allocation. */
-export class TokenTable<Value> {
+export class RoutingTokenTable<Value> {
   /** By the token's first 30 bits. Tokens are digests, so a peer cannot cheaply make many share a bucket. */
   readonly #buckets = new Map<number, { token: Uint8Array; value: Value }[]>();
   #size = 0;

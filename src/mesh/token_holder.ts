@@ -3,10 +3,10 @@
 import { equalBytes } from "../base/bytes.ts";
 import { Alarm, type Clock } from "../base/clock.ts";
 import type { Credential } from "../e3x/handshake.ts";
-import type { Link } from "../link/link.ts";
+import type { CoreLink } from "../link/link.ts";
 import { decodeJws } from "../wire/jose.ts";
 import type { Json } from "../wire/lob.ts";
-import type { Mesh } from "./mesh.ts";
+import type { CoreMesh } from "./mesh.ts";
 
 /** Between looks for a successor. They come closer as the end nears, so that a late renewal leaves no gap. */
 const LONGEST_PAUSE_MS = 5000;
@@ -26,7 +26,7 @@ export class TokenHolder {
   /** Of the present token. Nothing has verified them. */
   claims: Json;
 
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
   readonly #clock: Clock;
   readonly #supply: TokenSupply;
   readonly #alarm: Alarm;
@@ -37,9 +37,9 @@ export class TokenHolder {
   #hasToldExpiry = false;
 
   /** The links that have sent a handshake with the present token. */
-  #shown = new WeakSet<Link>();
+  #shown = new WeakSet<CoreLink>();
 
-  constructor(mesh: Mesh, first: Credential, supply: TokenSupply) {
+  constructor(mesh: CoreMesh, first: Credential, supply: TokenSupply) {
     this.#mesh = mesh;
     this.#clock = mesh.environment.clock;
     this.#supply = supply;
@@ -65,7 +65,7 @@ export class TokenHolder {
     this.#stopListening();
   }
 
-  #onDialling(link: Link): void {
+  #onDialling(link: CoreLink): void {
     if (!link.isKept) return;
     if (this.#renew()) this.#alarm.setAfter(0);
 

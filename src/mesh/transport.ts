@@ -1,15 +1,15 @@
 /** What a mesh needs from UDP, TCP, WebSocket, serial, Tox or a router. A new transport is one module of this shape. */
 
-import type { Link } from "../link/link.ts";
+import type { CoreLink } from "../link/link.ts";
 import type { Path } from "../wire/path.ts";
 import type { Pipe } from "../wire/pipe.ts";
 
 /** Takes a batch, laid out as for `Pipe.send`, and may change it in place. Returns false if none of it was telehash. */
-export type Receiver = (pipe: Pipe, bytes: Uint8Array, size: number) => boolean;
+export type PacketReceiver = (pipe: Pipe, bytes: Uint8Array, size: number) => boolean;
 
 export interface Transport {
   /** Called once, when it is added to a mesh. */
-  start(receive: Receiver): void;
+  start(receive: PacketReceiver): void;
 
   /** Where others can reach this endpoint, best first. */
   paths(): Path[];
@@ -18,7 +18,7 @@ export interface Transport {
    * A pipe for this link, or undefined if the path is not this transport's or is malformed. Sends nothing to the peer
    * yet. A pinned path comes from the user, and any other from the network.
    */
-  pipe(path: Path, link: Link, options?: { isPinned?: boolean }): Pipe | undefined;
+  pipe(path: Path, link: CoreLink, options?: { isPinned?: boolean }): Pipe | undefined;
 
   close(): void;
 }

@@ -2,19 +2,19 @@
 
 import { equalBytes } from "../base/bytes.ts";
 import type { CipherExchange, Message } from "../e3x/cipher_set.ts";
-import { PIECE_TYPE, PieceJoiner } from "../e3x/credential_fragments.ts";
+import { CredentialJoiner, FRAGMENT_TYPE } from "../e3x/credential_fragments.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import { decodeLinkHandshake, type LinkHandshake, readHandshakeHead } from "../e3x/handshake.ts";
 import { decodePacket, type Packet } from "../wire/lob.ts";
 
 const MAX_COMPANIONS = 4;
 
-/** The pieces of the largest credential, and an invite. Each counts with its `OVERHEAD_BYTES`. */
+/** The fragments of the largest credential, and an invite. Each counts with its `OVERHEAD_BYTES`. */
 const MAX_HELD_BYTES = 24 * 1024;
 
 /** About what the runtime spends on holding an array of bytes. */
 const OVERHEAD_BYTES = 256;
-const HELD_PIECE_BYTES = 256 + OVERHEAD_BYTES;
+const HELD_FRAGMENT_BYTES = 256 + OVERHEAD_BYTES;
 
 /** The messages of one handshake, each verified as from the sender that the link message names. */
 export interface HandshakeGroup {
@@ -31,7 +31,7 @@ export class UnfinishedHandshake {
   #early: Uint8Array[] = [];
 
   #sender: { link: LinkHandshake; cipher: CipherExchange } | undefined;
-  #joiner = new PieceJoiner();
+  #joiner = new CredentialJoiner();
 
   /** Inner packets by type. They are kept as bytes, since parsed JSON can be many times larger. */
   readonly #companions = new Map<string, Uint8Array>();
@@ -43,7 +43,7 @@ export class UnfinishedHandshake {
   get heldBytes(): number {
     const link = this.#sender?.link.message;
     const held = [...this.#early, ...this.#companions.values(), ...link ? [link.body, link.inner] : []];
-    return held.reduce((sum, { length }) => sum + length + OVERHEAD_BYTES, this.#joiner.size * HELD_PIECE_BYTES);
+    return held.reduce((sum, { length }) => sum + length + OVERHEAD_BYTES, this.#joiner.size * HELD_FRAGMENT_BYTES);
   }
 
   /** Undefined until the link message, and all that it lists, has come. */
@@ -69,7 +69,7 @@ export class UnfinishedHandshake {
     // What one sender showed must never count for another.
     if (!isSameSender) {
       this.#companions.clear();
-      this.#joiner = new PieceJoiner();
+      this.#joiner = new CredentialJoiner();
     }
 
     this.#sender = { link, cipher };
@@ -93,7 +93,7 @@ export class UnfinishedHandshake {
     if (this.heldBytes + message.inner.length > MAX_HELD_BYTES) return "oversized";
 
     const { json, body } = decodePacket(message.inner)!;
-    const inner = json!.type === PIECE_TYPE ? this.#joiner.add(body) : message.inner;
+    const inner = json!.type === FRAGMENT_TYPE ? this.#joiner.add(body) : message.inner;
     return inner instanceof Uint8Array ? this.#keep(inner) : inner;
   }
 

@@ -33,7 +33,7 @@ const HELLOS_PER_SECOND = 10;
 /** What became of a code. Whichever comes first ends it. */
 export type PairingOutcome = "paired" | "wrong guess" | "expired";
 
-interface Guest extends PairingKeys {
+interface AnsweredGuest extends PairingKeys {
   /** The share that we gave it. */
   readonly share: Uint8Array;
 }
@@ -47,11 +47,11 @@ export class PairingHost {
   readonly #environment: Environment;
   readonly #invite: Uint8Array;
   readonly #meetings: Meeting[];
-  readonly #guests = new BoundedMap<string, Guest>(MAX_GUESTS);
+  readonly #guests = new BoundedMap<string, AnsweredGuest>(MAX_GUESTS);
   readonly #hellos = new TokenBucket(HELLOS_PER_SECOND, HELLOS_PER_SECOND);
   readonly #timer: Timer;
   readonly #expiresAt: number;
-  #guess: { guest: Guest; isRight: boolean } | undefined;
+  #guess: { guest: AnsweredGuest; isRight: boolean } | undefined;
   #isClosed = false;
 
   /** Stays at the point for the code's whole life, to tell those who come late why they get nothing. */
@@ -129,7 +129,7 @@ export class PairingHost {
     return isRight ? this.#part(sessionId, guest, body[body.length - 1]) : undefined;
   }
 
-  #part(sessionId: Uint8Array, { boxKey }: Guest, index: number): Uint8Array | undefined {
+  #part(sessionId: Uint8Array, { boxKey }: AnsweredGuest, index: number): Uint8Array | undefined {
     const count = Math.ceil(this.#invite.length / PART_BYTES);
     if (index >= count) return undefined;
 

@@ -33,7 +33,7 @@ export const Kind = {
 
 export const MAX_DATAGRAM_BYTES = 1400;
 
-export interface Context extends Environment {
+export interface ToxContext extends Environment {
   readonly drops: Drops;
 
   /** For the packets that all friends' sessions hold. */

@@ -9,7 +9,7 @@ import type { Environment } from "../base/environment.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../base/network.ts";
 import { TokenBucket } from "../base/rate_limit.ts";
 import { generateKeyPair, type KeyPair } from "../crypto/nacl.ts";
-import { type Context, Kind, MAX_DATAGRAM_BYTES, mayReach, sameAddress } from "./context.ts";
+import { Kind, MAX_DATAGRAM_BYTES, mayReach, sameAddress, type ToxContext } from "./context.ts";
 import { type BootstrapInfo, encodeBootstrapInfo, INFO_REQUEST_BYTES } from "./dht/bootstrap_info.ts";
 import { Dht } from "./dht/dht.ts";
 import { LanDiscovery } from "./dht/lan_discovery.ts";
@@ -86,7 +86,7 @@ export class ToxNode {
   readonly self: { readonly keys: SharedKeys; readonly announcement: Announcement } | undefined;
 
   readonly #options: ToxNodeOptions;
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #sockets: Pick<DatagramSocket, "local" | "send">[];
   readonly #ownSockets: DatagramSocket[] = [];
   readonly #relays: RelayPool;
@@ -121,7 +121,7 @@ export class ToxNode {
     this.#addresses = options.network.addresses();
     this.#addressAlarm = new Alarm(clock, () => this.#checkAddresses());
 
-    const context: Context = this.#context = {
+    const context: ToxContext = this.#context = {
       clock,
       nacl,
       random,

@@ -6,7 +6,7 @@ import { Alarm } from "../base/clock.ts";
 import type { Network } from "../base/network.ts";
 import { randomFraction } from "../base/random.ts";
 import type { KeyPair } from "../crypto/nacl.ts";
-import type { Context } from "./context.ts";
+import type { ToxContext } from "./context.ts";
 import type { NodeInfo } from "./packed_node.ts";
 import { RelayClient } from "./relay/client.ts";
 import type { Proxy } from "./relay/proxy.ts";
@@ -55,7 +55,7 @@ export interface RelayPeerListener {
   onRoom(): void;
 }
 
-interface Peer {
+interface PooledPeer {
   readonly dhtKey: Uint8Array;
   readonly relays: BoundedMap<string, NodeInfo>;
   readonly listener: RelayPeerListener;
@@ -78,17 +78,17 @@ export class RelayPool {
   /** A relay has opened, or has failed with this error. */
   onChange: (error?: Error) => void = () => {};
 
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #options: PoolOptions;
   readonly #known = new BoundedMap<string, NodeInfo>(MAX_KNOWN_RELAYS);
   readonly #failures = new BoundedMap<string, { count: number; retryAt: number }>(4 * MAX_KNOWN_RELAYS);
   readonly #clients = new Map<string, RelayClient>();
   readonly #home = new Set<string>();
-  readonly #peers = new Set<Peer>();
+  readonly #peers = new Set<PooledPeer>();
   readonly #alarm: Alarm;
   #isClosed = false;
 
-  constructor(context: Context, options: PoolOptions) {
+  constructor(context: ToxContext, options: PoolOptions) {
     this.#context = context;
     this.#options = options;
     this.#alarm = new Alarm(context.clock, () => this.#reconcile());
@@ -111,7 +111,7 @@ export class RelayPool {
   }
 
   connect(dhtKey: Uint8Array, listener: RelayPeerListener): RelayPeer {
-    const peer: Peer = { dhtKey, listener, relays: new BoundedMap(MAX_RELAYS_PER_PEER), isNeeded: true };
+    const peer: PooledPeer = { dhtKey, listener, relays: new BoundedMap(MAX_RELAYS_PER_PEER), isNeeded: true };
     const findRoute = () => this.#routeTo(peer);
 
     this.#peers.add(peer);
@@ -159,12 +159,12 @@ export class RelayPool {
     this.#clients.clear();
   }
 
-  #routeTo(peer: Peer): RelayClient | undefined {
+  #routeTo(peer: PooledPeer): RelayClient | undefined {
     if (peer.current?.isRouted(peer.dhtKey)) return peer.current;
     return peer.current = [...this.#clients.values()].find((client) => client.isRouted(peer.dhtKey));
   }
 
-  #clientsOf(peer: Peer): RelayClient[] {
+  #clientsOf(peer: PooledPeer): RelayClient[] {
     return [...new Set([...peer.relays.keys(), ...this.#home])].flatMap((name) => this.#clients.get(name) ?? []);
   }
 

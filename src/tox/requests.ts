@@ -11,7 +11,7 @@ const MAX_REQUESTS = 2048;
 const REQUEST_LIFETIME_MS = 10_000;
 const MAX_PATIENCE_MS = 5000;
 
-interface Pending<Value> {
+interface PendingRequest<Value> {
   readonly value: Value;
   readonly sentAt: number;
   readonly timer: Timer;
@@ -20,7 +20,7 @@ interface Pending<Value> {
 export class Requests<Value> {
   readonly #environment: Environment;
   readonly #minPatienceMs: number;
-  readonly #pending = new Map<string, Pending<Value>>();
+  readonly #pending = new Map<string, PendingRequest<Value>>();
   #roundTripMs: number;
   #isClosed = false;
 
@@ -65,7 +65,7 @@ export class Requests<Value> {
     this.#pending.clear();
   }
 
-  #age(pending: Pending<Value>): number {
+  #age(pending: PendingRequest<Value>): number {
     return this.#environment.clock.now() - pending.sentAt;
   }
 

@@ -15,7 +15,7 @@ const KEY_BYTES = 16;
 const MIN_JOINED_VALUE_BYTES = 8;
 const MAX_FRAGMENT_CHARACTERS = 512;
 
-export interface Fragment {
+export interface UriFragment {
   readonly digest: Uint8Array;
 
   /** A URI may leave it out, and the peer then supplies it. */
@@ -30,21 +30,21 @@ export function fragmentDigest(hashname: string, value: Uint8Array): Uint8Array 
   return siphash24(value, key).reverse();
 }
 
-export function makeFragment(hashname: string, value: Uint8Array): Fragment {
+export function makeUriFragment(hashname: string, value: Uint8Array): UriFragment {
   return { digest: fragmentDigest(hashname, value), value };
 }
 
-export function isFragmentOf(hashname: string, { digest, value }: Fragment): boolean {
+export function isUriFragmentOf(hashname: string, { digest, value }: UriFragment): boolean {
   return value !== undefined && equalBytes(digest, fragmentDigest(hashname, value));
 }
 
 /** The specification's layout, without the `#`. */
-export function formatFragment({ digest, value }: Fragment): string {
+export function formatUriFragment({ digest, value }: UriFragment): string {
   return encodeBase32(digest) + (value ? `.${encodeBase32(value)}` : "");
 }
 
 /** Reads a URI's `DIGEST.VALUE`, its `DIGEST` alone, or the value and digest joined, as telehash-js writes them. */
-export function readFragment(uri: unknown): Fragment | undefined {
+export function readUriFragment(uri: unknown): UriFragment | undefined {
   const text = typeof uri === "string" ? URL.parse(uri)?.hash.slice(1) : undefined;
   if (!text || text.length > MAX_FRAGMENT_CHARACTERS) return undefined;
 

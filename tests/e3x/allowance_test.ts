@@ -88,7 +88,7 @@ Deno.test("a guest's dozen handshake messages arrive, even if every last piece i
   server.mesh.handleUnreliable("peer", () => count++);
 
   const payloads = Array.from({ length: 12 }, (_, index) => {
-    return link.carrier.pieces.split(new Frame().reset(idOf(link, index), { type: "peer" }, pattern(0, 1500)), 1100);
+    return link.carrier.fragments.split(new Frame().reset(idOf(link, index), { type: "peer" }, pattern(0, 1500)), 1100);
   });
 
   for (const index of [0, 1]) for (const pieces of payloads) link.carrier.transmit(pieces[index]);

@@ -9,7 +9,7 @@ import { Messenger } from "../../src/tox/messenger/messenger.ts";
 import { splitText } from "../../src/tox/messenger/text.ts";
 import { parseToxId } from "../../src/tox/messenger/tox_id.ts";
 import { encodeOffer } from "../../src/tox/messenger/transfer.ts";
-import { Offer, openOffer } from "../../src/tox/relay/handshake.ts";
+import { HandshakeHalf, openOffer } from "../../src/tox/relay/handshake.ts";
 import { RelaySession } from "../../src/tox/relay/session.ts";
 import { decodeProfile, encodeProfile } from "../../src/tox/save/format.ts";
 import { ToxProfileError } from "../../src/tox/save/reader.ts";
@@ -186,7 +186,7 @@ fuzz(
     const host = network.host();
     const keys = generateKeyPair(host.nacl, host.random);
     const lastingKey = host.nacl.sharedKey(relay.publicKey, keys.secretKey);
-    const offer = new Offer(host, lastingKey);
+    const offer = new HandshakeHalf(host, lastingKey);
     const socket = host.connect(relay.address);
 
     socket.write(concatBytes(keys.publicKey, offer.sealed));
@@ -213,7 +213,7 @@ fuzz("a relay client outlives a relay's encrypted nonsense", anyFrames, (frames)
   host.listen(address, (socket) => {
     socket.onData = (handshake) => {
       const lastingKey = host.nacl.sharedKey(handshake.subarray(0, 32), serverKeys.secretKey);
-      const offer = new Offer(host, lastingKey);
+      const offer = new HandshakeHalf(host, lastingKey);
       const keys = offer.complete(openOffer(host, handshake.subarray(32), lastingKey));
       const session = new RelaySession(host, socket, keys, ignore);
 

@@ -8,7 +8,7 @@ import { concatBytes, decodeText, encodeText } from "../../src/base/bytes.ts";
 import { encodeAttachment } from "../../src/e3x/handshake.ts";
 import { cloak } from "../../src/wire/cloak.ts";
 import { encodePacket } from "../../src/wire/lob.ts";
-import { formatFragment, readFragment } from "../../src/wire/uri_fragment.ts";
+import { formatUriFragment, readUriFragment } from "../../src/wire/uri_fragment.ts";
 import { damaged, fuzz } from "../support/fuzz.ts";
 import { RouterWorld, ticketUriOf } from "../support/router_world.ts";
 import { assertEchoed, echo } from "../support/world.ts";
@@ -66,8 +66,8 @@ fuzz(
   "a fragment that can be read is written back to the same",
   texts(`${"b".repeat(12)}a.mfrgg`, "a".repeat(32)),
   (text) => {
-    const fragment = readFragment(`link:///#${text}`);
-    if (fragment) assert.deepEqual(readFragment(`link:///#${formatFragment(fragment)}`), fragment);
+    const fragment = readUriFragment(`link:///#${text}`);
+    if (fragment) assert.deepEqual(readUriFragment(`link:///#${formatUriFragment(fragment)}`), fragment);
   },
 );
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { concatBytes } from "../../src/base/bytes.ts";
 import { cutPacket, FragmentJoiner } from "../../transports/tox/fragments.ts";
-import { decodeLetter, encodeLetter } from "../../transports/tox/onion_message.ts";
+import { decodeOnionMessage, encodeOnionMessage } from "../../transports/tox/onion_message.ts";
 import { pointKeys, toxKeyOf } from "../../transports/tox/path.ts";
 import { damaged, fuzz } from "../support/fuzz.ts";
 import { ToxMeshWorld } from "../support/tox_mesh_world.ts";
@@ -10,17 +10,17 @@ import { assertEchoed, echo } from "../support/world.ts";
 
 const KEY = new Uint8Array(32).fill(3);
 const LEADS = [{ node: { address: { ip: "198.18.0.1", port: 1 }, publicKey: KEY }, dataKey: KEY }];
-const letterOf = (...body) => encodeLetter({ leads: LEADS, body: concatBytes(...body) });
+const onionMessageOf = (...body) => encodeOnionMessage({ announceNodes: LEADS, body: concatBytes(...body) });
 
-const letters = damaged([
-  letterOf(Uint8Array.of(0, 1, 0, 1, 0x3a), new Uint8Array(200)),
-  letterOf(Uint8Array.of(0, 0x12), new Uint8Array(40)),
-  letterOf(Uint8Array.of(0x3a, 0, 0), KEY),
+const onionMessages = damaged([
+  onionMessageOf(Uint8Array.of(0, 1, 0, 1, 0x3a), new Uint8Array(200)),
+  onionMessageOf(Uint8Array.of(0, 0x12), new Uint8Array(40)),
+  onionMessageOf(Uint8Array.of(0x3a, 0, 0), KEY),
 ], 900);
 
-fuzz("a letter is read back as written, or refused", letters, (bytes) => {
-  const letter = decodeLetter(bytes);
-  if (letter) assert.deepEqual(decodeLetter(encodeLetter(letter)), letter);
+fuzz("an onion message is read back as written, or refused", onionMessages, (bytes) => {
+  const onionMessage = decodeOnionMessage(bytes);
+  if (onionMessage) assert.deepEqual(decodeOnionMessage(encodeOnionMessage(onionMessage)), onionMessage);
 });
 
 fuzz(
@@ -40,7 +40,7 @@ fuzz(
 
 fuzz(
   "nonsense at the Tox key and the hashname's point leaves an endpoint able to link",
-  fc.array(letters, { minLength: 20 }),
+  fc.array(onionMessages, { minLength: 20 }),
   (messages) => {
     const world = new ToxMeshWorld({ size: 6 });
     const [server, stranger, client] = [world.peer(), world.peer(), world.peer()];
@@ -48,10 +48,10 @@ fuzz(
     world.clock.advance(2000);
 
     for (const key of [toxKeyOf(server.tox.paths()[0]), pointKeys(server.host.nacl, server.mesh.hashname).publicKey]) {
-      const search = onion.search(key, { onLead() {}, maxIntervalMs: 60_000 });
-      world.clock.runUntil(() => search.leads.length > 0, 5000);
+      const search = onion.search(key, { onAnnounceNode() {}, maxIntervalMs: 60_000 });
+      world.clock.runUntil(() => search.announceNodes.length > 0, 5000);
 
-      for (const message of messages) onion.write(self.keys, key, message)(search.leads.slice(0, 1));
+      for (const message of messages) onion.write(self.keys, key, message)(search.announceNodes.slice(0, 1));
     }
 
     server.mesh.admission.allow(client.mesh.hashname);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Drops } from "../../src/base/drops.ts";
-import { cutIntoPieces } from "../../src/e3x/credential_fragments.ts";
+import { cutIntoFragments } from "../../src/e3x/credential_fragments.ts";
 import { encodeAttachment } from "../../src/e3x/handshake.ts";
 import { cs1a } from "../../src/e3x/sets/cs1a.ts";
 import { HandshakeInbox } from "../../src/mesh/handshake_inbox.ts";
@@ -20,7 +20,7 @@ function openServer() {
 
 function piecesOf(sealer, size: number) {
   const inner = encodePacket({ type: "jwt", at: 1 }, pattern(0, size));
-  return cutIntoPieces(inner, 0).map(({ head, body }) => sealer.seal(head, body));
+  return cutIntoFragments(inner, 0).map(({ head, body }) => sealer.seal(head, body));
 }
 
 function inboxOf({ mesh }) {

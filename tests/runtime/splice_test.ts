@@ -8,7 +8,7 @@ import { systemNetwork } from "../../runtime/platform/network.ts";
 import { dialLocal, listenLocal } from "../../runtime/platform/sockets/local_tcp.ts";
 import { splice } from "../../runtime/services/splice.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
-import { Mesh, targetOfUri } from "../../src/mesh/mesh.ts";
+import { CoreMesh, targetOfUri } from "../../src/mesh/mesh.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import { UdpTransport } from "../../transports/udp.ts";
 import { eventually } from "../support/process.ts";
@@ -24,7 +24,7 @@ const BACK_ENDS = {
 async function loopbackMesh(options) {
   const [environment, network] = [await systemEnvironment(options), await systemNetwork(options)];
   const { publicKey, secretKey } = cs3a.generate(environment);
-  const mesh = new Mesh(environment, { identity: { keys: { "3a": publicKey }, secrets: { "3a": secretKey } } });
+  const mesh = new CoreMesh(environment, { identity: { keys: { "3a": publicKey }, secrets: { "3a": secretKey } } });
 
   mesh.failed.listen(reportError);
   installPathChannel(mesh);

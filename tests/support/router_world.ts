@@ -1,9 +1,9 @@
 /** Routers, and peers that use them, on the simulated network. */
 
 import { Routers } from "../../channels/connect/routers.ts";
-import type { Member } from "../../channels/peer/members.ts";
+import type { RouterMember } from "../../channels/peer/members.ts";
 import { Router, type RouterOptions } from "../../channels/peer/router.ts";
-import type { Link } from "../../src/link/link.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { Rank } from "../../src/wire/pipe.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import type { NatOptions } from "../../transports/simulated/nat.ts";
@@ -21,7 +21,7 @@ export class RouterWorld extends World {
 
   /** Listens on UDP and TCP, and keeps its members across restarts. */
   router(options: RouterOptions = {}): RouterPeer {
-    const store = { members: [] as Member[], save: (members) => store.members = structuredClone(members) };
+    const store = { members: [] as RouterMember[], save: (members) => store.members = structuredClone(members) };
 
     const peer = this.peer({
       setUp(mesh, peer) {
@@ -90,6 +90,6 @@ export function ticketUriOf(invite: string): string {
   return parseLinkUri(invite).paths.find(({ type }) => type === "peer")!.uri as string;
 }
 
-export function isDirect(link: Link | undefined): boolean {
+export function isDirect(link: CoreLink | undefined): boolean {
   return link?.state === "up" && link.pipe!.rank < Rank.relay;
 }

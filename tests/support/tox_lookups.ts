@@ -59,7 +59,7 @@ function walkToAbsentKeys(world: ToxWorld, seekers: Member[], targets: Member[])
   };
 
   const searches = seekers.map(({ host, node }) =>
-    node.onion.search(randomBytes(host.random, 32), { onLead() {}, maxIntervalMs: 60_000 })
+    node.onion.search(randomBytes(host.random, 32), { onAnnounceNode() {}, maxIntervalMs: 60_000 })
   );
 
   world.clock.advance(WALK_MS);
@@ -90,12 +90,15 @@ function lookUp(world: ToxWorld, seekers: Member[], targets: Member[]) {
     const send = node.onion.write(keys, target.keys!.publicKey, Uint8Array.of(200));
     lookups.set(host, lookup);
 
-    const search = node.onion.search(target.keys!.publicKey, { onLead: (lead) => send([lead]), maxIntervalMs: 60_000 });
+    const search = node.onion.search(target.keys!.publicKey, {
+      onAnnounceNode: (announceNode) => send([announceNode]),
+      maxIntervalMs: 60_000,
+    });
 
     const resend = () => {
       if (lookup.timeMs !== undefined || host.clock.now() - startedAt >= PATIENCE_MS) return search.close();
 
-      send(search.leads);
+      send(search.announceNodes);
       host.clock.after(RESEND_MS, resend);
     };
 

@@ -3,7 +3,7 @@
 import { installPathChannel } from "../../channels/path.ts";
 import { memoryTrustStore } from "../../src/access/trust.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
-import { Mesh, targetOfUri } from "../../src/mesh/mesh.ts";
+import { CoreMesh, targetOfUri } from "../../src/mesh/mesh.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import { ToxTransport } from "../../transports/tox/transport.ts";
 import { UdpTransport } from "../../transports/udp.ts";
@@ -22,7 +22,7 @@ export class ToxMeshWorld extends ToxWorld {
     const { publicKey, secretKey } = cs3a.generate(host);
     identity ??= { keys: { "3a": publicKey }, secrets: { "3a": secretKey } };
 
-    const mesh = new Mesh(host, { identity, trust });
+    const mesh = new CoreMesh(host, { identity, trust });
     const udp = new UdpTransport(host, [host.bind({ ip: "0.0.0.0", port: 42424 })]);
     const tox = new ToxTransport(mesh, { network: host, udp: isInDht ? udp : undefined });
 

@@ -8,8 +8,8 @@ import { memoryTrustStore } from "../../src/access/trust.ts";
 import type { MeshError } from "../../src/base/errors.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { Link } from "../../src/link/link.ts";
-import { Mesh, type MeshOptions, targetOfUri } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import { CoreMesh, type CoreMeshOptions, targetOfUri } from "../../src/mesh/mesh.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import type { SimulatedHost } from "../../transports/simulated/host.ts";
 import type { SimulatedNat } from "../../transports/simulated/nat.ts";
@@ -18,20 +18,20 @@ import { UdpTransport } from "../../transports/udp.ts";
 
 const { nacl } = await systemEnvironment();
 
-export interface PeerOptions extends Partial<MeshOptions> {
+export interface PeerOptions extends Partial<CoreMeshOptions> {
   host?: SimulatedHost;
   nat?: SimulatedNat;
   port?: number;
 
   /** Runs on the new mesh at the start, and after each restart. */
-  setUp?: (mesh: Mesh, peer: Peer) => void;
+  setUp?: (mesh: CoreMesh, peer: Peer) => void;
 }
 
 /** A process: it can be killed and started again, and keeps its identity, its trust store and its port. */
 export class Peer {
   readonly host: SimulatedHost;
-  readonly options: PeerOptions & MeshOptions;
-  mesh!: Mesh;
+  readonly options: PeerOptions & CoreMeshOptions;
+  mesh!: CoreMesh;
 
   constructor(host: SimulatedHost, options: PeerOptions) {
     const { publicKey, secretKey } = cs3a.generate(host);
@@ -43,7 +43,7 @@ export class Peer {
   }
 
   start() {
-    this.mesh = new Mesh(this.host, this.options);
+    this.mesh = new CoreMesh(this.host, this.options);
     this.mesh.failed.listen((error) => {
       // The mesh keeps faults from ending the process; a test wants to see them.
       this.host.clock.soon(() => assert.ifError(error));
@@ -59,7 +59,7 @@ export class Peer {
     this.start();
   }
 
-  dial(uri: string, grant?: string[]): Link {
+  dial(uri: string, grant?: string[]): CoreLink {
     return this.mesh.link(targetOfUri(parseLinkUri(uri)), { grant });
   }
 }
@@ -74,7 +74,7 @@ export class World extends SimulatedNetwork {
   }
 
   /** Links `client` to `server` by a new invite, and waits until both ends are up. */
-  link(client: Peer, server: Peer, terms?: InviteTerms): Link {
+  link(client: Peer, server: Peer, terms?: InviteTerms): CoreLink {
     const link = client.dial(server.mesh.invite(terms));
     this.clock.runUntil(() => link.state === "up" && server.mesh.links.get(client.mesh.name)?.state === "up");
     return link;
@@ -88,7 +88,7 @@ export class World extends SimulatedNetwork {
   }
 }
 
-export function serveEcho(mesh: Mesh) {
+export function serveEcho(mesh: CoreMesh) {
   mesh.handleReliable("echo", (_link, channel) => {
     channel.onReadable = channel.onWritable = () => {
       for (let delivery; channel.room > 0 && (delivery = channel.read());) {
@@ -156,12 +156,12 @@ export class Transfer {
 }
 
 /** Sends `total` bytes to the peer's echo. */
-export function echo(link: Link, total: number): Transfer {
+export function echo(link: CoreLink, total: number): Transfer {
   return new Transfer(link.openReliable({ type: "echo" }, { isRepeatable: true }), total);
 }
 
 /** Makes a mesh accept channels of type "sink", and returns the list to which each is added. */
-export function serveSink(mesh: Mesh, replyBytes = 0): Transfer[] {
+export function serveSink(mesh: CoreMesh, replyBytes = 0): Transfer[] {
   const transfers: Transfer[] = [];
 
   mesh.handleReliable("sink", (_link, channel) => {
@@ -172,7 +172,7 @@ export function serveSink(mesh: Mesh, replyBytes = 0): Transfer[] {
   return transfers;
 }
 
-export function upload(link: Link, total: number): Transfer {
+export function upload(link: CoreLink, total: number): Transfer {
   return new Transfer(link.openReliable({ type: "sink" }), total);
 }
 

@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { Budget, MIB, openAccount } from "../../src/base/budget.ts";
 import { IncomingTransfer } from "../../src/tox/messenger/incoming.ts";
 import { PIECE_BYTES } from "../../src/tox/messenger/packets.ts";
-import { ReceiveQueue } from "../../src/tox/net_crypto/receive_queue.ts";
-import { SendQueue } from "../../src/tox/net_crypto/send_queue.ts";
+import { LosslessReceiveQueue } from "../../src/tox/net_crypto/receive_queue.ts";
+import { LosslessSendQueue } from "../../src/tox/net_crypto/send_queue.ts";
 import { FULL_QUEUE_BYTES, RelaySession } from "../../src/tox/relay/session.ts";
 import { relayWorld } from "../support/relay_world.ts";
 import { retainedBytes } from "../support/retained.ts";
@@ -15,7 +15,7 @@ Deno.test("friends' packets that are out of order share a budget, and all still 
   let delivered = 0;
 
   const before = await retainedBytes();
-  const queues = Array.from({ length: 10 }, () => new ReceiveQueue(() => delivered++, openAccount(budget)));
+  const queues = Array.from({ length: 10 }, () => new LosslessReceiveQueue(() => delivered++, openAccount(budget)));
   for (const queue of queues) for (let number = 1; number < 2000; number++) queue.add(number, PACKET);
   assert.ok(await retainedBytes() - before < 6 * MIB);
 
@@ -25,11 +25,11 @@ Deno.test("friends' packets that are out of order share a budget, and all still 
 
 Deno.test("a friend that acknowledges nothing is queued only its part, and another can still be sent to", () => {
   const budget = new Budget({ sharedBytes: 4 * MIB });
-  const queues = Array.from({ length: 20 }, () => new SendQueue(openAccount(budget)));
+  const queues = Array.from({ length: 20 }, () => new LosslessSendQueue(openAccount(budget)));
 
   for (const queue of queues) while (queue.add(PACKET, new Uint8Array(0)) !== undefined);
   assert.ok(budget.usedBytes < 5 * MIB, `${budget.usedBytes} bytes`);
-  assert.ok(new SendQueue(openAccount(budget)).room > 0);
+  assert.ok(new LosslessSendQueue(openAccount(budget)).room > 0);
 });
 
 Deno.test("a friend's unread files share a budget, and give it back when they are dropped", async () => {

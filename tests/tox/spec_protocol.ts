@@ -10,21 +10,21 @@ import { bucketIndex, compareDistance } from "../../src/tox/dht/distance.ts";
 import { BUCKET_SIZE, RoutingTable } from "../../src/tox/dht/routing_table.ts";
 import { incrementNonce } from "../../src/tox/nonce.ts";
 import { FAMILY_IPV6, packNodes, unpackNodes } from "../../src/tox/packed_node.ts";
-import { Reader } from "../../src/tox/save/reader.ts";
+import { FieldReader } from "../../src/tox/save/reader.ts";
 
 const [FAILURE, SUCCESS, SKIPPED] = [0, 1, 2];
 
-function readLength(reader: Reader) {
+function readLength(reader: FieldReader) {
   return Number(dataView(reader.bytes(8)).getBigUint64(0));
 }
 
-function readList(reader: Reader, readItem) {
+function readList(reader: FieldReader, readItem) {
   const items = [];
   for (let count = readLength(reader); count > 0; count--) items.push(readItem(reader));
   return items;
 }
 
-function readNode(reader: Reader) {
+function readNode(reader: FieldReader) {
   const [type] = reader.bytes(1);
   const nodes = unpackNodes(Uint8Array.of(type, ...reader.bytes(((type & 0x7f) === FAMILY_IPV6 ? 16 : 4) + 34)));
   if (!nodes) throw new Error("That is no packed node");
@@ -38,19 +38,19 @@ export function withCount(count: number, bytes: Uint8Array) {
   return concatBytes(length, bytes);
 }
 
-function copyString(reader: Reader) {
+function copyString(reader: FieldReader) {
   const bytes = reader.bytes(readLength(reader));
   return withCount(bytes.length, bytes);
 }
 
-function deconstructNode(reader: Reader) {
+function deconstructNode(reader: FieldReader) {
   const { tcp, address, publicKey } = readNode(reader);
   const ip = parseIp(address.ip);
 
   return Uint8Array.of(Number(tcp), Number(ip.length === 16), ...ip, address.port >> 8, address.port, ...publicKey);
 }
 
-function constructNode(reader: Reader) {
+function constructNode(reader: FieldReader) {
   const [tcp, isIpv6] = reader.bytes(2);
   const address = { ip: formatIp(reader.bytes(isIpv6 ? 16 : 4)), port: dataView(reader.bytes(2)).getUint16(0) };
 
@@ -62,7 +62,7 @@ function constructNode(reader: Reader) {
  * oldest nodes, as libtoxcore's does, and takes only two from one public address. Its size cannot be chosen, so a test
  * that depends on another size is skipped.
  */
-function bucketNodes(reader: Reader) {
+function bucketNodes(reader: FieldReader) {
   const size = readLength(reader);
   const base = reader.bytes(32);
   const added = readList(reader, readNode);
@@ -93,7 +93,7 @@ const FORMATS = {
   NodeInfo: { decode: deconstructNode, encode: constructNode },
 };
 
-const readerOf = (bytes) => new Reader(bytes, () => new Error("The input is too short"));
+const readerOf = (bytes) => new FieldReader(bytes, () => new Error("The input is too short"));
 
 /** By name, without its spaces and dashes. One that gives undefined is skipped. */
 const TESTS = new Map(Object.entries({

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { decodeHex, encodeHex } from "../../src/base/bytes.ts";
 import {
-  formatFragment,
+  formatUriFragment,
   fragmentDigest,
-  isFragmentOf,
-  makeFragment,
-  readFragment,
+  isUriFragmentOf,
+  makeUriFragment,
+  readUriFragment,
 } from "../../src/wire/uri_fragment.ts";
 import digests from "../fixtures/telehash/siphash.json" with { type: "json" };
 import uris from "../fixtures/telehash/uris.json" with { type: "json" };
@@ -18,24 +18,24 @@ Deno.test("fragment digests equal those of telehash-js", () => {
 
 Deno.test("a fragment from telehash-js fits its maker's hashname, and no other", () => {
   for (const { hashname, value, uri } of uris.fragments) {
-    const fragment = readFragment(uri)!;
+    const fragment = readUriFragment(uri)!;
 
     assert.equal(encodeHex(fragment.value!), value);
-    assert.ok(isFragmentOf(hashname, fragment));
-    assert.ok(!isFragmentOf(digests.cases[0].hashname, fragment));
+    assert.ok(isUriFragmentOf(hashname, fragment));
+    assert.ok(!isUriFragmentOf(digests.cases[0].hashname, fragment));
   }
 });
 
 Deno.test("the specification's layout is the digest, a dot and the value, of which the value may be left out", () => {
   const { hashname, value, digest } = digests.cases[1];
-  const fragment = makeFragment(hashname, decodeHex(value));
-  const text = formatFragment(fragment);
+  const fragment = makeUriFragment(hashname, decodeHex(value));
+  const text = formatUriFragment(fragment);
 
   assert.match(text, /^[a-z2-7]{13}\.[a-z2-7]{13}$/);
-  assert.deepEqual(readFragment(`link:///#${text.toUpperCase()}`), fragment);
-  assert.deepEqual(readFragment(`link:///#${text.slice(0, 13)}`), { digest: decodeHex(digest), value: undefined });
+  assert.deepEqual(readUriFragment(`link:///#${text.toUpperCase()}`), fragment);
+  assert.deepEqual(readUriFragment(`link:///#${text.slice(0, 13)}`), { digest: decodeHex(digest), value: undefined });
 
   for (const damaged of ["", text.slice(0, 14), text.slice(1), `${text}.aa`, "top"]) {
-    assert.equal(readFragment(`link:///#${damaged}`), undefined);
+    assert.equal(readUriFragment(`link:///#${damaged}`), undefined);
   }
 });

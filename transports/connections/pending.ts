@@ -8,19 +8,19 @@ export const MAX_WAITING_PER_ADDRESS = 128;
 
 export const WAITING_LIFE_MS = 10_000;
 
-export class Lobby<Guest> {
+export class PendingConnections<Item> {
   readonly #clock: Clock;
-  readonly #shed: (guest: Guest) => void;
+  readonly #shed: (connection: Item) => void;
   readonly #limits: { total: number; perAddress: number };
 
   /** Oldest first. */
-  readonly #waiting = new Map<Guest, { ip: string; timer: Timer }>();
-  readonly #byAddress = new Map<string, Set<Guest>>();
+  readonly #waiting = new Map<Item, { ip: string; timer: Timer }>();
+  readonly #byAddress = new Map<string, Set<Item>>();
 
   /** `shed` must call `leave`. */
   constructor(
     clock: Clock,
-    shed: (guest: Guest) => void,
+    shed: (connection: Item) => void,
     limits = { total: MAX_WAITING, perAddress: MAX_WAITING_PER_ADDRESS },
   ) {
     this.#limits = limits;
@@ -28,25 +28,25 @@ export class Lobby<Guest> {
     this.#shed = shed;
   }
 
-  enter(guest: Guest, ip: string): void {
+  enter(connection: Item, ip: string): void {
     const neighbours = this.#byAddress.get(ip) ?? new Set();
 
     if (neighbours.size >= this.#limits.perAddress) this.#shed(neighbours.values().next().value!);
     if (this.#waiting.size >= this.#limits.total) this.#shed(this.#waiting.keys().next().value!);
 
-    this.#byAddress.set(ip, neighbours.add(guest));
-    this.#waiting.set(guest, { ip, timer: this.#clock.after(WAITING_LIFE_MS, () => this.#shed(guest)) });
+    this.#byAddress.set(ip, neighbours.add(connection));
+    this.#waiting.set(connection, { ip, timer: this.#clock.after(WAITING_LIFE_MS, () => this.#shed(connection)) });
   }
 
-  leave(guest: Guest): void {
-    const place = this.#waiting.get(guest);
+  leave(connection: Item): void {
+    const place = this.#waiting.get(connection);
     if (place === undefined) return;
 
     const neighbours = this.#byAddress.get(place.ip)!;
-    neighbours.delete(guest);
+    neighbours.delete(connection);
     if (neighbours.size === 0) this.#byAddress.delete(place.ip);
 
     place.timer.cancel();
-    this.#waiting.delete(guest);
+    this.#waiting.delete(connection);
   }
 }

@@ -4,12 +4,12 @@ import { Priority } from "../../src/access/grant.ts";
 import { BoundedMap } from "../../src/base/bounded_map.ts";
 import { type Holding, KIB, openAccount } from "../../src/base/budget.ts";
 import { Alarm, type Clock } from "../../src/base/clock.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import { priorityOfLink } from "../link_priority.ts";
 import type { Connection } from "./connection.ts";
-import { Lobby } from "./pending.ts";
+import { PendingConnections } from "./pending.ts";
 import { Queues } from "./queues.ts";
 
 export { MAX_QUEUED_BYTES } from "./queues.ts";
@@ -53,7 +53,7 @@ const STOCK_SILENCE_MS = 15_000;
 /** What tells one pipe from another. */
 export type Way = Pick<Pipe, "key" | "path" | "cloaking"> & { readonly isTls?: boolean };
 
-interface Entry {
+interface ConnectionEntry {
   readonly pipe: Pipe;
   readonly connection: Connection;
   readonly heldBytes: number;
@@ -71,24 +71,24 @@ interface Failure {
 }
 
 export class ConnectionTable {
-  readonly #mesh: Mesh;
+  readonly #mesh: CoreMesh;
   readonly #clock: Clock;
-  readonly #accepted = new Map<string, Entry>();
-  readonly #dialled = new Map<string, Entry>();
+  readonly #accepted = new Map<string, ConnectionEntry>();
+  readonly #dialled = new Map<string, ConnectionEntry>();
   readonly #failures = new BoundedMap<string, Failure>(MAX_DIALLED_CONNECTIONS);
-  readonly #lobby: Lobby<Entry>;
+  readonly #pending: PendingConnections<ConnectionEntry>;
   readonly #memory: Holding;
-  readonly #queues: Queues<Entry>;
+  readonly #queues: Queues<ConnectionEntry>;
   readonly #sweeper: Alarm;
   readonly #stopListening: (() => void)[];
   #priorities: { byKey: Map<string, Priority>; foundAt: number } | undefined;
   #serial = 0;
   #isClosed = false;
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: CoreMesh) {
     this.#mesh = mesh;
     this.#clock = mesh.environment.clock;
-    this.#lobby = new Lobby(this.#clock, (entry) => this.#shed(entry, "silent_connection"));
+    this.#pending = new PendingConnections(this.#clock, (entry) => this.#shed(entry, "silent_connection"));
     this.#memory = openAccount(mesh.budgets.connections);
     this.#queues = new Queues(mesh.budgets.queues, this.#clock, {
       priorities: () => this.#findPriorities(),
@@ -134,7 +134,7 @@ export class ConnectionTable {
     const entry = this.#add(this.#accepted, { pipe, connection, heldBytes: costOf(way) });
 
     entry.unanswered = { packets: 0, junk: 0 };
-    this.#lobby.enter(entry, ip);
+    this.#pending.enter(entry, ip);
   }
 
   close(): void {
@@ -143,7 +143,7 @@ export class ConnectionTable {
     for (const entry of this.#entries()) this.#remove(entry);
   }
 
-  #entries(): Entry[] {
+  #entries(): ConnectionEntry[] {
     return [...this.#accepted.values(), ...this.#dialled.values()];
   }
 
@@ -154,7 +154,7 @@ export class ConnectionTable {
     };
   }
 
-  #dial(pipe: Pipe, dial: () => Connection, heldBytes: number): Entry | undefined {
+  #dial(pipe: Pipe, dial: () => Connection, heldBytes: number): ConnectionEntry | undefined {
     if (this.#isClosed || this.#clock.now() < (this.#failures.get(pipe.key)?.retryAt ?? 0)) return undefined;
 
     const hasPlace = this.#dialled.size < MAX_DIALLED_CONNECTIONS || this.#shedSpare([...this.#dialled.values()]);
@@ -171,7 +171,7 @@ export class ConnectionTable {
   }
 
   /** Closes one of these connections that no named peer uses. Returns false if there is none. */
-  #shedSpare(entries: Entry[]): boolean {
+  #shedSpare(entries: ConnectionEntry[]): boolean {
     const priorityOf = this.#findPriorities();
     const lowest = entries.filter((entry) => priorityOf(entry) === Priority.lowest);
 
@@ -185,7 +185,7 @@ export class ConnectionTable {
   }
 
   /** A connection has the highest priority of the links that use it. */
-  #findPriorities(): (entry: Entry) => Priority {
+  #findPriorities(): (entry: ConnectionEntry) => Priority {
     const now = this.#clock.now();
 
     if (this.#priorities === undefined || now - this.#priorities.foundAt >= PRIORITIES_LIFE_MS) {
@@ -197,7 +197,7 @@ export class ConnectionTable {
     return ({ pipe }) => byKey.get(pipe.key) ?? Priority.lowest;
   }
 
-  #notePriority(link: Link): void {
+  #notePriority(link: CoreLink): void {
     if (this.#priorities === undefined) return;
 
     const { byKey } = this.#priorities;
@@ -212,10 +212,13 @@ export class ConnectionTable {
     }
   }
 
-  #add(entries: Map<string, Entry>, parts: Pick<Entry, "pipe" | "connection" | "heldBytes">): Entry {
+  #add(
+    entries: Map<string, ConnectionEntry>,
+    parts: Pick<ConnectionEntry, "pipe" | "connection" | "heldBytes">,
+  ): ConnectionEntry {
     const { pipe, connection, heldBytes } = parts;
     const now = this.#clock.now();
-    const entry: Entry = { ...parts, openedAt: now, heardAt: now };
+    const entry: ConnectionEntry = { ...parts, openedAt: now, heardAt: now };
 
     connection.onPacket = (packet) => this.#receive(entry, packet);
     connection.onClose = (error) => this.#onLost(entry, error);
@@ -226,16 +229,16 @@ export class ConnectionTable {
     return entry;
   }
 
-  #send(entry: Entry, bytes: Uint8Array, size: number): void {
+  #send(entry: ConnectionEntry, bytes: Uint8Array, size: number): void {
     // The mesh answers only those whom it admits.
-    if (entry.unanswered) this.#lobby.leave(entry);
+    if (entry.unanswered) this.#pending.leave(entry);
     entry.unanswered = undefined;
 
     if (this.#queues.admit(entry, bytes.length)) entry.connection.send(bytes, size);
     else this.#mesh.drops.count("connection_queue_full");
   }
 
-  #receive(entry: Entry, packet: Uint8Array): void {
+  #receive(entry: ConnectionEntry, packet: Uint8Array): void {
     const isTelehash = packet.length > 0 && this.#mesh.receive(entry.pipe, packet, packet.length);
     const { unanswered } = entry;
 
@@ -253,7 +256,7 @@ export class ConnectionTable {
     }
   }
 
-  #onLost(entry: Entry, error: Error | undefined): void {
+  #onLost(entry: ConnectionEntry, error: Error | undefined): void {
     const { key } = entry.pipe;
     const wasDialled = this.#dialled.get(key) === entry;
 
@@ -269,7 +272,7 @@ export class ConnectionTable {
   }
 
   /** A change of address, or a NAT that forgot, leaves a connection open and dead for minutes. */
-  #dropSilent(link: Link): void {
+  #dropSilent(link: CoreLink): void {
     for (const { pipe } of link.knownRoutes) {
       const entry = this.#dialled.get(pipe.key);
       const usualMs = Math.min(MAX_SILENCE_MS, MIN_SILENCE_MS * 2 ** (this.#failures.get(pipe.key)?.count ?? 0));
@@ -301,14 +304,14 @@ export class ConnectionTable {
     if (this.size > 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
   }
 
-  #shed(entry: Entry, reason: string): void {
+  #shed(entry: ConnectionEntry, reason: string): void {
     this.#mesh.drops.count(reason);
     this.#remove(entry);
   }
 
-  #remove(entry: Entry): void {
+  #remove(entry: ConnectionEntry): void {
     entry.connection.close();
-    this.#lobby.leave(entry);
+    this.#pending.leave(entry);
     this.#queues.forget(entry);
 
     const wasListed = this.#accepted.delete(entry.pipe.key) || this.#dialled.delete(entry.pipe.key);

@@ -22,7 +22,7 @@ export interface NatOptions {
   sequentialPorts?: boolean;
 }
 
-interface Mapping {
+interface NatMapping {
   readonly inner: Address;
   readonly port: number;
   readonly contacted: Set<string>;
@@ -40,8 +40,8 @@ export class SimulatedNat {
 
   readonly #clock: Clock;
   readonly #random: Random;
-  readonly #byInner = new Map<string, Mapping>();
-  readonly #byPort = new Map<number, Mapping>();
+  readonly #byInner = new Map<string, NatMapping>();
+  readonly #byPort = new Map<number, NatMapping>();
   #lastPort = 20_000;
 
   constructor(ip: string, options: NatOptions, world: { clock: Clock; random: Random }) {
@@ -91,7 +91,7 @@ export class SimulatedNat {
     return this.#lastPort;
   }
 
-  #isAlive(mapping: Mapping | undefined): mapping is Mapping {
+  #isAlive(mapping: NatMapping | undefined): mapping is NatMapping {
     return mapping !== undefined && this.#clock.now() - mapping.usedAt < (this.options.expiryMs ?? 60_000);
   }
 

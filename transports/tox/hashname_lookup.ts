@@ -8,12 +8,12 @@
 import { concatBytes, decodeHex, encodeHex } from "../../src/base/bytes.ts";
 import { KEY_BYTES } from "../../src/crypto/nacl.ts";
 import { decodeAttachment } from "../../src/e3x/handshake.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { MAX_MEETING_MESSAGE_BYTES, type Meeting, type MeetingPlace } from "../../src/pairing/meeting.ts";
 import { split } from "../../src/tox/fields.ts";
-import type { Lead } from "../../src/tox/onion/data_packet.ts";
+import type { AnnounceNode } from "../../src/tox/onion/data_packet.ts";
 import type { Keys } from "../../src/wire/hashname.ts";
-import { decodeLetter, encodeLetter } from "./onion_message.ts";
+import { decodeOnionMessage, encodeOnionMessage } from "./onion_message.ts";
 
 /** A packet with no head, so that the message can never be taken for a handshake. */
 const NO_HEAD = new Uint8Array(2);
@@ -21,19 +21,19 @@ const NO_HEAD = new Uint8Array(2);
 /** How to reach an endpoint in the onion. */
 export interface Whereabouts {
   readonly toxKey: Uint8Array;
-  readonly leads: readonly Lead[];
+  readonly announceNodes: readonly AnnounceNode[];
 }
 
 /** Answers those whom the mesh admits, until the meeting is closed. */
-export function answerLookups(mesh: Mesh, place: MeetingPlace, whereabouts: () => Whereabouts): Meeting {
+export function answerLookups(mesh: CoreMesh, place: MeetingPlace, whereabouts: () => Whereabouts): Meeting {
   return place.meet(mesh.hashname, "host", (request, reply) => {
     const [idByte, attachment] = split(request, 1);
     const local = mesh.identities.get(encodeHex(idByte));
     const guest = local && decodeAttachment(attachment, local.cipherSetId);
     if (!local || !guest || !mesh.admission.admits(guest.hashname)) return mesh.drops.count("stranger");
 
-    const { toxKey, leads } = whereabouts();
-    const inner = concatBytes(NO_HEAD, toxKey, encodeLetter({ leads, body: local.attachment }));
+    const { toxKey, announceNodes } = whereabouts();
+    const inner = concatBytes(NO_HEAD, toxKey, encodeOnionMessage({ announceNodes, body: local.attachment }));
     const answer = local.cipher.exchangeWith(guest.key)?.sealMessage(inner);
 
     // A 2a message does not fit.
@@ -43,7 +43,7 @@ export function answerLookups(mesh: Mesh, place: MeetingPlace, whereabouts: () =
 
 /** Asks, ever more rarely, until the meeting is closed. Calls back with each genuine answer. */
 export function lookUp(
-  mesh: Mesh,
+  mesh: CoreMesh,
   { place, hashname }: { place: MeetingPlace; hashname: string },
   onFound: (keys: Keys, whereabouts: Whereabouts) => void,
 ): Meeting {
@@ -54,14 +54,14 @@ export function lookUp(
     if (message === undefined) return mesh.drops.count("forged");
 
     const [, toxKey, rest] = split(message.inner, NO_HEAD.length, KEY_BYTES);
-    const letter = decodeLetter(rest);
-    const host = letter && decodeAttachment(letter.body, cipherSetId);
+    const onionMessage = decodeOnionMessage(rest);
+    const host = onionMessage && decodeAttachment(onionMessage.body, cipherSetId);
 
-    if (!letter || host?.hashname !== hashname || !cipher.exchangeWith(host.key)?.verify(message)) {
+    if (!onionMessage || host?.hashname !== hashname || !cipher.exchangeWith(host.key)?.verify(message)) {
       return mesh.drops.count("forged");
     }
 
-    onFound({ [cipherSetId]: host.key }, { toxKey: toxKey.slice(), leads: letter.leads });
+    onFound({ [cipherSetId]: host.key }, { toxKey: toxKey.slice(), announceNodes: onionMessage.announceNodes });
   });
 
   meeting.send(concatBytes(decodeHex(cipherSetId), attachment));

@@ -14,8 +14,8 @@ import {
 } from "../../src/pairing/meeting.ts";
 import type { ToxNode } from "../../src/tox/node.ts";
 import { SharedKeys } from "../../src/tox/shared_keys.ts";
-import { decodeLetter, encodeLetter } from "./onion_message.ts";
-import { Correspondent } from "./onion_sender.ts";
+import { decodeOnionMessage, encodeOnionMessage } from "./onion_message.ts";
+import { OnionSender } from "./onion_sender.ts";
 import { pointKeys } from "./path.ts";
 
 const FIRST_REPEAT_MS = 1000;
@@ -65,12 +65,18 @@ export class ToxMeetingPlace implements MeetingPlace {
     const replies = new TokenBucket(REPLIES_PER_SECOND, REPLIES_AT_ONCE);
 
     const announcement = onion.announce(keys, (guest, message) => {
-      const letter = decodeLetter(message);
-      if (letter === undefined || letter.body.length > MAX_MEETING_MESSAGE_BYTES) return drops.count("tox_malformed");
+      const onionMessage = decodeOnionMessage(message);
+      if (onionMessage === undefined || onionMessage.body.length > MAX_MEETING_MESSAGE_BYTES) {
+        return drops.count("tox_malformed");
+      }
 
-      onMessage(letter.body, (body) => {
+      onMessage(onionMessage.body, (body) => {
         if (!replies.take(clock.now())) return drops.count("tox_rate_limit");
-        onion.write(keys, guest, encodeLetter({ leads: announcement.leads, body: checkLength(body) }))(letter.leads);
+        onion.write(
+          keys,
+          guest,
+          encodeOnionMessage({ announceNodes: announcement.announceNodes, body: checkLength(body) }),
+        )(onionMessage.announceNodes);
       });
     });
 
@@ -85,14 +91,16 @@ export class ToxMeetingPlace implements MeetingPlace {
     const pointKey = pointKeys(nacl, point).publicKey;
 
     const announcement = onion.announce(keys, (sender, message) => {
-      const letter = equalBytes(sender, pointKey) ? decodeLetter(message) : undefined;
-      if (letter === undefined || letter.body.length > MAX_MEETING_MESSAGE_BYTES) return drops.count("tox_malformed");
+      const onionMessage = equalBytes(sender, pointKey) ? decodeOnionMessage(message) : undefined;
+      if (onionMessage === undefined || onionMessage.body.length > MAX_MEETING_MESSAGE_BYTES) {
+        return drops.count("tox_malformed");
+      }
 
-      host.useReturnAddress(letter.leads);
-      onMessage(letter.body, (body) => host.send(checkLength(body).slice()));
+      host.useReturnAddress(onionMessage.announceNodes);
+      onMessage(onionMessage.body, (body) => host.send(checkLength(body).slice()));
     });
 
-    const host = new Correspondent({ clock, onion, keys, announcement }, pointKey);
+    const host = new OnionSender({ clock, onion, keys, announcement }, pointKey);
     let latest: Uint8Array;
     let repeatMs: number;
 

@@ -3,7 +3,7 @@
 import { encodeText } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { KEY_BYTES, type KeyPair, type Nacl } from "../../src/crypto/nacl.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { encodeBase32, readBase32 } from "../../src/wire/base32.ts";
 import type { Path } from "../../src/wire/path.ts";
 
@@ -19,7 +19,7 @@ export function toxKeyOf(path: Path): Uint8Array | undefined {
  * Keys that nobody can tie to the hashname without being told: "long-term" for the path, and "dht" for a router's node.
  * Invites and other people's node lists hold these, so the derivation can never change.
  */
-export function identityKeys(mesh: Mesh, purpose: "long-term" | "dht"): KeyPair {
+export function identityKeys(mesh: CoreMesh, purpose: "long-term" | "dht"): KeyPair {
   const { keys, secrets } = mesh.identity;
   const highestId = Object.keys(keys).sort().at(-1)!;
 

@@ -8,21 +8,21 @@ import { type FriendConnection, type Friends, MAX_PACKET_BYTES } from "../../src
 import type { Path } from "../../src/wire/path.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import { cutPacket, FRAGMENT_HEAD_BYTES, FragmentJoiner } from "./fragments.ts";
-import { type Letter, MAX_LETTER_BODY_BYTES } from "./onion_message.ts";
-import { Correspondent, type Sender } from "./onion_sender.ts";
+import { MAX_ONION_BODY_BYTES, type OnionMessage } from "./onion_message.ts";
+import { type AnnouncedIdentity, OnionSender } from "./onion_sender.ts";
 import { toxPath } from "./path.ts";
 
 /** From the range that Tox leaves to applications. E3X does its own resending, so the lossy kind is right. */
 const LOSSY_ID = 0xd4;
 
 /** The onion is other people's bandwidth: enough to link and to ping, and never for a transfer. */
-const LETTERS_PER_SECOND = 4;
-const LETTERS_AT_ONCE = 24;
+const MESSAGES_PER_SECOND = 4;
+const MESSAGES_AT_ONCE = 24;
 
 const ONION_ANSWER_WINDOW_MS = 2000;
 
 export interface PipeServices {
-  readonly sender: Sender;
+  readonly sender: AnnouncedIdentity;
   readonly friends: Friends;
   deliver(pipe: ToxPipe, packet: Uint8Array): void;
   onConnected(pipe: ToxPipe): void;
@@ -38,12 +38,12 @@ export class ToxPipe implements Pipe {
   /** Tox encrypts everything already. */
   readonly cloaking = "never";
 
-  readonly correspondent: Correspondent;
+  readonly onionSender: OnionSender;
 
   readonly #toxKey: Uint8Array;
   readonly #services: PipeServices;
   readonly #joiner = new FragmentJoiner();
-  readonly #letters = new TokenBucket(LETTERS_PER_SECOND, LETTERS_AT_ONCE);
+  readonly #onionRate = new TokenBucket(MESSAGES_PER_SECOND, MESSAGES_AT_ONCE);
   #connection: FriendConnection | undefined;
   #packetNumber = 0;
   #heardByOnionAt = -Infinity;
@@ -52,7 +52,7 @@ export class ToxPipe implements Pipe {
   constructor(services: PipeServices, toxKey: Uint8Array) {
     this.key = pipeKey(toxKey);
     this.path = toxPath(toxKey);
-    this.correspondent = new Correspondent(services.sender, toxKey);
+    this.onionSender = new OnionSender(services.sender, toxKey);
     this.#toxKey = toxKey;
     this.#services = services;
   }
@@ -61,9 +61,9 @@ export class ToxPipe implements Pipe {
     forEachPacket(bytes, size, (packet) => this.#sendPacket(packet));
   }
 
-  receiveLetter({ leads, body }: Letter): void {
+  receiveOnionMessage({ announceNodes, body }: OnionMessage): void {
     this.#heardByOnionAt = this.#services.sender.clock.now();
-    this.correspondent.useReturnAddress(leads);
+    this.onionSender.useReturnAddress(announceNodes);
     this.#receiveFragment(body);
   }
 
@@ -71,7 +71,7 @@ export class ToxPipe implements Pipe {
   connect(): void {
     this.#connection ??= this.#services.friends.connect(this.#toxKey, {
       onOnline: () => {
-        this.correspondent.rest();
+        this.onionSender.rest();
         this.#services.onConnected(this);
       },
 
@@ -109,10 +109,10 @@ export class ToxPipe implements Pipe {
 
     if (connection !== undefined && !this.#mayBeStale(packet)) return;
 
-    const fragments = cutPacket(packet, number, MAX_LETTER_BODY_BYTES);
-    if (!this.#letters.take(this.#services.sender.clock.now(), fragments.length)) return;
+    const fragments = cutPacket(packet, number, MAX_ONION_BODY_BYTES);
+    if (!this.#onionRate.take(this.#services.sender.clock.now(), fragments.length)) return;
 
-    for (const [head, part] of fragments) this.correspondent.send(concatBytes(head, part));
+    for (const [head, part] of fragments) this.onionSender.send(concatBytes(head, part));
   }
 
   /** A connection to a peer that has crashed looks alive for half a minute. These are the signs of that. */

@@ -5,9 +5,9 @@
 
 import { Priority } from "../../src/access/grant.ts";
 import { BoundedMap } from "../../src/base/bounded_map.ts";
-import type { Link } from "../../src/link/link.ts";
-import type { Mesh } from "../../src/mesh/mesh.ts";
-import type { Receiver, Transport } from "../../src/mesh/transport.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreMesh } from "../../src/mesh/mesh.ts";
+import type { PacketReceiver, Transport } from "../../src/mesh/transport.ts";
 import type { Meeting } from "../../src/pairing/meeting.ts";
 import { ToxNode, type ToxNodeOptions } from "../../src/tox/node.ts";
 import { addressPath, type Path } from "../../src/wire/path.ts";
@@ -16,8 +16,8 @@ import { priorityOfLink } from "../link_priority.ts";
 import type { UdpTransport } from "../udp.ts";
 import { answerLookups, lookUp } from "./hashname_lookup.ts";
 import { ToxMeetingPlace } from "./meeting_place.ts";
-import { decodeLetter } from "./onion_message.ts";
-import type { Sender } from "./onion_sender.ts";
+import { decodeOnionMessage } from "./onion_message.ts";
+import type { AnnouncedIdentity } from "./onion_sender.ts";
 import { identityKeys, toxKeyOf, toxPath } from "./path.ts";
 import { pipeKey, type PipeServices, ToxPipe } from "./pipe.ts";
 
@@ -43,24 +43,24 @@ export class ToxTransport implements Transport {
   readonly node: ToxNode;
   readonly meetingPlace: ToxMeetingPlace;
 
-  readonly #mesh: Mesh;
-  readonly #sender: Sender;
+  readonly #mesh: CoreMesh;
+  readonly #sender: AnnouncedIdentity;
   readonly #services: PipeServices;
 
   /**
    * The Tox key that each peer is known to have: from the user, or from the peer inside the link. Only these may learn
    * our address. A pipe on which a link merely came up could belong to a stranger who passed the packets along.
    */
-  readonly #vouched = new Map<Link, ToxPipe>();
+  readonly #vouched = new Map<CoreLink, ToxPipe>();
   readonly #connected = new Set<ToxPipe>();
 
   readonly #strangers = new BoundedMap<string, ToxPipe>(MAX_STRANGERS);
-  readonly #lookups = new Map<Link, Meeting>();
+  readonly #lookups = new Map<CoreLink, Meeting>();
   readonly #stopListening: (() => void)[] = [];
   #hashnamePoint: Meeting | undefined;
-  #receive: Receiver = () => false;
+  #receive: PacketReceiver = () => false;
 
-  constructor(mesh: Mesh, { udp, ...options }: ToxTransportOptions) {
+  constructor(mesh: CoreMesh, { udp, ...options }: ToxTransportOptions) {
     const { environment, drops } = mesh;
     const keys = identityKeys(mesh, "long-term");
 
@@ -85,10 +85,10 @@ export class ToxTransport implements Transport {
     };
 
     this.node.onMessage = (sender, message) => {
-      const letter = decodeLetter(message);
+      const onionMessage = decodeOnionMessage(message);
 
-      if (letter === undefined) drops.count("tox_malformed");
-      else this.#pipeTo(sender).receiveLetter(letter);
+      if (onionMessage === undefined) drops.count("tox_malformed");
+      else this.#pipeTo(sender).receiveOnionMessage(onionMessage);
     };
 
     this.node.onFault = (error) => mesh.report(error);
@@ -97,10 +97,10 @@ export class ToxTransport implements Transport {
 
   /** Whether a handshake through the onion can reach us. */
   get isAnnounced(): boolean {
-    return this.#sender.announcement.leads.length > 0;
+    return this.#sender.announcement.announceNodes.length > 0;
   }
 
-  start(receive: Receiver): void {
+  start(receive: PacketReceiver): void {
     this.#receive = receive;
 
     this.#stopListening.push(
@@ -114,7 +114,7 @@ export class ToxTransport implements Transport {
     if (this.#mesh.name !== this.#mesh.hashname) return;
 
     const { keys, announcement } = this.#sender;
-    const whereabouts = () => ({ toxKey: keys.publicKey, leads: announcement.leads });
+    const whereabouts = () => ({ toxKey: keys.publicKey, announceNodes: announcement.announceNodes });
     this.#hashnamePoint ??= answerLookups(this.#mesh, this.meetingPlace, whereabouts);
   }
 
@@ -122,7 +122,7 @@ export class ToxTransport implements Transport {
     return [toxPath(this.#sender.keys.publicKey)];
   }
 
-  pipe(path: Path, link: Link): Pipe | undefined {
+  pipe(path: Path, link: CoreLink): Pipe | undefined {
     const toxKey = toxKeyOf(path);
     if (toxKey === undefined || link.isClosed) return undefined;
 
@@ -152,7 +152,7 @@ export class ToxTransport implements Transport {
     return pipe;
   }
 
-  #linksOn(pipe: ToxPipe): Link[] {
+  #linksOn(pipe: ToxPipe): CoreLink[] {
     return [...this.#vouched].filter(([link, its]) => its === pipe && link.profile).map(([link]) => link);
   }
 
@@ -192,7 +192,7 @@ export class ToxTransport implements Transport {
     return true;
   }
 
-  #onLinkChanged(link: Link): void {
+  #onLinkChanged(link: CoreLink): void {
     const pipe = this.#vouched.get(link);
 
     if (link.isClosed) this.#vouched.delete(link);
@@ -200,7 +200,7 @@ export class ToxTransport implements Transport {
     if (pipe === undefined) return;
 
     this.#reconcile(pipe);
-    if (link.isClosed || (link.isReady && link.pipe !== pipe)) pipe.correspondent.rest();
+    if (link.isClosed || (link.isReady && link.pipe !== pipe)) pipe.onionSender.rest();
   }
 
   /** What the link has learnt of the onion's speed does not hold for the connection. */
@@ -211,20 +211,20 @@ export class ToxTransport implements Transport {
     }
   }
 
-  #onDialling(link: Link): void {
+  #onDialling(link: CoreLink): void {
     if (!link.isKept || this.#vouched.has(link) || this.#lookups.has(link) || this.#lookups.size >= MAX_LOOKUPS) return;
     if (link.state !== "unresolved" && this.#sender.clock.now() - link.diallingSince! < LOOKUP_DELAY_MS) return;
 
     const lookup = lookUp(this.#mesh, { place: this.meetingPlace, hashname: link.hashname }, (keys, found) => {
       this.#endLookup(link);
-      this.#pipeTo(found.toxKey).correspondent.useReturnAddress(found.leads);
+      this.#pipeTo(found.toxKey).onionSender.useReturnAddress(found.announceNodes);
       this.#mesh.link({ hashname: link.name, keys, paths: [toxPath(found.toxKey)], mustAnswer: true });
     });
 
     this.#lookups.set(link, lookup);
   }
 
-  #endLookup(link: Link): void {
+  #endLookup(link: CoreLink): void {
     this.#lookups.get(link)?.close();
     this.#lookups.delete(link);
   }

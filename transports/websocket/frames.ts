@@ -69,10 +69,10 @@ export class FrameReader {
         const fault = this.#readHeader();
         if (fault) return fault;
       } else {
-        const piece = bytes.subarray(offset, offset + this.#payload.length - this.#payloadLength);
-        this.#payload.set(piece, this.#payloadLength);
-        this.#payloadLength += piece.length;
-        offset += piece.length;
+        const chunk = bytes.subarray(offset, offset + this.#payload.length - this.#payloadLength);
+        this.#payload.set(chunk, this.#payloadLength);
+        this.#payloadLength += chunk.length;
+        offset += chunk.length;
       }
 
       if (this.#payloadLength === this.#payload?.length) this.#endFrame(this.#payload);

@@ -3,7 +3,7 @@
 import type { Address } from "../../../src/base/address.ts";
 import type { Listener } from "../../../src/base/network.ts";
 import { plainText } from "../../../src/base/text.ts";
-import type { Link } from "../../../src/link/link.ts";
+import type { CoreLink } from "../../../src/link/link.ts";
 import { describePath } from "../../../src/wire/path.ts";
 import { ChunkedConnection } from "../../../transports/connections/chunked.ts";
 import { reachableAddresses } from "../../../transports/listen_paths.ts";
@@ -92,7 +92,7 @@ async function loadCertificate({ options, environment, log }: SystemEndpoint): P
 }
 
 /** TCP is left out: every URI implies it, so its being refused says little. */
-function explainFailures({ connections }: UrlTransport, link: Link): string | undefined {
+function explainFailures({ connections }: UrlTransport, link: CoreLink): string | undefined {
   const sentences = link.knownRoutes.flatMap(({ pipe }) => {
     const cause = connections.errorOf(pipe)?.message;
     if (cause === undefined) return [];

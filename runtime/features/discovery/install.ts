@@ -1,6 +1,6 @@
 /** `--discover`: announces this endpoint on the local network, and finds there the hashnames that it dials. */
 
-import type { Link } from "../../../src/link/link.ts";
+import type { CoreLink } from "../../../src/link/link.ts";
 import { Discovery } from "../../../src/mesh/discovery.ts";
 import { withoutInstance } from "../../../src/wire/hashname.ts";
 import type { Contact } from "../../../src/wire/link_json.ts";
@@ -48,7 +48,7 @@ export async function startDiscovery(endpoint: SystemEndpoint): Promise<() => vo
     discovery.ask();
   });
 
-  const explain = (link: Link) => discovery.find(link.name) ? undefined : "It was not heard on the local network.";
+  const explain = (link: CoreLink) => discovery.find(link.name) ? undefined : "It was not heard on the local network.";
   endpoint.explainers.add(explain);
 
   // A command that only dials has no reason to tell the network who it is.
@@ -64,7 +64,7 @@ export async function startDiscovery(endpoint: SystemEndpoint): Promise<() => vo
 }
 
 /** Returns whether the link had no key until now. The keys are true, since the hashname is their digest. */
-function offer(link: Link, { keys, paths }: Contact): boolean {
+function offer(link: CoreLink, { keys, paths }: Contact): boolean {
   const hadKey = link.hasKey;
 
   link.addKeys(withoutInstance(keys));

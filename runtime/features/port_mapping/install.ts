@@ -7,7 +7,7 @@ import type { Transport } from "../../../src/mesh/transport.ts";
 import { addressOf, addressPath, type Path } from "../../../src/wire/path.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { unlessAborted } from "../../platform/abort.ts";
-import { defaultGatewayIp, type Gateway, type Mapping } from "./nat_device.ts";
+import { defaultGatewayIp, type Mapping, type NatDevice } from "./nat_device.ts";
 import { findNatPmp } from "./nat_pmp.ts";
 import { findUpnp } from "./upnp.ts";
 
@@ -53,7 +53,7 @@ class PortMapper implements Transport {
   readonly #wanted: Mapping[];
   readonly #granted = new Map<Mapping, Address>();
   readonly #renewal: Alarm;
-  #gateway: Gateway | undefined;
+  #gateway: NatDevice | undefined;
   #latestNote = "";
 
   constructor(endpoint: SystemEndpoint, wanted: Mapping[]) {
@@ -125,7 +125,7 @@ class PortMapper implements Transport {
     throw failure;
   }
 
-  async #mapWith(gateway: Gateway, signal: AbortSignal): Promise<number> {
+  async #mapWith(gateway: NatDevice, signal: AbortSignal): Promise<number> {
     let renewalMs = MAX_RENEWAL_MS;
 
     for (const mapping of this.#wanted) {

@@ -17,7 +17,7 @@ export interface Mapping {
   readonly outerPort: number;
 }
 
-export interface Gateway {
+export interface NatDevice {
   /** The protocol's name, for people. */
   readonly name: string;
 

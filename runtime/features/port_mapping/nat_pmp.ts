@@ -3,7 +3,7 @@
 import { formatIp } from "../../../src/base/address.ts";
 import { dataView } from "../../../src/base/bytes.ts";
 import type { Network } from "../../../src/base/network.ts";
-import { ask, type Gateway, type Mapping } from "./nat_device.ts";
+import { ask, type Mapping, type NatDevice } from "./nat_device.ts";
 
 const PORT = 5351;
 const OPCODES = { address: 0, udp: 1, tcp: 2 };
@@ -12,7 +12,7 @@ const RESPONSE_FLAG = 128;
 const RESULTS = ["", "unsupported version", "refused", "no outer address", "out of resources", "unsupported opcode"];
 
 /** Gives undefined if nothing at this address speaks it. */
-export async function findNatPmp(network: Network, ip: string, signal: AbortSignal): Promise<Gateway | undefined> {
+export async function findNatPmp(network: Network, ip: string, signal: AbortSignal): Promise<NatDevice | undefined> {
   function send(message: Uint8Array, signal: AbortSignal): Promise<Uint8Array | undefined> {
     return ask(network, {
       to: [{ ip, port: PORT }],

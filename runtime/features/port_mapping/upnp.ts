@@ -5,7 +5,7 @@ import { type Address, canonicalIp, scopeOf } from "../../../src/base/address.ts
 import { decodeText, encodeText } from "../../../src/base/bytes.ts";
 import type { Network } from "../../../src/base/network.ts";
 import { plainText } from "../../../src/base/text.ts";
-import { ask, type Gateway, type Mapping } from "./nat_device.ts";
+import { ask, type Mapping, type NatDevice } from "./nat_device.ts";
 
 const SSDP: Address = { ip: "239.255.255.250", port: 1900 };
 
@@ -51,7 +51,7 @@ export async function findUpnp(
   network: Network,
   gatewayIp: string | undefined,
   signal: AbortSignal,
-): Promise<Gateway | undefined> {
+): Promise<NatDevice | undefined> {
   const location = await ask(network, {
     to: [SSDP, ...gatewayIp ? [{ ip: gatewayIp, port: SSDP.port }] : []],
     message: encodeText(SEARCH),
@@ -91,7 +91,7 @@ export function servicesIn(description: string, location: URL): Omit<Service, "l
   }).slice(0, MAX_SERVICES);
 }
 
-function gatewayFor(service: Service): Gateway {
+function gatewayFor(service: Service): NatDevice {
   const keyOf = ({ protocol, outerPort }: Mapping): Record<string, string | number> => (
     { NewRemoteHost: "", NewExternalPort: outerPort, NewProtocol: protocol.toUpperCase() }
   );

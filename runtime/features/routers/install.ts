@@ -5,7 +5,7 @@ import { makeRouterUri } from "../../../channels/connect/router_uri.ts";
 import { Routers } from "../../../channels/connect/routers.ts";
 import type { UsedRouter } from "../../../channels/connect/used_router.ts";
 import { messageOf } from "../../../src/base/errors.ts";
-import type { Link } from "../../../src/link/link.ts";
+import type { CoreLink } from "../../../src/link/link.ts";
 import { hashnameOf } from "../../../src/wire/hashname.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
@@ -123,7 +123,7 @@ async function whenSettled({ link, tickets }: UsedRouter, signal: AbortSignal): 
   await unlessAborted(promise, signal).finally(tickets.settled.listen(resolve));
 }
 
-function explain(routers: Routers, link: Link): string | undefined {
+function explain(routers: Routers, link: CoreLink): string | undefined {
   const tried = routers.of(link);
   const silent = tried.filter((router) => !router.link.isReady);
 

@@ -1,6 +1,6 @@
 /** Makes an endpoint on this machine a router. */
 
-import { decodeMembers, type Member } from "../../../channels/peer/members.ts";
+import { decodeMembers, type RouterMember } from "../../../channels/peer/members.ts";
 import { ROUTER_SERVICE } from "../../../channels/peer/protocol.ts";
 import { Router, type RouterOptions } from "../../../channels/peer/router.ts";
 import { isPort } from "../../../src/base/address.ts";
@@ -19,7 +19,7 @@ export function startRouting(endpoint: SystemEndpoint, options: Omit<RouterOptio
 
   if (endpoint.options.listen === undefined) listenForWebSockets(endpoint);
 
-  const store = { members: home.read(file, decodeMembers) ?? [], save: (all: Member[]) => home.write(file, all) };
+  const store = { members: home.read(file, decodeMembers) ?? [], save: (all: RouterMember[]) => home.write(file, all) };
   const router = new Router(mesh, { ...options, store });
 
   const figures = (): Sample[] => samplesOf(router);

@@ -6,7 +6,7 @@ import { RttEstimator } from "../../congestion/rtt.ts";
 import type { Allowance } from "../allowance.ts";
 import type { Detour } from "../channel.ts";
 import type { Frame } from "../payload.ts";
-import type { Session } from "../session.ts";
+import type { ExchangeSession } from "../session.ts";
 
 /** A turn is short enough to be fair, and long enough for the receiver to acknowledge it at once. */
 const PACKETS_PER_TURN = 8;
@@ -22,7 +22,7 @@ const MEMORY_RETRY_MS = 100;
 
 /** The link, as its channels see it. */
 export interface Carrier {
-  readonly session: Session | undefined;
+  readonly session: ExchangeSession | undefined;
   readonly allowance: Allowance;
 
   /** The largest encoded payload that fits one packet on the current path. */

@@ -43,7 +43,7 @@ const MAX_OVERDRAFT_BYTES = 4096;
 const runs = new BufferPool(64 * 1024, 192);
 const singles = new BufferPool(MAX_BODY_BYTES, MAX_WINDOW);
 
-export class Receiver {
+export class ReliableReceiver {
   /** When an ack has to leave: 0 for at once, Infinity if none is owed. */
   ackDueAt = Infinity;
 
@@ -283,8 +283,8 @@ export class Receiver {
     }
   }
 
-  /** Packets without members are joined, so that the application gets few, large pieces. */
-  #enqueue(members: Members, bytes: Uint8Array, start: number, end: number): void {
+  /** Packets without members are joined, so that the application gets few, large chunks. */
+  #enqueue(members: HeadMembers, bytes: Uint8Array, start: number, end: number): void {
     const seq = ++this.#inOrder;
     const length = end - start;
     const { head } = members;
@@ -326,8 +326,8 @@ export class Receiver {
   }
 }
 
-type Members = Pick<Frame, "head" | "headBytes">;
+type HeadMembers = Pick<Frame, "head" | "headBytes">;
 
-function parsedBytesOf({ head, headBytes }: Members): number {
+function parsedBytesOf({ head, headBytes }: HeadMembers): number {
   return head === undefined ? 0 : headBytes * PARSED_BYTES_PER_BYTE;
 }

@@ -6,9 +6,9 @@ import type { Json } from "../../wire/lob.ts";
 import { Frame, MAX_UINT32 } from "../payload.ts";
 import { INITIAL_WINDOW } from "../profile.ts";
 import { type Flow, WRITE_BYTES } from "./flow.ts";
-import { ACK_DELAY_MS, type Receiver } from "./receiver.ts";
+import { ACK_DELAY_MS, type ReliableReceiver } from "./receiver.ts";
 import { SendBuffer } from "./send_buffer.ts";
-import { type Segment, SentSegments } from "./sent_segments.ts";
+import { type SentSegment, SentSegments } from "./sent_segments.ts";
 
 const MAX_UNPACKED_BYTES = 512 * 1024;
 const MIN_UNPACKED_BYTES = 32 * 1024;
@@ -28,7 +28,7 @@ export interface Opening {
   readonly body: Uint8Array;
 }
 
-export class Sender {
+export class ReliableSender {
   id = 0;
   readonly buffer: SendBuffer;
 
@@ -36,7 +36,7 @@ export class Sender {
   acked = 0;
 
   readonly #flow: Flow;
-  readonly #receiver: Receiver;
+  readonly #receiver: ReliableReceiver;
   readonly #memory: Holding;
   readonly #sending: Holding;
   readonly #opening: Opening | undefined;
@@ -46,7 +46,10 @@ export class Sender {
   #probesUnanswered = 0;
   #probeTimerStartedAt = 0;
 
-  constructor(flow: Flow, { receiver, memory, opening }: { receiver: Receiver; memory: Holding; opening?: Opening }) {
+  constructor(
+    flow: Flow,
+    { receiver, memory, opening }: { receiver: ReliableReceiver; memory: Holding; opening?: Opening },
+  ) {
     this.#sending = flow.carrier.allowance.sending;
     this.buffer = new SendBuffer(this.#sending);
     this.#memory = memory;
@@ -173,7 +176,7 @@ export class Sender {
    * telehash-js answers only packets that are new to it, and after a lost ack we cannot know which those are.
    * So the probe is a fresh packet if there is one, and if that fails, everything in flight is sent again.
    */
-  #probeStock(oldest: Segment, newest: Segment, now: number): void {
+  #probeStock(oldest: SentSegment, newest: SentSegment, now: number): void {
     if (this.#probesUnanswered > 1) this.#segments.loseAll();
     this.#transmit(oldest, now);
 
@@ -203,7 +206,7 @@ export class Sender {
     return this.buffer.hasUnpacked || (this.#opening !== undefined && !this.hasSent);
   }
 
-  #pack(): Segment {
+  #pack(): SentSegment {
     const { buffer } = this;
     if (this.#opening && !this.hasSent) return this.#segments.add(this.#opening.head, buffer.packed, 0);
 
@@ -224,7 +227,7 @@ export class Sender {
     return Math.max(1, payloadRoom - session!.format.overhead(frame));
   }
 
-  #transmit(segment: Segment, now: number): void {
+  #transmit(segment: SentSegment, now: number): void {
     const { carrier, congestion, rtt } = this.#flow;
 
     frame.reset(this.id, segment.head, segment.seq === 1 && this.#opening ? this.#opening.body : NO_BYTES);

@@ -21,7 +21,7 @@ const SEGMENT_BYTES = 256;
 const FIRST_SEGMENTS = 2;
 const FREE_SEGMENTS = 8;
 
-export class Segment extends SentPacket {
+export class SentSegment extends SentPacket {
   seq = 0;
   head: Json | undefined;
 
@@ -84,19 +84,19 @@ export class SentSegments {
   }
 
   /** The first segment that is not known to have arrived. */
-  get oldest(): Segment | undefined {
+  get oldest(): SentSegment | undefined {
     const seq = this.#holes.length > 0 ? this.#holes[0] : this.#frontier;
     return seq < this.next ? this.#at(seq) : undefined;
   }
 
   /** The last segment that is not known to have arrived. */
-  get newest(): Segment | undefined {
+  get newest(): SentSegment | undefined {
     if (this.#frontier < this.next) return this.#at(this.next - 1);
     return this.#holes.length > 0 ? this.#at(this.#holes[this.#holes.length - 1]) : undefined;
   }
 
   /** The next segment to send again. It stays first until it is sent. */
-  get firstLost(): Segment | undefined {
+  get firstLost(): SentSegment | undefined {
     while (this.#lost.length > 0) {
       const segment = this.#at(this.#lost[0]);
       if (segment.seq === this.#lost[0] && segment.isLost) return segment;
@@ -106,7 +106,7 @@ export class SentSegments {
     return undefined;
   }
 
-  add(head: Json | undefined, position: number, length: number): Segment {
+  add(head: Json | undefined, position: number, length: number): SentSegment {
     if (this.next - (this.oldest?.seq ?? this.next) >= this.#ring.length) this.#grow();
 
     const segment = this.#at(this.next);
@@ -184,7 +184,7 @@ export class SentSegments {
     this.#frontier = Math.max(this.#frontier, frontier);
   }
 
-  #deliver(segment: Segment, now: number): void {
+  #deliver(segment: SentSegment, now: number): void {
     const flow = this.#flow;
     const rttMs = now - segment.sentAt;
 
@@ -202,7 +202,7 @@ export class SentSegments {
     this.#rttSampleMs = segment.transmissions === 1 ? rttMs : Infinity;
   }
 
-  #judge(segment: Segment, now: number): void {
+  #judge(segment: SentSegment, now: number): void {
     if (segment.isLost || segment.order >= this.#newestOrder) return;
 
     const { rtt, reorderingsSeen } = this.#flow;
@@ -227,7 +227,7 @@ export class SentSegments {
     }
   }
 
-  #lose(segment: Segment): void {
+  #lose(segment: SentSegment): void {
     if (segment.isLost) return;
 
     segment.isLost = true;
@@ -235,7 +235,7 @@ export class SentSegments {
     this.#lost.push(segment.seq);
   }
 
-  #at(seq: number): Segment {
+  #at(seq: number): SentSegment {
     return this.#ring[seq & (this.#ring.length - 1)];
   }
 
@@ -245,16 +245,16 @@ export class SentSegments {
 
     this.#replace(Array.from({ length: mask + 1 }, (_, index) => {
       const segment = old[index & (old.length - 1)];
-      return (segment.seq & mask) === index ? segment : new Segment();
+      return (segment.seq & mask) === index ? segment : new SentSegment();
     }));
   }
 
-  #replace(ring: Segment[]): void {
+  #replace(ring: SentSegment[]): void {
     this.#memory.add((ring.length - this.#ring.length) * SEGMENT_BYTES);
     this.#ring = ring;
   }
 }
 
-function freshRing(): Segment[] {
-  return Array.from({ length: FIRST_SEGMENTS }, () => new Segment());
+function freshRing(): SentSegment[] {
+  return Array.from({ length: FIRST_SEGMENTS }, () => new SentSegment());
 }

@@ -75,7 +75,7 @@ function openMessage(secretKey: RsaSecretKey, random: Random, body: Uint8Array):
   };
 }
 
-interface ExchangeInputs {
+interface Cs2aInputs {
   readonly random: Random;
   readonly secretKey: RsaSecretKey;
   readonly remoteKey: RsaPublicKey;
@@ -93,10 +93,10 @@ interface Ephemeral {
 }
 
 class RsaExchange implements CipherExchange {
-  readonly #inputs: ExchangeInputs;
+  readonly #inputs: Cs2aInputs;
   #ephemeral: Ephemeral | undefined;
 
-  constructor(inputs: ExchangeInputs) {
+  constructor(inputs: Cs2aInputs) {
     this.#inputs = inputs;
   }
 

@@ -59,7 +59,7 @@ function openMessage(curve: Curve, secretKey: Uint8Array, body: Uint8Array): Mes
   return secret && { body, inner: applyAes(deriveKey(secret), iv, body.subarray(ivStart + IV_BYTES, -MAC_BYTES)) };
 }
 
-interface ExchangeInputs {
+interface FoldedInputs {
   readonly curve: Curve;
   readonly random: Random;
   readonly remoteKey: Uint8Array;
@@ -70,14 +70,14 @@ interface ExchangeInputs {
 }
 
 class FoldedExchange implements CipherExchange {
-  readonly #inputs: ExchangeInputs;
+  readonly #inputs: FoldedInputs;
   readonly #keyBytes: number;
 
   /** Counted up, not drawn: all messages share one AES key, and random IVs this short would soon collide. */
   readonly #messageIv: Uint8Array;
   #ephemeral: (KeyPair & { messageKey: Uint8Array }) | undefined;
 
-  constructor(inputs: ExchangeInputs) {
+  constructor(inputs: FoldedInputs) {
     this.#inputs = inputs;
     this.#keyBytes = inputs.remoteKey.length;
     this.#messageIv = randomBytes(inputs.random, IV_BYTES);

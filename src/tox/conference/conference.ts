@@ -4,14 +4,14 @@ import { concatBytes, dataView, decodeText, equalBytes, NO_BYTES } from "../../b
 import { Alarm } from "../../base/clock.ts";
 import { MeshError } from "../../base/errors.ts";
 import type { Friend } from "../messenger/api.ts";
-import type { Context } from "../messenger/context.ts";
+import type { MessengerContext } from "../messenger/context.ts";
 import { outcome } from "../messenger/outcome.ts";
 import { encodeWithin, splitText } from "../messenger/text.ts";
 import { toxHex } from "../messenger/tox_id.ts";
 import { MAX_NAME_BYTES, type SavedConference } from "../save/profile.ts";
 import type { Conference, ConferencePeer } from "./api.ts";
 import type { Lines } from "./lines.ts";
-import type { Link } from "./links.ts";
+import type { ConferenceLink } from "./links.ts";
 import { Membership } from "./membership.ts";
 import {
   decodeIntroduction,
@@ -28,7 +28,7 @@ import {
   Packet,
   word,
 } from "./packets.ts";
-import { describePeer, type Peer } from "./roster.ts";
+import { describePeer, type RosterPeer } from "./roster.ts";
 
 const PING_INTERVAL_MS = 20_000;
 
@@ -38,7 +38,7 @@ const SAVED_LOSSY_LEAD = 8192;
 const SAVE_EVERY_PACKETS = SAVED_LOSSY_LEAD / 2;
 
 export interface ConferenceOptions {
-  readonly context: Context;
+  readonly context: MessengerContext;
   readonly lines: Lines;
   readonly number: number;
 
@@ -54,7 +54,7 @@ export class ToxConference implements Conference {
   readonly membership: Membership;
 
   readonly #options: ConferenceOptions;
-  readonly #context: Context;
+  readonly #context: MessengerContext;
   readonly #pingAlarm: Alarm;
   readonly #joined = outcome<Conference>();
   #title: Uint8Array;
@@ -164,8 +164,8 @@ export class ToxConference implements Conference {
   }
 
   /** By default the others freeze us, and expect us back. */
-  close(farewell: number = Message.FREEZE): void {
-    this.say(farewell, word(this.membership.ownNumber ?? 0));
+  close(lastMessage: number = Message.FREEZE): void {
+    this.say(lastMessage, word(this.membership.ownNumber ?? 0));
     this.#isClosed = true;
     this.#joined.reject(new MeshError("CLOSED", "The messenger is closed"));
     this.#pingAlarm.stop();
@@ -186,7 +186,7 @@ export class ToxConference implements Conference {
   }
 
   /** Takes the body of a DIRECT, MESSAGE or LOSSY packet. False if it makes no sense. */
-  handle(link: Link, id: number, body: Uint8Array): boolean {
+  handle(link: ConferenceLink, id: number, body: Uint8Array): boolean {
     if (id === Packet.DIRECT) return this.#handleDirect(link, body[0], body.subarray(1));
     if (id === Packet.MESSAGE) return body.length >= MESSAGE_HEAD_BYTES && this.#handleMessage(link, body);
 
@@ -204,7 +204,7 @@ export class ToxConference implements Conference {
     };
   }
 
-  #handleDirect(link: Link, id: number, data: Uint8Array): boolean {
+  #handleDirect(link: ConferenceLink, id: number, data: Uint8Array): boolean {
     if (id === Direct.INTRODUCED) {
       this.membership.links.dropReason(link, "introduced");
     } else if (id === Direct.PEER_QUERY && link.queriesIn.take(this.#context.environment.clock.now())) {
@@ -224,7 +224,7 @@ export class ToxConference implements Conference {
     return true;
   }
 
-  #handleMessage(link: Link, body: Uint8Array): boolean {
+  #handleMessage(link: ConferenceLink, body: Uint8Array): boolean {
     const { membership } = this;
     const authorNumber = dataView(body).getUint16(0);
     const messageNumber = dataView(body).getUint32(2);
@@ -247,7 +247,7 @@ export class ToxConference implements Conference {
     // libtoxcore shows its user's own message only when a neighbour sends it back.
     membership.links.broadcast(Packet.MESSAGE, body, link.key === author.key ? undefined : link);
 
-    // A message that was overtaken by its author's farewell must not bring them back.
+    // A message that was overtaken by its author's leave message must not bring them back.
     const isLatest = author.messages.isLatest(messageNumber);
     if (isLatest && id !== Message.FREEZE) membership.noteActive(author);
 
@@ -255,7 +255,7 @@ export class ToxConference implements Conference {
     return true;
   }
 
-  #apply(author: Peer, id: number, data: Uint8Array, isLatest: boolean): void {
+  #apply(author: RosterPeer, id: number, data: Uint8Array, isLatest: boolean): void {
     if (id === Message.TEXT || id === Message.ACTION) {
       const message = { text: decodeText(data), action: id === Message.ACTION };
       this.#context.events.emit("conferenceMessage", { conference: this, peer: describePeer(author), ...message });
@@ -274,7 +274,7 @@ export class ToxConference implements Conference {
     }
   }
 
-  #handleLossy(link: Link, body: Uint8Array): boolean {
+  #handleLossy(link: ConferenceLink, body: Uint8Array): boolean {
     const author = this.membership.roster.get(dataView(body).getUint16(0));
     if (!author?.lossyPackets.add(dataView(body).getUint16(2), this.#context.environment.clock.now())) return true;
 
@@ -286,13 +286,13 @@ export class ToxConference implements Conference {
   }
 
   /** Lossy packets are many, so once the ring is whole they skip its two further neighbours. */
-  #passOnLossy(body: Uint8Array, except?: Link): boolean {
+  #passOnLossy(body: Uint8Array, except?: ConferenceLink): boolean {
     const { links, roster } = this.membership;
     const up = links.up;
     const nearest = roster.neighbours(1).map((peer) => links.get(peer.key));
     const isRingWhole = nearest.every((link) => link && up.includes(link));
 
-    const isNeeded = (link: Link) => !isRingWhole || nearest.includes(link) || !link.reasons.has("ring");
+    const isNeeded = (link: ConferenceLink) => !isRingWhole || nearest.includes(link) || !link.reasons.has("ring");
     return up.filter((link) => link !== except && isNeeded(link) && link.send(Packet.LOSSY, body)).length > 0;
   }
 
@@ -335,7 +335,7 @@ function isTitle(data: Uint8Array): boolean {
   return data.length > 0 && data.length <= MAX_NAME_BYTES;
 }
 
-/** Only these are passed on. A farewell counts only from the member whom it is about. */
+/** Only these are passed on. A leave message counts only from the member whom it is about. */
 function isWellFormed(id: number, data: Uint8Array, authorNumber: number): boolean {
   if (id === Message.TEXT || id === Message.ACTION) return data.length > 0;
   if (id === Message.LEAVE || id === Message.FREEZE) return equalBytes(data, word(authorNumber));

@@ -4,7 +4,7 @@ import { concatBytes, dataView, equalBytes, NO_BYTES } from "../../base/bytes.ts
 import { MeshError } from "../../base/errors.ts";
 import { randomBytes } from "../../base/random.ts";
 import type { Friend } from "../messenger/api.ts";
-import type { Context } from "../messenger/context.ts";
+import type { MessengerContext } from "../messenger/context.ts";
 import { outcome } from "../messenger/outcome.ts";
 import { IDENTIFIER_BYTES } from "../save/conferences.ts";
 import type { SavedConference } from "../save/profile.ts";
@@ -22,12 +22,16 @@ const NEW_CONFERENCE = { messageNumber: 0, lossyNumber: 0, title: NO_BYTES, peer
 export class Conferences {
   readonly lines: Lines;
 
-  readonly #context: Context;
+  readonly #context: MessengerContext;
   readonly #findFriend: (key: string) => Friend | undefined;
   readonly #byNumber = new Map<number, ToxConference>();
   #nextNumber = 0;
 
-  constructor(context: Context, saved: readonly SavedConference[], findFriend: (key: string) => Friend | undefined) {
+  constructor(
+    context: MessengerContext,
+    saved: readonly SavedConference[],
+    findFriend: (key: string) => Friend | undefined,
+  ) {
     this.#context = context;
     this.#findFriend = findFriend;
 

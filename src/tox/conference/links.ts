@@ -6,7 +6,7 @@ import { TokenBucket } from "../../base/rate_limit.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { Lines } from "./lines.ts";
 import { Packet, word } from "./packets.ts";
-import type { Peer } from "./roster.ts";
+import type { RosterPeer } from "./roster.ts";
 
 /** Links beyond the ring's four. Past this, a further member is not introduced. */
 export const MAX_LINKS = 32;
@@ -16,7 +16,7 @@ const GREETING_INTERVAL_MS = 5000;
 /** They are our neighbour on the ring; they brought us in; we brought them in. */
 export type Reason = "ring" | "introducer" | "introduced";
 
-export class Link {
+export class ConferenceLink {
   readonly key: string;
   readonly connection: FriendConnection;
   readonly reasons = new Set<Reason>();
@@ -47,11 +47,11 @@ export class Link {
   }
 }
 
-export class Links {
+export class ConferenceLinks {
   readonly #lines: Lines;
   readonly #clock: Clock;
   readonly #greeting: Uint8Array;
-  readonly #links = new Map<string, Link>();
+  readonly #links = new Map<string, ConferenceLink>();
 
   constructor(lines: Lines, clock: Clock, number: number, identifier: Uint8Array) {
     this.#lines = lines;
@@ -59,7 +59,7 @@ export class Links {
     this.#greeting = concatBytes(Uint8Array.of(Packet.ONLINE), word(number), identifier);
   }
 
-  get up(): Link[] {
+  get up(): ConferenceLink[] {
     return [...this.#links.values()].filter((link) => link.theirNumber !== undefined);
   }
 
@@ -68,22 +68,22 @@ export class Links {
     return this.#links.values().every((link) => link.hasFailed && link.theirNumber === undefined);
   }
 
-  get(key: string): Link | undefined {
+  get(key: string): ConferenceLink | undefined {
     return this.#links.get(key);
   }
 
   /** Undefined if there are too many. */
-  add(key: string, reason: Reason): Link | undefined {
+  add(key: string, reason: Reason): ConferenceLink | undefined {
     if (reason !== "ring" && !this.#links.has(key) && this.#links.size >= MAX_LINKS) return undefined;
 
-    const link = this.#links.get(key) ?? new Link(key, this.#lines.hold(key));
+    const link = this.#links.get(key) ?? new ConferenceLink(key, this.#lines.hold(key));
     link.reasons.add(reason);
     this.#links.set(key, link);
     return link;
   }
 
   /** The link goes with its last reason. */
-  dropReason(link: Link, reason: Reason): void {
+  dropReason(link: ConferenceLink, reason: Reason): void {
     link.reasons.delete(reason);
     if (link.reasons.size === 0) this.remove(link.key);
   }
@@ -93,7 +93,7 @@ export class Links {
   }
 
   /** Makes these the members that we keep as neighbours. */
-  setRing(neighbours: Peer[]): void {
+  setRing(neighbours: RosterPeer[]): void {
     for (const link of [...this.#links.values()]) {
       if (!neighbours.some((peer) => peer.key === link.key)) this.dropReason(link, "ring");
     }
@@ -111,17 +111,17 @@ export class Links {
   }
 
   /** Tells them our number for the conference. */
-  greet(link: Link): void {
+  greet(link: ConferenceLink): void {
     if (link.connection.sendLossless(this.#greeting) !== undefined) link.greetedAt = this.#clock.now();
   }
 
   /** For where a greeting answers a greeting, which must not go on for ever. */
-  greetUnlessRecent(link: Link): void {
+  greetUnlessRecent(link: ConferenceLink): void {
     if (this.#clock.now() - link.greetedAt >= GREETING_INTERVAL_MS) this.greet(link);
   }
 
   /** Sends on every link that is up, but one. False if it left on none. */
-  broadcast(id: number, body: Uint8Array, except?: Link): boolean {
+  broadcast(id: number, body: Uint8Array, except?: ConferenceLink): boolean {
     return this.up.filter((link) => link !== except && link.send(id, body)).length > 0;
   }
 

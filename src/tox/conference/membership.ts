@@ -2,10 +2,10 @@
 
 import { concatBytes, equalBytes } from "../../base/bytes.ts";
 import { randomBelow } from "../../base/random.ts";
-import type { Context } from "../messenger/context.ts";
+import type { MessengerContext } from "../messenger/context.ts";
 import type { SavedPeer } from "../save/profile.ts";
 import type { Lines } from "./lines.ts";
-import { type Link, Links } from "./links.ts";
+import { type ConferenceLink, ConferenceLinks } from "./links.ts";
 import {
   Direct,
   encodeIntroduction,
@@ -17,13 +17,13 @@ import {
   Packet,
   word,
 } from "./packets.ts";
-import { type Peer, Roster } from "./roster.ts";
+import { Roster, type RosterPeer } from "./roster.ts";
 
 const FREEZE_AFTER_MS = 60_000;
 const RING_LINKS = 4;
 
 export interface MembershipOptions {
-  readonly context: Context;
+  readonly context: MessengerContext;
   readonly lines: Lines;
 
   /** Our number for the conference, which neighbours put in their packets. */
@@ -43,13 +43,13 @@ export interface MembershipOptions {
 
 export class Membership {
   readonly roster: Roster;
-  readonly links: Links;
+  readonly links: ConferenceLinks;
 
   /** Our peer number. */
   ownNumber: number | undefined;
 
   readonly #options: MembershipOptions;
-  readonly #context: Context;
+  readonly #context: MessengerContext;
   #isChangePending = false;
   #mustSayName = false;
   #isClosed = false;
@@ -58,7 +58,12 @@ export class Membership {
     this.#options = options;
     this.#context = options.context;
     this.roster = new Roster(options.context, options.peers);
-    this.links = new Links(options.lines, options.context.environment.clock, options.number, options.identifier);
+    this.links = new ConferenceLinks(
+      options.lines,
+      options.context.environment.clock,
+      options.number,
+      options.identifier,
+    );
     this.ownNumber = options.ownNumber;
   }
 
@@ -134,12 +139,12 @@ export class Membership {
     if (this.links.areAllLost) this.#freezeAndSeek(this.roster.online);
   }
 
-  queryPeers(link: Link): void {
+  queryPeers(link: ConferenceLink): void {
     const isAllowed = link.queriesOut.take(this.#context.environment.clock.now());
     if (isAllowed) link.send(Packet.DIRECT, Uint8Array.of(Direct.PEER_QUERY));
   }
 
-  sendPeerList(link: Link): void {
+  sendPeerList(link: ConferenceLink): void {
     if (this.ownNumber === undefined) return;
 
     const { publicKey, dhtKey, presence } = this.#context;
@@ -164,7 +169,7 @@ export class Membership {
   }
 
   /** Somebody has just seen this member arrive or come back. */
-  handleNewPeer(introduction: Introduction): Peer | undefined {
+  handleNewPeer(introduction: Introduction): RosterPeer | undefined {
     const peer = this.#findOrAdd(introduction);
     if (!peer) return undefined;
 
@@ -177,7 +182,7 @@ export class Membership {
     return peer;
   }
 
-  noteActive(peer: Peer): void {
+  noteActive(peer: RosterPeer): void {
     if (peer.isFrozen) {
       this.#mustSayName = true;
       this.changed();
@@ -187,7 +192,7 @@ export class Membership {
   }
 
   /** Our introducer has done its job once the ring is up, and brings us the introducer's own messages. */
-  noteRelayed(author: Peer, via: Link): void {
+  noteRelayed(author: RosterPeer, via: ConferenceLink): void {
     const link = this.links.get(author.key);
     if (!link?.reasons.has("introducer") || link === via || this.links.up.length <= RING_LINKS) return;
 
@@ -195,14 +200,14 @@ export class Membership {
     this.links.dropReason(link, "introducer");
   }
 
-  freeze(peer: Peer): void {
+  freeze(peer: RosterPeer): void {
     peer.isFrozen = true;
     peer.hasOwnName = false;
     this.links.remove(peer.key);
     this.changed();
   }
 
-  remove(peer: Peer): void {
+  remove(peer: RosterPeer): void {
     this.roster.remove(peer);
     this.links.remove(peer.key);
     this.changed();
@@ -236,7 +241,7 @@ export class Membership {
   }
 
   /** Undefined for ourselves, for a number that another key has, and when the conference is full. */
-  #findOrAdd(introduction: Introduction): Peer | undefined {
+  #findOrAdd(introduction: Introduction): RosterPeer | undefined {
     const { number, publicKey } = introduction;
     if (number === this.ownNumber || equalBytes(publicKey, this.#context.publicKey)) return undefined;
 
@@ -248,7 +253,7 @@ export class Membership {
     return peer;
   }
 
-  #introduce(key: string, number: number): Link | undefined {
+  #introduce(key: string, number: number): ConferenceLink | undefined {
     const line = this.#options.lines.get(key);
     if (!line?.dhtKey || this.ownNumber === undefined) return undefined;
 
@@ -256,13 +261,13 @@ export class Membership {
     return peer && this.links.add(key, "introduced");
   }
 
-  #announce(link: Link): void {
+  #announce(link: ConferenceLink): void {
     const peer = this.roster.find(link.key);
     if (peer) this.#options.say(Message.NEW_PEER, encodeIntroduction(peer));
   }
 
   /** They did not say that they were going, so those who are still in reach as friends are asked back at once. */
-  #freezeAndSeek(peers: Peer[]): void {
+  #freezeAndSeek(peers: RosterPeer[]): void {
     for (const peer of peers) {
       this.freeze(peer);
       this.#askToRejoin(peer.key);

@@ -1,7 +1,7 @@
 /** The other members of a conference, online and frozen, and which of them are our neighbours on the ring. */
 
 import { dataView, decodeText, NO_BYTES } from "../../base/bytes.ts";
-import { type Context, unixSeconds } from "../messenger/context.ts";
+import { type MessengerContext, unixSeconds } from "../messenger/context.ts";
 import { toxHex } from "../messenger/tox_id.ts";
 import type { SavedPeer } from "../save/profile.ts";
 import type { ConferencePeer } from "./api.ts";
@@ -13,7 +13,7 @@ export const MAX_PEERS = 1024;
 
 const NEIGHBOURS_EACH_WAY = 2;
 
-export interface Peer extends SavedPeer {
+export interface RosterPeer extends SavedPeer {
   /** The public key in hexadecimal. */
   readonly key: string;
   readonly messages: SeenNumbers;
@@ -31,33 +31,33 @@ export interface Peer extends SavedPeer {
 }
 
 export class Roster {
-  readonly #context: Context;
-  readonly #byNumber = new Map<number, Peer>();
+  readonly #context: MessengerContext;
+  readonly #byNumber = new Map<number, RosterPeer>();
 
   /** Saved members start frozen. */
-  constructor(context: Context, saved: readonly SavedPeer[]) {
+  constructor(context: MessengerContext, saved: readonly SavedPeer[]) {
     this.#context = context;
     for (const peer of saved) this.#byNumber.set(peer.number, createPeer(peer));
   }
 
-  get all(): Peer[] {
+  get all(): RosterPeer[] {
     return [...this.#byNumber.values()];
   }
 
-  get online(): Peer[] {
+  get online(): RosterPeer[] {
     return this.all.filter((peer) => !peer.isFrozen);
   }
 
-  get(number: number): Peer | undefined {
+  get(number: number): RosterPeer | undefined {
     return this.#byNumber.get(number);
   }
 
-  find(key: string): Peer | undefined {
+  find(key: string): RosterPeer | undefined {
     return this.#byNumber.values().find((peer) => peer.key === key);
   }
 
   /** Adds a member under a free number, in place of any other number that their key had. */
-  add(introduction: Introduction): Peer | undefined {
+  add(introduction: Introduction): RosterPeer | undefined {
     const peer = createPeer({ ...introduction, name: NO_BYTES, lastActive: 0 });
     const previous = this.find(peer.key);
     if (previous) this.remove(previous);
@@ -74,21 +74,21 @@ export class Roster {
     return peer;
   }
 
-  remove(peer: Peer): void {
+  remove(peer: RosterPeer): void {
     this.#byNumber.delete(peer.number);
   }
 
   /** Thaws a frozen member. */
-  noteActive(peer: Peer): void {
+  noteActive(peer: RosterPeer): void {
     peer.isFrozen = false;
     peer.heardAt = this.#context.environment.clock.now();
     peer.lastActive = unixSeconds(this.#context);
   }
 
   /** The online members whose keys come next after ours and next before it, going round; only 8 bytes count. */
-  neighbours(eachWay = NEIGHBOURS_EACH_WAY): Peer[] {
+  neighbours(eachWay = NEIGHBOURS_EACH_WAY): RosterPeer[] {
     const own = dataView(this.#context.publicKey).getBigUint64(0);
-    const distance = (peer: Peer) => BigInt.asUintN(64, dataView(peer.publicKey).getBigUint64(0) - own);
+    const distance = (peer: RosterPeer) => BigInt.asUintN(64, dataView(peer.publicKey).getBigUint64(0) - own);
     const ring = this.online.map((peer) => ({ peer, distance: distance(peer) }));
 
     ring.sort((a, b) => Number(a.distance - b.distance));
@@ -97,11 +97,11 @@ export class Roster {
   }
 }
 
-export function describePeer({ key, name, isFrozen, lastActive }: Peer): ConferencePeer {
+export function describePeer({ key, name, isFrozen, lastActive }: RosterPeer): ConferencePeer {
   return { publicKey: key, name: decodeText(name), isOnline: !isFrozen, lastSeen: new Date(lastActive * 1000) };
 }
 
-function createPeer(saved: SavedPeer): Peer {
+function createPeer(saved: SavedPeer): RosterPeer {
   return {
     ...saved,
     key: toxHex(saved.publicKey),

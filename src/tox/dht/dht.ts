@@ -7,10 +7,10 @@ import { Alarm } from "../../base/clock.ts";
 import { randomBelow, randomBytes } from "../../base/random.ts";
 import { TokenBucket } from "../../base/rate_limit.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind, mayReach, sameAddress } from "../context.ts";
+import { Kind, mayReach, sameAddress, type ToxContext } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { closestTo } from "./distance.ts";
-import { type Contact, RoutingTable } from "./routing_table.ts";
+import { type BucketEntry, RoutingTable } from "./routing_table.ts";
 import { Rpc } from "./rpc.ts";
 import { DhtSearch, NAT_PING_ID } from "./search.ts";
 import { NODES_PER_RESPONSE, Walk, WALK_WIDTH } from "./walk.ts";
@@ -47,7 +47,7 @@ export class Dht {
   /** The first walk to our own key has ended, so a small table means a small network. */
   hasSettled = false;
 
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #rpc: Rpc;
   readonly #searches = new Set<DhtSearch>();
   readonly #seeds = new BoundedMap<string, NodeInfo>(MAX_SEEDS);
@@ -62,7 +62,7 @@ export class Dht {
   #mendedAt = -Infinity;
   #isClosed = false;
 
-  constructor(context: Context) {
+  constructor(context: ToxContext) {
     this.#context = context;
     this.table = new RoutingTable(context.dhtKeys.publicKey);
     this.#tickAlarm = new Alarm(context.clock, () => this.#tick());
@@ -116,8 +116,8 @@ export class Dht {
   }
 
   /** The nodes to give to an asker. */
-  nodesFor(target: Uint8Array, asker: Address, accept: (contact: Contact) => boolean = () => true): NodeInfo[] {
-    const isFit = (contact: Contact) => accept(contact) && mayReach(asker, contact.address);
+  nodesFor(target: Uint8Array, asker: Address, accept: (contact: BucketEntry) => boolean = () => true): NodeInfo[] {
+    const isFit = (contact: BucketEntry) => accept(contact) && mayReach(asker, contact.address);
     return this.table.closest(target, NODES_PER_RESPONSE, isFit);
   }
 
@@ -299,7 +299,7 @@ export class Dht {
     this.onChange();
   }
 
-  #contactAt(node: NodeInfo): Contact | undefined {
+  #contactAt(node: NodeInfo): BucketEntry | undefined {
     const contact = this.table.get(node.publicKey);
     return contact && sameAddress(contact.address, node.address) ? contact : undefined;
   }

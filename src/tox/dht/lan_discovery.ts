@@ -4,7 +4,7 @@ import { type Address, scopeOf } from "../../base/address.ts";
 import { concatBytes } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind } from "../context.ts";
+import { Kind, type ToxContext } from "../context.ts";
 import type { Dht } from "./dht.ts";
 
 export const DEFAULT_TOX_PORT = 33445;
@@ -15,12 +15,12 @@ const INTERVAL_MS = 10_000;
 const EVERYBODY = ["255.255.255.255", "ff02::1"];
 
 export class LanDiscovery {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #dht: Dht;
   readonly #alarm: Alarm;
   #nextPort = 0;
 
-  constructor(context: Context, dht: Dht) {
+  constructor(context: ToxContext, dht: Dht) {
     this.#context = context;
     this.#dht = dht;
     this.#alarm = new Alarm(context.clock, () => this.#broadcast());

@@ -11,7 +11,7 @@ export const BUCKET_SIZE = 8;
 /** Keys are free and addresses are not, so one host on the internet cannot fill a bucket. */
 export const MAX_PER_IP_IN_BUCKET = 2;
 
-export interface Contact extends NodeInfo {
+export interface BucketEntry extends NodeInfo {
   heardAt: number;
 
   /** Requests in a row that it left unanswered. While above zero, the node is given to nobody. */
@@ -23,19 +23,19 @@ export interface Contact extends NodeInfo {
 
 export class RoutingTable {
   readonly #base: Uint8Array;
-  readonly #buckets = new Map<number, Contact[]>();
-  #all: Contact[] = [];
+  readonly #buckets = new Map<number, BucketEntry[]>();
+  #all: BucketEntry[] = [];
 
   constructor(base: Uint8Array) {
     this.#base = base;
   }
 
   /** A snapshot: later changes to the table do not alter it. */
-  get contacts(): readonly Contact[] {
+  get contacts(): readonly BucketEntry[] {
     return this.#all;
   }
 
-  get(publicKey: Uint8Array): Contact | undefined {
+  get(publicKey: Uint8Array): BucketEntry | undefined {
     return this.#bucketOf(publicKey).find((contact) => equalBytes(contact.publicKey, publicKey));
   }
 
@@ -54,7 +54,7 @@ export class RoutingTable {
   }
 
   /** Adds a node, or moves a known one to a new address. False if that is not wanted. */
-  add(node: NodeInfo, state: Omit<Contact, keyof NodeInfo>): boolean {
+  add(node: NodeInfo, state: Omit<BucketEntry, keyof NodeInfo>): boolean {
     if (!this.wants(node)) return false;
 
     this.remove(node.publicKey);
@@ -69,12 +69,12 @@ export class RoutingTable {
   }
 
   /** Closest first, leaving out those that missed their last request. */
-  closest(target: Uint8Array, count: number, accept: (contact: Contact) => boolean = () => true): Contact[] {
+  closest(target: Uint8Array, count: number, accept: (contact: BucketEntry) => boolean = () => true): BucketEntry[] {
     return closestTo(target, this.#all, count, (contact) => contact.misses === 0 && accept(contact));
   }
 
   /** For each empty bucket that is further than some contact: a key in it, and the contacts that are further still. */
-  gaps(): { target: Uint8Array; outsiders: Contact[] }[] {
+  gaps(): { target: Uint8Array; outsiders: BucketEntry[] }[] {
     const filled = [...this.#buckets].filter(([, contacts]) => contacts.length > 0).map(([index]) => index);
     const indexes = Array.from({ length: Math.max(0, ...filled) }, (_, index) => index);
 
@@ -84,11 +84,11 @@ export class RoutingTable {
     }));
   }
 
-  #bucketOf(publicKey: Uint8Array): Contact[] {
+  #bucketOf(publicKey: Uint8Array): BucketEntry[] {
     return this.#buckets.get(bucketIndex(this.#base, publicKey) ?? -1) ?? [];
   }
 
-  #setBucket(publicKey: Uint8Array, contacts: Contact[]): void {
+  #setBucket(publicKey: Uint8Array, contacts: BucketEntry[]): void {
     this.#buckets.set(bucketIndex(this.#base, publicKey) ?? -1, contacts);
     this.#all = [...this.#buckets.values()].flat();
   }

@@ -4,7 +4,7 @@ import type { Address } from "../../base/address.ts";
 import { concatBytes, equalBytes } from "../../base/bytes.ts";
 import { randomBytes } from "../../base/random.ts";
 import { KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind, mayReach, sameAddress } from "../context.ts";
+import { Kind, mayReach, sameAddress, type ToxContext } from "../context.ts";
 import { type NodeInfo, packNodes, unpackNodes } from "../packed_node.ts";
 import { REQUEST_ID_BYTES, Requests } from "../requests.ts";
 import { type Answer, NODES_PER_RESPONSE } from "./walk.ts";
@@ -24,13 +24,13 @@ const PAYLOAD_BYTES: Record<number, [number, number]> = {
 };
 
 /** Gets who answered, or undefined when the answer is overdue. A late answer calls it a second time. */
-type Outcome = (response: { from: NodeInfo; nodes: NodeInfo[] } | undefined) => void;
+type RpcCallback = (response: { from: NodeInfo; nodes: NodeInfo[] } | undefined) => void;
 
-interface Request {
+interface RpcRequest {
   readonly publicKey: Uint8Array;
   readonly addresses: readonly Address[];
   readonly responseKind: number;
-  readonly outcome: Outcome;
+  readonly outcome: RpcCallback;
 }
 
 export interface RpcHandler {
@@ -47,11 +47,11 @@ export interface RpcHandler {
 }
 
 export class Rpc {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #handler: RpcHandler;
-  readonly #requests: Requests<Request>;
+  readonly #requests: Requests<RpcRequest>;
 
-  constructor(context: Context, handler: RpcHandler) {
+  constructor(context: ToxContext, handler: RpcHandler) {
     this.#context = context;
     this.#handler = handler;
     this.#requests = new Requests(context, MIN_PATIENCE_MS);
@@ -148,7 +148,13 @@ export class Rpc {
     request.outcome({ from, nodes });
   }
 
-  #request(kind: number, publicKey: Uint8Array, addresses: readonly Address[], payload: Uint8Array, outcome: Outcome) {
+  #request(
+    kind: number,
+    publicKey: Uint8Array,
+    addresses: readonly Address[],
+    payload: Uint8Array,
+    outcome: RpcCallback,
+  ) {
     const responseKind = kind === Kind.pingRequest ? Kind.pingResponse : Kind.nodesResponse;
     const id = this.#requests.add({ publicKey, addresses, responseKind, outcome }, () => outcome(undefined));
 

@@ -5,7 +5,7 @@ import { BoundedMap } from "../../base/bounded_map.ts";
 import { concatBytes, encodeHex, equalBytes } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
 import { randomBytes } from "../../base/random.ts";
-import { type Context, sameAddress } from "../context.ts";
+import { sameAddress, type ToxContext } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { guessAddresses } from "./port_guessing.ts";
 import type { RoutingTable } from "./routing_table.ts";
@@ -23,7 +23,7 @@ const LAST_ROUND_MS = 120_000;
 const MIN_PUNCH_INTERVAL_MS = 1000;
 const MAX_PUNCH_ROUNDS = 16;
 
-interface SearchOptions {
+interface DhtSearchOptions {
   readonly rpc: Rpc;
   readonly table: RoutingTable;
   readonly onFound: (address: Address) => void;
@@ -38,8 +38,8 @@ interface Witness {
 
 export class DhtSearch {
   readonly publicKey: Uint8Array;
-  readonly #context: Context;
-  readonly #options: SearchOptions;
+  readonly #context: ToxContext;
+  readonly #options: DhtSearchOptions;
   readonly #walk: Walk;
   readonly #alarm: Alarm;
   readonly #witnesses = new BoundedMap<string, Witness>(WALK_WIDTH);
@@ -51,7 +51,7 @@ export class DhtSearch {
   #punchRound = 0;
   #isClosed = false;
 
-  constructor(context: Context, publicKey: Uint8Array, options: SearchOptions) {
+  constructor(context: ToxContext, publicKey: Uint8Array, options: DhtSearchOptions) {
     this.publicKey = publicKey;
     this.#context = context;
     this.#options = options;

@@ -5,19 +5,19 @@ import { Alarm } from "../../base/clock.ts";
 import { randomBytes } from "../../base/random.ts";
 import { TokenBucket } from "../../base/rate_limit.ts";
 import { NONCE_BYTES } from "../../crypto/nacl.ts";
-import type { Context } from "../context.ts";
+import type { ToxContext } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import type { DhtSearch } from "../dht/search.ts";
-import type { Connection } from "../net_crypto/connection.ts";
+import type { CryptoConnection } from "../net_crypto/connection.ts";
 import type { NetCrypto } from "../net_crypto/net_crypto.ts";
 import type { OnionClient } from "../onion/client.ts";
-import type { Lead } from "../onion/data_packet.ts";
+import type { AnnounceNode } from "../onion/data_packet.ts";
 import type { OnionSearch } from "../onion/search.ts";
 import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";
 import { MAX_RELAYS_PER_PEER, type RelayPool } from "../relay_pool.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import { DHT_KEY_PACKET_ID, type DhtKeyPacket } from "./dht_key_packet.ts";
-import { Hold } from "./handle.ts";
+import { FriendHandle } from "./handle.ts";
 import type { FriendListener } from "./types.ts";
 
 export const ONION_REQUEST_ID = 32;
@@ -44,7 +44,7 @@ const NEWS_PER_SECOND = 1;
 const NEWS_AT_ONCE = 32;
 
 export interface FriendServices {
-  readonly context: Context;
+  readonly context: ToxContext;
   readonly keys: SharedKeys;
   readonly dht: Dht;
   readonly onion: OnionClient;
@@ -58,17 +58,17 @@ export interface FriendServices {
   mayUse(node: PackedNode): boolean;
 
   onRequest(publicKey: Uint8Array, request: Uint8Array): void;
-  onClose(friend: Friend): void;
+  onClose(friend: CoreFriend): void;
 }
 
-export class Friend {
+export class CoreFriend {
   readonly publicKey: Uint8Array;
 
   /** There is one from when the friend's DHT key is known. */
-  connection: Connection | undefined;
+  connection: CryptoConnection | undefined;
 
   readonly #services: FriendServices;
-  readonly #holds = new Set<Hold>();
+  readonly #handles = new Set<FriendHandle>();
   readonly #news = new TokenBucket(NEWS_PER_SECOND, NEWS_AT_ONCE);
 
   /** Offline, it repeats our introduction. Online, it keeps the session alive. */
@@ -89,15 +89,15 @@ export class Friend {
     this.#startSeeking();
   }
 
-  hold(listener: FriendListener): Hold {
-    const hold = new Hold(this.#services.context.clock, this, listener);
-    this.#holds.add(hold);
-    return hold;
+  addHandle(listener: FriendListener): FriendHandle {
+    const handle = new FriendHandle(this.#services.context.clock, this, listener);
+    this.#handles.add(handle);
+    return handle;
   }
 
-  release(hold: Hold): void {
-    this.#holds.delete(hold);
-    if (this.#holds.size > 0) return;
+  release(handle: FriendHandle): void {
+    this.#handles.delete(handle);
+    if (this.#handles.size > 0) return;
 
     this.#forgetDhtKey();
     this.#onionSearch?.close();
@@ -106,11 +106,11 @@ export class Friend {
   }
 
   releaseAll(): void {
-    for (const hold of this.#holds) hold.release();
+    for (const handle of this.#handles) handle.release();
   }
 
   /** Connects to this run of the friend, giving up any other. Undefined if it is refused, or the friend was let go. */
-  useDhtKey(dhtKey: Uint8Array): Connection | undefined {
+  useDhtKey(dhtKey: Uint8Array): CryptoConnection | undefined {
     const { context, dht, netCrypto } = this.#services;
 
     this.#dhtKeyHeardAt = context.clock.now();
@@ -124,7 +124,7 @@ export class Friend {
       onOpen: () => this.#onOnline(),
       onEnd: () => this.#onOffline(),
       onPacket: (packet) => this.#receive(packet),
-      onAcknowledged: () => this.#holds.forEach(({ listener }) => listener.onAcknowledged?.()),
+      onAcknowledged: () => this.#handles.forEach(({ listener }) => listener.onAcknowledged?.()),
       onDirect: () => this.#onDirect(),
     });
 
@@ -148,12 +148,12 @@ export class Friend {
     this.#dhtSearch?.suggest(usable.filter(({ tcp }) => !tcp));
   }
 
-  sendRequest(request: Uint8Array, leads = this.#onionSearch?.leads ?? []): void {
+  sendRequest(request: Uint8Array, announceNodes = this.#onionSearch?.announceNodes ?? []): void {
     const { keys, onion } = this.#services;
     const session = this.connection?.session;
 
     if (session !== undefined) session.sendLossless(Uint8Array.of(REQUEST_ID), request);
-    else onion.write(keys, this.publicKey, concatBytes(Uint8Array.of(ONION_REQUEST_ID), request))(leads);
+    else onion.write(keys, this.publicKey, concatBytes(Uint8Array.of(ONION_REQUEST_ID), request))(announceNodes);
   }
 
   /** Our own address or relays have changed. */
@@ -181,7 +181,7 @@ export class Friend {
 
   #startSeeking(): void {
     this.#onionSearch ??= this.#services.onion.search(this.publicKey, {
-      onLead: (lead) => this.#onLead(lead),
+      onAnnounceNode: (announceNode) => this.#onAnnounceNode(announceNode),
       maxIntervalMs: SLOWEST_SEARCH_MS,
     });
 
@@ -194,11 +194,13 @@ export class Friend {
     this.#alarm.setAfter(0);
   }
 
-  #onLead(lead: Lead): void {
+  #onAnnounceNode(announceNode: AnnounceNode): void {
     const { introduction, keys, onion } = this.#services;
-    onion.write(keys, this.publicKey, introduction())([lead]);
+    onion.write(keys, this.publicKey, introduction())([announceNode]);
 
-    for (const { pendingRequest } of this.#holds) if (pendingRequest) this.sendRequest(pendingRequest, [lead]);
+    for (const { pendingRequest } of this.#handles) {
+      if (pendingRequest) this.sendRequest(pendingRequest, [announceNode]);
+    }
 
     this.#introductionRetryMs = FIRST_INTRODUCTION_RETRY_MS;
     this.#alarm.setAfter(FIRST_INTRODUCTION_RETRY_MS);
@@ -208,11 +210,11 @@ export class Friend {
     const { context, keys, onion } = this.#services;
     if (context.clock.now() - this.#dhtKeyHeardAt > DHT_KEY_LIFETIME_MS) this.#forgetDhtKey();
 
-    const leads = this.#onionSearch?.leads ?? [];
-    if (leads.length === 0 && this.connection === undefined) return;
+    const announceNodes = this.#onionSearch?.announceNodes ?? [];
+    if (announceNodes.length === 0 && this.connection === undefined) return;
 
     const introduction = this.#services.introduction();
-    onion.write(keys, this.publicKey, introduction)(leads);
+    onion.write(keys, this.publicKey, introduction)(announceNodes);
 
     // Once we know the friend's DHT key, its neighbours are a second way to it.
     const nonce = randomBytes(context.random, NONCE_BYTES);
@@ -229,12 +231,12 @@ export class Friend {
     this.#alarm.setAfter(ALIVE_INTERVAL_MS);
     this.#shareRelays();
 
-    for (const hold of [...this.#holds]) {
+    for (const handle of [...this.#handles]) {
       // The session may be for a conference, and then the friend has still to be asked.
-      if (hold.pendingRequest !== undefined) this.sendRequest(hold.pendingRequest);
-      hold.endRequest();
+      if (handle.pendingRequest !== undefined) this.sendRequest(handle.pendingRequest);
+      handle.endRequest();
 
-      if (this.#holds.has(hold)) hold.listener.onOnline?.();
+      if (this.#handles.has(handle)) handle.listener.onOnline?.();
     }
   }
 
@@ -246,12 +248,12 @@ export class Friend {
     this.#dhtSearch?.retry();
     this.#startSeeking();
 
-    for (const hold of [...this.#holds]) if (this.#holds.has(hold)) hold.listener.onOffline?.();
+    for (const handle of [...this.#handles]) if (this.#handles.has(handle)) handle.listener.onOffline?.();
   }
 
   #onDirect(): void {
     this.#wasDirect = true;
-    this.#holds.forEach(({ listener }) => listener.onDirect?.());
+    this.#handles.forEach(({ listener }) => listener.onDirect?.());
   }
 
   #keepAlive(): void {
@@ -282,7 +284,7 @@ export class Friend {
     const id = packet[0];
 
     if (id > REQUEST_ID) {
-      for (const { listener } of this.#holds) listener.onPacket?.(packet);
+      for (const { listener } of this.#handles) listener.onPacket?.(packet);
     } else if (id === REQUEST_ID) {
       this.#services.onRequest(this.publicKey, packet.subarray(1));
     } else if (id === RELAYS_ID && this.#admitNews()) {

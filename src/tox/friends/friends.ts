@@ -7,7 +7,7 @@ import { split } from "../fields.ts";
 import { NetCrypto } from "../net_crypto/net_crypto.ts";
 import type { PackedNode } from "../packed_node.ts";
 import { decodeDhtKeyPacket, DHT_KEY_PACKET_ID, encodeDhtKeyPacket } from "./dht_key_packet.ts";
-import { Friend, type FriendServices, ONION_REQUEST_ID } from "./friend.ts";
+import { CoreFriend, type FriendServices, ONION_REQUEST_ID } from "./friend.ts";
 import { NOSPAM_BYTES } from "./handle.ts";
 import type { FriendConnection, FriendListener, Friends } from "./types.ts";
 
@@ -25,7 +25,7 @@ export class FriendList implements Friends {
   readonly netCrypto: NetCrypto;
   readonly #services: FriendServices;
   readonly #hints: () => PackedNode[];
-  readonly #friends = new Map<string, Friend>();
+  readonly #friends = new Map<string, CoreFriend>();
   readonly #requesters = new BoundedMap<string, true>(REMEMBERED_REQUESTS);
   #introduction: { number: bigint; packet: Uint8Array } | undefined;
   #isClosed = false;
@@ -57,10 +57,10 @@ export class FriendList implements Friends {
     if (this.#isClosed) throw new TypeError("Cannot connect to a friend: the Tox node is closed");
 
     const name = encodeHex(publicKey);
-    const friend = this.#friends.get(name) ?? new Friend(this.#services, publicKey.slice());
+    const friend = this.#friends.get(name) ?? new CoreFriend(this.#services, publicKey.slice());
 
     this.#friends.set(name, friend);
-    return friend.hold(listener);
+    return friend.addHandle(listener);
   }
 
   /** A message that came through the onion. False if it is of a kind that is not for friend connections. */

@@ -1,9 +1,9 @@
-/** One user's hold on a friend connection, with the friend request that it may be repeating. */
+/** One user's handle on a friend connection, with the friend request that it may be repeating. */
 
 import type { Address } from "../../base/address.ts";
 import { concatBytes } from "../../base/bytes.ts";
 import { Alarm, type Clock } from "../../base/clock.ts";
-import type { Friend } from "./friend.ts";
+import type { CoreFriend } from "./friend.ts";
 import { type FriendConnection, type FriendListener, MAX_REQUEST_BYTES } from "./types.ts";
 
 export const NOSPAM_BYTES = 4;
@@ -11,18 +11,18 @@ export const NOSPAM_BYTES = 4;
 const FIRST_REQUEST_RETRY_MS = 2000;
 const LAST_REQUEST_RETRY_MS = 3600_000;
 
-export class Hold implements FriendConnection {
+export class FriendHandle implements FriendConnection {
   readonly listener: FriendListener;
 
   /** The nospam and text, while a request is being repeated. */
   pendingRequest: Uint8Array | undefined;
 
-  readonly #friend: Friend;
+  readonly #friend: CoreFriend;
   readonly #requestAlarm: Alarm;
   #requestRetryMs = FIRST_REQUEST_RETRY_MS;
   #isReleased = false;
 
-  constructor(clock: Clock, friend: Friend, listener: FriendListener) {
+  constructor(clock: Clock, friend: CoreFriend, listener: FriendListener) {
     this.listener = listener;
     this.#friend = friend;
     this.#requestAlarm = new Alarm(clock, () => this.#sendRequest());

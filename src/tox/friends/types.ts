@@ -26,7 +26,7 @@ export interface FriendListener {
   onAcknowledged?(): void;
 }
 
-/** A hold on the connection to one long-term key. All holds on a key share one connection. */
+/** A handle on the connection to one long-term key. All handles on a key share one connection. */
 export interface FriendConnection {
   readonly publicKey: Uint8Array;
 
@@ -56,10 +56,10 @@ export interface FriendConnection {
   /** Tells the connection a DHT key that was learnt elsewhere, such as in a conference. Ignored while online. */
   suggestDhtKey(dhtKey: Uint8Array): void;
 
-  /** Repeats a friend request, ever more slowly, until the friend is online or this hold is released. */
+  /** Repeats a friend request, ever more slowly, until the friend is online or this handle is released. */
   request(nospam: Uint8Array, text: Uint8Array): void;
 
-  /** Gives up this hold; no callback follows. The connection ends with the last hold. Safe to call twice. */
+  /** Gives up this handle; no callback follows. The connection ends with the last handle. Safe to call twice. */
   release(): void;
 }
 

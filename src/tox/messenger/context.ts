@@ -6,7 +6,7 @@ import type { Presence } from "../save/profile.ts";
 import type { Events } from "./events.ts";
 
 /** What the parts of one messenger share. */
-export interface Context {
+export interface MessengerContext {
   readonly environment: Environment;
   readonly connections: Friends;
   readonly events: Events;
@@ -25,6 +25,6 @@ export interface Context {
 }
 
 /** The time as profiles record it. */
-export function unixSeconds({ environment }: Context): number {
+export function unixSeconds({ environment }: MessengerContext): number {
   return Math.max(0, Math.floor(environment.clock.wall() / 1000));
 }

@@ -5,7 +5,7 @@ import { MeshError } from "../../base/errors.ts";
 import { randomBytes } from "../../base/random.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { FileToSend } from "./api.ts";
-import type { Context } from "./context.ts";
+import type { MessengerContext } from "./context.ts";
 import { IncomingTransfer } from "./incoming.ts";
 import { OutgoingTransfer } from "./outgoing.ts";
 import { Control, Direction, FILE_ID_BYTES, FILE_NUMBERS, MAX_FILE_NAME_BYTES, Packet } from "./packets.ts";
@@ -13,7 +13,7 @@ import { encodeWithin } from "./text.ts";
 import { decodeOffer, encodeOffer } from "./transfer.ts";
 
 export class Files {
-  readonly #context: Context;
+  readonly #context: MessengerContext;
   readonly #memory: Holding;
   readonly #connection: FriendConnection;
   readonly #onOffer: (file: IncomingTransfer) => void;
@@ -21,7 +21,7 @@ export class Files {
   readonly #outgoing = new Map<number, OutgoingTransfer>();
   #nextNumber = 0;
 
-  constructor(context: Context, connection: FriendConnection, onOffer: (file: IncomingTransfer) => void) {
+  constructor(context: MessengerContext, connection: FriendConnection, onOffer: (file: IncomingTransfer) => void) {
     this.#context = context;
     this.#memory = openAccount(context.fileBudget);
     this.#connection = connection;

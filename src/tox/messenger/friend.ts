@@ -5,7 +5,7 @@ import { MeshError } from "../../base/errors.ts";
 import { type FriendConnection, MAX_PACKET_BYTES, MAX_REQUEST_BYTES } from "../friends/types.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type SavedFriend } from "../save/profile.ts";
 import type { FileToSend, FileTransfer, Friend, ToxStatus } from "./api.ts";
-import { type Context, unixSeconds } from "./context.ts";
+import { type MessengerContext, unixSeconds } from "./context.ts";
 import { Files } from "./files.ts";
 import { outcome } from "./outcome.ts";
 import { isCustomLossless, isCustomLossy, MAX_MESSAGE_BYTES, Packet, STATUSES } from "./packets.ts";
@@ -21,7 +21,7 @@ export class MessengerFriend implements Friend {
   isOnline = false;
   isTyping = false;
 
-  readonly #context: Context;
+  readonly #context: MessengerContext;
   readonly #saved: SavedFriend;
   readonly #connection: FriendConnection;
   readonly #files: Files;
@@ -30,7 +30,7 @@ export class MessengerFriend implements Friend {
   #receipts: Receipt[] = [];
   #isClosed = false;
 
-  constructor(context: Context, saved: SavedFriend, onRemove: () => void) {
+  constructor(context: MessengerContext, saved: SavedFriend, onRemove: () => void) {
     this.publicKey = toxHex(saved.publicKey);
     this.#context = context;
     this.#saved = { ...saved };

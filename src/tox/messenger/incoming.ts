@@ -8,7 +8,7 @@ import type { FriendConnection } from "../friends/types.ts";
 import type { IncomingFile } from "./api.ts";
 import { ByteQueue } from "./byte_queue.ts";
 import { Control, Direction, PIECE_BYTES } from "./packets.ts";
-import { type Offer, Transfer } from "./transfer.ts";
+import { type FileOffer, Transfer } from "./transfer.ts";
 
 const PAUSE_ABOVE_BYTES = 4 * 1024 * 1024;
 const RESUME_BELOW_BYTES = 1024 * 1024;
@@ -36,7 +36,7 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
 
   constructor(
     connection: FriendConnection,
-    offer: Offer,
+    offer: FileOffer,
     { clock, memory }: { clock: Clock; memory: Source },
     onEnd: () => void,
   ) {

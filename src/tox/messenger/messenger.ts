@@ -10,7 +10,7 @@ import { Conferences } from "../conference/conferences.ts";
 import { type Friends, MAX_REQUEST_BYTES } from "../friends/types.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type Profile, type SavedFriend } from "../save/profile.ts";
 import type { Friend, ToxEvents, ToxStatus } from "./api.ts";
-import type { Context } from "./context.ts";
+import type { MessengerContext } from "./context.ts";
 import { Events } from "./events.ts";
 import { MessengerFriend } from "./friend.ts";
 import { STATUSES } from "./packets.ts";
@@ -44,7 +44,7 @@ export interface MessengerOptions {
 /** `Tox` in api.ts documents the members. */
 export class Messenger {
   readonly #profile: Profile;
-  readonly #context: Context;
+  readonly #context: MessengerContext;
   readonly #friends = new Map<string, MessengerFriend>();
   readonly #conferences: Conferences;
   #isStopped = false;

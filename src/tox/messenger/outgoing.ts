@@ -4,7 +4,7 @@ import { concatBytes, dataView, NO_BYTES } from "../../base/bytes.ts";
 import type { FriendConnection } from "../friends/types.ts";
 import type { FileToSend } from "./api.ts";
 import { Control, Direction, Packet, PIECE_BYTES } from "./packets.ts";
-import { type Offer, Transfer } from "./transfer.ts";
+import { type FileOffer, Transfer } from "./transfer.ts";
 
 export class OutgoingTransfer extends Transfer {
   protected readonly direction = Direction.SENDING;
@@ -23,7 +23,7 @@ export class OutgoingTransfer extends Transfer {
   #bytesToSkip = 0;
   #lastPacketNumber: number | undefined;
 
-  constructor(connection: FriendConnection, offer: Offer, source: FileToSend["source"], onEnd: () => void) {
+  constructor(connection: FriendConnection, offer: FileOffer, source: FileToSend["source"], onEnd: () => void) {
     super(connection, offer, onEnd);
     this.#source = source;
     this.#header = Uint8Array.of(Packet.FILE_DATA, offer.number);

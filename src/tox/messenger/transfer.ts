@@ -13,7 +13,7 @@ const SIZE_AT = 6;
 const ID_AT = 14;
 const NAME_AT = ID_AT + FILE_ID_BYTES;
 
-export interface Offer {
+export interface FileOffer {
   readonly number: number;
   readonly kind: number;
   readonly size: number | undefined;
@@ -21,7 +21,7 @@ export interface Offer {
   readonly name: Uint8Array;
 }
 
-export function encodeOffer({ number, kind, size, id, name }: Offer): Uint8Array {
+export function encodeOffer({ number, kind, size, id, name }: FileOffer): Uint8Array {
   const packet = concatBytes(new Uint8Array(ID_AT), id, name);
   packet.set([Packet.FILE_OFFER, number]);
   dataView(packet).setUint32(KIND_AT, kind);
@@ -29,7 +29,7 @@ export function encodeOffer({ number, kind, size, id, name }: Offer): Uint8Array
   return packet;
 }
 
-export function decodeOffer(packet: Uint8Array): Offer | undefined {
+export function decodeOffer(packet: Uint8Array): FileOffer | undefined {
   if (packet.length < NAME_AT || packet.length > NAME_AT + MAX_FILE_NAME_BYTES) return undefined;
 
   const size = dataView(packet).getBigUint64(SIZE_AT);
@@ -66,7 +66,7 @@ export abstract class Transfer implements FileTransfer {
   #peerKnowsPause = false;
 
   /** `onEnd` frees the file number. */
-  constructor(connection: FriendConnection, offer: Offer, onEnd: () => void) {
+  constructor(connection: FriendConnection, offer: FileOffer, onEnd: () => void) {
     this.name = decodeText(offer.name);
     this.size = offer.size;
     this.id = offer.id;

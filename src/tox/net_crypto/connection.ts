@@ -5,12 +5,12 @@ import { equalBytes } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
 import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, type KeyPair, NONCE_BYTES } from "../../crypto/nacl.ts";
-import type { Context } from "../context.ts";
+import type { ToxContext } from "../context.ts";
 import type { RelayPool } from "../relay_pool.ts";
 import { DataCipher } from "./data_cipher.ts";
 import { ECHO_ID_BYTES, type Handshake, type Handshakes, type PeerKeys } from "./handshake.ts";
-import { Routes } from "./routes.ts";
-import { Session } from "./session.ts";
+import { CryptoRoutes } from "./routes.ts";
+import { CryptoSession } from "./session.ts";
 
 const FIRST_RESEND_MS = 250;
 const LAST_RESEND_MS = 4000;
@@ -32,14 +32,14 @@ export interface ConnectionListener {
 }
 
 export interface ConnectionServices {
-  readonly context: Context;
+  readonly context: ToxContext;
   readonly handshakes: Handshakes;
   readonly relays: RelayPool;
   readonly onClose: () => void;
 }
 
 /** Our side of one try at a session. */
-interface Attempt {
+interface SessionAttempt {
   readonly echoId: Uint8Array;
   readonly sessionKeys: KeyPair;
   readonly baseNonce: Uint8Array;
@@ -49,14 +49,14 @@ interface Attempt {
   peerSessionKey?: Uint8Array;
 }
 
-export class Connection {
+export class CryptoConnection {
   readonly peer: PeerKeys;
-  readonly routes: Routes;
+  readonly routes: CryptoRoutes;
   readonly #services: ConnectionServices;
   readonly #listener: ConnectionListener;
   readonly #alarm: Alarm;
-  #attempt: Attempt;
-  #session: Session | undefined;
+  #attempt: SessionAttempt;
+  #session: CryptoSession | undefined;
   #openedAt: number | undefined;
   #resendMs = FIRST_RESEND_MS;
 
@@ -66,7 +66,7 @@ export class Connection {
     const onRoom = () => this.session?.flushSoon();
 
     this.peer = peer;
-    this.routes = new Routes(context, relays.connect(peer.dhtKey, { onRoute, onRoom }));
+    this.routes = new CryptoRoutes(context, relays.connect(peer.dhtKey, { onRoute, onRoom }));
     this.#services = services;
     this.#listener = listener;
     this.#alarm = new Alarm(context.clock, () => this.#resend());
@@ -75,7 +75,7 @@ export class Connection {
   }
 
   /** Defined while the connection is open. */
-  get session(): Session | undefined {
+  get session(): CryptoSession | undefined {
     return this.#openedAt === undefined ? undefined : this.#session;
   }
 
@@ -112,7 +112,7 @@ export class Connection {
     attempt.peerSessionKey = handshake.sessionKey;
 
     this.#session?.close();
-    this.#session = new Session(context, { cipher, routes: this.routes }, {
+    this.#session = new CryptoSession(context, { cipher, routes: this.routes }, {
       onGenuine: (from) => this.#onGenuine(from),
       onPacket: (packet) => this.#listener.onPacket(packet),
       onAcknowledged: () => this.#listener.onAcknowledged(),
@@ -155,7 +155,7 @@ export class Connection {
     this.#openedAt = undefined;
   }
 
-  #newAttempt(): Attempt {
+  #newAttempt(): SessionAttempt {
     const { clock, nacl, random } = this.#services.context;
     const baseNonce = randomBytes(random, NONCE_BYTES);
 

@@ -4,7 +4,7 @@ import { sha512 } from "@noble/hashes/sha2.js";
 import { concatBytes, dataView, equalBytes } from "../../base/bytes.ts";
 import { randomBytes } from "../../base/random.ts";
 import { KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind } from "../context.ts";
+import { Kind, type ToxContext } from "../context.ts";
 import { split } from "../fields.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 
@@ -41,11 +41,11 @@ export interface Handshake extends PeerKeys, SessionOffer {
 }
 
 export class Handshakes {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #keys: SharedKeys;
   readonly #cookieKey: Uint8Array;
 
-  constructor(context: Context, keys: SharedKeys) {
+  constructor(context: ToxContext, keys: SharedKeys) {
     this.#context = context;
     this.#keys = keys;
     this.#cookieKey = randomBytes(context.random, KEY_BYTES);

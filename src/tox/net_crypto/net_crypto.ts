@@ -2,10 +2,10 @@
 
 import type { Address } from "../../base/address.ts";
 import { equalBytes } from "../../base/bytes.ts";
-import { type Context, Kind } from "../context.ts";
+import { Kind, type ToxContext } from "../context.ts";
 import type { RelayOrigin, RelayPool } from "../relay_pool.ts";
 import type { SharedKeys } from "../shared_keys.ts";
-import { Connection, type ConnectionListener } from "./connection.ts";
+import { type ConnectionListener, CryptoConnection } from "./connection.ts";
 import { Handshakes, type PeerKeys } from "./handshake.ts";
 
 /** Decides who may connect. */
@@ -13,30 +13,30 @@ export interface Gate {
   isWelcome(publicKey: Uint8Array): boolean;
 
   /** The connection to a welcome peer that has proved its keys, made if need be. */
-  connectionFor(peer: PeerKeys): Connection | undefined;
+  connectionFor(peer: PeerKeys): CryptoConnection | undefined;
 }
 
 export class NetCrypto {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #relays: RelayPool;
   readonly #gate: Gate;
   readonly #handshakes: Handshakes;
-  readonly #connections = new Set<Connection>();
+  readonly #connections = new Set<CryptoConnection>();
 
   /** Packets come in runs, so the connection that took the last one is tried first. */
-  #latest: Connection | undefined;
+  #latest: CryptoConnection | undefined;
 
-  constructor(context: Context, options: { keys: SharedKeys; relays: RelayPool; gate: Gate }) {
+  constructor(context: ToxContext, options: { keys: SharedKeys; relays: RelayPool; gate: Gate }) {
     this.#context = context;
     this.#relays = options.relays;
     this.#gate = options.gate;
     this.#handshakes = new Handshakes(context, options.keys);
   }
 
-  connect(peer: PeerKeys, listener: ConnectionListener): Connection {
+  connect(peer: PeerKeys, listener: ConnectionListener): CryptoConnection {
     const onClose = () => this.#connections.delete(connection);
     const services = { context: this.#context, handshakes: this.#handshakes, relays: this.#relays, onClose };
-    const connection: Connection = new Connection(services, peer, listener);
+    const connection: CryptoConnection = new CryptoConnection(services, peer, listener);
 
     this.#connections.add(connection);
     return connection;
@@ -95,7 +95,7 @@ export class NetCrypto {
   }
 }
 
-function offer(connection: Connection, origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+function offer(connection: CryptoConnection, origin: Address | RelayOrigin, packet: Uint8Array): boolean {
   const isRelayed = "relay" in origin;
   if (!(isRelayed ? equalBytes(origin.dhtKey, connection.peer.dhtKey) : connection.routes.has(origin))) return false;
 

@@ -12,7 +12,7 @@ export const MAX_HELD_PACKETS = 8192;
 /** About what holding a packet costs besides its content. */
 const PACKET_OVERHEAD_BYTES = 256;
 
-export class ReceiveQueue {
+export class LosslessReceiveQueue {
   /** The number of the next packet to deliver. */
   expected = 0;
 

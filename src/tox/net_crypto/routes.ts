@@ -2,7 +2,7 @@
 
 import type { Address } from "../../base/address.ts";
 import { forEachPacket } from "../../base/network.ts";
-import { type Context, sameAddress } from "../context.ts";
+import { sameAddress, type ToxContext } from "../context.ts";
 import type { RelayPeer } from "../relay_pool.ts";
 
 /** libtoxcore gives up on UDP after the same time. */
@@ -11,16 +11,16 @@ const SWITCH_SILENCE_MS = 1000;
 const DISTRUST_MS = 20_000;
 const MAX_ADDRESSES = 3;
 
-export class Routes {
+export class CryptoRoutes {
   readonly relays: RelayPeer;
-  readonly #context: Context;
+  readonly #context: ToxContext;
 
   /** The one in use comes first. */
   #addresses: Address[] = [];
   #heardAt = -Infinity;
   #distrustedUntil = -Infinity;
 
-  constructor(context: Context, relays: RelayPeer) {
+  constructor(context: ToxContext, relays: RelayPeer) {
     this.#context = context;
     this.relays = relays;
   }

@@ -24,16 +24,16 @@ const OUTGOING_BYTES = 1792;
 const MIN_BULK_PACKETS = 4;
 const MIN_QUEUED_PACKETS = 16;
 
-export class Outgoing extends SentPacket {
+export class OutgoingPacket extends SentPacket {
   readonly buffer = new Uint8Array(MAX_PACKET_BYTES);
   number = 0;
   length = 0;
   wasResent = false;
 }
 
-const sparePackets: Outgoing[] = [];
+const sparePackets: OutgoingPacket[] = [];
 
-export class SendQueue {
+export class LosslessSendQueue {
   /** Every packet before this one has been acknowledged. */
   start = 0;
 
@@ -43,8 +43,8 @@ export class SendQueue {
   readonly roundTrip = new RttEstimator();
 
   readonly #congestion = new Bbr();
-  readonly #packets = new Map<number, Outgoing>();
-  readonly #lost = new Set<Outgoing>();
+  readonly #packets = new Map<number, OutgoingPacket>();
+  readonly #lost = new Set<OutgoingPacket>();
   readonly #memory: Holding | undefined;
   #end = 0;
   #mustProbe = false;
@@ -81,7 +81,7 @@ export class SendQueue {
 
     this.#memory?.add(OUTGOING_BYTES);
 
-    const outgoing = sparePackets.pop() ?? new Outgoing();
+    const outgoing = sparePackets.pop() ?? new OutgoingPacket();
     outgoing.buffer.set(packet);
     outgoing.buffer.set(rest, packet.length);
     outgoing.length = packet.length + rest.length;
@@ -92,12 +92,12 @@ export class SendQueue {
   }
 
   /** The packet whose turn it is. Lost ones come first. */
-  peek(): Outgoing | undefined {
+  peek(): OutgoingPacket | undefined {
     if (this.#lost.size > 0) return this.#lost.values().next().value;
     return this.unsent - this.start < MAX_HELD_PACKETS ? this.#packets.get(this.unsent) : undefined;
   }
 
-  markSent(packet: Outgoing, bytes: number, now: number): void {
+  markSent(packet: OutgoingPacket, bytes: number, now: number): void {
     packet.wasResent = this.#lost.size > 0 && this.#lost.delete(packet);
     this.unsent = Math.max(this.unsent, packet.number + 1);
     this.#mustProbe = false;
@@ -126,7 +126,7 @@ export class SendQueue {
   applyRequest(wireNumber: number, list: Uint8Array, now: number): void {
     if (list.length === 0 || wireNumber !== this.start >>> 0) return;
 
-    const missing: Outgoing[] = [];
+    const missing: OutgoingPacket[] = [];
 
     decodeRequest(list, { expected: this.start, end: this.unsent }, (number, hasArrived) => {
       const packet = this.#packets.get(number);
@@ -182,7 +182,7 @@ export class SendQueue {
     this.#sampleMs = Infinity;
   }
 
-  #lose(packet: Outgoing): void {
+  #lose(packet: OutgoingPacket): void {
     this.#congestion.onLost(packet);
     this.#lost.add(packet);
   }

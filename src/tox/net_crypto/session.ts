@@ -5,12 +5,12 @@ import { type Holding, openAccount } from "../../base/budget.ts";
 import { dataView, NO_BYTES } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
 import { MAX_BATCH_BYTES } from "../../base/network.ts";
-import { type Context, MAX_DATAGRAM_BYTES } from "../context.ts";
+import { MAX_DATAGRAM_BYTES, type ToxContext } from "../context.ts";
 import { MAX_PACKET_BYTES } from "../friends/types.ts";
 import { type DataCipher, PLAIN_AT } from "./data_cipher.ts";
-import { ReceiveQueue } from "./receive_queue.ts";
-import type { Routes } from "./routes.ts";
-import { SendQueue } from "./send_queue.ts";
+import { LosslessReceiveQueue } from "./receive_queue.ts";
+import type { CryptoRoutes } from "./routes.ts";
+import { LosslessSendQueue } from "./send_queue.ts";
 
 const REQUEST_ID = 1;
 const KILL_ID = 2;
@@ -46,16 +46,16 @@ export interface SessionListener {
   onKilled(): void;
 }
 
-export class Session {
+export class CryptoSession {
   heardAt: number;
 
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #cipher: DataCipher;
-  readonly #routes: Routes;
+  readonly #routes: CryptoRoutes;
   readonly #listener: SessionListener;
   readonly #memory: Holding;
-  readonly #outgoing: SendQueue;
-  readonly #incoming: ReceiveQueue;
+  readonly #outgoing: LosslessSendQueue;
+  readonly #incoming: LosslessReceiveQueue;
   readonly #alarm: Alarm;
   #isFlushPending = false;
   #owesRequest = false;
@@ -67,15 +67,15 @@ export class Session {
   #probes = 0;
   #isClosed = false;
 
-  constructor(context: Context, parts: { cipher: DataCipher; routes: Routes }, listener: SessionListener) {
+  constructor(context: ToxContext, parts: { cipher: DataCipher; routes: CryptoRoutes }, listener: SessionListener) {
     this.heardAt = context.clock.now();
     this.#context = context;
     this.#cipher = parts.cipher;
     this.#routes = parts.routes;
     this.#listener = listener;
     this.#memory = openAccount(context.packetBudget);
-    this.#outgoing = new SendQueue(this.#memory);
-    this.#incoming = new ReceiveQueue((packet) => this.#deliver(packet), this.#memory);
+    this.#outgoing = new LosslessSendQueue(this.#memory);
+    this.#incoming = new LosslessReceiveQueue((packet) => this.#deliver(packet), this.#memory);
     this.#alarm = new Alarm(context.clock, () => this.#onAlarm());
   }
 

@@ -5,7 +5,7 @@ import { BoundedMap } from "../../base/bounded_map.ts";
 import { concatBytes } from "../../base/bytes.ts";
 import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind, mayReach } from "../context.ts";
+import { Kind, mayReach, type ToxContext } from "../context.ts";
 import { NODES_PER_RESPONSE } from "../dht/walk.ts";
 import { split } from "../fields.ts";
 import { type NodeInfo, unpackNodes } from "../packed_node.ts";
@@ -23,7 +23,7 @@ const MAX_PATHS_TRIED = 4;
 /** More than the paths that a pool can make in the lifetime of an announcement. */
 const MAX_ENTRANCES = 256;
 
-export interface Question {
+export interface AnnounceQuery {
   readonly node: NodeInfo;
 
   /** The long-term key when announcing; otherwise a key that means nothing. */
@@ -46,22 +46,22 @@ export interface Response {
 }
 
 /** Gets undefined when the response is overdue. A late one calls it a second time. */
-type Outcome = (response: Response | undefined) => void;
+type AnnounceCallback = (response: Response | undefined) => void;
 
-interface Request {
-  readonly question: Question;
+interface PendingAnnounce {
+  readonly question: AnnounceQuery;
   readonly path: OnionPath;
   readonly onResponse: (response: Response) => void;
 }
 
 export class AnnounceRequests {
   readonly paths: PathPool;
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #hops: HopChoice;
-  readonly #requests: Requests<Request>;
+  readonly #requests: Requests<PendingAnnounce>;
   readonly #announcedAt = new BoundedMap<unknown, number>(MAX_ENTRANCES);
 
-  constructor(context: Context, hops: HopChoice) {
+  constructor(context: ToxContext, hops: HopChoice) {
     this.#context = context;
     this.#hops = hops;
     this.#requests = new Requests(context, MIN_PATIENCE_MS);
@@ -69,7 +69,7 @@ export class AnnounceRequests {
   }
 
   /** If it is the path that fails, the question goes again by another. */
-  ask(question: Question, outcome: Outcome, pathsTried = 1): void {
+  ask(question: AnnounceQuery, outcome: AnnounceCallback, pathsTried = 1): void {
     this.paths.use((path) => {
       let isAnswered = false;
 
@@ -137,7 +137,7 @@ export class AnnounceRequests {
     this.#send({ question, path, onResponse: () => result(true) }, () => result(false));
   }
 
-  #send(request: Request, onOverdue: () => void): void {
+  #send(request: PendingAnnounce, onOverdue: () => void): void {
     const { node, keys, sought, pingId, dataKey } = request.question;
     const id = this.#requests.add(request, onOverdue);
     const nonce = randomBytes(this.#context.random, NONCE_BYTES);

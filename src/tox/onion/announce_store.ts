@@ -5,7 +5,7 @@ import { concatBytes, dataView, encodeHex, equalBytes } from "../../base/bytes.t
 import { randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import { KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind } from "../context.ts";
+import { Kind, type ToxContext } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import { compareDistance } from "../dht/distance.ts";
 import { split } from "../fields.ts";
@@ -23,19 +23,19 @@ interface WayBack {
   readonly returnBlock: Uint8Array;
 }
 
-interface Entry extends WayBack {
+interface StoredAnnouncement extends WayBack {
   readonly publicKey: Uint8Array;
   readonly dataKey: Uint8Array;
   readonly expiresAt: number;
 }
 
 export class AnnounceStore {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #dht: Dht;
   readonly #secret: Uint8Array;
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new Map<string, StoredAnnouncement>();
 
-  constructor(context: Context, dht: Dht) {
+  constructor(context: ToxContext, dht: Dht) {
     this.#context = context;
     this.#dht = dht;
     this.#secret = randomBytes(context.random, KEY_BYTES);
@@ -95,13 +95,13 @@ export class AnnounceStore {
     return sha256(this.#secret, time, asker, encodeAddress(lastHop));
   }
 
-  #find(publicKey: Uint8Array): Entry | undefined {
+  #find(publicKey: Uint8Array): StoredAnnouncement | undefined {
     const entry = this.#entries.get(encodeHex(publicKey));
     return entry && entry.expiresAt > this.#context.clock.now() ? entry : undefined;
   }
 
   /** When full, an expired entry goes, or else the key that is furthest from ours: nobody would look for it here. */
-  #store(entry: Entry): void {
+  #store(entry: StoredAnnouncement): void {
     this.#entries.set(encodeHex(entry.publicKey), entry);
     if (this.#entries.size <= MAX_ANNOUNCEMENTS) return;
 

@@ -4,12 +4,12 @@ import { BoundedMap } from "../../base/bounded_map.ts";
 import { encodeHex } from "../../base/bytes.ts";
 import { Signal } from "../../base/signal.ts";
 import { generateKeyPair, type KeyPair } from "../../crypto/nacl.ts";
-import type { Context } from "../context.ts";
+import type { ToxContext } from "../context.ts";
 import { type Answer, Walk, WALK_WIDTH } from "../dht/walk.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import type { AnnounceRequests, Response } from "./announce_requests.ts";
-import { type Lead, openData } from "./data_packet.ts";
+import { type AnnounceNode, openData } from "./data_packet.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { Stored } from "./packets.ts";
 import type { OnionPath } from "./path.ts";
@@ -37,7 +37,7 @@ export class Announcement {
   /** A node has stored or renewed the announcement. */
   readonly stored = new Signal();
 
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #keys: SharedKeys;
   readonly #dataKeys: KeyPair;
   readonly #options: AnnouncementOptions;
@@ -45,7 +45,7 @@ export class Announcement {
   readonly #posts = new BoundedMap<string, Post>(4 * WALK_WIDTH);
   #isClosed = false;
 
-  constructor(context: Context, keys: SharedKeys, options: AnnouncementOptions) {
+  constructor(context: ToxContext, keys: SharedKeys, options: AnnouncementOptions) {
     this.#context = context;
     this.#keys = keys;
     this.#dataKeys = generateKeyPair(context.nacl, context.random);
@@ -59,7 +59,7 @@ export class Announcement {
   }
 
   /** Where a message for this key can be left, closest first. */
-  get leads(): Lead[] {
+  get announceNodes(): AnnounceNode[] {
     return this.posts
       .filter(({ isStored, path }) => isStored && path.state !== "dead")
       .map(({ node }) => ({ node, dataKey: this.#dataKeys.publicKey }));

@@ -5,15 +5,15 @@ import { encodeHex } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
 import { randomBytes } from "../../base/random.ts";
 import { NONCE_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind } from "../context.ts";
+import { Kind, type ToxContext } from "../context.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import { AnnounceRequests } from "./announce_requests.ts";
 import { Announcement } from "./announcement.ts";
-import { type Lead, MIN_DATA_RESPONSE_BYTES, sealData } from "./data_packet.ts";
+import { type AnnounceNode, MIN_DATA_RESPONSE_BYTES, sealData } from "./data_packet.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { MAX_ONION_MESSAGE_BYTES } from "./packets.ts";
 import type { Entrance } from "./path.ts";
-import { OnionSearch, type SearchOptions } from "./search.ts";
+import { OnionSearch, type OnionSearchOptions } from "./search.ts";
 
 /** One announcement is renewed at each tick, by the path that has rested longest. That tests the paths in turn. */
 const TICK_MS = 7000;
@@ -23,11 +23,11 @@ const RENEW_AFTER_MS = 140_000;
 
 const REMEMBERED_MESSAGES = 512;
 
-/** Sends one message to more leads; the recipient gets it once. */
-export type SendCopies = (leads: readonly Lead[]) => void;
+/** Sends one message to more announce nodes; the recipient gets it once. */
+export type SendCopies = (announceNodes: readonly AnnounceNode[]) => void;
 
 export class OnionClient {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #hops: HopChoice;
 
   // Separate paths, so that no hop sees both who we are and whom we look for.
@@ -39,7 +39,7 @@ export class OnionClient {
   readonly #received = new BoundedMap<string, true>(REMEMBERED_MESSAGES);
   readonly #alarm: Alarm;
 
-  constructor(context: Context, hops: HopChoice) {
+  constructor(context: ToxContext, hops: HopChoice) {
     this.#context = context;
     this.#hops = hops;
     this.#announcing = new AnnounceRequests(context, hops);
@@ -66,7 +66,7 @@ export class OnionClient {
     return announcement;
   }
 
-  search(publicKey: Uint8Array, options: SearchOptions): OnionSearch {
+  search(publicKey: Uint8Array, options: OnionSearchOptions): OnionSearch {
     const search: OnionSearch = new OnionSearch(this.#context, publicKey, {
       ...options,
       requests: this.#searching,
@@ -84,11 +84,11 @@ export class OnionClient {
       throw new RangeError(`Cannot send ${message.length} bytes through the onion: ${MAX_ONION_MESSAGE_BYTES} fit`);
     }
 
-    const letter = { sender, recipient, message, nonce: randomBytes(this.#context.random, NONCE_BYTES) };
+    const data = { sender, recipient, message, nonce: randomBytes(this.#context.random, NONCE_BYTES) };
 
-    return (leads) => {
-      for (const { node, dataKey } of leads) {
-        const packet = sealData(this.#context, letter, dataKey);
+    return (announceNodes) => {
+      for (const { node, dataKey } of announceNodes) {
+        const packet = sealData(this.#context, data, dataKey);
         if (packet !== undefined) this.#searching.paths.use((path) => path.send(node.address, packet));
       }
     };

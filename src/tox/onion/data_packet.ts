@@ -11,12 +11,12 @@ import type { SharedKeys } from "../shared_keys.ts";
 export const MIN_DATA_RESPONSE_BYTES = 1 + NONCE_BYTES + 2 * (KEY_BYTES + TAG_BYTES) + 1;
 
 /** A node at which a key is announced, and the data key that messages left there are encrypted to. */
-export interface Lead {
+export interface AnnounceNode {
   readonly node: NodeInfo;
   readonly dataKey: Uint8Array;
 }
 
-export interface Letter {
+export interface OnionData {
   readonly sender: SharedKeys;
   readonly recipient: Uint8Array;
 
@@ -27,8 +27,8 @@ export interface Letter {
 }
 
 /** Undefined if a key is unusable. */
-export function sealData({ nacl, random }: Environment, letter: Letter, dataKey: Uint8Array): Uint8Array | undefined {
-  const { sender, recipient, nonce, message } = letter;
+export function sealData({ nacl, random }: Environment, data: OnionData, dataKey: Uint8Array): Uint8Array | undefined {
+  const { sender, recipient, nonce, message } = data;
   const temporary = generateKeyPair(nacl, random);
   const outerKey = nacl.sharedKey(dataKey, temporary.secretKey);
   const inner = sender.seal(recipient, nonce, message);

@@ -4,7 +4,7 @@ import type { Address } from "../../base/address.ts";
 import { concatBytes, dataView, NO_BYTES } from "../../base/bytes.ts";
 import { randomBytes } from "../../base/random.ts";
 import { KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
-import { type Context, Kind, MAX_DATAGRAM_BYTES, mayReach } from "../context.ts";
+import { Kind, MAX_DATAGRAM_BYTES, mayReach, type ToxContext } from "../context.ts";
 import { split } from "../fields.ts";
 import { ADDRESS_BYTES, decodeAddress, encodeAddress, RETURN_LAYER_BYTES } from "./packets.ts";
 
@@ -20,13 +20,13 @@ export class OnionHop {
   /** A response for a client of this node's TCP relay. */
   onRelayResponse: (client: number, packet: Uint8Array) => void = () => {};
 
-  readonly #context: Context;
+  readonly #context: ToxContext;
 
   /** The current key, then the one before it. */
   #returnKeys: Uint8Array[] = [];
   #returnKeyPeriod = -Infinity;
 
-  constructor(context: Context) {
+  constructor(context: ToxContext) {
     this.#context = context;
   }
 

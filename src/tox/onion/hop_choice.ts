@@ -5,7 +5,7 @@ import { BoundedMap } from "../../base/bounded_map.ts";
 import { encodeHex, equalBytes } from "../../base/bytes.ts";
 import { randomBelow, randomBytes } from "../../base/random.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
-import { type Context, mayReach } from "../context.ts";
+import { mayReach, type ToxContext } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import { closestTo } from "../dht/distance.ts";
 import { WALK_WIDTH } from "../dht/walk.ts";
@@ -17,7 +17,7 @@ const MAX_SEEDS = 256;
 const MAX_PROVEN_NODES = 32;
 
 export class HopChoice {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #dht: Dht;
   readonly #entrances: () => RelayEntrance[];
 
@@ -26,7 +26,7 @@ export class HopChoice {
   readonly #proven = new BoundedMap<string, NodeInfo>(MAX_PROVEN_NODES);
   readonly #provenSeeds = new BoundedMap<string, NodeInfo>(MAX_PROVEN_NODES);
 
-  constructor(context: Context, dht: Dht, entrances: () => RelayEntrance[]) {
+  constructor(context: ToxContext, dht: Dht, entrances: () => RelayEntrance[]) {
     this.#context = context;
     this.#dht = dht;
     this.#entrances = entrances;

@@ -4,7 +4,7 @@ import { type Address, formatAddress } from "../../base/address.ts";
 import { concatBytes } from "../../base/bytes.ts";
 import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, NONCE_BYTES, seal } from "../../crypto/nacl.ts";
-import { type Context, Kind } from "../context.ts";
+import { Kind, type ToxContext } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { encodeAddress } from "./packets.ts";
 
@@ -45,11 +45,11 @@ export class OnionPath {
   usedAt = -Infinity;
   answeredAt = -Infinity;
 
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #second: Layer;
   readonly #third: Layer;
 
-  constructor(context: Context, hops: Hops) {
+  constructor(context: ToxContext, hops: Hops) {
     this.hops = hops;
     this.createdAt = context.clock.now();
     this.#context = context;

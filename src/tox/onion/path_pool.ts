@@ -5,7 +5,7 @@
 
 import { Alarm } from "../../base/clock.ts";
 import { TokenBucket } from "../../base/rate_limit.ts";
-import type { Context } from "../context.ts";
+import type { ToxContext } from "../context.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { OnionPath } from "./path.ts";
 
@@ -26,7 +26,7 @@ export class PathPool {
   /** A path that had worked has failed, and with it every way back that used it. */
   onLoss: () => void = () => {};
 
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #hops: HopChoice;
   readonly #test: PathTest;
   readonly #budget = new TokenBucket(NEW_PATHS_PER_SECOND, NEW_PATHS_AT_ONCE);
@@ -38,7 +38,7 @@ export class PathPool {
   #turn = 0;
   #isClosed = false;
 
-  constructor(context: Context, hops: HopChoice, test: PathTest) {
+  constructor(context: ToxContext, hops: HopChoice, test: PathTest) {
     this.#context = context;
     this.#hops = hops;
     this.#test = test;

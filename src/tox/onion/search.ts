@@ -4,12 +4,12 @@ import { BoundedMap } from "../../base/bounded_map.ts";
 import { encodeHex, equalBytes } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
 import { generateKeyPair } from "../../crypto/nacl.ts";
-import type { Context } from "../context.ts";
+import type { ToxContext } from "../context.ts";
 import { type Answer, NODES_PER_RESPONSE, Walk, WALK_WIDTH } from "../dht/walk.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { SharedKeys } from "../shared_keys.ts";
 import type { AnnounceRequests } from "./announce_requests.ts";
-import type { Lead } from "./data_packet.ts";
+import type { AnnounceNode } from "./data_packet.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { Stored } from "./packets.ts";
 
@@ -22,9 +22,9 @@ const STUCK_AFTER_MS = 4000;
 /** The wait before the next round, as a share of the time spent searching so far. */
 const BACK_OFF = 1 / 3;
 
-export interface SearchOptions {
+export interface OnionSearchOptions {
   /** The key is announced at a node that we did not know of, or with a new data key. */
-  readonly onLead: (lead: Lead) => void;
+  readonly onAnnounceNode: (announceNode: AnnounceNode) => void;
 
   /** The longest wait between rounds. */
   readonly maxIntervalMs: number;
@@ -40,18 +40,18 @@ interface SearchServices {
 }
 
 export class OnionSearch {
-  readonly #context: Context;
+  readonly #context: ToxContext;
   readonly #target: Uint8Array;
-  readonly #options: SearchOptions & SearchServices;
+  readonly #options: OnionSearchOptions & SearchServices;
   readonly #keys: SharedKeys;
   readonly #walk: Walk;
   readonly #alarm: Alarm;
-  readonly #leads = new BoundedMap<string, Lead>(WALK_WIDTH);
+  readonly #announceNodes = new BoundedMap<string, AnnounceNode>(WALK_WIDTH);
   #startedAt = 0;
   #rounds = 0;
   #isClosed = false;
 
-  constructor(context: Context, target: Uint8Array, options: SearchOptions & SearchServices) {
+  constructor(context: ToxContext, target: Uint8Array, options: OnionSearchOptions & SearchServices) {
     this.#context = context;
     this.#target = target;
     this.#options = options;
@@ -66,8 +66,8 @@ export class OnionSearch {
   }
 
   /** In the order in which they were found. */
-  get leads(): Lead[] {
-    return [...this.#leads.values()];
+  get announceNodes(): AnnounceNode[] {
+    return [...this.#announceNodes.values()];
   }
 
   /** Starts the back-off again, because there is reason to think that the key has just been announced. */
@@ -99,7 +99,7 @@ export class OnionSearch {
     this.explore();
 
     const elapsed = this.#context.clock.now() - this.#startedAt;
-    if (elapsed >= STUCK_AFTER_MS && this.#leads.size === 0) this.#walk.lookFurther();
+    if (elapsed >= STUCK_AFTER_MS && this.#announceNodes.size === 0) this.#walk.lookFurther();
 
     const waitMs = elapsed < BRISK_PHASE_MS ? BRISK_ROUND_MS : elapsed * BACK_OFF;
     this.#alarm.setAfter(Math.min(this.#options.maxIntervalMs, waitMs));
@@ -116,13 +116,13 @@ export class OnionSearch {
 
   #record(node: NodeInfo, dataKey: Uint8Array | undefined): void {
     const name = encodeHex(node.publicKey);
-    const known = this.#leads.get(name);
+    const known = this.#announceNodes.get(name);
 
     if (dataKey === undefined) {
-      this.#leads.delete(name);
+      this.#announceNodes.delete(name);
     } else if (known === undefined || !equalBytes(known.dataKey, dataKey)) {
-      this.#leads.set(name, { node, dataKey });
-      this.#options.onLead({ node, dataKey });
+      this.#announceNodes.set(name, { node, dataKey });
+      this.#options.onAnnounceNode({ node, dataKey });
     }
   }
 }

@@ -9,7 +9,7 @@ import { messageOf } from "../../base/errors.ts";
 import type { ByteSocket, Network } from "../../base/network.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
 import { FIRST_ROUTE_ID, Frame, MAX_OOB_BYTES } from "./frames.ts";
-import { Offer, OFFER_BYTES, openOffer, type SessionKeys } from "./handshake.ts";
+import { HandshakeHalf, OFFER_BYTES, openOffer, type SessionKeys } from "./handshake.ts";
 import { askProxy, type Dialogue, DialogueReader, type Proxy } from "./proxy.ts";
 import { ReadWindow } from "./read_window.ts";
 import { RelaySession, type SessionFault } from "./session.ts";
@@ -33,7 +33,7 @@ export interface RelayClientOptions {
   readonly drops: Drops;
 }
 
-interface Route {
+interface ClientRoute {
   readonly key: Uint8Array;
 
   /** Set when the relay has granted the route. */
@@ -63,8 +63,8 @@ export class RelayClient {
   readonly #options: RelayClientOptions;
   readonly #socket: ByteSocket;
   readonly #connectTimer: Timer;
-  readonly #routesByKey = new Map<string, Route>();
-  readonly #routesById = new Map<number, Route>();
+  readonly #routesByKey = new Map<string, ClientRoute>();
+  readonly #routesById = new Map<number, ClientRoute>();
   #opening: DialogueReader<SessionKeys> | undefined;
   #session: RelaySession | undefined;
   #isClosed = false;
@@ -162,7 +162,7 @@ export class RelayClient {
     const lastingKey = environment.nacl.sharedKey(relay.publicKey, keys.secretKey);
     if (!lastingKey) throw new Error("its key is not valid");
 
-    const offer = new Offer(environment, lastingKey);
+    const offer = new HandshakeHalf(environment, lastingKey);
     this.#socket.write(concatBytes(keys.publicKey, offer.sealed));
 
     const theirs = openOffer(environment, yield OFFER_BYTES, lastingKey);

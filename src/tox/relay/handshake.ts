@@ -20,7 +20,7 @@ export function openOffer({ nacl }: Environment, offer: Uint8Array, lastingKey: 
 }
 
 /** Our half of a handshake. */
-export class Offer {
+export class HandshakeHalf {
   /** What to send. */
   readonly sealed: Uint8Array;
 

@@ -10,7 +10,7 @@ import { RateLimiter, TokenBucket } from "../../base/rate_limit.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
 import { hostOf } from "../source_limits.ts";
 import { FIRST_ROUTE_ID, Frame, LAST_ROUTE_ID, MAX_OOB_BYTES, ROUTE_REFUSED } from "./frames.ts";
-import { Offer, OFFER_BYTES, openOffer } from "./handshake.ts";
+import { HandshakeHalf, OFFER_BYTES, openOffer } from "./handshake.ts";
 import { READS_FREELY_PING } from "./read_window.ts";
 import { RelaySession } from "./session.ts";
 
@@ -49,7 +49,7 @@ export interface RelayServerOptions {
   readonly limits?: Partial<typeof DEFAULT_LIMITS>;
 }
 
-interface Connection {
+interface ClientConnection {
   readonly id: number;
   readonly socket: ByteSocket;
   readonly host: string;
@@ -57,8 +57,8 @@ interface Connection {
 
   /** Limits onion requests and out-of-band packets, which no receiver has asked for. */
   readonly blindFrames: TokenBucket;
-  readonly routesById: Map<number, Route>;
-  readonly routesByName: Map<string, Route>;
+  readonly routesById: Map<number, ServerRoute>;
+  readonly routesByName: Map<string, ServerRoute>;
   handshake: Uint8Array;
   session?: RelaySession;
   key: Uint8Array;
@@ -67,13 +67,13 @@ interface Connection {
   name: string;
 }
 
-interface Route {
-  readonly owner: Connection;
+interface ServerRoute {
+  readonly owner: ClientConnection;
   readonly id: number;
   readonly targetName: string;
 
   /** The target's route back, while both exist. */
-  partner?: Route;
+  partner?: ServerRoute;
 }
 
 export class RelayServer {
@@ -85,9 +85,9 @@ export class RelayServer {
   readonly #drops: Drops;
   readonly #limits: typeof DEFAULT_LIMITS;
   readonly #handshakes = new RateLimiter(HANDSHAKES_PER_ADDRESS);
-  readonly #unconfirmed = new Set<Connection>();
-  readonly #clientsByName = new Map<string, Connection>();
-  readonly #clientsById = new Map<number, Connection>();
+  readonly #unconfirmed = new Set<ClientConnection>();
+  readonly #clientsByName = new Map<string, ClientConnection>();
+  readonly #clientsById = new Map<number, ClientConnection>();
   #routeCount = 0;
   #nextId = 1;
   #isClosed = false;
@@ -110,7 +110,7 @@ export class RelayServer {
     const [oldest] = this.#unconfirmed;
     if (this.#unconfirmed.size >= this.#limits.unconfirmed) this.#shed(oldest, "relay_silent");
 
-    const connection: Connection = {
+    const connection: ClientConnection = {
       id: this.#nextId++,
       socket,
       host: hostOf(socket.remote.ip),
@@ -142,7 +142,7 @@ export class RelayServer {
     for (const connection of [...this.#unconfirmed, ...this.#clientsById.values()]) this.#remove(connection);
   }
 
-  #readHandshake(connection: Connection, bytes: Uint8Array): void {
+  #readHandshake(connection: ClientConnection, bytes: Uint8Array): void {
     const { socket } = connection;
     const handshake = connection.handshake = concatBytes(connection.handshake, bytes);
     if (handshake.length < HANDSHAKE_BYTES) return;
@@ -160,7 +160,7 @@ export class RelayServer {
     const theirs = lastingKey && openOffer(environment, handshake.subarray(KEY_BYTES), lastingKey);
     if (!theirs) return this.#shed(connection, "relay_bad_handshake");
 
-    const offer = new Offer(environment, lastingKey);
+    const offer = new HandshakeHalf(environment, lastingKey);
     const sessionKeys = offer.complete(theirs);
     if (!sessionKeys) return this.#shed(connection, "relay_bad_handshake");
 
@@ -177,7 +177,7 @@ export class RelayServer {
   }
 
   /** Only a first frame shows that the handshake was no replay, so only now may it displace the key's old connection. */
-  #confirm(connection: Connection): boolean {
+  #confirm(connection: ClientConnection): boolean {
     const previous = this.#clientsByName.get(connection.name);
     if (previous) this.#remove(previous);
 
@@ -196,7 +196,7 @@ export class RelayServer {
     return true;
   }
 
-  #handle(client: Connection, type: number, payload: Uint8Array): void {
+  #handle(client: ClientConnection, type: number, payload: Uint8Array): void {
     if (type >= FIRST_ROUTE_ID) {
       const partner = client.routesById.get(type)?.partner;
       this.#forward(partner?.owner, partner?.id ?? 0, payload);
@@ -212,7 +212,7 @@ export class RelayServer {
     }
   }
 
-  #handleBlindFrame(client: Connection, type: number, payload: Uint8Array): void {
+  #handleBlindFrame(client: ClientConnection, type: number, payload: Uint8Array): void {
     if (!client.blindFrames.take(this.#environment.clock.now())) return this.#drops.count("relay_rate_limited");
     if (type === Frame.ONION_REQUEST) return this.onOnionRequest(client.id, payload, client.socket.remote);
 
@@ -223,14 +223,14 @@ export class RelayServer {
     this.#forward(target, Frame.OOB_RECEIVE, concatBytes(client.key, data));
   }
 
-  #forward(target: Connection | undefined, type: number, payload: Uint8Array): boolean {
+  #forward(target: ClientConnection | undefined, type: number, payload: Uint8Array): boolean {
     if (target?.session?.trySend(type, payload)) return true;
 
     this.#drops.count(target ? "relay_queue_full" : "relay_no_route");
     return false;
   }
 
-  #addRoute(client: Connection, targetKey: Uint8Array): void {
+  #addRoute(client: ClientConnection, targetKey: Uint8Array): void {
     const respond = (id: number) => client.session?.send(Frame.ROUTE_RESPONSE, Uint8Array.of(id, ...targetKey));
 
     const targetName = encodeHex(targetKey);
@@ -243,7 +243,7 @@ export class RelayServer {
     if (this.#routeCount >= SHARED_ROUTES && client.routesById.size >= MIN_ROUTES) return respond(ROUTE_REFUSED);
 
     const partner = this.#clientsByName.get(targetName)?.routesByName.get(client.name);
-    const route: Route = { owner: client, id, targetName, partner };
+    const route: ServerRoute = { owner: client, id, targetName, partner };
     this.#routeCount++;
     client.routesById.set(id, route);
     client.routesByName.set(targetName, route);
@@ -254,7 +254,7 @@ export class RelayServer {
     for (const end of [route, partner]) end.owner.session?.send(Frame.CONNECTED, Uint8Array.of(end.id));
   }
 
-  #removeRoute({ owner, id, targetName, partner }: Route): void {
+  #removeRoute({ owner, id, targetName, partner }: ServerRoute): void {
     this.#routeCount--;
     owner.routesById.delete(id);
     owner.routesByName.delete(targetName);
@@ -264,12 +264,12 @@ export class RelayServer {
     partner.owner.session?.send(Frame.DISCONNECTED, Uint8Array.of(partner.id));
   }
 
-  #shed(connection: Connection, reason: string): void {
+  #shed(connection: ClientConnection, reason: string): void {
     this.#drops.count(reason);
     this.#remove(connection);
   }
 
-  #remove(connection: Connection): void {
+  #remove(connection: ClientConnection): void {
     connection.confirmTimer.cancel();
     connection.session?.close();
     connection.socket.close();

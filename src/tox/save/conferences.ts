@@ -3,13 +3,13 @@
 import { concatBytes } from "../../base/bytes.ts";
 import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { MAX_NAME_BYTES, type SavedConference, type SavedPeer } from "./profile.ts";
-import { damaged, littleEndian, Reader } from "./reader.ts";
+import { damaged, FieldReader, littleEndian } from "./reader.ts";
 
 /** A type byte and an id. */
 export const IDENTIFIER_BYTES = 33;
 
 export function decodeConferences(bytes: Uint8Array): SavedConference[] {
-  const reader = new Reader(bytes, () => damaged("its conference list ends inside a conference"));
+  const reader = new FieldReader(bytes, () => damaged("its conference list ends inside a conference"));
   const conferences = [];
 
   while (reader.remaining > 0) {
@@ -29,7 +29,7 @@ export function decodeConferences(bytes: Uint8Array): SavedConference[] {
   return conferences;
 }
 
-function readPeer(reader: Reader): SavedPeer {
+function readPeer(reader: FieldReader): SavedPeer {
   return {
     publicKey: reader.bytes(KEY_BYTES),
     dhtKey: reader.bytes(KEY_BYTES),
@@ -39,7 +39,7 @@ function readPeer(reader: Reader): SavedPeer {
   };
 }
 
-function readName(reader: Reader): Uint8Array {
+function readName(reader: FieldReader): Uint8Array {
   const length = reader.number(1);
   if (length > MAX_NAME_BYTES) throw damaged(`a conference has a name of ${length} bytes where ${MAX_NAME_BYTES} fit`);
 

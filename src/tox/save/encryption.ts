@@ -7,7 +7,7 @@ import { type Random, randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import { KEY_BYTES, type Nacl, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
 import { decodeProfile, PROFILE_MAGIC } from "./format.ts";
-import { cutOff, damaged, Reader, ToxProfileError } from "./reader.ts";
+import { cutOff, damaged, FieldReader, ToxProfileError } from "./reader.ts";
 
 const MAGIC = encodeText("toxEsave");
 const SALT_BYTES = 32;
@@ -38,7 +38,7 @@ export function decryptProfile(
   password: string | undefined,
   nacl: Nacl,
 ): { plain: Uint8Array; passwordKey: PasswordKey } {
-  const reader = new Reader(file.subarray(MAGIC.length), cutOff);
+  const reader = new FieldReader(file.subarray(MAGIC.length), cutOff);
   const salt = reader.bytes(SALT_BYTES);
   const nonce = reader.bytes(NONCE_BYTES);
   const box = reader.bytes(Math.max(reader.remaining, TAG_BYTES + PROFILE_MAGIC.length));

@@ -7,7 +7,7 @@ import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";
 import { decodeConferences, encodeConferences } from "./conferences.ts";
 import { decodeFriends, encodeFriends } from "./friends.ts";
 import { emptyProfile, MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type Profile, type Section } from "./profile.ts";
-import { cutOff, damaged, littleEndian, Reader, ToxProfileError } from "./reader.ts";
+import { cutOff, damaged, FieldReader, littleEndian, ToxProfileError } from "./reader.ts";
 
 /** How every unencrypted profile begins. */
 export const PROFILE_MAGIC: Uint8Array = Uint8Array.of(0, 0, 0, 0, 0x1f, 0x1b, 0xed, 0x15);
@@ -38,7 +38,7 @@ export function decodeProfile(bytes: Uint8Array, nacl: Nacl): Profile {
   }
 
   // The end mark is the only proof that no section is missing. libtoxcore leaves a run of zeros after it.
-  const reader = new Reader(bytes.subarray(PROFILE_MAGIC.length), cutOff);
+  const reader = new FieldReader(bytes.subarray(PROFILE_MAGIC.length), cutOff);
   const sections = [];
 
   do sections.push(readSection(reader, SECTION_MARK)); while (sections[sections.length - 1].type !== Type.END);
@@ -68,7 +68,7 @@ export function encodeProfile(profile: Profile): Uint8Array {
   return concatBytes(PROFILE_MAGIC, writeSections(sections, SECTION_MARK));
 }
 
-function readSection(reader: Reader, mark: number): Section {
+function readSection(reader: FieldReader, mark: number): Section {
   const length = reader.number(4);
   const type = reader.number(2);
   if (reader.number(2) !== mark) throw damaged("a section does not begin where it should");
@@ -87,7 +87,7 @@ function writeSections(sections: readonly Section[], mark: number): Uint8Array {
 function readKeys(sections: Section[], nacl: Nacl): Profile {
   if (sections.length !== 1) throw damaged(`it has ${sections.length} key sections, needs 1`);
 
-  const reader = new Reader(sections[0].bytes, () => damaged("its keys are too short"));
+  const reader = new FieldReader(sections[0].bytes, () => damaged("its keys are too short"));
   const nospam = reader.bytes(NOSPAM_BYTES);
   const keys = { publicKey: reader.bytes(KEY_BYTES), secretKey: reader.bytes(KEY_BYTES) };
   if (!equalBytes(nacl.publicKey(keys.secretKey), keys.publicKey)) throw damaged("its two keys do not match");
@@ -110,7 +110,7 @@ function applySection(profile: Profile, section: Section): void {
 }
 
 function applyDhtSection(profile: Profile, bytes: Uint8Array): void {
-  const reader = new Reader(bytes, () => damaged("its DHT section is too short"));
+  const reader = new FieldReader(bytes, () => damaged("its DHT section is too short"));
   if (reader.number(4) !== DHT_MAGIC) throw damaged("its DHT section has a wrong mark");
 
   while (reader.remaining > 0) {

@@ -39,7 +39,7 @@ export function cutOff(): ToxProfileError {
 }
 
 /** Takes fields from the front of some bytes, and throws the given error rather than read past their end. */
-export class Reader {
+export class FieldReader {
   readonly #bytes: Uint8Array;
   readonly #tooShort: () => Error;
   #offset = 0;

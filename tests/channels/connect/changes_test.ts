@@ -1,7 +1,7 @@
 /** One connection, while the network changes under it. */
 
 import assert from "node:assert/strict";
-import type { Link } from "../../../src/link/link.ts";
+import type { CoreLink } from "../../../src/link/link.ts";
 import { isDirect, RouterWorld } from "../../support/router_world.ts";
 import { assertEchoed, echo, pattern } from "../../support/world.ts";
 
@@ -16,7 +16,7 @@ class Conversation {
   #error: Error | undefined;
   readonly #channel;
 
-  constructor(readonly world: RouterWorld, link: Link) {
+  constructor(readonly world: RouterWorld, link: CoreLink) {
     const channel = this.#channel = link.openReliable({ type: "echo" });
     channel.onClose = (error) => this.#error = error ?? new Error("The channel closed");
 

@@ -4,11 +4,11 @@ import { RouterMeetingPlace } from "../../../channels/connect/meeting_place.ts";
 import { RelayPipe } from "../../../channels/connect/relay_pipe.ts";
 import { followRouterUri, makeRouterUri } from "../../../channels/connect/router_uri.ts";
 import { decodeText, encodeText } from "../../../src/base/bytes.ts";
-import type { Link } from "../../../src/link/link.ts";
+import type { CoreLink } from "../../../src/link/link.ts";
 import { encodeBase32 } from "../../../src/wire/base32.ts";
 import { encodePacket } from "../../../src/wire/lob.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";
-import { readFragment } from "../../../src/wire/uri_fragment.ts";
+import { readUriFragment } from "../../../src/wire/uri_fragment.ts";
 import { isDirect, type RoutedPeer, RouterWorld, ticketUriOf } from "../../support/router_world.ts";
 import { assertEchoed, echo } from "../../support/world.ts";
 
@@ -20,8 +20,8 @@ function scene(options = {}) {
   return { world, router, server, uri };
 }
 
-function follow(world: RouterWorld, client: RoutedPeer, uri: string): Link | undefined {
-  let link: Link | undefined;
+function follow(world: RouterWorld, client: RoutedPeer, uri: string): CoreLink | undefined {
+  let link: CoreLink | undefined;
   const search = followRouterUri(client.routers, uri, (target) => link = client.mesh.link(target));
 
   world.clock.advance(5000);
@@ -84,7 +84,7 @@ Deno.test("a router URI shows nothing of its peer, and its fragment never reache
 Deno.test("a router URI works with its digest alone, and in the layout of telehash-js", () => {
   for (const layout of ["digest", "joined"]) {
     const { world, server, uri } = scene();
-    const { digest, value } = readFragment(uri)!;
+    const { digest, value } = readUriFragment(uri)!;
     const fragment = encodeBase32(layout === "digest" ? digest : Uint8Array.of(...value!, ...digest));
 
     assert.equal(follow(world, world.routed(), uri.replace(/#.*/, `#${fragment}`))?.hashname, server.mesh.hashname);
@@ -116,7 +116,7 @@ Deno.test("a sender that shows the whole URI in plain, as the specification has 
   world.clock.advance(1000);
 
   const link = client.mesh.links.get(server.mesh.name)!;
-  assert.deepEqual(readFragment(link.access.uri), readFragment(uri));
+  assert.deepEqual(readUriFragment(link.access.uri), readUriFragment(uri));
   assertEchoed(world, echo(link, 10));
 });
 

@@ -4,14 +4,14 @@ import { MAX_BRIDGES, MAX_BRIDGES_PER_LINK } from "../../../channels/peer/bridge
 import { concatBytes } from "../../../src/base/bytes.ts";
 import { randomBytes } from "../../../src/base/random.ts";
 import { tokenOf } from "../../../src/e3x/handshake.ts";
-import type { Link } from "../../../src/link/link.ts";
+import type { CoreLink } from "../../../src/link/link.ts";
 import { cloak, decloakInPlace } from "../../../src/wire/cloak.ts";
 import { encodePacket } from "../../../src/wire/lob.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";
 import { type RoutedPeer, RouterWorld } from "../../support/router_world.ts";
 import { assertEchoed, echo, pattern, type Peer, serveSink, upload } from "../../support/world.ts";
 
-const routerLinkOf = (peer: RoutedPeer): Link => peer.routers.all.values().next().value!.link;
+const routerLinkOf = (peer: RoutedPeer): CoreLink => peer.routers.all.values().next().value!.link;
 const byName = (peer: RoutedPeer, { mesh }: Peer) => peer.mesh.link({ hashname: mesh.name, keys: {}, paths: [] });
 
 /** Sends a made-up handshake through the router, and gives its token. */

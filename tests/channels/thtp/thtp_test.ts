@@ -62,7 +62,7 @@ Deno.test("a plain GET is one packet, with nothing but its method and path", asy
 
 Deno.test("an open never needs more than one packet, whatever the size of the request", async () => {
   const pair = httpPair(describe);
-  pair.link.carrier.pieces.split = () => assert.fail("a packet had to be split");
+  pair.link.carrier.fragments.split = () => assert.fail("a packet had to be split");
 
   await pair.run(async () => {
     for (let size = 1000; size < 1500; size += 7) {

@@ -3,7 +3,7 @@
 import type { Clock } from "../../../src/base/clock.ts";
 import { Drops } from "../../../src/base/drops.ts";
 import { forEachPacket } from "../../../src/base/network.ts";
-import type { Mesh } from "../../../src/mesh/mesh.ts";
+import type { CoreMesh } from "../../../src/mesh/mesh.ts";
 import { type Pipe, Rank } from "../../../src/wire/pipe.ts";
 import { formatLinkUri } from "../../../src/wire/uri.ts";
 import type { Hello } from "../../../transports/serial/hello.ts";
@@ -21,7 +21,7 @@ export class DirectLine {
   readonly #line: SerialLine;
   readonly #pipe: Pipe;
   readonly #waiting: Uint8Array[] = [];
-  readonly #meshes: Mesh[] = [];
+  readonly #meshes: CoreMesh[] = [];
 
   constructor(clock: Clock, port: SerialPort) {
     this.#line = new SerialLine({ clock, port, drops: new Drops() }, {
@@ -48,7 +48,7 @@ export class DirectLine {
     return formatLinkUri({ keys: { "3a": this.hello!.key }, paths: [this.#pipe.path], secret });
   }
 
-  join(mesh: Mesh): void {
+  join(mesh: CoreMesh): void {
     this.#meshes.push(mesh);
     mesh.addTransport({ start() {}, close() {}, paths: () => [], pipe: () => this.#pipe });
   }

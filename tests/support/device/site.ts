@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { connectService } from "../../../channels/sock/connect.ts";
 import { type BoardFacts, Gateway } from "../../../firmware-bridge/gateway.ts";
 import { concatBytes, decodeText } from "../../../src/base/bytes.ts";
-import type { Link } from "../../../src/link/link.ts";
+import type { CoreLink } from "../../../src/link/link.ts";
 import type { SimulatedNetworkOptions } from "../../../transports/simulated/network.ts";
 import { GatewayTransport } from "../../../transports/via_gateway.ts";
 import { systemTest } from "../system.ts";
@@ -66,12 +66,12 @@ export class Site extends World {
   }
 
   /** Returns how long it took. */
-  assertEchoes(link: Link, total: number, limitMs?: number): number {
+  assertEchoes(link: CoreLink, total: number, limitMs?: number): number {
     return assertEchoed(this, echoOn(link, total), limitMs);
   }
 
   /** Sends to the board's `count` service, checks what the board says that it got, and returns how long it took. */
-  assertCounts(link: Link, total: number): number {
+  assertCounts(link: CoreLink, total: number): number {
     const bytes = pattern(0, total);
     const hash = bytes.reduce((sum, byte) => Math.imul(sum ^ byte, 0x01000193) >>> 0, 0x811c9dc5);
     const startedAt = this.clock.now();
@@ -81,7 +81,7 @@ export class Site extends World {
   }
 
   /** Writes, ends, and gives all that comes back. Throws the channel's error. */
-  converse(channel: ReturnType<Link["openReliable"]>, bytes: Uint8Array): Uint8Array {
+  converse(channel: ReturnType<CoreLink["openReliable"]>, bytes: Uint8Array): Uint8Array {
     const parts: Uint8Array[] = [];
 
     channel.onReadable = () => {
@@ -108,6 +108,6 @@ export function siteTest(name: string, body: (site: Site) => unknown, options?: 
   });
 }
 
-export function echoOn(link: Link, total: number): Transfer {
+export function echoOn(link: CoreLink, total: number): Transfer {
   return new Transfer(connectService(link, "echo"), total);
 }

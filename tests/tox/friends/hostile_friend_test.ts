@@ -37,7 +37,7 @@ function friendship({ seed } = {}) {
     const packet = encodeDhtKeyPacket({ number: number++, dhtKey, hints });
     const { onion, self } = hostile.node;
 
-    onion.write(self.keys, victim.keys.publicKey, packet)(victim.node.self.announcement.leads.slice(0, 2));
+    onion.write(self.keys, victim.keys.publicKey, packet)(victim.node.self.announcement.announceNodes.slice(0, 2));
   }
 
   const named = () => contacted.filter(({ port }) => port === 9).map(({ ip }) => ip);

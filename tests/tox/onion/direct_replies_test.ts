@@ -43,7 +43,7 @@ Deno.test("a message counts only if it comes down a path that carries an announc
   function write(id) {
     const { onion, self } = writer.node;
 
-    onion.write(self.keys, target.keys.publicKey, Uint8Array.of(id))(target.node.self.announcement.leads);
+    onion.write(self.keys, target.keys.publicKey, Uint8Array.of(id))(target.node.self.announcement.announceNodes);
     world.clock.advance(2000);
   }
 

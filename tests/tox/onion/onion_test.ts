@@ -76,7 +76,7 @@ Deno.test("a full store keeps the keys that are closest to its own", () => {
 Deno.test("the search for an absent friend backs off", () => {
   const world = new ToxWorld({ size: 16 });
   const { host, node } = world.add({ isServer: true });
-  node.onion.search(new Uint8Array(32).fill(9), { onLead: assert.fail, maxIntervalMs: 900_000 });
+  node.onion.search(new Uint8Array(32).fill(9), { onAnnounceNode: assert.fail, maxIntervalMs: 900_000 });
 
   let requests = 0;
   world.network.filter = ({ sender, bytes }) => (sender === host && bytes[0] === 0x80 && requests++, true);
@@ -103,7 +103,10 @@ Deno.test("an idle node behind NAT stays announced through several lifetimes of 
     idle.node.onMessage = () => hasArrived = true;
 
     const send = visitor.node.onion.write(visitor.node.self.keys, idle.keys.publicKey, Uint8Array.of(200));
-    visitor.node.onion.search(idle.keys.publicKey, { onLead: (lead) => send([lead]), maxIntervalMs: 60_000 });
+    visitor.node.onion.search(idle.keys.publicKey, {
+      onAnnounceNode: (announceNode) => send([announceNode]),
+      maxIntervalMs: 60_000,
+    });
     world.clock.runUntil(() => hasArrived, 3000);
     visitor.node.close();
   }

@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { parseIp } from "../../../src/base/address.ts";
 import { concatBytes, encodeText } from "../../../src/base/bytes.ts";
 import { formatLinkUri } from "../../../src/wire/uri.ts";
-import { encodeLetter } from "../../../transports/tox/onion_message.ts";
+import { encodeOnionMessage } from "../../../transports/tox/onion_message.ts";
 import { toxKeyOf } from "../../../transports/tox/path.ts";
 import { ToxMeshWorld } from "../../support/tox_mesh_world.ts";
 import { nativeNacl } from "../../support/tox_world.ts";
@@ -108,7 +108,7 @@ Deno.test("a stranger who poses as the hashname's meeting point cannot redirect 
   const inner = concatBytes(
     new Uint8Array(2),
     toxKeyOf(squatter.tox.paths()[0]),
-    encodeLetter({ leads: [], body: attachment }),
+    encodeOnionMessage({ announceNodes: [], body: attachment }),
   );
   const forgery = cipher.exchangeWith(guest.mesh.keys["3a"]).sealMessage(inner);
   squatter.tox.meetingPlace.meet(absent.mesh.hashname, "host", (_request, reply) => reply(forgery));
