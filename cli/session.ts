@@ -46,7 +46,11 @@ export class Session {
   }
 
   async #openEndpoint(): Promise<SystemEndpoint> {
-    const { openEndpoint } = await import("../runtime/endpoint/open_endpoint.ts");
-    return await openEndpoint(this.#common, { ...this.#role, log: this.output });
+    const [{ openEndpoint }, { FEATURES }] = await Promise.all([
+      import("../runtime/endpoint/open_endpoint.ts"),
+      import("../runtime/api/features.ts"),
+    ]);
+
+    return await openEndpoint(this.#common, { ...this.#role, log: this.output, features: FEATURES });
   }
 }

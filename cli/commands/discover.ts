@@ -1,3 +1,4 @@
+import { discoveryOf } from "../../runtime/features/discovery/install.ts";
 import { type Contact, encodeLinkJson } from "../../src/wire/link_json.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { defineCommand, expectArguments, pause } from "../command.ts";
@@ -16,15 +17,15 @@ export default defineCommand({
 
     return {
       async run({ endpoint: openEndpoint, output, signal }) {
-        const endpoint = await openEndpoint();
+        const discovery = discoveryOf(await openEndpoint());
         let hasFoundAny = false;
 
-        endpoint.discovered.listen((contact: Contact) => {
+        discovery.found.listen((contact: Contact) => {
           hasFoundAny = true;
           output.print(`${contact.hashname}  ${describePath(contact.paths[0])}`, encodeLinkJson(contact));
         });
 
-        await endpoint.discover(true);
+        await discovery.turn(true);
         await pause(wait, signal);
         if (!hasFoundAny) output.note("Nobody was heard. Start the other side with --discover.");
       },

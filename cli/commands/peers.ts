@@ -1,6 +1,6 @@
 import { homeHashnameOf, readPeer, savedNames } from "../../runtime/endpoint/peer.ts";
-import type { GrantReport, Report } from "../../runtime/endpoint/report.ts";
 import type { Home } from "../../runtime/home/home.ts";
+import type { GrantReport, Report } from "../../runtime/home/report_format.ts";
 import { gatherReports } from "../../runtime/home/reports.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
 import { quote } from "../../runtime/text/quote.ts";

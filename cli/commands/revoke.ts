@@ -1,7 +1,7 @@
 import { homeHashnameOf, readPeer, savedNames } from "../../runtime/endpoint/peer.ts";
-import type { Report } from "../../runtime/endpoint/report.ts";
 import type { Home } from "../../runtime/home/home.ts";
 import { ownHashnames } from "../../runtime/home/own_hashnames.ts";
+import type { Report } from "../../runtime/home/report_format.ts";
 import { gatherReports } from "../../runtime/home/reports.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
 import { systemEnvironment } from "../../runtime/platform/environment.ts";

@@ -1,7 +1,6 @@
 import { whileOpen } from "../../runtime/endpoint/linking.ts";
-import type { HostAndPort } from "../../runtime/platform/sockets/local_tcp.ts";
 import { listenSocks } from "../../runtime/services/socks.ts";
-import { parseHostPort } from "../../runtime/text/host_port.ts";
+import { type HostAndPort, parseHostPort } from "../../runtime/text/host_port.ts";
 import { formatAddress, scopeOf } from "../../src/base/address.ts";
 import { messageOf } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";

@@ -1,4 +1,4 @@
-import type { LinkReport, Report } from "../../runtime/endpoint/report.ts";
+import type { LinkReport, Report } from "../../runtime/home/report_format.ts";
 import { gatherReports } from "../../runtime/home/reports.ts";
 import { plainText } from "../../src/base/text.ts";
 import { defineCommand, expectArguments } from "../command.ts";

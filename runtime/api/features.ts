@@ -1,35 +1,17 @@
 /** Everything optional that an endpoint can have. Each is one module, loaded only when it is needed. */
 
 import { cleanPasted, isRouterUri } from "../../src/wire/uri.ts";
-import type { Target } from "../endpoint/endpoint.ts";
-import type { MeshOptions } from "../endpoint/mesh_options.ts";
-import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
-import type { Role } from "../home/slots.ts";
+import type { Feature, FeatureList, Resolver } from "../endpoint/open_endpoint.ts";
 
-/** A transport, or anything else that is added to an endpoint. It is installed once, for the first reason that holds. */
-export interface Feature {
-  /** The options ask for it. */
-  when?(options: MeshOptions, role: Role): unknown;
+const usesTox: Feature["when"] = ({ toxNodes, toxRelays, public: isPublic }, role) =>
+  toxNodes?.length || toxRelays?.length || isPublic || role.servesTox;
 
-  /** `listen` has a URL with one of these schemes. */
-  readonly schemes?: string[];
-
-  /** A peer that is being dialled has a path of one of these types. */
-  readonly pathTypes?: string[];
-
-  /** `install` registers its clean-up with `endpoint.defer`. What it throws fails the opening, or the dialling. */
-  load(): Promise<{ install(endpoint: SystemEndpoint): void | Promise<void> }>;
-}
-
-/** Installed in this order. */
-export const FEATURES: Feature[] = [
+/** They are installed in this order, so each may use the transports of those before it. */
+const INSTALLED: Feature[] = [
   { when: () => true, load: () => import("../features/udp/install.ts") },
   { when: () => true, load: () => import("../features/connections/install.ts") },
-  {
-    when: (options, role) => options.toxNodes?.length || options.toxRelays?.length || options.public || role.servesTox,
-    load: () => import("../features/tox/install.ts"),
-  },
-  { pathTypes: ["tox"], load: () => import("../features/tox/hint.ts") },
+  { when: usesTox, load: () => import("../features/tox/install.ts") },
+  { pathTypes: ["tox"], unless: usesTox, load: () => import("../features/tox/hint.ts") },
   {
     when: (options) => options.tokenFile ?? options.tokenIssuer ?? options.tokenAudience ?? options.tokenClaims?.length,
     load: () => import("../features/tokens/install.ts"),
@@ -41,18 +23,10 @@ export const FEATURES: Feature[] = [
   { when: ({ discover }) => discover, load: () => import("../features/discovery/install.ts") },
 ];
 
-/** Another way to name a peer. Saved names and hashnames come before these; URIs with keys and link JSON, after. */
-export interface Resolver {
-  accepts(text: string): boolean;
-  load(): Promise<{ resolve(text: string, endpoint: SystemEndpoint, signal: AbortSignal): Promise<Target> }>;
-}
-
 /** The first that accepts the text is used. */
-export const RESOLVERS: Resolver[] = [
-  {
-    accepts: isRouterUri,
-    load: () => import("../features/routers/resolve.ts"),
-  },
+const RESOLVERS: Resolver[] = [
+  { accepts: isRouterUri, load: () => import("../features/routers/resolve.ts") },
+
   // A pairing code: four or more words, so that one that lacks a word is told so.
   {
     accepts: (text) => !/[:/\d]/.test(text) && text.split(/[\s\p{Pd},._]+/u).length >= 4,
@@ -66,3 +40,5 @@ export const RESOLVERS: Resolver[] = [
     load: () => import("../features/resolve/keyless_uri.ts"),
   },
 ];
+
+export const FEATURES: FeatureList = { installed: INSTALLED, resolvers: RESOLVERS };

@@ -4,12 +4,14 @@ import { handleStreams } from "../../channels/stream.ts";
 import { HTTP_SERVICE, serveRequests } from "../../channels/thtp/server.ts";
 import { tokenCredential } from "../../src/access/token_rule.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
+import { Signal } from "../../src/base/signal.ts";
 import { decryptMessage, encryptMessage, type OfflineMessage } from "../../src/e3x/offline_message.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
 import { encodeLinkJson, type LinkJson } from "../../src/wire/link_json.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import { readPeer } from "../endpoint/peer.ts";
+import type { DiscoverySwitch } from "../features/discovery/install.ts";
 import { quote } from "../text/quote.ts";
 import { publicLink, publicStream } from "./link.ts";
 import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts";
@@ -17,13 +19,20 @@ import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts"
 /** Stands for all that programs offer through the library, and for nothing that a command on the same home shares. */
 const LIBRARY_SERVICES = "library:*";
 
+const NO_DISCOVERY: DiscoverySwitch = {
+  found: new Signal(),
+  turn: () => Promise.reject(new TypeError("Cannot discover: this mesh is on no local network")),
+};
+
 export class PublicMesh implements Mesh {
   readonly hashname: string;
   readonly #endpoint: Endpoint;
+  readonly #discovery: DiscoverySwitch;
   readonly #allowed = new Map<string, () => void>();
   #withdrawRequestHandler: (() => void) | undefined;
 
-  constructor(endpoint: Endpoint) {
+  constructor(endpoint: Endpoint, discovery = NO_DISCOVERY) {
+    this.#discovery = discovery;
     this.hashname = endpoint.mesh.hashname;
     this.#endpoint = endpoint;
     endpoint.mesh.admission.wildcards.add(LIBRARY_SERVICES);
@@ -84,11 +93,11 @@ export class PublicMesh implements Mesh {
   }
 
   discover(isOn = true): Promise<void> {
-    return this.#endpoint.discover(isOn);
+    return this.#discovery.turn(isOn);
   }
 
   onDiscover(handler: (peer: Required<LinkJson>) => unknown): () => void {
-    return this.#endpoint.discovered.listen((contact) => {
+    return this.#discovery.found.listen((contact) => {
       Promise.resolve(encodeLinkJson(contact)).then(handler).catch((error) => this.#endpoint.mesh.report(error));
     });
   }

@@ -1,7 +1,9 @@
 import type { MeshOptions } from "../endpoint/mesh_options.ts";
 import { openEndpoint } from "../endpoint/open_endpoint.ts";
+import { discoveryOf } from "../features/discovery/install.ts";
 import { TO_CONSOLE } from "../platform/log.ts";
 import { checkOptions } from "./check_options.ts";
+import { FEATURES } from "./features.ts";
 import { PublicMesh } from "./mesh.ts";
 import type { Mesh } from "./types.ts";
 
@@ -19,5 +21,12 @@ import type { Mesh } from "./types.ts";
  */
 export async function openMesh(options: MeshOptions = {}): Promise<Mesh> {
   checkOptions(options);
-  return new PublicMesh(await openEndpoint(options, { words: ["library"], serves: true, log: TO_CONSOLE }));
+
+  const endpoint = await openEndpoint(options, {
+    words: ["library"],
+    serves: true,
+    log: TO_CONSOLE,
+    features: FEATURES,
+  });
+  return new PublicMesh(endpoint, discoveryOf(endpoint));
 }

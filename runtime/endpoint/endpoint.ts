@@ -9,20 +9,19 @@ import { SockServices } from "../../channels/sock/services.ts";
 import type { InviteTerms } from "../../src/access/admission.ts";
 import type { Environment } from "../../src/base/environment.ts";
 import { MeshError, messageOf } from "../../src/base/errors.ts";
-import { Signal } from "../../src/base/signal.ts";
 import type { Credential } from "../../src/e3x/handshake.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import type { MeetingPlace } from "../../src/pairing/meeting.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
-import type { Contact, LinkJson } from "../../src/wire/link_json.ts";
+import type { LinkJson } from "../../src/wire/link_json.ts";
 import type { Path } from "../../src/wire/path.ts";
 import { formatLinkUri } from "../../src/wire/uri.ts";
+import type { Sample } from "../home/report_format.ts";
 import { type Log, SILENT } from "../platform/log.ts";
 import { noAnswerError, notFoundError, whenReady } from "./linking.ts";
 import { readPeer, type Target } from "./peer.ts";
-import type { Sample } from "./report.ts";
 
 export type { Target };
 
@@ -65,8 +64,8 @@ export class Endpoint {
   readonly metrics = new Set<() => Sample[]>();
   readonly meetingPlaces = new Set<MeetingPlace>();
 
-  /** While discovery is on: an endpoint on the local network is new, or is at a new address. */
-  readonly discovered = new Signal<[Contact]>();
+  /** Whatever else can find a peer by its hashname alone, while it is at work. */
+  readonly finders = new Set<object>();
 
   readonly #cleanUps: (() => unknown)[] = [];
   readonly #closing = new AbortController();
@@ -96,9 +95,9 @@ export class Endpoint {
     return this.#closing.signal;
   }
 
-  /** Whether a bare hashname can be found: routers and Tox, which are the meeting places, both look peers up. */
+  /** Whether a bare hashname can be found. Every meeting place also looks peers up. */
   get canLookUp(): boolean {
-    return this.meetingPlaces.size > 0;
+    return this.meetingPlaces.size + this.finders.size > 0;
   }
 
   /** Keys and paths as they are now. It admits nobody, and holds no ticket. */
@@ -143,11 +142,6 @@ export class Endpoint {
     }
 
     return admission.allow(hashname, services);
-  }
-
-  /** Turns LAN discovery on or off, where there is a LAN. */
-  discover(_isOn: boolean): Promise<void> {
-    return Promise.reject(new TypeError("Cannot discover: this mesh is on no local network"));
   }
 
   /** Finds the keys and paths of a peer. A subclass adds the ways that need a network. */

@@ -17,7 +17,7 @@ interface Bound {
 
 export class Listening {
   /** Undefined if the user left the choice to us. */
-  readonly urls: ListenUrl[] | undefined;
+  readonly #urls: ListenUrl[] | undefined;
 
   readonly #slot: Slot;
   readonly #serves: boolean;
@@ -30,7 +30,7 @@ export class Listening {
   #usualPort = DEFAULT_PORT;
 
   constructor(urls: string[] | undefined, { slot, serves, log }: { slot: Slot; serves: boolean; log: Log }) {
-    this.urls = urls?.map(parseListenUrl);
+    this.#urls = urls?.map(parseListenUrl);
     this.#slot = slot;
     this.#serves = serves;
     this.#log = log;
@@ -38,12 +38,12 @@ export class Listening {
 
   /** Opens every address for the scheme, or none at all if one of them fails. */
   open<Socket extends Bound>(scheme: string, open: Opener<Socket>): Socket[] {
-    if (this.urls === undefined) return this.#openDefault(scheme, open);
+    if (this.#urls === undefined) return this.#openDefault(scheme, open);
 
     const sockets: Socket[] = [];
 
     try {
-      for (const { ip, port } of this.urls.filter((url) => url.scheme === scheme)) {
+      for (const { ip, port } of this.#urls.filter((url) => url.scheme === scheme)) {
         sockets.push(port > 0 ? open({ ip, port }) : this.#openAnyPort(`${scheme} ${ip}`, ip, [], open));
       }
     } catch (error) {

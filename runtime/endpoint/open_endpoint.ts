@@ -3,16 +3,12 @@
 import type { InviteTerms } from "../../src/access/admission.ts";
 import { type Address, canonicalIp } from "../../src/base/address.ts";
 import { CoreMesh } from "../../src/mesh/mesh.ts";
+import type { Transport } from "../../src/mesh/transport.ts";
 import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import type { Identity } from "../../src/wire/identity.ts";
 import type { LinkJson } from "../../src/wire/link_json.ts";
 import { readPaths } from "../../src/wire/path.ts";
-import type { TcpTransport } from "../../transports/tcp.ts";
-import type { ToxTransport } from "../../transports/tox/transport.ts";
-import type { UdpTransport } from "../../transports/udp.ts";
-import type { UrlTransport } from "../../transports/url_transport.ts";
-import { type Feature, FEATURES, RESOLVERS } from "../api/features.ts";
 import { followTrust } from "../home/follow_trust.ts";
 import { Home } from "../home/home.ts";
 import { loadCredentials } from "../home/identity.ts";
@@ -29,7 +25,34 @@ import type { MeshOptions } from "./mesh_options.ts";
 import { knownPeer } from "./peer.ts";
 import { reportOn } from "./report.ts";
 
+/** A transport, or anything else that is added to an endpoint. It is installed once, for the first reason that holds. */
+export interface Feature {
+  /** Says whether the options ask for it. */
+  when?(options: MeshOptions, role: Role): unknown;
+
+  /** It is also installed when a peer that is being dialled has a path of one of these types. */
+  readonly pathTypes?: string[];
+
+  /** Says whether the options rule it out, whatever paths a peer has. */
+  unless?(options: MeshOptions, role: Role): unknown;
+
+  /** `install` registers its clean-up with `endpoint.defer`. What it throws fails the opening, or the dialling. */
+  load(): Promise<{ install(endpoint: SystemEndpoint): void | Promise<void> }>;
+}
+
+/** Another way to name a peer. Saved names and hashnames come before these; URIs with keys and link JSON, after. */
+export interface Resolver {
+  accepts(text: string): boolean;
+  load(): Promise<{ resolve(text: string, endpoint: SystemEndpoint, signal: AbortSignal): Promise<Target> }>;
+}
+
+export interface FeatureList {
+  readonly installed: Feature[];
+  readonly resolvers: Resolver[];
+}
+
 interface Parts {
+  readonly features: FeatureList;
   readonly options: MeshOptions;
   readonly role: Role;
   readonly home: Home;
@@ -37,7 +60,7 @@ interface Parts {
   readonly network: SystemNetwork;
 }
 
-export class SystemEndpoint extends Endpoint implements Parts {
+export class SystemEndpoint extends Endpoint {
   readonly options: MeshOptions;
   readonly role: Role;
   readonly home: Home;
@@ -45,22 +68,11 @@ export class SystemEndpoint extends Endpoint implements Parts {
   readonly network: SystemNetwork;
   readonly identity: Identity;
 
-  /** Set by the first feature. It has no sockets if `listen` names none. */
-  udp!: UdpTransport;
-
-  /** Set by the second. `urls` is TLS and WebSocket. */
-  tcp!: TcpTransport;
-  urls!: UrlTransport;
-
-  /** Set if the options name a Tox network. */
-  tox?: ToxTransport;
-
+  readonly #features: FeatureList;
   readonly #listening: Listening;
   readonly #installed = new Map<Feature, Promise<void>>();
-  #isDiscovering = false;
-  #stopDiscovery: Promise<(() => void) | undefined> = Promise.resolve(undefined);
 
-  constructor(mesh: CoreMesh, { options, role, home, slot, network }: Parts) {
+  constructor(mesh: CoreMesh, { features, options, role, home, slot, network }: Parts) {
     super(mesh, { log: home.log, timeoutMs: options.timeoutMs });
 
     this.options = options;
@@ -70,11 +82,13 @@ export class SystemEndpoint extends Endpoint implements Parts {
     this.network = network;
     this.identity = mesh.identity;
     this.#listening = new Listening(options.listen, { slot, serves: role.serves, log: this.log });
-    this.defer(() => this.discover(false));
+    this.#features = features;
   }
 
-  override get canLookUp(): boolean {
-    return super.canLookUp || this.#isDiscovering;
+  /** The transport of this class, by which one feature builds on another that is installed before it. */
+  transport<Kind extends Transport>(kind: new (...parameters: never[]) => Kind): Kind {
+    for (const transport of this.mesh.transports) if (transport instanceof kind) return transport;
+    throw new Error(`Cannot use ${kind.name}: it is not installed`);
   }
 
   /** Opens a socket for each address at which this scheme should listen. The caller closes them. */
@@ -84,19 +98,14 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
   /** Installs the features that the options ask for. */
   async start(): Promise<void> {
-    const schemes = this.#listening.urls?.map(({ scheme }) => scheme) ?? [];
-
-    await this.#install((feature) =>
-      feature.when?.(this.options, this.role) || feature.schemes?.some((scheme) => schemes.includes(scheme))
-    );
-
+    await this.#install(({ when }) => when?.(this.options, this.role));
     this.slot.remember({ uri: this.uri() });
   }
 
   /** Also installs the transports that the peer's paths need. */
   override async resolve(peer: string | LinkJson, signal: AbortSignal = this.signal): Promise<Target> {
     const isText = typeof peer === "string" && knownPeer(peer, this.mesh.admission.store.read()) === undefined;
-    const resolver = isText ? RESOLVERS.find(({ accepts }) => accepts(peer)) : undefined;
+    const resolver = isText ? this.#features.resolvers.find(({ accepts }) => accepts(peer)) : undefined;
 
     let target = resolver
       ? await (await resolver.load()).resolve(peer as string, this, signal)
@@ -111,19 +120,6 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
     await this.#install(({ pathTypes }) => paths.some(({ type }) => pathTypes?.includes(type)));
     return target;
-  }
-
-  /** Calls take effect in their order, even if they are not awaited. */
-  override discover(isOn: boolean): Promise<void> {
-    this.#isDiscovering = isOn;
-
-    const change = this.#stopDiscovery.then(async (stop) => {
-      if (!isOn || this.mesh.isClosed) return void stop?.();
-      return stop ?? await (await import("../features/discovery/install.ts")).startDiscovery(this);
-    });
-
-    this.#stopDiscovery = change.catch(() => undefined);
-    return change.then(() => {});
   }
 
   override async whenReachable(signal?: AbortSignal): Promise<void> {
@@ -159,7 +155,9 @@ export class SystemEndpoint extends Endpoint implements Parts {
   }
 
   async #install(isWanted: (feature: Feature) => unknown): Promise<void> {
-    for (const feature of FEATURES.filter(isWanted)) {
+    for (const feature of this.#features.installed.filter(isWanted)) {
+      if (feature.unless?.(this.options, this.role)) continue;
+
       if (!this.#installed.has(feature)) {
         this.#installed.set(
           feature,
@@ -174,7 +172,7 @@ export class SystemEndpoint extends Endpoint implements Parts {
 
 export async function openEndpoint(
   options: MeshOptions,
-  { log, ...role }: Role & { log: Log },
+  { features, log, ...role }: Role & { features: FeatureList; log: Log },
 ): Promise<SystemEndpoint> {
   const home = new Home(options.home, log);
   const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
@@ -187,7 +185,7 @@ export async function openEndpoint(
   const slot = untilOpen.adopt(new Slot(home, hashnameOf(credentials.identity.keys), role), (held) => held.release());
 
   const mesh = new CoreMesh(environment, { ...credentials, instance: slot.instance, trust, payload });
-  const endpoint = new SystemEndpoint(mesh, { options, role, home, slot, network });
+  const endpoint = new SystemEndpoint(mesh, { features, options, role, home, slot, network });
 
   trust.onOutsideChange = () => mesh.admission.review();
 

@@ -5,9 +5,9 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../src/base/errors.ts";
-import type { Report } from "../endpoint/report.ts";
 import { removeIfPresent } from "../platform/files/atomic_write.ts";
 import type { Home } from "./home.ts";
+import type { Report } from "./report_format.ts";
 import { heldSlots } from "./slots.ts";
 
 export const REQUEST_FILE = "status-request";

@@ -6,7 +6,8 @@ import { messageOf } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import type { LocalSocket } from "../platform/sockets/local_socket.ts";
-import { type HostAndPort, listenLocal } from "../platform/sockets/local_tcp.ts";
+import { listenLocal } from "../platform/sockets/local_tcp.ts";
+import type { HostAndPort } from "../text/host_port.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
 

@@ -1,11 +1,16 @@
 /** `[HOST:]PORT` as people write it. */
 
 import { type Address, canonicalIp, isPort } from "../../src/base/address.ts";
-import type { HostAndPort } from "../platform/sockets/local_tcp.ts";
 import { quote } from "./quote.ts";
 
 export const LOOPBACK = "127.0.0.1";
 const DNS_PORT = 53;
+
+/** A port on a host that is given by name or by IP address. */
+export interface HostAndPort {
+  readonly host: string;
+  readonly port: number;
+}
 
 /** Reads `PORT`, `HOST:PORT` or `[IPV6]:PORT`. The host defaults to loopback. Port 0 is only for listening. */
 export function parseHostPort(text: string, { isForListening = false } = {}): HostAndPort {

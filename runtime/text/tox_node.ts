@@ -1,8 +1,7 @@
 /** `HOST:PORT:KEY`. Apart from the rest, so that checking an option loads nothing of Tox. */
 
 import { decodeHex } from "../../src/base/bytes.ts";
-import type { HostAndPort } from "../platform/sockets/local_tcp.ts";
-import { parseHostPort } from "./host_port.ts";
+import { type HostAndPort, parseHostPort } from "./host_port.ts";
 import { quote } from "./quote.ts";
 
 export const TOX_KEY_PATTERN = /^[0-9a-f]{64}$/i;

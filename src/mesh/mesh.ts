@@ -113,7 +113,7 @@ export class CoreMesh implements LinkHost {
   readonly #links: LinkTable;
   readonly #handshakes: HandshakeReceiver;
   readonly #ownPaths: OwnPaths;
-  readonly #transports = new Set<Transport>();
+  readonly transports = new Set<Transport>();
   readonly #reliableHandlers = new Map<string, ChannelHandler<ReliableChannel>>();
   readonly #unreliableHandlers = new Map<string, ChannelHandler<UnreliableChannel>>();
   #isClosed = false;
@@ -130,7 +130,7 @@ export class CoreMesh implements LinkHost {
     this.hashname = hashnameOf(identity.keys);
     this.name = hashnameOf(this.keys);
     this.identities = loadIdentities(environment, { identity, cipherSets, keys: this.keys, format: payload });
-    this.#ownPaths = new OwnPaths(this.#transports, this.links);
+    this.#ownPaths = new OwnPaths(this.transports, this.links);
     this.outbox = new Outbox(environment);
     this.#handshakes = new HandshakeReceiver(this, this.#links);
 
@@ -148,7 +148,7 @@ export class CoreMesh implements LinkHost {
   }
 
   addTransport(transport: Transport): void {
-    this.#transports.add(transport);
+    this.transports.add(transport);
     transport.start(this.receive);
   }
 
@@ -221,7 +221,7 @@ export class CoreMesh implements LinkHost {
     // Links that run through a router have to say goodbye before the link to that router does.
     const links = [...this.links.values()].sort((left, right) => (right.pipe?.rank ?? 0) - (left.pipe?.rank ?? 0));
     for (const link of links) link.close("the endpoint was shut down");
-    for (const transport of this.#transports) transport.close();
+    for (const transport of this.transports) transport.close();
     this.#handshakes.close();
     this.#links.stop();
   }
@@ -285,7 +285,7 @@ export class CoreMesh implements LinkHost {
   }
 
   pipeFor(path: Path, link: CoreLink, options?: { isPinned?: boolean }): Pipe | undefined {
-    for (const transport of this.#transports) {
+    for (const transport of this.transports) {
       const pipe = transport.pipe(path, link, options);
       if (pipe) return pipe;
     }

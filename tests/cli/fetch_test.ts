@@ -5,6 +5,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { gzipSync } from "node:zlib";
 import { fetchOverLink } from "../../channels/thtp/client.ts";
+import { FEATURES } from "../../runtime/api/features.ts";
 import { openEndpoint } from "../../runtime/endpoint/open_endpoint.ts";
 import { SILENT } from "../../runtime/platform/log.ts";
 import { User } from "../support/cli.ts";
@@ -112,6 +113,7 @@ Deno.test("whatever a peer sends, the web server gets at most one request, and i
 
   const share = server.start(["share", `http://127.0.0.1:${web.port}`]);
   const endpoint = await openEndpoint({ home: `${server.folder}/peer`, listen: ["udp://127.0.0.1:0"] }, {
+    features: FEATURES,
     words: ["test"],
     serves: false,
     log: SILENT,

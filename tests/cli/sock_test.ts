@@ -4,6 +4,7 @@ import { randomBytes } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { byteCodec, toWebStreams } from "../../channels/web_streams.ts";
+import { FEATURES } from "../../runtime/api/features.ts";
 import { openEndpoint } from "../../runtime/endpoint/open_endpoint.ts";
 import { SILENT } from "../../runtime/platform/log.ts";
 import { listeningPort, User } from "../support/cli.ts";
@@ -174,7 +175,7 @@ Deno.test("an exit takes the specification's connect, and 300 SOCKS clients that
   }));
 
   const options = { home: `${client.folder}/other`, listen: ["udp://127.0.0.1:0"] };
-  const endpoint = await openEndpoint(options, { words: ["test"], serves: false, log: SILENT });
+  const endpoint = await openEndpoint(options, { features: FEATURES, words: ["test"], serves: false, log: SILENT });
   stack.defer(() => endpoint.close());
 
   const head = { type: "sock", sock: "connect", dst: { ip: "127.0.0.1", port: service.port }, end: true };

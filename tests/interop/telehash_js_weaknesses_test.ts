@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { decloakInPlace } from "../../src/wire/cloak.ts";
+import { UdpTransport } from "../../transports/udp.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { eventually } from "../support/process.ts";
 import { assertStockEchoes, assertWeEcho, linkStock, openOurs, STOCK_IDENTITY } from "../support/stock_links.ts";
@@ -15,7 +16,7 @@ function tap({ endpoint }) {
   const recorded = { handshakes: [], channelPackets: [], isBlocking: false };
   let returned = 0;
 
-  endpoint.udp.divert = (from, packet) => {
+  endpoint.transport(UdpTransport).divert = (from, packet) => {
     if (from.port === socket.local.port) {
       returned++;
       return false;
@@ -29,7 +30,7 @@ function tap({ endpoint }) {
 
   async function inject(packets) {
     const expected = returned + packets.length;
-    for (const packet of packets) socket.send(endpoint.udp.sockets[0].local, packet);
+    for (const packet of packets) socket.send(endpoint.transport(UdpTransport).sockets[0].local, packet);
     await eventually(() => returned >= expected);
   }
 

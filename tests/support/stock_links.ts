@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
+import { FEATURES } from "../../runtime/api/features.ts";
 import { PublicMesh } from "../../runtime/api/mesh.ts";
 import { openEndpoint } from "../../runtime/endpoint/open_endpoint.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
@@ -18,7 +19,12 @@ export async function openOurs({ ciphers = ["3a"], transport = "udp", ...more } 
   const ours = { faults: [], streamCount: 0 };
 
   const options = { home: stack.use(temporaryFolder()).path, ciphers, listen: [`${transport}://127.0.0.1:0`], ...more };
-  const endpoint = await openEndpoint(options, { words: ["test"], serves: true, log: { note() {}, debug() {} } });
+  const endpoint = await openEndpoint(options, {
+    features: FEATURES,
+    words: ["test"],
+    serves: true,
+    log: { note() {}, debug() {} },
+  });
   const mesh = stack.use(new PublicMesh(endpoint));
 
   endpoint.mesh.failed.listen((error) => ours.faults.push(error));

@@ -23,8 +23,8 @@ export async function install(endpoint: SystemEndpoint): Promise<void> {
   const advertised = options.advertise?.map(parseAdvertisedUrl) ?? [];
   const certificate = await loadCertificate(endpoint);
 
-  const tcp = endpoint.tcp = new TcpTransport(mesh, network);
-  const urls = endpoint.urls = new UrlTransport(mesh, (url) => () => {
+  const tcp = new TcpTransport(mesh, network);
+  const urls = new UrlTransport(mesh, (url) => () => {
     const socket = dialUrl(url, authorities);
     return schemeOf(url) === "tls" ? new ChunkedConnection(socket) : new SocketWebSocket(socket, { url, random });
   });
@@ -54,7 +54,8 @@ export function listenForUrls(
   { scheme, ip, port }: Address & { scheme: UrlScheme },
   certificate?: Certificate,
 ): Listener {
-  const { network, urls, options } = endpoint;
+  const { network, options } = endpoint;
+  const urls = endpoint.transport(UrlTransport);
 
   const listener = network.listen({ ip, port }, (accepted) => {
     const socket = scheme === "ws" ? accepted : certificate!.secure(accepted);

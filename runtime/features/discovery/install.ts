@@ -1,73 +1,43 @@
-/** `--discover`: announces this endpoint on the local network, and finds there the hashnames that it dials. */
+/** `--discover`: turns discovery on the local network on and off. The rest is loaded when it is first turned on. */
 
-import type { CoreLink } from "../../../src/link/link.ts";
-import { Discovery } from "../../../src/mesh/discovery.ts";
-import { withoutInstance } from "../../../src/wire/hashname.ts";
+import { Signal } from "../../../src/base/signal.ts";
 import type { Contact } from "../../../src/wire/link_json.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
-import { isOnLan, Lan } from "../../platform/sockets/lan.ts";
+
+export interface DiscoverySwitch {
+  /** Fires while discovery is on, when an endpoint on the local network is new or is at a new address. */
+  readonly found: Signal<[Contact]>;
+
+  /** Calls take effect in their order, even if they are not awaited. */
+  turn(isOn: boolean): Promise<void>;
+}
+
+const switches = new WeakMap<SystemEndpoint, DiscoverySwitch>();
 
 export function install(endpoint: SystemEndpoint): Promise<void> {
-  return endpoint.discover(true);
+  return discoveryOf(endpoint).turn(true);
 }
 
-/** Returns a function that stops it. */
-export async function startDiscovery(endpoint: SystemEndpoint): Promise<() => void> {
-  const { mesh, role } = endpoint;
-  const meshSocket = endpoint.udp.sockets.find(({ local }) => isOnLan(local.ip));
-  if (meshSocket === undefined) {
-    throw new RangeError("Cannot discover: nothing listens on UDP over IPv4 beyond loopback. Check --listen.");
+export function discoveryOf(endpoint: SystemEndpoint): DiscoverySwitch {
+  if (switches.has(endpoint)) return switches.get(endpoint)!;
+
+  const found = new Signal<[Contact]>();
+  let running: Promise<(() => void) | undefined> = Promise.resolve(undefined);
+
+  async function turn(isOn: boolean): Promise<void> {
+    if (isOn) endpoint.finders.add(found);
+    else endpoint.finders.delete(found);
+
+    const change = running.then(async (stop) => {
+      if (!isOn || endpoint.mesh.isClosed) return void stop?.();
+      return stop ?? await (await import("./start.ts")).startDiscovery(endpoint, found);
+    });
+
+    running = change.catch(() => undefined);
+    await change;
   }
 
-  const lan = await Lan.open(meshSocket);
-  const discovery = new Discovery({
-    clock: mesh.environment.clock,
-    drops: mesh.drops,
-    keys: mesh.keys,
-    port: meshSocket.local.port,
-    broadcast: (packet) => lan.broadcast(packet),
-  });
-
-  lan.onPacket = (from, packet) => {
-    try {
-      discovery.receive(from, packet);
-    } catch (error) {
-      mesh.report(error);
-    }
-  };
-
-  discovery.onDiscover = (contact) => {
-    const link = mesh.links.get(contact.hashname);
-    if (link?.isKept && offer(link, contact)) link.dial();
-    endpoint.discovered.emit(contact);
-  };
-
-  const stopDialling = mesh.dialling.listen((link) => {
-    const contact = discovery.find(link.name);
-    if (contact) offer(link, contact);
-    discovery.ask();
-  });
-
-  const explain = (link: CoreLink) => discovery.find(link.name) ? undefined : "It was not heard on the local network.";
-  endpoint.explainers.add(explain);
-
-  // A command that only dials has no reason to tell the network who it is.
-  if (role.serves) discovery.startAnnouncing();
-  discovery.ask();
-
-  return () => {
-    endpoint.explainers.delete(explain);
-    stopDialling();
-    discovery.stop();
-    lan.close();
-  };
-}
-
-/** Returns whether the link had no key until now. The keys are true, since the hashname is their digest. */
-function offer(link: CoreLink, { keys, paths }: Contact): boolean {
-  const hadKey = link.hasKey;
-
-  link.addKeys(withoutInstance(keys));
-  for (const path of paths) link.addPath(path);
-  return !hadKey;
+  endpoint.defer(() => turn(false));
+  switches.set(endpoint, { found, turn });
+  return { found, turn };
 }

@@ -3,7 +3,8 @@
 import { formatAddress } from "../../../src/base/address.ts";
 import { plainText } from "../../../src/base/text.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
-import { type Report, reportOn, type Sample } from "../../endpoint/report.ts";
+import { reportOn } from "../../endpoint/report.ts";
+import type { Report, Sample } from "../../home/report_format.ts";
 import { listenError } from "../../platform/sockets/listen_error.ts";
 import { parseHostPort } from "../../text/host_port.ts";
 

@@ -5,6 +5,8 @@ import { Alarm } from "../../../src/base/clock.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { Transport } from "../../../src/mesh/transport.ts";
 import { addressOf, addressPath, type Path } from "../../../src/wire/path.ts";
+import { TcpTransport } from "../../../transports/tcp.ts";
+import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { unlessAborted } from "../../platform/abort.ts";
 import { defaultGatewayIp, type Mapping, type NatDevice } from "./nat_device.ts";
@@ -34,9 +36,9 @@ export function install(endpoint: SystemEndpoint): void {
   endpoint.defer(() => mapper.unmap());
 }
 
-function mappingsFor({ udp, tcp }: SystemEndpoint): Mapping[] {
+function mappingsFor(endpoint: SystemEndpoint): Mapping[] {
   return (["udp", "tcp"] as const).flatMap((protocol) => {
-    const port = (protocol === "udp" ? udp : tcp).paths()
+    const port = endpoint.transport<Transport>(protocol === "udp" ? UdpTransport : TcpTransport).paths()
       .map((path) => addressOf(path, protocol))
       .find((address) => address && !isIpv6(address.ip) && scopeOf(address.ip) !== "loopback")?.port;
 

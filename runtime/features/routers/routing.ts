@@ -4,9 +4,10 @@ import { decodeMembers, type RouterMember } from "../../../channels/peer/members
 import { ROUTER_SERVICE } from "../../../channels/peer/protocol.ts";
 import { Router, type RouterOptions } from "../../../channels/peer/router.ts";
 import { isPort } from "../../../src/base/address.ts";
+import { UdpTransport } from "../../../transports/udp.ts";
 import { openFirstFree } from "../../endpoint/listening.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
-import type { Sample } from "../../endpoint/report.ts";
+import type { Sample } from "../../home/report_format.ts";
 import { listenForUrls } from "../connections/install.ts";
 
 /** A router may be started again on the same endpoint, when a configuration is reloaded. */
@@ -45,8 +46,8 @@ function listenForWebSockets(endpoint: SystemEndpoint): void {
   if (listening.has(endpoint)) return;
   listening.add(endpoint);
 
-  const { slot, udp } = endpoint;
-  const ports = [slot.record.ports.ws, udp.sockets[0].local.port + 1].filter(isPort);
+  const { slot } = endpoint;
+  const ports = [slot.record.ports.ws, endpoint.transport(UdpTransport).sockets[0].local.port + 1].filter(isPort);
   const { local } = openFirstFree("0.0.0.0", ports, (address) => listenForUrls(endpoint, { scheme: "ws", ...address }));
 
   slot.remember({ ports: { ...slot.record.ports, ws: local.port } });

@@ -5,9 +5,7 @@ import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 
 const HINT = "It can also be found through Tox, with the --public or --tox-node that it uses.";
 
-export function install({ explainers, mesh, tox }: SystemEndpoint): void {
-  if (tox !== undefined) return;
-
+export function install({ explainers, mesh }: SystemEndpoint): void {
   // A link forgets a path that no transport takes, so this one takes none and only notes whose they were.
   const withToxPath = new WeakSet<CoreLink>();
 

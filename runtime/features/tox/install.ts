@@ -2,6 +2,7 @@
 
 import { identityKeys } from "../../../transports/tox/path.ts";
 import { ToxTransport } from "../../../transports/tox/transport.ts";
+import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { unlessAborted } from "../../platform/abort.ts";
 import { parseProxy } from "../../text/proxy_url.ts";
@@ -17,12 +18,12 @@ export function install(endpoint: SystemEndpoint): void {
   const { mesh, network, options, role } = endpoint;
   const proxy = options.toxProxy === undefined ? undefined : parseProxy(options.toxProxy);
 
-  const tox = endpoint.tox = new ToxTransport(mesh, {
+  const tox = new ToxTransport(mesh, {
     network,
     proxy,
 
     // UDP would go round the proxy.
-    udp: proxy ? undefined : endpoint.udp,
+    udp: proxy ? undefined : endpoint.transport(UdpTransport),
     lanDiscovery: options.discover && !proxy,
     ...role.servesTox && { dhtKeys: identityKeys(mesh, "dht"), info: BOOTSTRAP_INFO },
   });

@@ -3,8 +3,11 @@
 import { isIpv6 } from "../../../src/base/address.ts";
 import { RelayServer } from "../../../src/tox/relay/server.ts";
 import { reachableAddresses } from "../../../transports/listen_paths.ts";
+import { TcpTransport } from "../../../transports/tcp.ts";
 import { identityKeys } from "../../../transports/tox/path.ts";
 import { SharedTcpPort } from "../../../transports/tox/shared_tcp_port.ts";
+import { ToxTransport } from "../../../transports/tox/transport.ts";
+import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { formatToxNode } from "./nodes.ts";
 
@@ -15,11 +18,12 @@ export interface ToxService extends Disposable {
 
 /** The endpoint's role must have `servesTox`, which is what gives its node the lasting key. */
 export function serveTox(endpoint: SystemEndpoint): ToxService {
-  const { environment, mesh, network, tcp, tox, udp } = endpoint;
-  const locals = udp.sockets.map(({ local }) => local);
+  const { environment, mesh, network } = endpoint;
+  const tcp = endpoint.transport(TcpTransport);
+  const locals = endpoint.transport(UdpTransport).sockets.map(({ local }) => local);
   const addresses = reachableAddresses(network, locals);
 
-  if (tox === undefined || addresses.length === 0 || endpoint.options.toxProxy !== undefined) {
+  if (addresses.length === 0 || endpoint.options.toxProxy !== undefined) {
     throw new Error("Cannot run a Tox node: it needs a UDP port in --listen, and no --tox-proxy");
   }
 
@@ -28,7 +32,7 @@ export function serveTox(endpoint: SystemEndpoint): ToxService {
   using undo = new DisposableStack();
   const server = undo.adopt(new RelayServer({ environment, keys, drops: mesh.drops }), (it) => it.close());
   const sharedPort = undo.adopt(new SharedTcpPort(environment, { keys, server }), (it) => it.close());
-  tox.node.serveRelay(server);
+  endpoint.transport(ToxTransport).node.serveRelay(server);
 
   tcp.divert = (socket, accept) => sharedPort.sort(socket, accept);
   undo.defer(() => tcp.divert = undefined);

@@ -9,9 +9,9 @@ export function install(endpoint: SystemEndpoint): void {
   // Tox shares these sockets, and finds its neighbours by broadcast.
   const bindOptions = { broadcast: options.discover };
 
-  endpoint.udp = new UdpTransport(network, endpoint.listenAt("udp", (address) => network.bind(address, bindOptions)));
-  mesh.addTransport(endpoint.udp);
+  const udp = new UdpTransport(network, endpoint.listenAt("udp", (address) => network.bind(address, bindOptions)));
+  mesh.addTransport(udp);
 
-  const bound = endpoint.udp.sockets.map(({ local }) => local);
+  const bound = udp.sockets.map(({ local }) => local);
   placeOnMachine(mesh, { addresses: () => network.addresses(), bound, secret: machineSecret() });
 }

@@ -2,16 +2,11 @@
 
 import { canonicalIp } from "../../../src/base/address.ts";
 import type { Listener } from "../../../src/base/network.ts";
+import type { HostAndPort } from "../../text/host_port.ts";
 import type { BackEndOptions } from "../back_ends.ts";
 import { listenError } from "./listen_error.ts";
 import type { LocalSocket, LocalTcp } from "./local_socket.ts";
 import { loadNativeSockets } from "./native.ts";
-
-/** A port on a host that is given by name or by IP address. */
-export interface HostAndPort {
-  readonly host: string;
-  readonly port: number;
-}
 
 let defaultBackEnd: Promise<LocalTcp> | undefined;
 
