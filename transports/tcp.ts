@@ -1,7 +1,8 @@
 /** TCP over IPv4 and IPv6 ("TCP Transport"): chunked packets, cloaked only towards hashmesh. */
 
 import { type Address, formatAddress, scopeOf } from "../src/base/address.ts";
-import type { ByteSocket, Listener, Network } from "../src/base/network.ts";
+import type { BufferedSocket } from "../src/base/buffered_socket.ts";
+import type { Listener, Network } from "../src/base/network.ts";
 import type { CoreMesh } from "../src/mesh/mesh.ts";
 import type { Transport } from "../src/mesh/transport.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
@@ -15,7 +16,7 @@ export class TcpTransport implements Transport {
   readonly listeners: Listener[] = [];
 
   /** Another protocol on the same port sees each new connection first, and calls `accept` for those not its own. */
-  divert: ((socket: ByteSocket, accept: () => void) => void) | undefined;
+  divert: ((socket: BufferedSocket, accept: () => void) => void) | undefined;
 
   readonly #network: Network;
 
@@ -66,7 +67,7 @@ export class TcpTransport implements Transport {
   }
 }
 
-function chunked(socket: ByteSocket): ChunkedConnection {
+function chunked(socket: BufferedSocket): ChunkedConnection {
   // On TCP, only stock telehash goes on without a cloak.
   return new ChunkedConnection(socket, { acknowledgesPlain: true });
 }

@@ -1,9 +1,9 @@
 /** The certificate with which `tls://` and `wss://` listen, from the user's PEM files. */
 
 import { createPrivateKey, X509Certificate } from "node:crypto";
+import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import type { Clock } from "../../src/base/clock.ts";
 import { messageOf } from "../../src/base/errors.ts";
-import type { ByteSocket } from "../../src/base/network.ts";
 import { warnIfReadable } from "./files/exposure.ts";
 import { readPem } from "./files/pem.ts";
 import type { Log } from "./log.ts";
@@ -39,7 +39,7 @@ export class Certificate {
   }
 
   /** Answers TLS on an accepted socket. */
-  secure(socket: ByteSocket): ByteSocket {
+  secure(socket: BufferedSocket): BufferedSocket {
     if (this.#clock.now() - this.#readAt >= REREAD_INTERVAL_MS) this.#reread();
     return this.#loaded.accept(socket);
   }
@@ -58,7 +58,7 @@ export class Certificate {
 
 interface Loaded {
   readonly parsed: X509Certificate;
-  accept(socket: ByteSocket): ByteSocket;
+  accept(socket: BufferedSocket): BufferedSocket;
 }
 
 function load(files: { cert: string; key: string }): Loaded {

@@ -1,13 +1,13 @@
 /** The channels that one service or forward has joined to local TCP connections, so that stopping it ends them. */
 
 import type { MeshError } from "../../src/base/errors.ts";
+import type { TcpSocket } from "../../src/base/network.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { LocalSocket } from "../platform/sockets/local_socket.ts";
 import { splice } from "./splice.ts";
 
 export interface Dialling {
   /** The signal aborts if the peer gives up first. */
-  dial(signal: AbortSignal): Promise<LocalSocket>;
+  dial(signal: AbortSignal): Promise<TcpSocket>;
 
   /** Turns a failure of `dial` into what the peer is told. */
   explain(error: unknown): string;
@@ -21,7 +21,7 @@ export class Connections {
   }
 
   /** As `splice`. */
-  async join(channel: ReliableChannel, socket: LocalSocket): Promise<MeshError | undefined> {
+  async join(channel: ReliableChannel, socket: TcpSocket): Promise<MeshError | undefined> {
     this.#channels.add(channel);
     const error = await splice(channel, socket);
     this.#channels.delete(channel);

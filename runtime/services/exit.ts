@@ -3,8 +3,8 @@
 import { type AddressRange, type Destination, ExitRefusal, readDestination } from "../../channels/sock/exit.ts";
 import { EXIT_SERVICE } from "../../channels/sock/services.ts";
 import { canonicalIp } from "../../src/base/address.ts";
+import type { TcpSocket } from "../../src/base/network.ts";
 import { codeOf } from "../platform/files/file_error.ts";
-import type { LocalSocket } from "../platform/sockets/local_socket.ts";
 import { dialLocal, resolveHost } from "../platform/sockets/local_tcp.ts";
 import { Connections } from "./connections.ts";
 import type { Service } from "./kinds.ts";
@@ -31,7 +31,7 @@ export function exitService(ranges: AddressRange[]): Service {
   }
 
   /** Dials the very addresses that it checked, since a name may resolve differently a second time. */
-  async function dial({ host, port }: Destination, signal: AbortSignal): Promise<LocalSocket> {
+  async function dial({ host, port }: Destination, signal: AbortSignal): Promise<TcpSocket> {
     const allowed = (await addressesOf(host)).filter((ip) => ranges.some((range) => range.includes(ip)));
     let firstError: unknown;
 

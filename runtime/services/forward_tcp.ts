@@ -3,9 +3,9 @@
 import { connectService } from "../../channels/sock/connect.ts";
 import type { Address } from "../../src/base/address.ts";
 import { messageOf } from "../../src/base/errors.ts";
+import type { TcpSocket } from "../../src/base/network.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
-import type { LocalSocket } from "../platform/sockets/local_socket.ts";
 import { listenLocal } from "../platform/sockets/local_tcp.ts";
 import type { HostAndPort } from "../text/host_port.ts";
 import { Connections } from "./connections.ts";
@@ -34,7 +34,7 @@ export async function forwardTcp(
   const connections = new Connections();
   const note = sparingNotes(endpoint);
 
-  async function connect(socket: LocalSocket): Promise<void> {
+  async function connect(socket: TcpSocket): Promise<void> {
     try {
       const channel = connectService(await link, service);
       let wasAccepted = false;

@@ -5,10 +5,10 @@ import { encodeReply, Reply, replyFor, socksHandshake } from "../../channels/soc
 import { accepted } from "../../channels/web_streams.ts";
 import { NO_BYTES } from "../../src/base/bytes.ts";
 import { messageOf } from "../../src/base/errors.ts";
+import { END_OF_STREAM, type TcpSocket } from "../../src/base/network.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { PendingConnections } from "../../transports/connections/pending.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
-import { END_OF_STREAM, type LocalSocket } from "../platform/sockets/local_socket.ts";
 import { listenLocal } from "../platform/sockets/local_tcp.ts";
 import { formatHostPort, type HostAndPort } from "../text/host_port.ts";
 import { Connections } from "./connections.ts";
@@ -33,7 +33,7 @@ export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: 
     client.abort();
   }, { total: MAX_NEGOTIATING, perAddress: MAX_NEGOTIATING });
 
-  async function connect(socket: LocalSocket, destination: Destination, signal: AbortSignal): Promise<void> {
+  async function connect(socket: TcpSocket, destination: Destination, signal: AbortSignal): Promise<void> {
     try {
       const channel = connectThrough(await link, destination);
 
@@ -51,7 +51,7 @@ export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: 
     }
   }
 
-  async function serve(socket: LocalSocket): Promise<void> {
+  async function serve(socket: TcpSocket): Promise<void> {
     const client = new AbortController();
 
     clients.add(client);
@@ -80,7 +80,7 @@ export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: 
   };
 }
 
-async function negotiate(socket: LocalSocket, signal: AbortSignal): Promise<Destination | undefined> {
+async function negotiate(socket: TcpSocket, signal: AbortSignal): Promise<Destination | undefined> {
   const handshake = socksHandshake();
   let step = handshake.next();
 
@@ -97,15 +97,16 @@ async function negotiate(socket: LocalSocket, signal: AbortSignal): Promise<Dest
 }
 
 /** Gives undefined if the client ends, or the signal aborts, first. */
-async function readExactly(socket: LocalSocket, length: number, signal: AbortSignal): Promise<Uint8Array | undefined> {
+async function readExactly(socket: TcpSocket, length: number, signal: AbortSignal): Promise<Uint8Array | undefined> {
   const bytes = new Uint8Array(length);
 
   for (let filled = 0; filled < length;) {
-    const count = socket.read(bytes.subarray(filled));
-    if (count === END_OF_STREAM || signal.aborted) return undefined;
+    const part = socket.read(length - filled);
+    if (part === END_OF_STREAM || signal.aborted) return undefined;
 
-    filled += count;
-    if (count === 0) await new Promise<void>((wake) => socket.onReadable = signal.onabort = () => wake());
+    bytes.set(part, filled);
+    filled += part.length;
+    if (part.length === 0) await new Promise<void>((wake) => socket.onReadable = signal.onabort = () => wake());
   }
 
   return bytes;

@@ -1,11 +1,8 @@
 /** Joins a local TCP connection to a reliable channel, so that each end acts as if it were connected to the other. */
 
 import { MeshError } from "../../src/base/errors.ts";
+import { END_OF_STREAM, type TcpSocket } from "../../src/base/network.ts";
 import type { Delivery, ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import { END_OF_STREAM, type LocalSocket } from "../platform/sockets/local_socket.ts";
-
-/** A channel copies what it is given, so all connections can read into the same place. */
-const scratch = new Uint8Array(64 << 10);
 
 /**
  * Takes over both, with their callbacks, and accepts the channel if the peer opened it. Each direction ends on its
@@ -13,7 +10,7 @@ const scratch = new Uint8Array(64 << 10);
  *
  * Resolves when both are closed, with the channel's error if it had one. Never rejects.
  */
-export function splice(channel: ReliableChannel, socket: LocalSocket): Promise<MeshError | undefined> {
+export function splice(channel: ReliableChannel, socket: TcpSocket): Promise<MeshError | undefined> {
   const { promise, resolve } = Promise.withResolvers<MeshError | undefined>();
 
   channel.onClose = (error) => {
@@ -35,19 +32,18 @@ export function splice(channel: ReliableChannel, socket: LocalSocket): Promise<M
   return promise;
 }
 
-function copyToChannel(socket: LocalSocket, channel: ReliableChannel): void {
+function copyToChannel(socket: TcpSocket, channel: ReliableChannel): void {
   let hasEnded = false;
 
   function copy(): void {
     // Reading a little past the channel's room takes far fewer system calls than reading exactly that much.
     while (!hasEnded && channel.room > 0) {
-      const count = socket.read(scratch);
-      hasEnded = count === END_OF_STREAM;
+      const bytes = socket.read();
+      hasEnded = bytes === END_OF_STREAM;
 
-      if (hasEnded) channel.end();
-      else if (count > 0) channel.write(scratch.subarray(0, count));
-
-      if (count < scratch.length) return;
+      if (bytes === END_OF_STREAM) channel.end();
+      else if (bytes.length > 0) channel.write(bytes);
+      else return;
     }
   }
 
@@ -55,7 +51,7 @@ function copyToChannel(socket: LocalSocket, channel: ReliableChannel): void {
   copy();
 }
 
-function copyToSocket(channel: ReliableChannel, socket: LocalSocket): void {
+function copyToSocket(channel: ReliableChannel, socket: TcpSocket): void {
   let delivery: Delivery | undefined;
   let written = 0;
 

@@ -1,6 +1,7 @@
 /** Sockets as the protocols see them. The Deno runtime and the simulated network both provide these. */
 
 import type { Address } from "./address.ts";
+import type { BufferedSocket } from "./buffered_socket.ts";
 
 /**
  * A UDP socket of one address family.
@@ -23,29 +24,83 @@ export interface DatagramSocket {
 export const MAX_BATCH_BYTES = 65_000;
 export const MAX_BATCH_PACKETS = 64;
 
-/** A TCP connection that carries a protocol of ours. No callback runs during a call, or after `close`. */
-export interface ByteSocket {
+/** What `read` returns once the other side has finished writing. */
+export const END_OF_STREAM = null;
+
+export const MAX_READ_BYTES = 65_536;
+
+/**
+ * A TCP connection that is read and written without waiting, so that the system's buffers apply the back-pressure.
+ * Once it is closed, `read` gives no bytes, `write` takes none and no callback runs. Each back end extends this class.
+ */
+export abstract class TcpSocket {
   readonly remote: Address;
 
-  /** Bytes written that the system has not taken yet. The writer must keep this bounded. */
-  readonly queued: number;
+  /** There may be more to read. After a `read`, this is only certain to run if that found nothing. */
+  onReadable: () => void = () => {};
 
-  /** An outgoing connection is established. Writes before this are queued. */
-  onOpen: () => void;
+  /** An outgoing connection is established, or there may be room again after a `write` that did not take all. */
+  onWritable: () => void = () => {};
 
-  /** `bytes` is only lent, until the call returns. */
-  onData: (bytes: Uint8Array) => void;
+  #onError: (error: Error) => void = () => {};
+  #failure: Error | undefined;
+  #isClosed = false;
 
-  /** `queued` has returned to zero. */
-  onDrain: () => void;
+  constructor(remote: Address) {
+    this.remote = remote;
+  }
 
-  /** The connection failed, or the other side closed it. */
-  onClose: (error?: Error) => void;
+  /** The connection was reset or failed, and is closed. The handler may run during a call, or as it is set. */
+  set onError(handler: (error: Error) => void) {
+    this.#onError = handler;
+    if (this.#failure) handler(this.#failure);
+  }
 
-  /** Copies the bytes. Never throws. */
-  write(bytes: Uint8Array): void;
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
 
-  close(): void;
+  /** How many bytes `write` has taken that the system has not taken yet. */
+  get queued(): number {
+    return 0;
+  }
+
+  /** Gives up to `limit` bytes, or none if none are waiting. They are lent until any socket is read, or an `await`. */
+  abstract read(limit?: number): Uint8Array | typeof END_OF_STREAM;
+
+  /** Returns how many bytes it took. With `mayKeep` the caller will not change them, which can save a copy. */
+  abstract write(bytes: Uint8Array, mayKeep?: boolean): number;
+
+  /** Ends the stream after what was written. Reading goes on. */
+  abstract end(): void;
+
+  /** Lets go of the connection. What was written is still delivered. */
+  close(): void {
+    this.#close(false);
+  }
+
+  /** Breaks the connection off, so that the other side sees a failure and not an end. */
+  reset(): void {
+    this.#close(true);
+  }
+
+  /** Frees what the back end holds. It is called once. */
+  protected abstract release(isReset: boolean): void;
+
+  protected fail(error: Error): void {
+    if (this.#isClosed) return;
+
+    this.reset();
+    this.#failure = error;
+    this.#onError(error);
+  }
+
+  #close(isReset: boolean): void {
+    if (this.#isClosed) return;
+
+    this.#isClosed = true;
+    this.release(isReset);
+  }
 }
 
 /** A listening TCP socket. */
@@ -65,10 +120,10 @@ export interface Network {
    */
   bind(local: Address, options?: { broadcast?: boolean; mayFragment?: boolean }): DatagramSocket;
 
-  listen(local: Address, onConnection: (socket: ByteSocket) => void): Listener;
+  listen(local: Address, onConnection: (socket: BufferedSocket) => void): Listener;
 
   /** Returns at once; a failure arrives as `onClose`. */
-  connect(remote: Address): ByteSocket;
+  connect(remote: Address): BufferedSocket;
 }
 
 /** Calls back with a view of each packet in a batch. */

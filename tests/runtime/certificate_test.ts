@@ -42,3 +42,23 @@ systemTest(
     assert.match(notes.join(), /holds no certificate.*stays in use/);
   },
 );
+
+systemTest(
+  "a client that leaves before its TLS handshake is reported as closed",
+  { packages: ["openssl"] },
+  async () => {
+    using folder = temporaryFolder();
+    const certificate = new Certificate(await makeCertificate(`${folder.path}/server`), { now: () => 0 }, {
+      note() {},
+    });
+    const { promise, resolve } = Promise.withResolvers();
+    const listener = listenTcp({ ip: "127.0.0.1", port: 0 }, (socket) => {
+      certificate.secure(socket).onClose = () => resolve("closed");
+    });
+
+    const timer = setTimeout(resolve, 5000, "still open");
+    (await Deno.connect({ hostname: "127.0.0.1", port: listener.local.port })).close();
+    assert.equal(await promise.finally(listener.close), "closed");
+    clearTimeout(timer);
+  },
+);

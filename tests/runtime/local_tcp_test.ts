@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { END_OF_STREAM } from "../../runtime/platform/sockets/local_socket.ts";
 import { dialLocal, listenLocal } from "../../runtime/platform/sockets/local_tcp.ts";
+import { END_OF_STREAM } from "../../src/base/network.ts";
 
 const host = "127.0.0.1";
 
@@ -15,19 +15,17 @@ async function connectedPair(options) {
   return { socket, other };
 }
 
-/** Reads as `LocalSocket` allows: after a short read, only once it says so. */
+/** Reads as `TcpSocket` allows: after a read that found nothing, only once it says so. */
 function readToEnd(socket) {
-  const buffer = new Uint8Array(1000);
   let text = "";
 
   return new Promise((resolve, reject) => {
     socket.onError = reject;
 
     socket.onReadable = () => {
-      for (let count = buffer.length; count === buffer.length;) {
-        count = socket.read(buffer);
-        if (count === END_OF_STREAM) return resolve(text);
-        text += new TextDecoder().decode(buffer.subarray(0, count));
+      for (let bytes = socket.read(1000); bytes?.length !== 0; bytes = socket.read(1000)) {
+        if (bytes === END_OF_STREAM) return resolve(text);
+        text += new TextDecoder().decode(bytes);
       }
     };
 

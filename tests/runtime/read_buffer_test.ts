@@ -1,16 +1,17 @@
 import assert from "node:assert/strict";
-import { DenoByteSocket } from "../../runtime/platform/sockets/byte_socket.ts";
+import { DenoSocket } from "../../runtime/platform/sockets/deno_socket.ts";
 import {
   LARGE_BUFFER_BYTES,
   MAX_LARGE_BUFFERS,
   SMALL_BUFFER_BYTES,
 } from "../../runtime/platform/sockets/read_buffer.ts";
+import { BufferedSocket } from "../../src/base/buffered_socket.ts";
 
 /** A socket whose reads the test answers. */
 function scriptedSocket() {
   let waiting;
   const read = (buffer) => new Promise((resolve) => waiting = { buffer, resolve });
-  new DenoByteSocket({ ip: "127.0.0.1", port: 1 }, { read, close() {} });
+  new BufferedSocket(new DenoSocket({ ip: "127.0.0.1", port: 1 }, { read, close() {} }));
 
   /** Ends the waiting read with this count, and gives the size of the next one's buffer. */
   return async (count) => {

@@ -1,7 +1,8 @@
 /** Packets on TCP or TLS ("Packet Chunking"). */
 
+import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
-import { type ByteSocket, forEachPacket } from "../../src/base/network.ts";
+import { forEachPacket } from "../../src/base/network.ts";
 import { ChunkReader, encodeChunks } from "../../src/wire/chunking.ts";
 import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "./connection.ts";
 
@@ -14,7 +15,7 @@ export class ChunkedConnection implements Connection {
   onPacket: Connection["onPacket"] = () => {};
   onClose: Connection["onClose"] = () => {};
 
-  readonly #socket: ByteSocket;
+  readonly #socket: BufferedSocket;
   #isClosed = false;
   #hasSent = false;
 
@@ -22,7 +23,7 @@ export class ChunkedConnection implements Connection {
    * With `acknowledgesPlain`, packets without a cloak are acknowledged, though never to a stranger, who must hear
    * nothing. telehash-js leaves Nagle's algorithm on, and would otherwise wait 40 ms for TCP's ack before each write.
    */
-  constructor(socket: ByteSocket, { acknowledgesPlain = false } = {}) {
+  constructor(socket: BufferedSocket, { acknowledgesPlain = false } = {}) {
     let bytesWithoutPacket = 0;
     let isPlain = false;
 

@@ -1,15 +1,10 @@
 /** One machine on the simulated network: its clock, its randomness and its sockets. */
 
 import { type Address, formatAddress } from "../../src/base/address.ts";
+import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import type { Clock, Timer } from "../../src/base/clock.ts";
 import type { Environment } from "../../src/base/environment.ts";
-import {
-  type ByteSocket,
-  type DatagramSocket,
-  forEachPacket,
-  type Listener,
-  type Network,
-} from "../../src/base/network.ts";
+import { type DatagramSocket, forEachPacket, type Listener, type Network } from "../../src/base/network.ts";
 import type { Random } from "../../src/base/random.ts";
 import type { Nacl } from "../../src/crypto/nacl.ts";
 import type { SimulatedNat } from "./nat.ts";
@@ -24,19 +19,19 @@ export class SimulatedHost implements Environment, Network {
   readonly random: Random;
   readonly nacl: Nacl;
 
-  /** Set by the network's `move`. */
+  /** The network's `move` sets these two. */
   ip = "";
   nat: SimulatedNat | undefined;
 
   /** Overrides the network's conditions for what this host sends. */
   conditions: Conditions = {};
 
-  /** Added to the wall clock. Change it to make that clock jump. */
+  /** This is added to the wall clock. Change it to make that clock jump. */
   wallOffsetMs = 0;
 
   uplinkFreeAt = 0;
-  readonly connections: Set<SimulatedTcpSocket> = new Set();
-  readonly listeners: Map<number, (socket: ByteSocket) => void> = new Map();
+  readonly connections: Set<BufferedSocket> = new Set();
+  readonly listeners: Map<number, (socket: BufferedSocket) => void> = new Map();
 
   readonly #network: SimulatedNetwork;
   readonly #sockets = new Map<number, DatagramSocket>();
@@ -82,7 +77,7 @@ export class SimulatedHost implements Environment, Network {
     return socket;
   }
 
-  listen(local: Address, onConnection: (socket: ByteSocket) => void): Listener {
+  listen(local: Address, onConnection: (socket: BufferedSocket) => void): Listener {
     const port = this.#claimPort(local, this.listeners);
     this.listeners.set(port, onConnection);
 
@@ -92,8 +87,8 @@ export class SimulatedHost implements Environment, Network {
     };
   }
 
-  connect(remote: Address): ByteSocket {
-    return SimulatedTcpSocket.connect(this.#network, this, { port: this.#nextPort++, remote });
+  connect(remote: Address): BufferedSocket {
+    return SimulatedTcpSocket.connect(this.#network, this, this.#nextPort++, remote);
   }
 
   /** Like `kill -9` of everything on the host: timers never fire, sockets vanish, TCP peers see a close. */

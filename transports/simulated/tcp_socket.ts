@@ -1,8 +1,9 @@
 /** TCP on the simulated network: ordered and lossless, held up while its path is cut, and only outwards through a NAT. */
 
 import type { Address } from "../../src/base/address.ts";
+import { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import { NO_BYTES } from "../../src/base/bytes.ts";
-import type { ByteSocket } from "../../src/base/network.ts";
+import { END_OF_STREAM, MAX_READ_BYTES, TcpSocket } from "../../src/base/network.ts";
 import type { SimulatedHost } from "./host.ts";
 import type { SimulatedNetwork } from "./network.ts";
 
@@ -12,71 +13,99 @@ const GIVE_UP_MS = 120_000;
 /** What the "kernel" takes before `queued` starts to grow. */
 const SEND_BUFFER_BYTES = 256 * 1024;
 
-type Segment = Uint8Array | "connect" | "accept" | "close";
+type TcpSegment = Uint8Array | "connect" | "accept" | "end" | "reset";
 
-export class SimulatedTcpSocket implements ByteSocket {
-  readonly remote: Address;
-  onOpen = (): void => {};
-  onData = (_bytes: Uint8Array): void => {};
-  onDrain = (): void => {};
-  onClose = (_error?: Error): void => {};
+interface TcpEnds {
+  source: Address;
+  remote: Address;
+  other?: SimulatedTcpSocket;
+}
 
+export class SimulatedTcpSocket extends TcpSocket {
+  readonly #buffered: BufferedSocket;
   readonly #network: SimulatedNetwork;
   readonly #host: SimulatedHost;
   readonly #hostIp: string;
 
   /** This end as the other end sees it. */
   readonly #source: Address;
-  readonly #waiting: Segment[] = [];
+  readonly #waiting: TcpSegment[] = [];
+  readonly #unread: Uint8Array[] = [];
   #other: SimulatedTcpSocket | undefined;
-  #state: "connecting" | "open" | "closed" = "connecting";
+  #isConnecting: boolean;
+  #hasEnded = false;
+  #hasOtherEnded = false;
   #undeliveredBytes = 0;
   #lastArrivalAt = 0;
   #blockedMs = 0;
 
-  private constructor(network: SimulatedNetwork, host: SimulatedHost, source: Address, remote: Address) {
+  /** An accepted socket is given the one that dialled it as `other`. */
+  private constructor(network: SimulatedNetwork, host: SimulatedHost, { source, remote, other }: TcpEnds) {
+    super(remote);
     this.#network = network;
     this.#host = host;
     this.#hostIp = host.ip;
     this.#source = source;
-    this.remote = remote;
-    host.connections.add(this);
+    this.#other = other;
+    this.#isConnecting = other === undefined;
+    this.#buffered = new BufferedSocket(this, { isConnecting: this.#isConnecting });
+    host.connections.add(this.#buffered);
   }
 
-  static connect(
-    network: SimulatedNetwork,
-    host: SimulatedHost,
-    { port, remote }: { port: number; remote: Address },
-  ): SimulatedTcpSocket {
+  static connect(network: SimulatedNetwork, host: SimulatedHost, port: number, remote: Address): BufferedSocket {
     const crossesNat = host.nat !== undefined && network.hostAt(host, remote.ip)?.nat !== host.nat;
     const source = crossesNat ? { ip: host.nat!.ip, port: host.nat!.freePort() } : { ip: host.ip, port };
 
-    const socket = new SimulatedTcpSocket(network, host, source, remote);
+    const socket = new SimulatedTcpSocket(network, host, { source, remote });
     socket.#send("connect");
-    return socket;
+    return socket.#buffered;
   }
 
-  get queued(): number {
+  override get queued(): number {
     return Math.max(0, this.#undeliveredBytes - SEND_BUFFER_BYTES);
   }
 
-  write(bytes: Uint8Array): void {
-    if (this.#state === "closed") return;
+  read(limit = MAX_READ_BYTES): Uint8Array | typeof END_OF_STREAM {
+    if (this.isClosed) return NO_BYTES;
+
+    const bytes = this.#unread.shift();
+    if (bytes === undefined) return this.#hasOtherEnded ? END_OF_STREAM : NO_BYTES;
+    if (bytes.length > limit) this.#unread.unshift(bytes.subarray(limit));
+
+    this.#other!.#noteDelivered(Math.min(bytes.length, limit));
+    return bytes.subarray(0, limit);
+  }
+
+  write(bytes: Uint8Array): number {
+    if (this.isClosed || this.queued > 0 || bytes.length === 0) return 0;
 
     this.#undeliveredBytes += bytes.length;
     this.#send(bytes.slice());
+    return bytes.length;
   }
 
-  close(): void {
-    if (this.#state === "closed") return;
-
-    if (this.#state === "connecting") this.#waiting.length = 0;
-    this.#state = "closed";
-    this.#host.connections.delete(this);
-    if (this.#other) this.#send("close");
+  end(): void {
+    if (!this.#hasEnded) this.#send("end");
+    this.#hasEnded = true;
   }
 
-  #send(segment: Segment): void {
+  protected release(isReset: boolean): void {
+    if (this.#isConnecting) this.#waiting.length = 0;
+    this.#host.connections.delete(this.#buffered);
+    if (this.#other === undefined || this.#other.isClosed) return;
+
+    if (isReset) this.#send("reset");
+    else this.end();
+  }
+
+  /** The writer hears of room in a turn of its own, and not during the reader's call. */
+  #noteDelivered(count: number): void {
+    const wasQueued = this.queued > 0;
+    this.#undeliveredBytes -= count;
+    if (wasQueued && this.queued === 0) this.#network.clock.after(0, () => this.isClosed || this.onWritable());
+  }
+
+  #send(segment: TcpSegment): void {
     this.#waiting.push(segment);
     if (this.#blockedMs === 0) this.#transmit();
   }
@@ -84,7 +113,7 @@ export class SimulatedTcpSocket implements ByteSocket {
   #transmit(): void {
     const { clock } = this.#network;
 
-    while (this.#waiting.length > 0 && (this.#state !== "connecting" || this.#waiting[0] === "connect")) {
+    while (this.#waiting.length > 0 && (!this.#isConnecting || this.#waiting[0] === "connect")) {
       const segment = this.#waiting[0];
       const bytes = typeof segment === "string" ? NO_BYTES : segment;
       if (!this.#canPass(bytes)) return this.#retryLater();
@@ -111,52 +140,45 @@ export class SimulatedTcpSocket implements ByteSocket {
   #retryLater(): void {
     this.#blockedMs += RETRY_MS;
 
-    if (this.#blockedMs > GIVE_UP_MS) this.#end(new Error("Connection timed out"));
+    if (this.#blockedMs > GIVE_UP_MS) this.#giveUp(new Error("Connection timed out"));
     else this.#network.clock.after(RETRY_MS, () => this.#transmit());
   }
 
-  #arrive(segment: Segment): void {
+  #arrive(segment: TcpSegment): void {
     if (segment === "connect") return this.#reachListener();
 
     const other = this.#other!;
-    if (segment === "close") return other.#end();
+    if (other.isClosed) return typeof segment === "string" ? undefined : this.#noteDelivered(segment.length);
+    if (segment === "reset") return other.#giveUp(new Error("Connection reset"));
 
     if (segment === "accept") {
-      if (other.#state === "closed") return;
-
-      other.#state = "open";
+      other.#isConnecting = false;
       other.#transmit();
-      return other.onOpen();
+      return other.onWritable();
     }
 
-    const wasQueued = this.queued > 0;
-    this.#undeliveredBytes -= segment.length;
-    if (other.#state === "open") other.onData(segment);
-    if (wasQueued && this.queued === 0 && this.#state === "open") this.onDrain();
+    if (segment === "end") other.#hasOtherEnded = true;
+    else other.#unread.push(segment);
+
+    other.onReadable();
   }
 
   #reachListener(): void {
-    if (this.#state === "closed") return;
+    if (this.isClosed) return;
 
     const server = this.#network.hostAt(this.#host, this.remote.ip);
     const onConnection = server?.listeners.get(this.remote.port);
-    if (!server || !onConnection) return this.#end(new Error("Connection refused"));
+    if (!server || !onConnection) return this.#giveUp(new Error("Connection refused"));
 
-    const accepted = new SimulatedTcpSocket(this.#network, server, this.remote, this.#source);
-    accepted.#state = "open";
-    accepted.#other = this;
-    this.#other = accepted;
-
-    accepted.#send("accept");
-    onConnection(accepted);
+    const ends = { source: this.remote, remote: this.#source, other: this };
+    this.#other = new SimulatedTcpSocket(this.#network, server, ends);
+    this.#other.#send("accept");
+    onConnection(this.#other.#buffered);
   }
 
-  #end(error?: Error): void {
+  /** The other side is told nothing, as it either knows or cannot be reached. */
+  #giveUp(error: Error): void {
+    this.fail(error);
     this.#waiting.length = 0;
-    if (this.#state === "closed") return;
-
-    this.#state = "closed";
-    this.#host.connections.delete(this);
-    this.onClose(error);
   }
 }

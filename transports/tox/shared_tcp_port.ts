@@ -1,8 +1,8 @@
 /** Lets a Tox relay and telehash listen on one TCP port. In both the client speaks first, so its first bytes decide. */
 
+import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import type { Timer } from "../../src/base/clock.ts";
 import type { Environment } from "../../src/base/environment.ts";
-import type { ByteSocket } from "../../src/base/network.ts";
 import { KEY_BYTES, type KeyPair } from "../../src/crypto/nacl.ts";
 import { OFFER_BYTES, openOffer } from "../../src/tox/relay/handshake.ts";
 import type { RelayServer } from "../../src/tox/relay/server.ts";
@@ -13,7 +13,7 @@ const SILENCE_LIMIT_MS = 10_000;
 export class SharedTcpPort {
   readonly #environment: Environment;
   readonly #relay: { keys: KeyPair; server: RelayServer };
-  readonly #silent = new Map<ByteSocket, Timer>();
+  readonly #silent = new Map<BufferedSocket, Timer>();
 
   constructor(environment: Environment, relay: { keys: KeyPair; server: RelayServer }) {
     this.#environment = environment;
@@ -21,7 +21,7 @@ export class SharedTcpPort {
   }
 
   /** Gives a new connection to the relay, or else calls `acceptOther`. */
-  sort(socket: ByteSocket, acceptOther: () => void): void {
+  sort(socket: BufferedSocket, acceptOther: () => void): void {
     const [oldest] = this.#silent.keys();
     if (this.#silent.size >= MAX_SILENT_CONNECTIONS) this.#shed(oldest);
 
@@ -51,12 +51,12 @@ export class SharedTcpPort {
     return key !== undefined && openOffer(this.#environment, bytes.subarray(KEY_BYTES), key) !== undefined;
   }
 
-  #forget(socket: ByteSocket): void {
+  #forget(socket: BufferedSocket): void {
     this.#silent.get(socket)?.cancel();
     this.#silent.delete(socket);
   }
 
-  #shed(socket: ByteSocket): void {
+  #shed(socket: BufferedSocket): void {
     this.#forget(socket);
     socket.close();
   }

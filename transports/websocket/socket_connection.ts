@@ -3,8 +3,9 @@
  * because it can neither bound a message nor shed a connection that never sends its request.
  */
 
+import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
-import { type ByteSocket, forEachPacket } from "../../src/base/network.ts";
+import { forEachPacket } from "../../src/base/network.ts";
 import { type Random, randomBytes } from "../../src/base/random.ts";
 import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
 import { encodeFrame, FrameReader, MASK_BYTES, Opcode } from "./frames.ts";
@@ -23,7 +24,7 @@ export class SocketWebSocket implements Connection {
   onPacket: Connection["onPacket"] = () => {};
   onClose: Connection["onClose"] = () => {};
 
-  readonly #socket: ByteSocket;
+  readonly #socket: BufferedSocket;
   readonly #reader: FrameReader;
   readonly #client: { key: string; random: Random } | undefined;
 
@@ -39,7 +40,7 @@ export class SocketWebSocket implements Connection {
   #isClosed = false;
 
   /** With `client`, it asks for that URL. Without, it waits to be asked. */
-  constructor(socket: ByteSocket, client?: { url: URL; random: Random }) {
+  constructor(socket: BufferedSocket, client?: { url: URL; random: Random }) {
     const limits = { isMasked: client === undefined, maxMessageBytes: MAX_RECEIVED_PACKET_BYTES };
 
     this.#socket = socket;

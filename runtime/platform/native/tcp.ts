@@ -1,8 +1,8 @@
-/** Local TCP through libc: no promise, copy or allocation between the kernel and the caller's array. */
+/** TCP through libc, with no promise or copy between the kernel and the caller. */
 
 import type { Address } from "../../../src/base/address.ts";
-import type { Listener } from "../../../src/base/network.ts";
-import { END_OF_STREAM, type LocalSocket } from "../sockets/local_socket.ts";
+import { NO_BYTES } from "../../../src/base/bytes.ts";
+import { END_OF_STREAM, type Listener, MAX_READ_BYTES, TcpSocket } from "../../../src/base/network.ts";
 import {
   CLOEXEC,
   EAGAIN,
@@ -43,9 +43,10 @@ const MAX_ACCEPTS_PER_EVENT = 64;
 /** How long to wait after a failed accept, as the cause is often a lack of descriptors. */
 const ACCEPT_RETRY_MS = 100;
 
-export async function dial(remote: Address, signal?: AbortSignal): Promise<LocalSocket> {
-  signal?.throwIfAborted();
+/** What `read` gives is only lent, so all connections can read into the same place. */
+const scratch = new Uint8Array(MAX_READ_BYTES);
 
+export function connect(remote: Address): TcpSocket {
   const name = encodeSocketAddress(remote)!;
   const descriptor = openSocket(remote, SOCK_STREAM);
 
@@ -55,26 +56,10 @@ export async function dial(remote: Address, signal?: AbortSignal): Promise<Local
     throw error;
   }
 
-  const socket = new NativeSocket(descriptor, remote);
-  const { promise, resolve, reject } = Promise.withResolvers<void>();
-  const abort = (): void => reject(signal?.reason);
-
-  socket.onWritable = resolve;
-  socket.onError = reject;
-  signal?.addEventListener("abort", abort);
-
-  try {
-    await promise;
-    return socket;
-  } catch (error) {
-    socket.close();
-    throw error;
-  } finally {
-    signal?.removeEventListener("abort", abort);
-  }
+  return new NativeSocket(descriptor, remote);
 }
 
-export function listen(address: Address, onSocket: (socket: LocalSocket) => void): Listener {
+export function listen(address: Address, onSocket: (socket: TcpSocket) => void): Listener {
   const descriptor = openSocket(address, SOCK_STREAM);
   setOption(descriptor, SOL_SOCKET, SO_REUSEADDR, 1);
   const local = bindSocket(descriptor, address);
@@ -115,88 +100,71 @@ export function listen(address: Address, onSocket: (socket: LocalSocket) => void
   };
 }
 
-class NativeSocket implements LocalSocket {
-  readonly remote: Address;
-  onReadable: LocalSocket["onReadable"] = () => {};
-  onWritable: LocalSocket["onWritable"] = () => {};
-
+class NativeSocket extends TcpSocket {
   readonly #descriptor: number;
-  #watch: Watch | undefined;
-  #onError: LocalSocket["onError"] = () => {};
-  #failure: Error | undefined;
+  readonly #watch: Watch;
   #hasPeerEnded = false;
 
+  /** A short read has emptied the kernel's buffer, so the next read needs no system call to find nothing. */
+  #wasEmptied = false;
+
   constructor(descriptor: number, remote: Address) {
-    this.remote = remote;
+    super(remote);
     this.#descriptor = descriptor;
     this.#watch = watch(descriptor, SOCKET_EVENTS, (events) => this.#onEvents(events));
 
     setOption(descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
+
+    // Until `close`, even the death of this process must not look like the end of the stream.
     this.#resetOnClose(true);
   }
 
-  /** A failure that came before the handler is reported to it at once. */
-  set onError(handler: LocalSocket["onError"]) {
-    this.#onError = handler;
-    if (this.#failure) handler(this.#failure);
-  }
+  read(limit = MAX_READ_BYTES): Uint8Array | typeof END_OF_STREAM {
+    const wasEmptied = this.#wasEmptied;
+    this.#wasEmptied = false;
+    if (this.isClosed || wasEmptied) return NO_BYTES;
 
-  read(bytes: Uint8Array): number {
-    if (this.#watch === undefined || bytes.length === 0) return 0;
-
-    const count = libc.recv(this.#descriptor, addressOf(bytes, 0, bytes.length), wide(bytes.length), 0);
+    const length = Math.min(limit, scratch.length);
+    const count = libc.recv(this.#descriptor, addressOf(scratch, 0, length), wide(length), 0);
     if (count === 0) return END_OF_STREAM;
 
-    // The end arrived with these bytes, and its event is spent. Changing the watch raises it again.
-    if (count > 0 && count < bytes.length && this.#hasPeerEnded) this.#watch.change(SOCKET_EVENTS);
-    return this.#checked(count);
+    // If the end arrived with these bytes, its event is spent, and only another system call finds it.
+    this.#wasEmptied = count > 0 && count < length && !this.#hasPeerEnded;
+    return this.#checked(count) > 0 ? scratch.subarray(0, count) : NO_BYTES;
   }
 
   write(bytes: Uint8Array): number {
-    if (this.#watch === undefined || bytes.length === 0) return 0;
+    if (this.isClosed || bytes.length === 0) return 0;
 
     const address = addressOf(bytes, 0, bytes.length);
     return this.#checked(libc.send(this.#descriptor, address, wide(bytes.length), MSG_NOSIGNAL));
   }
 
   end(): void {
-    if (this.#watch) libc.shutdown(this.#descriptor, SHUT_WR);
+    if (!this.isClosed) libc.shutdown(this.#descriptor, SHUT_WR);
   }
 
-  close(): void {
-    if (this.#watch) this.#resetOnClose(false);
-    this.reset();
+  protected release(isReset: boolean): void {
+    if (!isReset) this.#resetOnClose(false);
+    this.#watch.close();
   }
 
-  reset(): void {
-    this.#watch?.close();
-    this.#watch = undefined;
-  }
-
-  /** On until `close`, so that even the death of this process does not look like the end of the stream. */
   #resetOnClose(isOn: boolean): void {
     setOption(this.#descriptor, SOL_SOCKET, SO_LINGER, Number(isOn), 0);
   }
 
   #onEvents(events: number): void {
+    this.#wasEmptied = false;
     if (events & PEER_ENDED) this.#hasPeerEnded = true;
     if (events & READABLE) this.onReadable();
-    if (this.#watch === undefined) return;
+    if (this.isClosed) return;
 
-    if (events & FAILED) this.#fail(getOption(this.#descriptor, SOL_SOCKET, SO_ERROR) || ECONNRESET);
+    if (events & FAILED) this.fail(systemError(getOption(this.#descriptor, SOL_SOCKET, SO_ERROR) || ECONNRESET));
     else if (events & WRITABLE) this.onWritable();
   }
 
   #checked(count: number): number {
-    if (count >= 0) return count;
-
-    if (errno() !== EAGAIN) this.#fail(errno());
-    return 0;
-  }
-
-  #fail(number: number): void {
-    this.reset();
-    this.#failure = systemError(number);
-    this.#onError(this.#failure);
+    if (count < 0 && errno() !== EAGAIN) this.fail(systemError());
+    return Math.max(count, 0);
   }
 }

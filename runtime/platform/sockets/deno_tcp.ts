@@ -1,42 +1,45 @@
 /** TCP for the protocols, through Deno's own sockets. */
 
 import { type Address, isIpv6 } from "../../../src/base/address.ts";
-import type { ByteSocket, Listener } from "../../../src/base/network.ts";
-import { DenoByteSocket } from "./byte_socket.ts";
+import { BufferedSocket } from "../../../src/base/buffered_socket.ts";
+import type { Listener } from "../../../src/base/network.ts";
 import { noteClosing } from "./closing.ts";
+import { DenoSocket } from "./deno_socket.ts";
 import { fromDenoAddress } from "./deno_udp.ts";
 
 /** How long to wait after a failed accept, as the cause is often a lack of descriptors. */
 const ACCEPT_RETRY_MS = 100;
 
-type OnConnection = (socket: ByteSocket) => void;
+type OnConnection = (socket: BufferedSocket) => void;
 
 /** Deno cannot keep IPv4 off "::", so listeners for the two wildcards of one port share a socket. */
-const wildcardPorts = new Map<number, Port>();
+const wildcardPorts = new Map<number, ListeningPort>();
 
-export function connectTcp(remote: Address): ByteSocket {
-  return new DenoByteSocket(remote, async (signal) => {
+export function connectTcp(remote: Address): BufferedSocket {
+  const socket = new DenoSocket(remote, async (signal) => {
     const connection = await Deno.connect({ hostname: remote.ip, port: remote.port, signal });
     connection.setNoDelay(true);
     return connection;
   });
+
+  return new BufferedSocket(socket, { isConnecting: true });
 }
 
 export function listenTcp(local: Address, onConnection: OnConnection): Listener {
   // Windows keeps the families apart by itself.
   const isWildcard = (local.ip === "::" || local.ip === "0.0.0.0") && Deno.build.os !== "windows";
   const shared = isWildcard ? wildcardPorts.get(local.port) : undefined;
-  const port = shared?.isFreeFor(local.ip) ? shared : new Port(local);
+  const port = shared?.isFreeFor(local.ip) ? shared : new ListeningPort(local);
 
   if (isWildcard) wildcardPorts.set(port.number, port);
   return port.serve(local.ip, onConnection);
 }
 
 /** A listening socket, and who takes its connections of each family. */
-class Port {
+class ListeningPort {
   readonly number: number;
 
-  /** By whether they take IPv6. */
+  /** The key says whether the taker is the one for IPv6. */
   readonly #takers = new Map<boolean, OnConnection>();
   #listener: Deno.TcpListener | undefined;
   #accepting = Promise.resolve();
@@ -123,6 +126,6 @@ class Port {
       return connection.close();
     }
 
-    taker(new DenoByteSocket(remote, connection));
+    taker(new BufferedSocket(new DenoSocket(remote, connection)));
   }
 }

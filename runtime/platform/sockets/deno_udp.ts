@@ -1,48 +1,36 @@
 /** UDP through Deno's own sockets: a system call and a promise for each datagram. */
 
 import { type Address, canonicalIp } from "../../../src/base/address.ts";
-import type { DatagramSocket } from "../../../src/base/network.ts";
-import { noteClosing } from "./closing.ts";
-import { ReceiveQueue } from "./receive_queue.ts";
-import { SendQueue } from "./send_queue.ts";
+import { PortableDatagramSocket } from "./portable_udp.ts";
 
-export class DenoDatagramSocket implements DatagramSocket {
+export class DenoDatagramSocket extends PortableDatagramSocket {
   readonly local: Address;
-  onDatagrams: DatagramSocket["onDatagrams"] = () => {};
-
   readonly #socket: Deno.DatagramConn;
   readonly #receiving: Promise<void>;
 
-  readonly #queue = new SendQueue({
-    send: ({ ip, port }, packet) => this.#socket.send(packet, { transport: "udp", hostname: ip, port }),
-    close: () => this.#socket.close(),
-  });
-
-  readonly #received = new ReceiveQueue((from, bytes, size) => {
-    if (!this.#queue.isClosed) this.onDatagrams(from, bytes, size);
-  });
-
   constructor(local: Address) {
+    super();
     this.#socket = Deno.listenDatagram({ transport: "udp", hostname: local.ip, port: local.port });
     this.local = fromDenoAddress(this.#socket.addr);
     this.#receiving = this.#receive();
   }
 
-  send(to: Address, bytes: Uint8Array, size = bytes.length): void {
-    this.#queue.add(to, bytes, size);
+  protected sendOne({ ip, port }: Address, packet: Uint8Array): Promise<unknown> {
+    return this.#socket.send(packet, { transport: "udp", hostname: ip, port });
   }
 
-  close(): void {
-    noteClosing(this.#queue.close().then(() => this.#receiving));
+  protected release(): Promise<void> {
+    this.#socket.close();
+    return this.#receiving;
   }
 
   async #receive(): Promise<void> {
     const buffer = new Uint8Array(65_536);
 
-    while (!this.#queue.isClosed) {
+    while (!this.isClosed) {
       // Windows reports here that an earlier datagram met a closed port, which is no reason to stop.
       const [bytes, sender] = await this.#socket.receive(buffer).catch(() => []);
-      if (bytes?.length && sender) this.#received.add(fromDenoAddress(sender), bytes);
+      if (bytes?.length && sender) this.received.add(fromDenoAddress(sender), bytes);
     }
   }
 }

@@ -1,17 +1,17 @@
 /** The TCP or TLS connection behind a `tls`, `ws` or `wss` URL. */
 
 import { canonicalIp, hostOf, scopeOf } from "../../../src/base/address.ts";
-import type { ByteSocket } from "../../../src/base/network.ts";
+import { BufferedSocket } from "../../../src/base/buffered_socket.ts";
 import { portOf, schemeOf } from "../../../transports/url_transport.ts";
 import { withSystemAuthorities } from "../authorities.ts";
-import { DenoByteSocket } from "./byte_socket.ts";
+import { DenoSocket } from "./deno_socket.ts";
 import { fromDenoAddress } from "./deno_udp.ts";
 
 /** A certificate must be for the URL's host, and signed by one of Deno's authorities, the system's or `caCerts`. */
-export function dialUrl(url: URL, caCerts?: string[]): ByteSocket {
+export function dialUrl(url: URL, caCerts?: string[]): BufferedSocket {
   const [hostname, port] = [hostOf(url), portOf(url)];
 
-  return new DenoByteSocket({ ip: hostname, port }, async (signal) => {
+  const socket = new DenoSocket({ ip: hostname, port }, async (signal) => {
     let connection: Deno.TcpConn | Deno.TlsConn = await Deno.connect({ hostname, port, signal });
     const close = (): void => connection[Symbol.dispose]();
     signal.addEventListener("abort", close);
@@ -32,6 +32,8 @@ export function dialUrl(url: URL, caCerts?: string[]): ByteSocket {
       signal.removeEventListener("abort", close);
     }
   });
+
+  return new BufferedSocket(socket, { isConnecting: true });
 }
 
 /** Whoever answers for a name in an invite must not be able to turn it to our loopback later. */

@@ -1,26 +1,32 @@
 /** Dials and accepts the local TCP connections that `splice` joins to channels. */
 
-import { canonicalIp } from "../../../src/base/address.ts";
-import type { Listener } from "../../../src/base/network.ts";
+import { type Address, canonicalIp } from "../../../src/base/address.ts";
+import type { Listener, TcpSocket } from "../../../src/base/network.ts";
 import type { HostAndPort } from "../../text/host_port.ts";
 import type { BackEndOptions } from "../back_ends.ts";
 import { listenError } from "./listen_error.ts";
-import type { LocalSocket, LocalTcp } from "./local_socket.ts";
 import { loadNativeSockets } from "./native.ts";
 
-let defaultBackEnd: Promise<LocalTcp> | undefined;
+/** The errors of these back ends carry Node's `code`. */
+interface TcpBackEnd {
+  connect(remote: Address): TcpSocket;
+  listen(local: Address, onSocket: (socket: TcpSocket) => void): Listener | Promise<Listener>;
+}
+
+let defaultBackEnd: Promise<TcpBackEnd> | undefined;
 
 /** Tries each address of the host in turn. Rejects with the first one's error, whose `code` is Node's. */
 export async function dialLocal(
   { host, port }: HostAndPort,
   options: BackEndOptions & { signal?: AbortSignal } = {},
-): Promise<LocalSocket> {
+): Promise<TcpSocket> {
   const tcp = await backEnd(options);
   let firstError: unknown;
 
   for (const ip of await resolveHost(host)) {
     try {
-      return await tcp.dial({ ip, port }, options.signal);
+      options.signal?.throwIfAborted();
+      return await whenConnected(tcp.connect({ ip, port }), options.signal);
     } catch (error) {
       firstError ??= error;
     }
@@ -32,7 +38,7 @@ export async function dialLocal(
 /** Rejects with an error that names cause and remedy. Closing the listener leaves its connections open. */
 export async function listenLocal(
   { host, port }: HostAndPort,
-  onSocket: (socket: LocalSocket) => void,
+  onSocket: (socket: TcpSocket) => void,
   options: BackEndOptions = {},
 ): Promise<Listener> {
   const tcp = await backEnd(options);
@@ -45,11 +51,30 @@ export async function listenLocal(
   }
 }
 
-function backEnd(options: BackEndOptions): Promise<LocalTcp> {
+async function whenConnected(socket: TcpSocket, signal?: AbortSignal): Promise<TcpSocket> {
+  const { promise, resolve, reject } = Promise.withResolvers<void>();
+  const abort = (): void => reject(signal?.reason);
+
+  socket.onWritable = resolve;
+  socket.onError = reject;
+  signal?.addEventListener("abort", abort);
+
+  try {
+    await promise;
+    return socket;
+  } catch (error) {
+    socket.close();
+    throw error;
+  } finally {
+    signal?.removeEventListener("abort", abort);
+  }
+}
+
+function backEnd(options: BackEndOptions): Promise<TcpBackEnd> {
   return options.without ? loadBackEnd(options) : defaultBackEnd ??= loadBackEnd(options);
 }
 
-async function loadBackEnd(options: BackEndOptions): Promise<LocalTcp> {
+async function loadBackEnd(options: BackEndOptions): Promise<TcpBackEnd> {
   return await loadNativeSockets(() => import("../native/tcp.ts"), options) ?? await import("./node_tcp.ts");
 }
 

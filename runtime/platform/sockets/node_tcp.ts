@@ -1,32 +1,21 @@
-/** Local TCP through `node:net`, because Deno's own connections cannot be reset. */
+/** TCP through `node:net`. Tunnels use it where there is no libc, because Deno's own connections cannot be reset. */
 
 import { once } from "node:events";
-import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import { type AddressInfo, createConnection, createServer, type Socket } from "node:net";
 import { type Address, canonicalIp, isIpv6 } from "../../../src/base/address.ts";
-import type { Listener } from "../../../src/base/network.ts";
-import { END_OF_STREAM, type LocalSocket } from "./local_socket.ts";
+import { NO_BYTES } from "../../../src/base/bytes.ts";
+import { END_OF_STREAM, type Listener, MAX_READ_BYTES, TcpSocket } from "../../../src/base/network.ts";
 
 const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true };
 
-export async function dial(remote: Address, signal?: AbortSignal): Promise<LocalSocket> {
-  signal?.throwIfAborted();
-
-  const socket = connect({ host: remote.ip, port: remote.port, ...SOCKET_OPTIONS });
-  const wrapped = new NodeSocket(socket, remote);
-
-  try {
-    await once(socket, "connect", { signal });
-    return wrapped;
-  } catch (error) {
-    socket.destroy();
-    throw signal?.aborted ? signal.reason : error;
-  }
+export function connect(remote: Address): TcpSocket {
+  return new NodeSocket(remote, createConnection({ host: remote.ip, port: remote.port, ...SOCKET_OPTIONS }));
 }
 
-export async function listen({ ip, port }: Address, onSocket: (socket: LocalSocket) => void): Promise<Listener> {
+export async function listen({ ip, port }: Address, onSocket: (socket: TcpSocket) => void): Promise<Listener> {
   const server = createServer(SOCKET_OPTIONS, (socket) => {
     const remote = { ip: canonicalIp(socket.remoteAddress ?? "") ?? ip, port: socket.remotePort ?? 0 };
-    onSocket(new NodeSocket(socket, remote));
+    onSocket(new NodeSocket(remote, socket));
   });
 
   await once(server.listen({ host: ip, port, ipv6Only: isIpv6(ip) }), "listening");
@@ -37,76 +26,47 @@ export async function listen({ ip, port }: Address, onSocket: (socket: LocalSock
   return { local: { ip, port: (server.address() as AddressInfo).port }, close: () => void server.close() };
 }
 
-class NodeSocket implements LocalSocket {
-  readonly remote: Address;
-  onReadable: LocalSocket["onReadable"] = () => {};
-  onWritable: LocalSocket["onWritable"] = () => {};
+export class NodeSocket extends TcpSocket {
+  protected readonly stream: Socket;
 
-  readonly #socket: Socket;
-  #onError: LocalSocket["onError"] = () => {};
-  #failure: Error | undefined;
-  #isClosed = false;
+  constructor(remote: Address, stream: Socket) {
+    super(remote);
+    this.stream = stream;
 
-  constructor(socket: Socket, remote: Address) {
-    this.remote = remote;
-    this.#socket = socket;
-
-    socket.on("readable", () => this.#isClosed || this.onReadable());
-    socket.on("end", () => this.#isClosed || this.onReadable());
-    socket.on("drain", () => this.#isClosed || this.onWritable());
-
-    socket.on("error", (error) => {
-      if (this.#isClosed) return;
-
-      this.#isClosed = true;
-      this.#failure = error;
-      this.#onError(error);
-    });
+    for (const event of ["readable", "end"]) stream.on(event, () => this.isClosed || this.onReadable());
+    for (const event of ["connect", "drain"]) stream.on(event, () => this.isClosed || this.onWritable());
+    stream.on("error", (error) => this.fail(error));
   }
 
-  /** A failure that came before the handler is reported to it at once. */
-  set onError(handler: LocalSocket["onError"]) {
-    this.#onError = handler;
-    if (this.#failure) handler(this.#failure);
+  override get queued(): number {
+    return this.stream.writableLength;
   }
 
-  read(bytes: Uint8Array): number {
-    if (this.#isClosed) return 0;
-    if (this.#socket.readableEnded) return END_OF_STREAM;
-
-    let count = 0;
+  read(limit = MAX_READ_BYTES): Uint8Array | typeof END_OF_STREAM {
+    if (this.isClosed) return NO_BYTES;
+    if (this.stream.readableEnded) return END_OF_STREAM;
 
     // Only a read that finds nothing makes the stream announce what comes next, be it bytes or the end.
-    while (count < bytes.length) {
-      const size = Math.min(bytes.length - count, this.#socket.readableLength || 1);
-      const chunk: Uint8Array | null = this.#socket.read(size);
-      if (chunk === null) break;
+    const chunk: Uint8Array | null = this.stream.read(Math.min(limit, this.stream.readableLength || 1));
 
-      bytes.set(chunk, count);
-      count += chunk.length;
-    }
-
-    return count;
+    // The chunk is a Buffer, whose `slice` would not copy as callers expect.
+    return chunk === null ? NO_BYTES : new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length);
   }
 
-  write(bytes: Uint8Array): number {
-    if (this.#isClosed || this.#socket.writableNeedDrain) return 0;
+  write(bytes: Uint8Array, mayKeep = false): number {
+    if (this.isClosed || this.stream.writableNeedDrain) return 0;
 
-    this.#socket.write(new Uint8Array(bytes));
+    this.stream.write(mayKeep ? bytes : new Uint8Array(bytes));
     return bytes.length;
   }
 
   end(): void {
-    if (!this.#isClosed) this.#socket.end();
+    if (!this.isClosed) this.stream.end();
   }
 
-  close(): void {
-    if (!this.#isClosed) this.#socket.destroySoon();
-    this.#isClosed = true;
-  }
-
-  reset(): void {
-    if (!this.#isClosed && !this.#socket.destroyed) this.#socket.resetAndDestroy();
-    this.#isClosed = true;
+  protected release(isReset: boolean): void {
+    if (this.stream.connecting) this.stream.destroy();
+    else if (!isReset) this.stream.destroySoon();
+    else if (!this.stream.destroyed) this.stream.resetAndDestroy();
   }
 }

@@ -2,27 +2,14 @@
 
 import type { Socket } from "node:dgram";
 import { type Address, canonicalIp, isIpv6 } from "../../../src/base/address.ts";
-import type { DatagramSocket } from "../../../src/base/network.ts";
-import { noteClosing } from "./closing.ts";
-import { ReceiveQueue } from "./receive_queue.ts";
-import { SendQueue } from "./send_queue.ts";
+import { PortableDatagramSocket } from "./portable_udp.ts";
 
-export class NodeDatagramSocket implements DatagramSocket {
+export class NodeDatagramSocket extends PortableDatagramSocket {
   readonly local: Address;
-  onDatagrams: DatagramSocket["onDatagrams"] = () => {};
-
   readonly #socket: Socket;
 
-  readonly #queue = new SendQueue({
-    send: ({ ip, port }, packet) => new Promise((resolve) => this.#socket.send(packet, port, ip, resolve)),
-    close: () => new Promise<void>((resolve) => this.#socket.close(resolve)),
-  });
-
-  readonly #received = new ReceiveQueue((from, bytes, size) => {
-    if (!this.#queue.isClosed) this.onDatagrams(from, bytes, size);
-  });
-
   constructor(local: Address, options: { broadcast?: boolean }) {
+    super();
     const family = isIpv6(local.ip) ? 6 : 4;
 
     // A look-up that answers at once makes `bind` take effect, or fail, before it returns.
@@ -47,15 +34,15 @@ export class NodeDatagramSocket implements DatagramSocket {
     this.#socket.on("message", (message, { address, port }) => {
       const ip = canonicalIp(address.split("%")[0]);
       const bytes = new Uint8Array(message.buffer, message.byteOffset, message.length);
-      if (ip !== undefined && bytes.length > 0) this.#received.add({ ip, port }, bytes);
+      if (ip !== undefined && bytes.length > 0) this.received.add({ ip, port }, bytes);
     });
   }
 
-  send(to: Address, bytes: Uint8Array, size = bytes.length): void {
-    this.#queue.add(to, bytes, size);
+  protected sendOne({ ip, port }: Address, packet: Uint8Array): Promise<unknown> {
+    return new Promise((resolve) => this.#socket.send(packet, port, ip, resolve));
   }
 
-  close(): void {
-    noteClosing(this.#queue.close());
+  protected release(): Promise<void> {
+    return new Promise((resolve) => this.#socket.close(resolve));
   }
 }

@@ -1,12 +1,13 @@
 /** One connection to a TCP relay (specification: "TCP client"). */
 
 import { type Address, formatAddress } from "../../base/address.ts";
+import type { BufferedSocket } from "../../base/buffered_socket.ts";
 import { concatBytes, encodeHex } from "../../base/bytes.ts";
 import type { Timer } from "../../base/clock.ts";
 import type { Drops } from "../../base/drops.ts";
 import type { Environment } from "../../base/environment.ts";
 import { messageOf } from "../../base/errors.ts";
-import type { ByteSocket, Network } from "../../base/network.ts";
+import type { Network } from "../../base/network.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
 import { FIRST_ROUTE_ID, Frame, MAX_OOB_BYTES } from "./frames.ts";
 import { HandshakeHalf, OFFER_BYTES, openOffer, type SessionKeys } from "./handshake.ts";
@@ -61,7 +62,7 @@ export class RelayClient {
   onDrain: () => void = () => {};
 
   readonly #options: RelayClientOptions;
-  readonly #socket: ByteSocket;
+  readonly #socket: BufferedSocket;
   readonly #connectTimer: Timer;
   readonly #routesByKey = new Map<string, ClientRoute>();
   readonly #routesById = new Map<number, ClientRoute>();

@@ -1,11 +1,11 @@
 /** A TCP relay: it joins clients that ask for each other, and is a first onion hop (specification: "TCP server"). */
 
 import type { Address } from "../../base/address.ts";
+import type { BufferedSocket } from "../../base/buffered_socket.ts";
 import { concatBytes, encodeHex, NO_BYTES } from "../../base/bytes.ts";
 import type { Timer } from "../../base/clock.ts";
 import type { Drops } from "../../base/drops.ts";
 import type { Environment } from "../../base/environment.ts";
-import type { ByteSocket } from "../../base/network.ts";
 import { RateLimiter, TokenBucket } from "../../base/rate_limit.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
 import { hostOf } from "../source_limits.ts";
@@ -51,7 +51,7 @@ export interface RelayServerOptions {
 
 interface ClientConnection {
   readonly id: number;
-  readonly socket: ByteSocket;
+  readonly socket: BufferedSocket;
   readonly host: string;
   readonly confirmTimer: Timer;
 
@@ -104,7 +104,7 @@ export class RelayServer {
   }
 
   /** Takes over a connection that a listener has accepted. */
-  accept(socket: ByteSocket): void {
+  accept(socket: BufferedSocket): void {
     if (this.#isClosed) return socket.close();
 
     const [oldest] = this.#unconfirmed;

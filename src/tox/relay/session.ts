@@ -1,9 +1,9 @@
 /** What both ends of a relay connection do after the handshake: encrypted frames, and pings. */
 
+import type { BufferedSocket } from "../../base/buffered_socket.ts";
 import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
 import type { Environment } from "../../base/environment.ts";
-import type { ByteSocket } from "../../base/network.ts";
 import { randomBytes } from "../../base/random.ts";
 import { TAG_BYTES } from "../../crypto/nacl.ts";
 import { incrementNonce } from "../nonce.ts";
@@ -44,7 +44,7 @@ export class RelaySession {
   window: ReadWindow | undefined;
 
   readonly #environment: Environment;
-  readonly #socket: ByteSocket;
+  readonly #socket: BufferedSocket;
   readonly #keys: SessionKeys;
   readonly #handlers: SessionHandlers;
   readonly #pingAlarm: Alarm;
@@ -55,7 +55,7 @@ export class RelaySession {
   #isFlushPending = false;
   #isClosed = false;
 
-  constructor(environment: Environment, socket: ByteSocket, keys: SessionKeys, handlers: SessionHandlers) {
+  constructor(environment: Environment, socket: BufferedSocket, keys: SessionKeys, handlers: SessionHandlers) {
     this.#environment = environment;
     this.#socket = socket;
     this.#keys = keys;

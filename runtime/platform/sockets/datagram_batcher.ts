@@ -5,7 +5,7 @@ import { type DatagramSocket, MAX_BATCH_PACKETS } from "../../../src/base/networ
  * Joins datagrams into a batch, as receive offload would, for as long as each turn of the event loop brings more.
  * A burst then causes one acknowledgement and one local write, which cost more than its datagrams do.
  */
-export class ReceiveQueue {
+export class DatagramBatcher {
   readonly #deliver: DatagramSocket["onDatagrams"];
   readonly #batch = new Uint8Array(65_536);
   #from: Address | undefined;

@@ -1,0 +1,97 @@
+/** What a framed protocol wants of a `TcpSocket`: to write everything at once, and to be told when bytes come. */
+
+import type { Address } from "./address.ts";
+import { concatBytes } from "./bytes.ts";
+import { END_OF_STREAM, type TcpSocket } from "./network.ts";
+
+const MAX_JOINED_WRITES = 1024;
+
+/** No callback runs after `close`. On the sockets that a `Network` makes, none runs during a call either. */
+export class BufferedSocket {
+  readonly remote: Address;
+
+  /** An outgoing connection is established. Writes before this are queued. */
+  onOpen: () => void = () => {};
+
+  /** `bytes` is only lent, until the call returns. */
+  onData: (bytes: Uint8Array) => void = () => {};
+
+  /** `queued` has returned to zero. */
+  onDrain: () => void = () => {};
+
+  /** The connection failed, or the other side closed it. */
+  onClose: (error?: Error) => void = () => {};
+
+  readonly #socket: TcpSocket;
+  #waiting: Uint8Array[] = [];
+  #waitingBytes = 0;
+  #isConnecting: boolean;
+
+  /** Takes over a new socket, with its callbacks. */
+  constructor(socket: TcpSocket, { isConnecting = false } = {}) {
+    this.remote = socket.remote;
+    this.#socket = socket;
+    this.#isConnecting = isConnecting;
+
+    socket.onReadable = () => this.#read();
+    socket.onWritable = () => this.#flush();
+    socket.onError = (error) => this.#finish(error);
+  }
+
+  /** How many written bytes the system has not taken yet. The writer must keep this bounded. */
+  get queued(): number {
+    return this.#waitingBytes + this.#socket.queued;
+  }
+
+  /** Copies the bytes. Never throws. */
+  write(bytes: Uint8Array): void {
+    const taken = this.#isConnecting || this.#waitingBytes > 0 ? 0 : this.#socket.write(bytes);
+    if (taken === bytes.length || this.#socket.isClosed) return;
+
+    this.#waiting.push(new Uint8Array(bytes.subarray(taken)));
+    this.#waitingBytes += bytes.length - taken;
+  }
+
+  /** Drops what is queued, so that a peer who does not read cannot hold the connection open. */
+  close(): void {
+    if (this.queued > 0) this.#socket.reset();
+    else this.#socket.close();
+
+    this.#waiting = [];
+  }
+
+  #read(): void {
+    for (let bytes = this.#socket.read(); bytes?.length !== 0; bytes = this.#socket.read()) {
+      if (bytes === END_OF_STREAM) return this.#finish();
+      this.onData(bytes);
+    }
+  }
+
+  #flush(): void {
+    while (this.#waiting.length > 0) {
+      const pieces = this.#waiting.splice(0, MAX_JOINED_WRITES);
+      const bytes = pieces.length === 1 ? pieces[0] : concatBytes(...pieces);
+      const taken = this.#socket.write(bytes, true);
+
+      this.#waitingBytes -= taken;
+      if (taken === bytes.length) continue;
+
+      this.#waiting.unshift(bytes.subarray(taken));
+      break;
+    }
+
+    if (this.#socket.isClosed) return;
+
+    if (this.#isConnecting) {
+      this.#isConnecting = false;
+      this.onOpen();
+    } else if (this.queued === 0) {
+      this.onDrain();
+    }
+  }
+
+  #finish(error?: Error): void {
+    this.close();
+    this.onClose(error);
+  }
+}
