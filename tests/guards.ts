@@ -180,7 +180,7 @@ export const GUARDS: Guard[] = [
   ]),
 
   // Tokens.
-  ...inFile("runtime/features/tokens/keys.ts", "tests/runtime/token_signature_test.ts", [
+  ...inFile("runtime/platform/signatures.ts", "tests/runtime/token_signature_test.ts", [
     {
       name: "a token's signature is verified",
       text: "crypto.verify(algorithm.hash, signed, { ...algorithm.options, key }, signature)",
@@ -654,16 +654,19 @@ export const GUARDS: Guard[] = [
       filter: "replaces no file",
     },
     {
-      name: "a download replaces no file",
-      text: "createNew: true",
-      replacement: "create: true",
-      filter: "replaces no file",
-    },
-    {
       name: "a partial download belongs to one sender",
       text: "[senderKey, encodeHex",
       replacement: "[encodeHex",
       filter: "its sender only",
+    },
+  ]),
+
+  ...inFile("runtime/platform/files/transfer.ts", "tests/runtime/messenger/downloads_test.ts", [
+    {
+      name: "a download replaces no file",
+      text: "createNew: true",
+      replacement: "create: true",
+      filter: "replaces no file",
     },
   ]),
 
@@ -723,7 +726,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("runtime/home/siblings.ts", "tests/runtime/home/siblings_test.ts", [
+  ...inFile("runtime/platform/files/lock.ts", "tests/runtime/home/siblings_test.ts", [
     {
       name: "a sibling's note counts only while it is locked",
       text: "!file.tryLockSync(false)",

@@ -1,4 +1,4 @@
-import { localFile } from "../../runtime/messenger/local_file.ts";
+import { localFile } from "../../runtime/platform/files/transfer.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import { plainText } from "../../src/base/text.ts";
 import type { FileToSend, Friend, Tox } from "../../src/tox/messenger/api.ts";

@@ -1,5 +1,6 @@
 /** What the `tox` commands share: which profile, and going online with it. */
 
+import { toxOptionsOf } from "../../runtime/features/tox/setup.ts";
 import type { SystemTox } from "../../runtime/messenger/open_tox.ts";
 import { warnIfReadable } from "../../runtime/platform/files/exposure.ts";
 import { isInputOrVariable, waitForSecret } from "../../runtime/platform/files/secret.ts";
@@ -80,17 +81,12 @@ export async function goOnline(context: Context, values: Values<typeof ONLINE_OP
   await using undo = new AsyncDisposableStack();
 
   const tox = undo.use(
-    await withProfile(context, values, (profile, password) =>
-      SystemTox.open({
-        profile,
-        password,
-        nodes: common.toxNodes,
-        relays: common.toxRelays,
-        public: common.public,
-        discover: common.discover,
-        proxy: common.toxProxy,
-        listen: values.tcpOnly ? [] : common.listen,
-      })),
+    await withProfile(
+      context,
+      values,
+      (profile, password) =>
+        SystemTox.open({ ...toxOptionsOf(common), ...values.tcpOnly && { listen: [] }, profile, password }),
+    ),
   );
 
   if (!tox.hasSeeds && !common.discover) {

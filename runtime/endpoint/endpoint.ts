@@ -1,6 +1,6 @@
 /**
  * A core mesh with promises, time limits and its usual channels: what commands and the public `Mesh` both drive.
- * It uses nothing of Deno, so it also runs in a browser and on the simulated network.
+ * It uses nothing of the machine, so it also runs in a browser and on the simulated network.
  */
 
 import { installPathChannel } from "../../channels/path.ts";

@@ -1,12 +1,11 @@
 /** A URI whose host is a name. The name is looked up again whenever the link is lost, since its address may change. */
 
-import { lookup } from "node:dns/promises";
-import { canonicalIp } from "../../src/base/address.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import { TokenBucket } from "../../src/base/rate_limit.ts";
 import { MAX_LISTED_PATHS, type Path } from "../../src/wire/path.ts";
 import { type LinkUri, pathsAt } from "../../src/wire/uri.ts";
 import { unlessAborted } from "../platform/abort.ts";
+import { resolveHost } from "../platform/sockets/local_tcp.ts";
 import { quote } from "../text/quote.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { homeHashnameOf, type Target } from "./peer.ts";
@@ -49,8 +48,6 @@ function follow(endpoint: Endpoint, hashname: string, uri: LinkUri): void {
 
 /** Asks the system, which honours the hosts file. Gives none if it has no answer. */
 async function pathsOfHost({ host, port }: LinkUri): Promise<Path[]> {
-  const found = await lookup(host, { all: true }).catch(() => []);
-  const ips = found.flatMap(({ address }) => canonicalIp(address) ?? []);
-
+  const ips = await resolveHost(host).catch(() => []);
   return ips.flatMap((ip) => pathsAt(ip, port)).slice(0, MAX_LISTED_PATHS);
 }

@@ -4,14 +4,15 @@ import type { CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { Rank } from "../../src/wire/pipe.ts";
 import type { AccessReport, LinkReport, Report } from "../home/report_format.ts";
+import { PROCESS_ID, residentBytes } from "../platform/process.ts";
 import type { SystemEndpoint } from "./open_endpoint.ts";
 
 export function reportOn(endpoint: SystemEndpoint): Report {
   const { mesh, role } = endpoint;
-  const memory = { name: "resident_memory_bytes", help: "Memory of the process", value: Deno.memoryUsage().rss };
+  const memory = { name: "resident_memory_bytes", help: "Memory of the process", value: residentBytes() };
 
   return {
-    pid: Deno.pid,
+    pid: PROCESS_ID,
     command: role.words[0],
     hashname: mesh.hashname,
     serves: role.serves,

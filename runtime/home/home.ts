@@ -1,11 +1,11 @@
 /** The home folder: its format version, its lock, and its JSON files. docs/configuration.md has the layout. */
 
-import { lchownSync } from "node:fs";
-import { join } from "node:path";
 import { messageOf } from "../../src/base/errors.ts";
 import { writeAtomically } from "../platform/files/atomic_write.ts";
 import { warnIfOpen } from "../platform/files/exposure.ts";
 import { codeOf, fileError } from "../platform/files/file_error.ts";
+import { giveToOwnerOf, join, makeFolder, namesIn } from "../platform/files/folders.ts";
+import { lockFile } from "../platform/files/lock.ts";
 import { readUserText } from "../platform/files/user_file.ts";
 import { type Log, SILENT } from "../platform/log.ts";
 import { locateHome } from "./location.ts";
@@ -19,9 +19,6 @@ const SECRET_FILE = /^(identity(-\w+)?\.json|trust\.json|profile\.tox|[a-z2-7]+-
 
 /** The lock is only ever held for one write, so a longer wait means that its holder is frozen. */
 const LOCK_PATIENCE_MS = 10_000;
-const LOCK_RETRY_MS = 2;
-
-const sleeper = new Int32Array(new SharedArrayBuffer(4));
 
 /** Holds nothing open, so it needs no closing. Any number of processes may use one folder. */
 export class Home {
@@ -69,7 +66,7 @@ export class Home {
   write(name: string, value: unknown): void {
     this.locked(() => {
       writeAtomically(this.pathOf(name), `${JSON.stringify(value, null, 2)}\n`, { isLocked: true });
-      this.#giveToOwner(name);
+      giveToOwnerOf(this.path, this.pathOf(name));
     });
   }
 
@@ -77,16 +74,8 @@ export class Home {
   locked<Result>(work: () => Result): Result {
     if (this.#isLocked) return work();
 
-    using file = this.openLockFile("lock");
-    const deadline = performance.now() + LOCK_PATIENCE_MS;
-
-    while (!file.tryLockSync(true)) {
-      if (performance.now() > deadline) {
-        throw new Error(`Cannot lock ${this.path}: another process keeps it locked. Resume or end that process`);
-      }
-
-      Atomics.wait(sleeper, 0, 0, LOCK_RETRY_MS);
-    }
+    using lock = this.lock("lock", LOCK_PATIENCE_MS);
+    if (!lock) throw new Error(`Cannot lock ${this.path}: another process keeps it locked. Resume or end that process`);
 
     try {
       this.#isLocked = true;
@@ -96,31 +85,20 @@ export class Home {
     }
   }
 
-  openLockFile(name: string): Deno.FsFile {
+  /** Locks one file of the home. Gives undefined if another holder keeps it for longer than `patienceMs`. */
+  lock(name: string, patienceMs?: number): Disposable | undefined {
     try {
-      const file = Deno.openSync(this.pathOf(name), { create: true, write: true, mode: 0o600 });
+      const lock = lockFile(this.pathOf(name), patienceMs);
 
-      this.#giveToOwner(name);
-      return file;
+      giveToOwnerOf(this.path, this.pathOf(name));
+      return lock;
     } catch (error) {
       throw fileError(`write ${this.pathOf(name)}`, error);
     }
   }
 
-  /** After `sudo hashmesh revoke`, a service that could not read the new file would serve nobody. */
-  #giveToOwner(name: string): void {
-    try {
-      const { uid, gid } = Deno.statSync(this.path);
-
-      // The owner may have put a symbolic link there, which root must not follow.
-      if (uid && Deno.lstatSync(this.pathOf(name)).uid === 0) lchownSync(this.pathOf(name), uid, gid!);
-    } catch {
-      // Only root can give a file away.
-    }
-  }
-
   #prepare(): void {
-    Deno.mkdirSync(this.pathOf(SLOTS_FOLDER), { recursive: true, mode: 0o700 });
+    makeFolder(this.pathOf(SLOTS_FOLDER), { isPrivate: true });
 
     const readVersion = (): number | undefined => this.read("version", decodeVersion);
     const version = readVersion() ?? this.locked(() => {
@@ -146,8 +124,7 @@ export function damagedFileError(path: string, cause: unknown): Error {
 
 function secretFilesIn(folder: string): string[] {
   try {
-    const names = [...Deno.readDirSync(folder)].map(({ name }) => name);
-    return names.filter((name) => SECRET_FILE.test(name)).sort().map((name) => join(folder, name));
+    return namesIn(folder).filter((name) => SECRET_FILE.test(name)).sort().map((name) => join(folder, name));
   } catch {
     return [];
   }

@@ -3,7 +3,6 @@
  * a report beside its slot. So there is no daemon and no port, and nothing is written until somebody asks.
  */
 
-import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../src/base/errors.ts";
 import { removeIfPresent } from "../platform/files/atomic_write.ts";
 import type { Home } from "./home.ts";
@@ -51,7 +50,7 @@ export async function gatherReports(
       slots = heldSlots(home).filter((slot) => slots.includes(slot));
     }
 
-    await sleep(LOOK_EVERY_MS);
+    await new Promise((resolve) => setTimeout(resolve, LOOK_EVERY_MS));
 
     for (const slot of slots.filter((slot) => !reports.has(slot))) {
       const report = home.read(`${slot}.status`, (value) => value as Report);

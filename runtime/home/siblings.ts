@@ -2,6 +2,8 @@
 
 import type { Siblings } from "../../src/access/trust.ts";
 import { removeIfPresent } from "../platform/files/atomic_write.ts";
+import { namesIn } from "../platform/files/folders.ts";
+import { isLocked } from "../platform/files/lock.ts";
 import { type Home, SLOTS_FOLDER } from "./home.ts";
 
 const ENDING = ".exchange";
@@ -19,35 +21,26 @@ export class SiblingNotes implements Siblings {
     return this.#home.locked(() => {
       if (!this.#hasTidied) this.#removeVoid();
 
-      const file = this.#home.openLockFile(nameOf(token));
-      file.lockSync(true);
+      // A sibling that looks at the note locks it for a moment.
+      const lock = this.#home.lock(nameOf(token), Infinity)!;
 
       return () => {
-        file.close();
+        lock[Symbol.dispose]();
         removeIfPresent(this.#home.pathOf(nameOf(token)));
       };
     });
   }
 
   isVouchedFor(token: string): boolean {
-    return this.#isLocked(nameOf(token));
+    return isLocked(this.#home.pathOf(nameOf(token)));
   }
 
   #removeVoid(): void {
     this.#hasTidied = true;
 
-    for (const { name } of Deno.readDirSync(this.#home.pathOf(SLOTS_FOLDER))) {
-      const path = `${SLOTS_FOLDER}/${name}`;
-      if (name.endsWith(ENDING) && !this.#isLocked(path)) removeIfPresent(this.#home.pathOf(path));
-    }
-  }
-
-  #isLocked(name: string): boolean {
-    try {
-      using file = Deno.openSync(this.#home.pathOf(name));
-      return !file.tryLockSync(false);
-    } catch {
-      return false;
+    for (const name of namesIn(this.#home.pathOf(SLOTS_FOLDER))) {
+      const path = this.#home.pathOf(`${SLOTS_FOLDER}/${name}`);
+      if (name.endsWith(ENDING) && !isLocked(path)) removeIfPresent(path);
     }
   }
 }

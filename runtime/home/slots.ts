@@ -9,6 +9,7 @@ import { sha256 } from "../../src/crypto/hash.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { codeOf, fileError } from "../platform/files/file_error.ts";
+import { namesIn } from "../platform/files/folders.ts";
 import { type Home, SLOTS_FOLDER } from "./home.ts";
 
 const PREFIX_CHARACTERS = 12;
@@ -47,7 +48,7 @@ export class Slot {
 
   readonly #home: Home;
   readonly #serves: boolean;
-  #lock: Deno.FsFile | undefined;
+  readonly #lock: Disposable;
   #record: SlotRecord;
 
   /**
@@ -63,7 +64,7 @@ export class Slot {
 
       for (let next = 0;;) {
         const instance = former.shift() ?? next++;
-        const lock = serves || !records.has(instance) ? tryLock(home, slotName(hashname, instance)) : undefined;
+        const lock = serves || !records.has(instance) ? home.lock(`${slotName(hashname, instance)}.lock`) : undefined;
         if (lock) return { instance, lock, record: records.get(instance) };
       }
     });
@@ -96,8 +97,7 @@ export class Slot {
   }
 
   release(): void {
-    this.#lock?.close();
-    this.#lock = undefined;
+    this.#lock[Symbol.dispose]();
   }
 }
 
@@ -110,7 +110,7 @@ export function heldSlots(home: Home): string[] {
   // Under the home's lock, so that a starting command does not mistake this look for a holder.
   return home.locked(() =>
     slotsWith(home, ".lock").filter((name) => {
-      using lock = tryLock(home, name);
+      using lock = home.lock(`${name}.lock`);
       return lock === undefined;
     })
   );
@@ -144,22 +144,14 @@ function slotsWith(home: Home, ending: string): string[] {
   const folder = home.pathOf(SLOTS_FOLDER);
 
   try {
-    return [...Deno.readDirSync(folder)]
-      .filter(({ name }) => name.endsWith(ending))
-      .map(({ name }) => `${SLOTS_FOLDER}/${name.slice(0, -ending.length)}`)
+    return namesIn(folder)
+      .filter((name) => name.endsWith(ending))
+      .map((name) => `${SLOTS_FOLDER}/${name.slice(0, -ending.length)}`)
       .sort((left, right) => left.length - right.length || (left < right ? -1 : 1));
   } catch (error) {
     if (codeOf(error) === "ENOENT") return [];
     throw fileError(`read ${folder}`, error);
   }
-}
-
-function tryLock(home: Home, name: string): Deno.FsFile | undefined {
-  const file = home.openLockFile(`${name}.lock`);
-  if (file.tryLockSync(true)) return file;
-
-  file.close();
-  return undefined;
 }
 
 function decodeRecord(value: unknown): SlotRecord {

@@ -4,9 +4,9 @@ import type { InviteRecord, PeerRecord, TrustState, TrustStore } from "../../src
 import { messageOf } from "../../src/base/errors.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { isPath } from "../../src/wire/path.ts";
+import { stampOf } from "../platform/files/watch.ts";
 import type { Home } from "./home.ts";
 import { SiblingNotes } from "./siblings.ts";
-import { stampOf } from "./watch.ts";
 
 export const TRUST_FILE = "trust.json";
 

@@ -1,12 +1,13 @@
 /** The folder that friends' files go to. Nothing that a friend sends can leave it, or replace a file in it. */
 
-import { extname, join, resolve } from "node:path";
 import { decodeText, encodeHex, encodeText } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import type { IncomingFile } from "../../src/tox/messenger/api.ts";
 import { splitText } from "../../src/tox/messenger/text.ts";
 import { removeIfPresent } from "../platform/files/atomic_write.ts";
 import { codeOf, fileError } from "../platform/files/file_error.ts";
+import { extname, join, makeFolder, resolve } from "../platform/files/folders.ts";
+import { isEmpty, renameUnlessTaken, resumeWriting } from "../platform/files/transfer.ts";
 
 // With a number for a name that is taken, these stay under the usual limit of 255 bytes.
 const MAX_STEM_BYTES = 200;
@@ -28,10 +29,6 @@ export function safeFileName(offered: string): string {
   return `${WINDOWS_DEVICE.test(name) ? "_" : ""}${decodeText(stem)}${extension}`;
 }
 
-function isEmpty(path: string): Promise<boolean> {
-  return Deno.stat(path).then(({ size }) => size === 0, () => false);
-}
-
 export class Downloads {
   readonly #folder: string;
 
@@ -44,7 +41,7 @@ export class Downloads {
     this.#folder = resolve(folder);
 
     try {
-      Deno.mkdirSync(this.#folder, { recursive: true });
+      makeFolder(this.#folder);
     } catch (error) {
       throw fileError(`use ${folder} for downloads`, error);
     }
@@ -88,7 +85,12 @@ export class Downloads {
 
   async #receive(partial: string, file: IncomingFile, onStart: (offset: number) => void): Promise<string> {
     try {
-      await this.#fill(partial, file, onStart);
+      // A transfer cannot begin at its very end, and a stream of unknown size need not be the same twice.
+      await resumeWriting(partial, (file.size ?? 0) - 1, (offset) => {
+        onStart(offset);
+        return file.accept({ offset });
+      });
+
       return this.#publish(partial, safeFileName(file.name));
     } catch (error) {
       file.cancel();
@@ -97,39 +99,13 @@ export class Downloads {
     }
   }
 
-  async #fill(partial: string, file: IncomingFile, onStart: (offset: number) => void): Promise<void> {
-    using target = await Deno.open(partial, { create: true, write: true });
-
-    // A transfer cannot begin at its very end, and a stream of unknown size need not be the same twice.
-    const offset = Math.max(0, Math.min((await target.stat()).size, (file.size ?? 0) - 1));
-    await target.truncate(offset);
-    await target.seek(offset, Deno.SeekMode.Start);
-    onStart(offset);
-
-    for await (const chunk of file.accept({ offset })) {
-      for (let written = 0; written < chunk.length;) written += await target.write(chunk.subarray(written));
-    }
-
-    await target.sync();
-  }
-
-  /** Renaming would replace whatever has the name, so the name is first taken by making a file that must be new. */
   #publish(partial: string, name: string): string {
     const extension = extname(name);
     const stem = name.slice(0, name.length - extension.length);
 
     for (let copy = 1;; copy++) {
       const path = join(this.#folder, copy === 1 ? name : `${stem} (${copy})${extension}`);
-
-      try {
-        Deno.openSync(path, { createNew: true, write: true }).close();
-      } catch (error) {
-        if (error instanceof Deno.errors.AlreadyExists) continue;
-        throw error;
-      }
-
-      Deno.renameSync(partial, path);
-      return path;
+      if (renameUnlessTaken(partial, path)) return path;
     }
   }
 }

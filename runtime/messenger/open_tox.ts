@@ -1,11 +1,9 @@
 /** Joins the messenger to real sockets and to its profile. */
 
-import type { Address } from "../../src/base/address.ts";
 import { encodeHex } from "../../src/base/bytes.ts";
 import { Alarm } from "../../src/base/clock.ts";
 import type { Environment } from "../../src/base/environment.ts";
 import { messageOf } from "../../src/base/errors.ts";
-import type { Network } from "../../src/base/network.ts";
 import { plainText } from "../../src/base/text.ts";
 import type { Tox } from "../../src/tox/messenger/api.ts";
 import { Messenger } from "../../src/tox/messenger/messenger.ts";
@@ -13,10 +11,9 @@ import { ToxNode } from "../../src/tox/node.ts";
 import type { NodeInfo } from "../../src/tox/packed_node.ts";
 import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
 import { resolveToxNodes, type ToxNodes } from "../features/tox/nodes.ts";
+import { addSeeds, bindSockets, nodeSettings, parseUdpUrl, type ToxNetworkOptions } from "../features/tox/setup.ts";
 import { systemEnvironment } from "../platform/environment.ts";
 import { systemNetwork } from "../platform/network.ts";
-import { parseListenUrl } from "../text/listen_url.ts";
-import { parseProxy } from "../text/proxy_url.ts";
 import { parseToxNode } from "../text/tox_node.ts";
 import { ProfileFile } from "./profile_file.ts";
 
@@ -26,34 +23,13 @@ const SAVE_RETRY_MS = 30_000;
 /** Of each kind, how many nodes are kept in the profile and tried at the next start. */
 const MAX_SAVED_NODES = 64;
 
-/** Where LAN discovery looks first. */
-const DISCOVERY_PORT = 33445;
-
 /** How to open a Tox messenger. It contacts only the nodes given here and those saved in the profile. */
-export interface ToxOptions {
+export interface ToxOptions extends ToxNetworkOptions {
   /** The profile's path. It is made if it is missing. Without one, the identity is new and is not kept. */
   profile?: string;
 
   /** Opens a protected profile, and protects any other from its next save on. */
   password?: string;
-
-  /** DHT nodes to join through, each as `HOST:PORT:KEY`. */
-  nodes?: string[];
-
-  /** TCP relays, each as `HOST:PORT:KEY`. */
-  relays?: string[];
-
-  /** Joins the public Tox network, through the Tox project's published node list. */
-  public?: boolean;
-
-  /** Looks for Tox nodes on the local network, by broadcast. */
-  discover?: boolean;
-
-  /** Where to listen, such as `udp://0.0.0.0:33445`. Default: every address, on any free port. Empty: relays only. */
-  listen?: string[];
-
-  /** Reaches relays through `socks5://IP:PORT` or `http://IP:PORT`, and sends no UDP, which would go round it. */
-  proxy?: string;
 }
 
 /** Opens a profile and goes online. Rejects with ToxProfileError if the profile cannot be used. */
@@ -89,8 +65,8 @@ export class SystemTox extends Messenger implements Tox {
   }
 
   static async open(options: ToxOptions): Promise<SystemTox> {
-    const proxy = options.proxy === undefined ? undefined : parseProxy(options.proxy);
-    const addresses = proxy ? [] : options.listen?.map(parseUdpUrl);
+    const { proxy, usesUdp, lanDiscovery } = nodeSettings(options);
+    const addresses = usesUdp ? options.listen?.map(parseUdpUrl) : [];
     const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
 
     using undo = new DisposableStack();
@@ -101,18 +77,13 @@ export class SystemTox extends Messenger implements Tox {
 
     const seeds = await findSeeds(options, profile);
 
-    const lanDiscovery = options.discover && !proxy;
     const node = new ToxNode({ environment, network, keys: profile.keys, proxy, lanDiscovery });
     undo.defer(() => node.close());
-    listen(node, network, addresses, lanDiscovery);
+    bindSockets(node, network, addresses, lanDiscovery);
 
     const tox = new SystemTox(environment, node, profile, file);
     tox.hasSeeds = seeds.nodes.length + seeds.relays.length > 0;
-
-    // Many nodes have a relay at the same address, and without UDP neither is of use alone.
-    const lacksRelay = addresses?.length === 0 && seeds.relays.length === 0;
-    for (const seed of seeds.nodes.length > 0 ? seeds.nodes : seeds.relays) node.addNode(seed);
-    for (const relay of lacksRelay ? seeds.nodes : seeds.relays) node.addRelay(relay);
+    addSeeds(node, seeds, { needsRelay: addresses?.length === 0 });
 
     undo.move();
     return tox;
@@ -193,7 +164,7 @@ async function findSeeds(options: ToxOptions, profile: Profile): Promise<ToxNode
   const savedRelays = distinct(profile.relays, MAX_SAVED_NODES);
   for (const text of [...nodes, ...relays]) parseToxNode(text);
 
-  const given = await resolveToxNodes({ nodes, relays, public: options.public }).catch((error): ToxNodes => {
+  const given = await resolveToxNodes(options).catch((error): ToxNodes => {
     if (savedNodes.length === 0) throw error;
 
     printError(error);
@@ -203,31 +174,7 @@ async function findSeeds(options: ToxOptions, profile: Profile): Promise<ToxNode
   return { nodes: distinct([...given.nodes, ...savedNodes]), relays: distinct([...given.relays, ...savedRelays]) };
 }
 
-function parseUdpUrl(url: string): Address {
-  const { scheme, ip, port } = parseListenUrl(url);
-  if (scheme !== "udp") throw new TypeError(`Cannot listen on ${scheme}://: a Tox messenger listens on udp:// only`);
-
-  return { ip, port };
-}
-
-function listen(node: ToxNode, network: Network, addresses: Address[] | undefined, broadcast = false): void {
-  const bind = (address: Address) => node.attach(network.bind(address, { broadcast }));
-  if (addresses) return addresses.forEach(bind);
-
-  try {
-    bind({ ip: "0.0.0.0", port: broadcast ? DISCOVERY_PORT : 0 });
-  } catch {
-    bind({ ip: "0.0.0.0", port: 0 });
-  }
-
-  try {
-    bind({ ip: "::", port: 0 });
-  } catch {
-    // This host has no IPv6.
-  }
-}
-
-/** The first of each key and address. */
+/** Keeps the first node of each key and address. */
 function distinct<Node extends NodeInfo>(nodes: Node[], limit = Infinity): Node[] {
   const groups = Map.groupBy(
     nodes,

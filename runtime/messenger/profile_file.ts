@@ -13,6 +13,9 @@ import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
 import { ToxProfileError } from "../../src/tox/save/reader.ts";
 import { writeAtomically } from "../platform/files/atomic_write.ts";
 import { codeOf, fileError } from "../platform/files/file_error.ts";
+import { followLinks } from "../platform/files/folders.ts";
+import { lockFile } from "../platform/files/lock.ts";
+import { readBounded } from "../platform/files/user_file.ts";
 
 /** Room for some 30,000 friends. Anything larger is another kind of file. */
 const MAX_PROFILE_BYTES = 64 * 1024 * 1024;
@@ -22,25 +25,23 @@ export class ProfileFile implements Disposable {
   readonly #password: string | undefined;
   readonly #environment: Environment;
   #passwordKey: PasswordKey | undefined;
-  #lock: Deno.FsFile | undefined;
+  #lock: Disposable | undefined;
 
-  /** An empty password is none. */
+  /** An empty password counts as no password. */
   constructor(path: string, password: string | undefined, environment: Environment) {
+    // Replacing a symbolic link would leave the real profile behind.
     this.#path = followLinks(path);
     this.#password = password || undefined;
     this.#environment = environment;
   }
 
-  /** Undefined if there is no such file. */
+  /** Gives undefined if there is no such file. */
   read(): Profile | undefined {
     const { nacl } = this.#environment;
 
     try {
-      if (Deno.statSync(this.#path).size > MAX_PROFILE_BYTES) {
-        throw new ToxProfileError("NOT_A_PROFILE", "the file is too large to be a Tox profile");
-      }
-
-      const bytes = Deno.readFileSync(this.#path);
+      const bytes = readBounded(this.#path, MAX_PROFILE_BYTES);
+      if (!bytes) throw new ToxProfileError("NOT_A_PROFILE", "the file is too large to be a Tox profile");
       if (!isEncrypted(bytes)) return decodeProfile(bytes, nacl);
 
       const { plain, passwordKey } = decryptProfile(bytes, this.#password, nacl);
@@ -56,8 +57,8 @@ export class ProfileFile implements Disposable {
   claim(): Profile {
     try {
       // The profile itself is replaced at every save, so it cannot carry the lock.
-      this.#lock = Deno.openSync(`${this.#path}.lock`, { create: true, write: true, mode: 0o600 });
-      if (!this.#lock.tryLockSync(true)) throw new ToxProfileError("IN_USE", "another process is online with it");
+      this.#lock = lockFile(`${this.#path}.lock`);
+      if (!this.#lock) throw new ToxProfileError("IN_USE", "another process is online with it");
     } catch (error) {
       throw this.#explain(error);
     }
@@ -65,7 +66,7 @@ export class ProfileFile implements Disposable {
     return this.read() ?? this.#create();
   }
 
-  /** Needs `claim`. */
+  /** The profile must have been claimed first. */
   write(profile: Profile): void {
     const environment = this.#environment;
     if (this.#password) this.#passwordKey ??= newPasswordKey(this.#password, environment.random);
@@ -76,8 +77,7 @@ export class ProfileFile implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#lock?.close();
-    this.#lock = undefined;
+    this.#lock?.[Symbol.dispose]();
   }
 
   #create(): Profile {
@@ -91,14 +91,5 @@ export class ProfileFile implements Disposable {
     if (!(error instanceof ToxProfileError)) return fileError(attempt, error);
 
     return new ToxProfileError(error.code, `Cannot ${attempt}: ${error.message}`);
-  }
-}
-
-/** Replacing a symbolic link would leave the real profile behind. */
-function followLinks(path: string): string {
-  try {
-    return Deno.realPathSync(path);
-  } catch {
-    return path;
   }
 }

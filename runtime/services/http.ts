@@ -1,13 +1,8 @@
 /** A web server as a service: requests come over thtp, and go to that one server and no other. */
 
-import { type IncomingMessage, request as httpRequest } from "node:http";
-import { pipeline } from "node:stream/promises";
-import { decodeHeaders, isFieldValue } from "../../channels/thtp/headers.ts";
-import { STATUSES_WITHOUT_CONTENT, watched } from "../../channels/thtp/message.ts";
 import { serveRequests } from "../../channels/thtp/server.ts";
-import { hostOf } from "../../src/base/address.ts";
-import { NO_BYTES } from "../../src/base/bytes.ts";
 import { MeshError } from "../../src/base/errors.ts";
+import { forwardRequest } from "../platform/http/client.ts";
 import { quote } from "../text/quote.ts";
 import { failureNotes } from "./failures.ts";
 import type { Service } from "./kinds.ts";
@@ -32,8 +27,11 @@ export function parseService(text: string, givenName: string | undefined): Servi
       const open = new AbortController();
 
       const serve = serveRequests(async (request, link) => {
+        const passed = Object.fromEntries([...request.headers].filter(([name]) => !isProxyHeader(name)));
+        const headers = { ...passed, "host": url.host, "x-hashname": link.hashname };
+
         try {
-          return await forward(request, { server: url, hashname: link.hashname, signal: open.signal });
+          return await forwardRequest(request, { server: url, headers, signal: open.signal });
         } catch (error) {
           // The peer gave up, or broke its own request.
           if (request.signal.aborted || error instanceof MeshError) throw error;
@@ -49,77 +47,4 @@ export function parseService(text: string, givenName: string | undefined): Servi
       };
     },
   };
-}
-
-/** Not by `fetch`, which would unpack the content, add headers of its own, and go through a proxy if one is set. */
-function forward(
-  request: Request,
-  { server, hashname, signal }: { server: URL; hashname: string; signal: AbortSignal },
-): Promise<Response> {
-  const { pathname, search } = new URL(request.url);
-  const headers = Object.fromEntries([...request.headers].filter(([name]) => !isProxyHeader(name)));
-
-  // Left to itself, node:http sends the content of some methods with no framing at all.
-  if (request.body && !request.headers.has("content-length")) headers["transfer-encoding"] = "chunked";
-
-  return new Promise((resolve, reject) => {
-    const outgoing = httpRequest({
-      host: hostOf(server),
-      port: server.port || 80,
-      method: request.method,
-      path: pathname + search,
-      headers: { ...headers, "host": server.host, "x-hashname": hashname },
-      signal: AbortSignal.any([signal, request.signal]),
-
-      // A connection of its own for each request, so that one peer's can never affect another's.
-      agent: false,
-    });
-
-    outgoing.on("error", reject).on("close", () => reject(new Error("the server closed the connection")));
-    outgoing.on("response", (incoming) =>
-      resolve(
-        Promise.try(toResponse, incoming).catch((error) => {
-          incoming.destroy();
-          throw error;
-        }),
-      ));
-
-    if (request.body === null) return void outgoing.end();
-
-    // Otherwise the head waits for the first content, which may be waiting for the response.
-    // `flushHeaders` would write it as UTF-8.
-    outgoing.write(NO_BYTES);
-    pipeline(watched(request.body, reject), outgoing).catch(reject);
-  });
-}
-
-function toResponse(incoming: IncomingMessage): Response {
-  const { statusCode: status = 502, statusMessage, headers } = incoming;
-  const init = {
-    status,
-    statusText: isFieldValue(statusMessage) ? statusMessage : "",
-    headers: decodeHeaders(headers),
-  };
-
-  if (STATUSES_WITHOUT_CONTENT.includes(status)) {
-    incoming.destroy();
-    return new Response(null, init);
-  }
-
-  // Destroying it directly also ends a read that is waiting for a silent server.
-  const chunks = incoming[Symbol.asyncIterator]();
-
-  const content = new ReadableStream<Uint8Array>({
-    async pull(controller) {
-      const { done, value } = await chunks.next().catch(() => {
-        throw new MeshError("RESET", "The web server broke off its response");
-      });
-
-      if (done) controller.close();
-      else controller.enqueue(value);
-    },
-    cancel: () => void incoming.destroy(),
-  });
-
-  return new Response(content, init);
 }

@@ -1,9 +1,9 @@
 /** A raw serial line as a service, for boards with other firmware. It has one user at a time. */
 
-import type { ReadStream } from "node:tty";
 import { Alarm, type Clock } from "../../src/base/clock.ts";
 import type { Delivery, ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import { BITS_PER_BYTE } from "../../transports/serial/port.ts";
+import type { SerialStream } from "../platform/serial/device.ts";
 import { DeviceKeeper } from "../platform/serial/keeper.ts";
 import { parseSerialAddress } from "../text/serial_address.ts";
 import type { Service } from "./kinds.ts";
@@ -57,7 +57,7 @@ interface LineContext {
 
 /** What the device sends while it has no user is dropped. */
 class SharedLine {
-  readonly #stream: ReadStream;
+  readonly #stream: SerialStream;
   readonly #context: LineContext;
   readonly #linger: Alarm;
   #user: ReliableChannel | undefined;
@@ -67,7 +67,7 @@ class SharedLine {
   /** When all that was written will have left the port. */
   #drainedAt = 0;
 
-  constructor(stream: ReadStream, context: LineContext) {
+  constructor(stream: SerialStream, context: LineContext) {
     this.#stream = stream;
     this.#context = context;
     this.#linger = new Alarm(context.clock, () => stream.isPaused() ? this.#startLingering() : this.#letGo()?.end());

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import * as jose from "jose";
-import { readIssuerKeys, signerOf } from "../../runtime/features/tokens/keys.ts";
+import { readIssuerKeys, signerOf } from "../../runtime/platform/signatures.ts";
 import { missingOwnerClaims } from "../../src/access/public_issuers.ts";
 import { readClaimRule } from "../../src/access/token_claims.ts";
 import { suitsHolder, tokenRule } from "../../src/access/token_rule.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { localFile } from "../../runtime/messenger/local_file.ts";
+import { localFile } from "../../runtime/platform/files/transfer.ts";
 import { ROOT, User } from "../support/cli.ts";
 import { LIBTOXCORE_PACKAGES, nodeText, startStockNetwork, StockTox } from "../support/libtoxcore.ts";
 import { assertSameBytes, pattern, readAll, streamOf } from "../support/messengers.ts";

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { RouterMeetingPlace } from "../../channels/connect/meeting_place.ts";
-import { gatewayInRouteTable } from "../../runtime/features/port_mapping/nat_device.ts";
 import { isResponse } from "../../runtime/features/port_mapping/nat_pmp.ts";
 import { locationIn, servicesIn } from "../../runtime/features/port_mapping/upnp.ts";
+import { nextHopInRouteTable } from "../../runtime/platform/default_route.ts";
 import { concatBytes, decodeText, encodeText } from "../../src/base/bytes.ts";
 import { encodeAttachment } from "../../src/e3x/handshake.ts";
 import { cloak } from "../../src/wire/cloak.ts";
@@ -108,6 +108,6 @@ Deno.test("the default gateway is the route to everywhere with the lowest metric
     "",
   ];
 
-  assert.equal(gatewayInRouteTable(table.join("\n")), "192.168.1.1");
-  assert.equal(gatewayInRouteTable(table.slice(3).join("\n")), undefined);
+  assert.equal(nextHopInRouteTable(table.join("\n")), "192.168.1.1");
+  assert.equal(nextHopInRouteTable(table.slice(3).join("\n")), undefined);
 });

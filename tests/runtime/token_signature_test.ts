@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { constants, generateKeyPairSync, sign } from "node:crypto";
-import { readIssuerKeys, signerOf } from "../../runtime/features/tokens/keys.ts";
+import { readIssuerKeys, signerOf } from "../../runtime/platform/signatures.ts";
 import { encodeText } from "../../src/base/bytes.ts";
 
 const signed = encodeText("header.claims");

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { fetchJson } from "../../runtime/platform/web_json.ts";
+import { fetchJson } from "../../runtime/platform/http/web_json.ts";
 import { startService } from "../support/tunnel.ts";
 
 /** The body ends before the length that is promised, which fails its reading as an unannounced end of TLS does. */

@@ -5,7 +5,7 @@ import { plainText } from "../../../src/base/text.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { reportOn } from "../../endpoint/report.ts";
 import type { Report, Sample } from "../../home/report_format.ts";
-import { listenError } from "../../platform/sockets/listen_error.ts";
+import { serveHttp } from "../../platform/http/server.ts";
 import { parseHostPort } from "../../text/host_port.ts";
 
 /** Past this many links only the totals are given, so that a busy router does not swamp its monitoring. */
@@ -21,18 +21,10 @@ export function install(endpoint: SystemEndpoint): void {
     return new Response(formatSamples(samplesOf(reportOn(endpoint))), { headers });
   }
 
-  try {
-    const stop = new AbortController();
-    const server = Deno.serve({ hostname: host, port, signal: stop.signal, onListen() {} }, answer);
+  const server = serveHttp({ ip: host, port }, answer);
 
-    endpoint.log.note(`Metrics are at http://${formatAddress({ ip: host, port: server.addr.port })}/metrics`);
-    endpoint.defer(() => {
-      stop.abort();
-      return server.finished;
-    });
-  } catch (error) {
-    throw listenError("TCP", { ip: host, port }, error);
-  }
+  endpoint.log.note(`Metrics are at http://${formatAddress({ ip: host, port: server.port })}/metrics`);
+  endpoint.defer(server.close);
 }
 
 function samplesOf({ links, drops, samples }: Report): Sample[] {

@@ -9,13 +9,14 @@ import { TcpTransport } from "../../../transports/tcp.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { unlessAborted } from "../../platform/abort.ts";
-import { defaultGatewayIp, type Mapping, type NatDevice } from "./nat_device.ts";
+import { defaultNextHop } from "../../platform/default_route.ts";
+import type { NatDevice, PortMapping } from "./nat_device.ts";
 import { findNatPmp } from "./nat_pmp.ts";
 import { findUpnp } from "./upnp.ts";
 
 const LIFE_SECONDS = 3600;
 
-/** A gateway that reboots forgets its mappings, so they are renewed long before they run out. */
+/** A home router that reboots forgets its mappings, so they are renewed long before they run out. */
 const MAX_RENEWAL_MS = 300_000;
 const MIN_RENEWAL_MS = 10_000;
 const RETRY_MS = 60_000;
@@ -36,7 +37,7 @@ export function install(endpoint: SystemEndpoint): void {
   endpoint.defer(() => mapper.unmap());
 }
 
-function mappingsFor(endpoint: SystemEndpoint): Mapping[] {
+function mappingsFor(endpoint: SystemEndpoint): PortMapping[] {
   return (["udp", "tcp"] as const).flatMap((protocol) => {
     const port = endpoint.transport<Transport>(protocol === "udp" ? UdpTransport : TcpTransport).paths()
       .map((path) => addressOf(path, protocol))
@@ -46,19 +47,19 @@ function mappingsFor(endpoint: SystemEndpoint): Mapping[] {
   });
 }
 
-/** A transport only in that it has paths. */
+/** It is a transport only so that it can add the outer addresses to our paths. */
 class PortMapper implements Transport {
   /** The latest attempt to map or renew. It never rejects. */
   attempt = Promise.resolve();
 
   readonly #endpoint: SystemEndpoint;
-  readonly #wanted: Mapping[];
-  readonly #granted = new Map<Mapping, Address>();
+  readonly #wanted: PortMapping[];
+  readonly #granted = new Map<PortMapping, Address>();
   readonly #renewal: Alarm;
-  #gateway: NatDevice | undefined;
+  #device: NatDevice | undefined;
   #latestNote = "";
 
-  constructor(endpoint: SystemEndpoint, wanted: Mapping[]) {
+  constructor(endpoint: SystemEndpoint, wanted: PortMapping[]) {
     this.#endpoint = endpoint;
     this.#wanted = wanted;
     this.#renewal = new Alarm(endpoint.environment.clock, () => this.start());
@@ -83,7 +84,7 @@ class PortMapper implements Transport {
 
     const signal = AbortSignal.timeout(UNMAP_TIMEOUT_MS);
     await Promise.allSettled(
-      [...this.#granted].map(([mapping, { port }]) => this.#gateway!.unmap({ ...mapping, outerPort: port }, signal)),
+      [...this.#granted].map(([mapping, { port }]) => this.#device!.unmap({ ...mapping, outerPort: port }, signal)),
     );
   }
 
@@ -96,7 +97,7 @@ class PortMapper implements Transport {
       delayMs = await this.#mapWithAny(AbortSignal.any([closing, AbortSignal.timeout(ATTEMPT_TIMEOUT_MS)]));
 
       const places = [...this.#granted].map(([{ protocol }, address]) => `${protocol}://${formatAddress(address)}`);
-      this.#note(`Mapped ${places.join(" and ")} by ${this.#gateway!.name}.`);
+      this.#note(`Mapped ${places.join(" and ")} by ${this.#device!.protocolName}.`);
     } catch (error) {
       if (closing.aborted) return;
 
@@ -109,16 +110,16 @@ class PortMapper implements Transport {
     this.#renewal.setAfter(delayMs);
   }
 
-  /** Looks for the gateway afresh each time, since a laptop moves. Gives the time until the renewal. */
+  /** Looks for the home router afresh each time, since a laptop moves. Gives the time until the renewal. */
   async #mapWithAny(signal: AbortSignal): Promise<number> {
     const { network } = this.#endpoint;
-    const ip = await defaultGatewayIp();
+    const ip = await defaultNextHop();
     let failure: unknown = new Error("no gateway answers");
 
     for (const find of [() => ip ? findNatPmp(network, ip, signal) : undefined, () => findUpnp(network, ip, signal)]) {
       try {
-        const gateway = await find();
-        if (gateway) return await this.#mapWith(gateway, signal);
+        const device = await find();
+        if (device) return await this.#mapWith(device, signal);
       } catch (error) {
         failure = error;
       }
@@ -127,15 +128,15 @@ class PortMapper implements Transport {
     throw failure;
   }
 
-  async #mapWith(gateway: NatDevice, signal: AbortSignal): Promise<number> {
+  async #mapWith(device: NatDevice, signal: AbortSignal): Promise<number> {
     let renewalMs = MAX_RENEWAL_MS;
 
     for (const mapping of this.#wanted) {
       const outerPort = this.#granted.get(mapping)?.port ?? mapping.outerPort;
-      const { ip, port, lifeSeconds } = await gateway.map({ ...mapping, outerPort }, LIFE_SECONDS, signal);
+      const { ip, port, lifeSeconds } = await device.map({ ...mapping, outerPort }, LIFE_SECONDS, signal);
       if (!isPort(port) || scopeOf(ip) === "unusable") throw new Error("the gateway has no outer address");
 
-      this.#gateway = gateway;
+      this.#device = device;
       this.#granted.set(mapping, { ip, port });
       renewalMs = Math.min(renewalMs, lifeSeconds * 1000 / 2);
     }

@@ -1,53 +1,25 @@
 /** What NAT-PMP and UPnP have in common: a home router that can be asked to pass a port on. */
 
-import { type Address, formatIp } from "../../../src/base/address.ts";
-import { decodeHex, decodeText } from "../../../src/base/bytes.ts";
+import type { Address } from "../../../src/base/address.ts";
 import type { Network } from "../../../src/base/network.ts";
 
-/** RFC 6886 starts at 250 ms and doubles. A gateway that has missed three is taken to be absent. */
+/** RFC 6886 starts at 250 ms and doubles. A home router that has missed three is taken to be absent. */
 const RESEND_DELAYS_MS = [250, 500, 750];
 
-const ANYWHERE = "00000000";
-
-export interface Mapping {
+export interface PortMapping {
   readonly protocol: "udp" | "tcp";
   readonly localPort: number;
 
-  /** The one to ask for. The gateway may give another. */
+  /** This port is asked for. The home router may give another. */
   readonly outerPort: number;
 }
 
 export interface NatDevice {
-  /** The protocol's name, for people. */
-  readonly name: string;
+  readonly protocolName: string;
 
   /** Gives the outer address, and how long the mapping lasts. */
-  map(mapping: Mapping, lifeSeconds: number, signal: AbortSignal): Promise<Address & { lifeSeconds: number }>;
-  unmap(mapping: Mapping, signal: AbortSignal): Promise<void>;
-}
-
-/** The next hop of the IPv4 default route, on Linux and on systems with BSD's `route`. */
-export async function defaultGatewayIp(): Promise<string | undefined> {
-  try {
-    if (Deno.build.os === "linux") return gatewayInRouteTable(await Deno.readTextFile("/proc/net/route"));
-
-    const { stdout } = await new Deno.Command("route", { args: ["-n", "get", "default"] }).output();
-    return /gateway: ([\d.]+)$/m.exec(decodeText(stdout))?.[1];
-  } catch {
-    return undefined;
-  }
-}
-
-/** Reads /proc/net/route, whose addresses are in a little-endian host's order. */
-export function gatewayInRouteTable(table: string): string | undefined {
-  const [best] = table.split("\n")
-    .map((line) => line.trim().split(/\s+/))
-    .filter(([, destination, gateway, , , , , mask]) =>
-      destination === ANYWHERE && mask === ANYWHERE && gateway !== ANYWHERE
-    )
-    .sort((left, right) => Number(left[6]) - Number(right[6]));
-
-  return best && formatIp(decodeHex(best[2]).reverse());
+  map(mapping: PortMapping, lifeSeconds: number, signal: AbortSignal): Promise<Address & { lifeSeconds: number }>;
+  unmap(mapping: PortMapping, signal: AbortSignal): Promise<void>;
 }
 
 export interface Question<Answer> {

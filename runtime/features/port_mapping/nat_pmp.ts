@@ -3,7 +3,7 @@
 import { formatIp } from "../../../src/base/address.ts";
 import { dataView } from "../../../src/base/bytes.ts";
 import type { Network } from "../../../src/base/network.ts";
-import { ask, type Mapping, type NatDevice } from "./nat_device.ts";
+import { ask, type NatDevice, type PortMapping } from "./nat_device.ts";
 
 const PORT = 5351;
 const OPCODES = { address: 0, udp: 1, tcp: 2 };
@@ -34,7 +34,7 @@ export async function findNatPmp(network: Network, ip: string, signal: AbortSign
   if (await send(addressRequest, signal) === undefined) return undefined;
 
   return {
-    name: "NAT-PMP",
+    protocolName: "NAT-PMP",
 
     async map(mapping, lifeSeconds, signal) {
       const outerIp = formatIp((await request(addressRequest, signal)).subarray(8, 12));
@@ -48,7 +48,7 @@ export async function findNatPmp(network: Network, ip: string, signal: AbortSign
   };
 }
 
-function mappingRequest({ protocol, localPort, outerPort }: Mapping, lifeSeconds: number): Uint8Array {
+function mappingRequest({ protocol, localPort, outerPort }: PortMapping, lifeSeconds: number): Uint8Array {
   const request = new Uint8Array(12);
   const view = dataView(request);
 

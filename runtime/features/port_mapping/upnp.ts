@@ -1,11 +1,11 @@
 /** UPnP's Internet Gateway Device, versions 1 and 2: found by SSDP, and driven by SOAP. */
 
-import { type IncomingMessage, request as httpRequest } from "node:http";
 import { type Address, canonicalIp, scopeOf } from "../../../src/base/address.ts";
 import { decodeText, encodeText } from "../../../src/base/bytes.ts";
 import type { Network } from "../../../src/base/network.ts";
 import { plainText } from "../../../src/base/text.ts";
-import { ask, type Mapping, type NatDevice } from "./nat_device.ts";
+import { requestText } from "../../platform/http/client.ts";
+import { ask, type NatDevice, type PortMapping } from "./nat_device.ts";
 
 const SSDP: Address = { ip: "239.255.255.250", port: 1900 };
 
@@ -21,7 +21,6 @@ const SEARCH = [
 
 const SERVICE_TYPE = /^urn:schemas-upnp-org:service:WAN(IP|PPP)Connection:\d$/;
 const MAX_SERVICES = 4;
-const MAX_DOCUMENT_CHARACTERS = 64 * 1024;
 
 const PORT_TAKEN = "718";
 const ONLY_PERMANENT_LEASES = "725";
@@ -29,11 +28,11 @@ const ONLY_PERMANENT_LEASES = "725";
 /** How many neighbouring outer ports are tried when the one that we want belongs to another host. */
 const PORT_TRIES = 8;
 
-interface Service {
+interface ConnectionService {
   readonly type: string;
   readonly url: URL;
 
-  /** Our address, as the gateway sees it. */
+  /** This is our address, as the home router sees it. */
   readonly localIp: string;
 }
 
@@ -46,27 +45,27 @@ class SoapError extends Error {
   }
 }
 
-/** Gives undefined if no gateway answers. If the default gateway's address is known, no other device is listened to. */
+/** Gives undefined if no device answers. If the home router's address is known, no other device is listened to. */
 export async function findUpnp(
   network: Network,
-  gatewayIp: string | undefined,
+  routerIp: string | undefined,
   signal: AbortSignal,
 ): Promise<NatDevice | undefined> {
   const location = await ask(network, {
-    to: [SSDP, ...gatewayIp ? [{ ip: gatewayIp, port: SSDP.port }] : []],
+    to: [SSDP, ...routerIp ? [{ ip: routerIp, port: SSDP.port }] : []],
     message: encodeText(SEARCH),
     read: ({ ip }, bytes) =>
-      (gatewayIp ? ip === gatewayIp : scopeOf(ip) === "private") ? locationIn(bytes, ip) : undefined,
+      (routerIp ? ip === routerIp : scopeOf(ip) === "private") ? locationIn(bytes, ip) : undefined,
   }, signal);
 
   if (location === undefined) return undefined;
 
-  const { text, localIp } = await exchange(location, { signal });
+  const { text, localIp } = await requestText(location, "the gateway", { signal });
 
   // A device may list an IP and a PPP connection, of which only one is in use.
   for (const found of servicesIn(text, location)) {
     const service = { ...found, localIp };
-    if (await outerIpOf(service, signal).catch(() => undefined)) return gatewayFor(service);
+    if (await outerIpOf(service, signal).catch(() => undefined)) return deviceFor(service);
   }
 
   throw new Error("the gateway has no outer address");
@@ -79,7 +78,7 @@ export function locationIn(response: Uint8Array, senderIp: string): URL | undefi
 }
 
 /** The connection services in a device description, as far as they are on the device itself. */
-export function servicesIn(description: string, location: URL): Omit<Service, "localIp">[] {
+export function servicesIn(description: string, location: URL): Omit<ConnectionService, "localIp">[] {
   const base = URL.parse(elementOf(description, "URLBase") ?? "") ?? location;
 
   return description.split("<service>").slice(1).flatMap((service) => {
@@ -91,13 +90,13 @@ export function servicesIn(description: string, location: URL): Omit<Service, "l
   }).slice(0, MAX_SERVICES);
 }
 
-function gatewayFor(service: Service): NatDevice {
-  const keyOf = ({ protocol, outerPort }: Mapping): Record<string, string | number> => (
+function deviceFor(service: ConnectionService): NatDevice {
+  const keyOf = ({ protocol, outerPort }: PortMapping): Record<string, string | number> => (
     { NewRemoteHost: "", NewExternalPort: outerPort, NewProtocol: protocol.toUpperCase() }
   );
 
   return {
-    name: "UPnP",
+    protocolName: "UPnP",
 
     async map(mapping, lifeSeconds, signal) {
       const ip = await outerIpOf(service, signal);
@@ -132,7 +131,7 @@ function gatewayFor(service: Service): NatDevice {
   };
 }
 
-async function outerIpOf(service: Service, signal: AbortSignal): Promise<string> {
+async function outerIpOf(service: ConnectionService, signal: AbortSignal): Promise<string> {
   const reply = await call(service, "GetExternalIPAddress", {}, signal);
   const ip = canonicalIp(elementOf(reply, "NewExternalIPAddress") ?? "");
 
@@ -142,7 +141,7 @@ async function outerIpOf(service: Service, signal: AbortSignal): Promise<string>
 
 /** The members are numbers, addresses and fixed words, so none needs escaping. */
 async function call(
-  { type, url }: Service,
+  { type, url }: ConnectionService,
   action: string,
   members: Record<string, string | number>,
   signal: AbortSignal,
@@ -158,29 +157,9 @@ async function call(
     SOAPAction: `"${type}#${action}"`,
   };
 
-  const { status, text } = await exchange(url, { method: "POST", headers, body, signal });
+  const { status, text } = await requestText(url, "the gateway", { method: "POST", headers, body, signal });
   if (status !== 200) throw new SoapError(text);
   return text;
-}
-
-/** Not `fetch`, which would follow redirects and the environment's proxy, and does not tell our own address. */
-async function exchange(
-  url: URL,
-  { body, ...options }: { method?: string; headers?: Record<string, string>; body?: string; signal: AbortSignal },
-): Promise<{ status?: number; text: string; localIp: string }> {
-  const response = await new Promise<IncomingMessage>((resolve, reject) => {
-    httpRequest(url, { ...options, agent: false }, resolve).on("error", reject).end(body);
-  });
-
-  const localIp = response.socket.localAddress ?? "";
-  let text = "";
-
-  for await (const piece of response.setEncoding("utf8")) {
-    text += piece;
-    if (text.length > MAX_DOCUMENT_CHARACTERS) throw new Error("the gateway's answer is too long");
-  }
-
-  return { status: response.statusCode, text, localIp };
 }
 
 /** The text of the first element of this name. These documents are flat enough to need no parser. */

@@ -1,27 +1,22 @@
 /** Finds an endpoint by DNS ("DNS Links"): an SRV record names a host after its hashname, whose TXT records hold keys. */
 
-import { type Address, canonicalIp } from "../../../src/base/address.ts";
+import { canonicalIp } from "../../../src/base/address.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import { plainText } from "../../../src/base/text.ts";
 import { hashnameOf, isCipherSetId, type Keys, mapKeys, readHashname } from "../../../src/wire/hashname.ts";
 import { type Contact, decodePublicKey } from "../../../src/wire/link_json.ts";
 import { addressPath, MAX_LISTED_PATHS, type Path } from "../../../src/wire/path.ts";
+import { type DnsOptions, queryDns, type ServiceRecord } from "../../platform/dns.ts";
 
 const MAX_SERVICE_RECORDS = 4;
 
 /** `3a=KEY`, or `2a2=MORE` for the second piece of a long key. */
 const KEY_RECORD = /^([0-9a-f]{2})(\d{0,2})=(.*)$/is;
 
-export interface DnsOptions {
-  /** Default: the system's. */
-  readonly nameServer?: Address;
-  readonly signal?: AbortSignal;
-}
-
 /** Tries the records in their order of priority. DNS is not authenticated, so neither is the answer. */
 export async function resolveByDns(domain: string, options: DnsOptions): Promise<Contact> {
   const name = `_link._udp.${domain}`;
-  const records = await query(Deno.resolveDns(absolute(name), "SRV", denoOptions(options)), options);
+  const records = await queryDns(name, "SRV", options);
   let fault: unknown = new Error(`${name} has no SRV record`);
 
   records.sort((left, right) => left.priority - right.priority || right.weight - left.weight);
@@ -40,19 +35,19 @@ export async function resolveByDns(domain: string, options: DnsOptions): Promise
 
 /** The UDP and TCP paths that a host name or an IP address stands for ("Generated Paths"). */
 export async function pathsAtHost(host: string, port: number, options: DnsOptions): Promise<Path[]> {
-  const lookUp = (type: "A" | "AAAA") => query(Deno.resolveDns(absolute(host), type, denoOptions(options)), options);
+  const lookUp = (type: "A" | "AAAA") => queryDns(host, type, options);
   const ips = canonicalIp(host) ? [host] : (await Promise.all([lookUp("A"), lookUp("AAAA")])).flat();
 
   return ips.flatMap((ip) => ["udp", "tcp"].map((protocol) => addressPath(protocol, { ip: canonicalIp(ip)!, port })))
     .slice(0, MAX_LISTED_PATHS);
 }
 
-async function resolveTarget({ target, port }: Deno.SrvRecord, options: DnsOptions): Promise<Contact> {
+async function resolveTarget({ target, port }: ServiceRecord, options: DnsOptions): Promise<Contact> {
   const hashname = readHashname(target.split(".")[0]);
   if (hashname === undefined) throw new Error("does not begin with a hashname");
 
   const [texts, paths] = await Promise.all([
-    query(Deno.resolveDns(absolute(target), "TXT", denoOptions(options)), options),
+    queryDns(target, "TXT", options),
     pathsAtHost(target, port, options),
   ]);
 
@@ -77,24 +72,4 @@ export function readKeyRecords(records: string[]): Keys {
   } catch (error) {
     throw new SyntaxError(`has TXT records in which ${messageOf(error)}`);
   }
-}
-
-/** A name that does not exist and a server that does not answer both give nothing. */
-async function query<Answer>(answers: Promise<Answer[]>, { signal }: DnsOptions): Promise<Answer[]> {
-  try {
-    return await answers;
-  } catch (error) {
-    signal?.throwIfAborted();
-    if (error instanceof Deno.errors.NotCapable) throw error;
-    return [];
-  }
-}
-
-/** The final dot keeps the resolver from trying the machine's search domains. */
-function absolute(name: string): string {
-  return name.endsWith(".") ? name : `${name}.`;
-}
-
-function denoOptions({ nameServer, signal }: DnsOptions): Deno.ResolveDnsOptions {
-  return { signal, nameServer: nameServer && { ipAddr: nameServer.ip, port: nameServer.port } };
 }

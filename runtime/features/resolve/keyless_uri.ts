@@ -9,9 +9,10 @@ import { DEFAULT_PORT, type LinkUri, parseLinkUri } from "../../../src/wire/uri.
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import type { Target } from "../../endpoint/peer.ts";
 import { readAuthorities } from "../../platform/authorities.ts";
-import type { WebOptions } from "../../platform/web_json.ts";
+import type { DnsOptions } from "../../platform/dns.ts";
+import type { WebOptions } from "../../platform/http/web_json.ts";
 import { parseNameServer } from "../../text/host_port.ts";
-import { type DnsOptions, pathsAtHost, resolveByDns } from "./dns.ts";
+import { pathsAtHost, resolveByDns } from "./dns.ts";
 import { resolveByOpenId, resolveByWebFinger } from "./web.ts";
 
 export async function resolve(text: string, { options }: SystemEndpoint, signal: AbortSignal): Promise<Target> {

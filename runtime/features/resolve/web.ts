@@ -3,7 +3,7 @@
 import { decodeJwk, isHashnameJwk } from "../../../src/wire/jwk.ts";
 import { type Contact, decodeLinkJson } from "../../../src/wire/link_json.ts";
 import { isJson } from "../../../src/wire/lob.ts";
-import { fetchJson, fetchOpenIdKeys, nextUrl, type WebOptions } from "../../platform/web_json.ts";
+import { fetchJson, fetchOpenIdKeys, nextUrl, type WebOptions } from "../../platform/http/web_json.ts";
 
 const LINK_RELATION = "http://telehash.org/link";
 

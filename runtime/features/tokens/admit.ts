@@ -10,11 +10,10 @@ import { plainText } from "../../../src/base/text.ts";
 import { isJson } from "../../../src/wire/lob.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { readAuthorities } from "../../platform/authorities.ts";
-import { parseUserJson, readUserText } from "../../platform/files/user_file.ts";
-import { fetchOpenIdKeys } from "../../platform/web_json.ts";
+import { canReadAgain, parseUserJson, readUserText } from "../../platform/files/user_file.ts";
+import { fetchOpenIdKeys } from "../../platform/http/web_json.ts";
+import { type IssuerKey, readIssuerKeys } from "../../platform/signatures.ts";
 import { Issuer, type KeySource } from "./issuer.ts";
-import { type IssuerKey, readIssuerKeys } from "./keys.ts";
-import { canReadAgain } from "./read_again.ts";
 
 const PROVIDER_TIMING = { refreshMs: 10 * 60 * 1000, rationMs: 5000 };
 const FILE_TIMING = { refreshMs: 5000, rationMs: 500 };

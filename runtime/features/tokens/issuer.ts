@@ -4,7 +4,7 @@ import { Alarm, type Clock } from "../../../src/base/clock.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { Jws } from "../../../src/wire/jose.ts";
 import type { Log } from "../../platform/log.ts";
-import { type IssuerKey, signerOf } from "./keys.ts";
+import { type IssuerKey, signerOf } from "../../platform/signatures.ts";
 
 export interface KeySource {
   /** May give no key at all, if the issuer says that it has none. */

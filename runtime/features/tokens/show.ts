@@ -6,7 +6,7 @@ import type { Credential } from "../../../src/e3x/handshake.ts";
 import { TokenHolder } from "../../../src/mesh/token_holder.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { describeSource, isInputOrVariable, readSecret, waitForSecret } from "../../platform/files/secret.ts";
-import { canReadAgain } from "./read_again.ts";
+import { canReadAgain } from "../../platform/files/user_file.ts";
 
 const PURPOSE = "--token";
 

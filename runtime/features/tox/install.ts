@@ -5,8 +5,8 @@ import { ToxTransport } from "../../../transports/tox/transport.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { unlessAborted } from "../../platform/abort.ts";
-import { parseProxy } from "../../text/proxy_url.ts";
 import { joinToxNetwork } from "./joining.ts";
+import { nodeSettings, toxOptionsOf } from "./setup.ts";
 
 /** An invite has other paths too, so a Tox network that is down does not hold it back for long. */
 const ANNOUNCE_PATIENCE_MS = 10_000;
@@ -16,15 +16,13 @@ const BOOTSTRAP_INFO = { version: 2026122000, greeting: "hashmesh router" };
 
 export function install(endpoint: SystemEndpoint): void {
   const { mesh, network, options, role } = endpoint;
-  const proxy = options.toxProxy === undefined ? undefined : parseProxy(options.toxProxy);
+  const { proxy, usesUdp, lanDiscovery } = nodeSettings(toxOptionsOf(options));
 
   const tox = new ToxTransport(mesh, {
     network,
     proxy,
-
-    // UDP would go round the proxy.
-    udp: proxy ? undefined : endpoint.transport(UdpTransport),
-    lanDiscovery: options.discover && !proxy,
+    udp: usesUdp ? endpoint.transport(UdpTransport) : undefined,
+    lanDiscovery,
     ...role.servesTox && { dhtKeys: identityKeys(mesh, "dht"), info: BOOTSTRAP_INFO },
   });
 

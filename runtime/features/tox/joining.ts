@@ -8,6 +8,7 @@ import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { parseToxNode } from "../../text/tox_node.ts";
 import { loadKnownNodes, saveKnownNodes } from "./known_nodes.ts";
 import { resolveToxNodes, type ToxNodes } from "./nodes.ts";
+import { addSeeds, toxOptionsOf } from "./setup.ts";
 
 const FIRST_RETRY_MS = 2000;
 const LAST_RETRY_MS = 300_000;
@@ -15,28 +16,23 @@ const FIRST_SAVE_MS = 10_000;
 const SAVE_INTERVAL_MS = 3600_000;
 
 export interface Joining {
-  /** False for a router that is the first node of its network. */
+  /** A router that is the first node of its network has nobody to join through. */
   readonly hasSources: boolean;
 
-  /** Whole sentences on why the network may not be working. */
+  /** Says in whole sentences why the network may not be working. */
   explain(): string;
 }
 
 /** Returns at once, since a name server or the public list may be slow, or down while the machine starts. */
 export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode): Joining {
   const { environment: { clock }, home, log, options, signal } = endpoint;
-  const given = { nodes: options.toxNodes ?? [], relays: options.toxRelays ?? [], public: options.public };
-  const keys = [...given.nodes, ...given.relays].map((text) => encodeHex(parseToxNode(text).publicKey));
+  const given = toxOptionsOf(options);
+  const keys = [...given.nodes ?? [], ...given.relays ?? []].map((text) => encodeHex(parseToxNode(text).publicKey));
   const sources = [...new Set(keys), ...given.public ? ["public"] : []];
 
   let lastFault: string | undefined;
   let retryMs = FIRST_RETRY_MS;
   let resolved: ToxNodes = { nodes: [], relays: [] };
-
-  function add({ nodes, relays }: ToxNodes): void {
-    for (const seed of nodes) node.addNode(seed);
-    for (const relay of relays) node.addRelay(relay);
-  }
 
   function noteFault(message: string): void {
     if (message !== lastFault) log.note(`${message}.`);
@@ -46,10 +42,7 @@ export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode): Joining
   async function resolve(): Promise<void> {
     try {
       resolved = await resolveToxNodes({ ...given, signal }, { note: noteFault, debug: noteFault });
-      add(resolved);
-
-      // A router has its node and its relay at one address, and a relay alone is no way into the onion.
-      if (resolved.nodes.length === 0) add({ nodes: resolved.relays, relays: [] });
+      addSeeds(node, resolved);
     } catch (error) {
       if (!signal.aborted) noteFault(messageOf(error));
     }
@@ -61,7 +54,9 @@ export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode): Joining
     if (node.isConnected) return retryAlarm.setAfter(LAST_RETRY_MS);
 
     // UDP may be blocked, and many nodes have a relay on the same port.
-    if (resolved.relays.length === 0) add({ nodes: [], relays: resolved.nodes });
+    if (resolved.relays.length === 0) {
+      for (const relay of resolved.nodes) node.addRelay(relay);
+    }
 
     retryMs = Math.min(LAST_RETRY_MS, 2 * retryMs);
     resolve();
@@ -85,7 +80,7 @@ export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode): Joining
   node.onRelayError = ({ message }) => log.debug(`${lastFault = message}.`);
 
   if (sources.length > 0) {
-    add(loadKnownNodes(home, sources));
+    addSeeds(node, loadKnownNodes(home, sources));
     resolve();
     saveAlarm.setAfter(FIRST_SAVE_MS);
 
@@ -100,11 +95,11 @@ export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode): Joining
     hasSources: sources.length > 0,
 
     explain() {
-      const lead = node.isConnected
+      const summary = node.isConnected
         ? "No way through the Tox onion has worked yet."
         : "No Tox node or relay answers: check the address and key, and that --listen can reach them.";
 
-      return lastFault === undefined ? lead : `${lead} ${lastFault}.`;
+      return lastFault === undefined ? summary : `${summary} ${lastFault}.`;
     },
   };
 }

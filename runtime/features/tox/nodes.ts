@@ -1,13 +1,15 @@
 /** Tox nodes and relays as people write them, and as the Tox project lists them. */
 
-import { lookup } from "node:dns/promises";
-import { canonicalIp, formatAddress, isPort } from "../../../src/base/address.ts";
+import { formatAddress, isIpv6, isPort } from "../../../src/base/address.ts";
 import { decodeHex, encodeHex } from "../../../src/base/bytes.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { NodeInfo } from "../../../src/tox/packed_node.ts";
 import { isJson } from "../../../src/wire/lob.ts";
 import { type Log, SILENT } from "../../platform/log.ts";
+import { environmentVariable } from "../../platform/process.ts";
+import { resolveHost } from "../../platform/sockets/local_tcp.ts";
 import { type NamedNode, parseToxNode, TOX_KEY_PATTERN } from "../../text/tox_node.ts";
+import type { ToxNetworkOptions } from "./setup.ts";
 
 const PUBLIC_LIST_URL = "https://nodes.tox.chat/json";
 const MAX_LISTED_NODES = 64;
@@ -21,24 +23,16 @@ export interface ToxNodes {
   readonly relays: NodeInfo[];
 }
 
-export interface ToxNodeSources {
-  /** Each is `HOST:PORT:KEY`. */
-  readonly nodes?: readonly string[];
-  readonly relays?: readonly string[];
-
-  /** Also reads the Tox project's list, or the one at `$HASHMESH_TOX_NODE_LIST`. */
-  readonly public?: boolean;
-
-  readonly signal?: AbortSignal;
-}
-
-/** `HOST:PORT:KEY`, with the key in upper case as Tox programs write it. */
+/** Writes `HOST:PORT:KEY`, with the key in upper case as Tox programs write it. */
 export function formatToxNode({ address, publicKey }: NodeInfo): string {
   return `${formatAddress(address)}:${encodeHex(publicKey).toUpperCase()}`;
 }
 
 /** Turns the sources into addresses. One that fails is noted in the log; if that leaves nothing, it throws. */
-export async function resolveToxNodes(sources: ToxNodeSources, log: Log = SILENT): Promise<ToxNodes> {
+export async function resolveToxNodes(
+  sources: ToxNetworkOptions & { signal?: AbortSignal },
+  log: Log = SILENT,
+): Promise<ToxNodes> {
   const named = { nodes: (sources.nodes ?? []).map(parseToxNode), relays: (sources.relays ?? []).map(parseToxNode) };
 
   const results = await Promise.allSettled([
@@ -58,21 +52,21 @@ export async function resolveToxNodes(sources: ToxNodeSources, log: Log = SILENT
 /** IPv4 comes last, since of several addresses under one key the last is kept. */
 async function resolveNode({ host, port, publicKey }: NamedNode): Promise<NodeInfo[]> {
   try {
-    const found = canonicalIp(host) ? [{ address: host, family: 0 }] : await lookup(host, { all: true });
-
-    return found
-      .sort((left, right) => right.family - left.family)
+    return (await resolveHost(host))
+      .sort((left, right) => Number(isIpv6(right)) - Number(isIpv6(left)))
       .slice(-MAX_ADDRESSES_PER_NAME)
-      .map(({ address }) => ({ address: { ip: canonicalIp(address) ?? address, port }, publicKey }));
+      .map((ip) => ({ address: { ip, port }, publicKey }));
   } catch (error) {
     throw new Error(`Cannot find the Tox node ${host}: its name does not resolve`, { cause: error });
   }
 }
 
+/** Reads the Tox project's list, or the one at `$HASHMESH_TOX_NODE_LIST`. */
 async function readPublicList(signal?: AbortSignal): Promise<ToxNodes> {
   try {
-    const { fetchJson } = await import("../../platform/web_json.ts");
-    const { nodes } = await fetchJson(new URL(Deno.env.get("HASHMESH_TOX_NODE_LIST") ?? PUBLIC_LIST_URL), { signal });
+    const { fetchJson } = await import("../../platform/http/web_json.ts");
+    const url = new URL(environmentVariable("HASHMESH_TOX_NODE_LIST") ?? PUBLIC_LIST_URL);
+    const { nodes } = await fetchJson(url, { signal });
 
     const entries = await Promise.all((Array.isArray(nodes) ? nodes.slice(0, MAX_LISTED_NODES) : []).map(readEntry));
     const list = { nodes: entries.flatMap(({ nodes }) => nodes), relays: entries.flatMap(({ relays }) => relays) };

@@ -10,6 +10,7 @@ import { ToxTransport } from "../../../transports/tox/transport.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { formatToxNode } from "./nodes.ts";
+import { nodeSettings, toxOptionsOf } from "./setup.ts";
 
 export interface ToxService extends Disposable {
   /** `HOST:PORT:KEY`, good for both `--tox-node` and `--tox-relay`. */
@@ -23,7 +24,7 @@ export function serveTox(endpoint: SystemEndpoint): ToxService {
   const locals = endpoint.transport(UdpTransport).sockets.map(({ local }) => local);
   const addresses = reachableAddresses(network, locals);
 
-  if (addresses.length === 0 || endpoint.options.toxProxy !== undefined) {
+  if (addresses.length === 0 || !nodeSettings(toxOptionsOf(endpoint.options)).usesUdp) {
     throw new Error("Cannot run a Tox node: it needs a UDP port in --listen, and no --tox-proxy");
   }
 

@@ -13,7 +13,10 @@ const CHUNK_BYTES = 16 * 1024;
 /** The file's text, with "\n" between lines and no byte-order mark. Errors name the file. */
 export function readUserText(path: string, maxBytes = MAX_FILE_BYTES): string {
   try {
-    return decodeUserText(readBounded(path, maxBytes));
+    const bytes = readBounded(path, maxBytes);
+    if (bytes) return decodeUserText(bytes);
+
+    throw new RangeError(`it is larger than ${maxBytes} bytes. Check that it is the right file`);
   } catch (error) {
     throw fileError(`read ${path}`, error);
   }
@@ -98,8 +101,11 @@ function encodingOf([first, second, third, fourth]: Uint8Array): string {
   return "utf-8";
 }
 
-/** Reads to the end rather than by size, so that `<(command)` works and /dev/zero does not hang. */
-function readBounded(path: string, maxBytes: number): Uint8Array {
+/**
+ * Gives undefined if there is more than `maxBytes`.
+ * It reads to the end rather than by size, so that `<(command)` works and /dev/zero does not hang.
+ */
+export function readBounded(path: string, maxBytes: number): Uint8Array | undefined {
   using file = Deno.openSync(path);
   const chunks: Uint8Array[] = [];
 
@@ -112,5 +118,14 @@ function readBounded(path: string, maxBytes: number): Uint8Array {
     total += count;
   }
 
-  throw new RangeError(`it is larger than ${maxBytes} bytes. Check that it is the right file`);
+  return undefined;
+}
+
+/** A pipe, such as `<(command)`, gives its text once, and opening it again may block. A missing file may come back. */
+export function canReadAgain(path: string): boolean {
+  try {
+    return Deno.statSync(path).isFile;
+  } catch {
+    return true;
+  }
 }

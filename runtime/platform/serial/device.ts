@@ -17,6 +17,9 @@ const STTY_LIMIT_MS = 5000;
 /** LOCK_EX | LOCK_NB, on Linux and macOS alike. */
 const LOCK_AT_ONCE = 6;
 
+/** An open serial line. It also writes, and destroying it releases the device. */
+export type SerialStream = ReadStream;
+
 export type SerialFault = "missing" | "busy" | "forbidden" | "unusable";
 
 /** The message names the cause and the remedy. */
@@ -29,8 +32,8 @@ export class SerialError extends Error {
   }
 }
 
-/** The stream also writes. Destroying it releases the device. Throws a SerialError. */
-export async function openSerialDevice({ path, baud }: SerialAddress): Promise<ReadStream> {
+/** Rejects with a SerialError. */
+export async function openSerialDevice({ path, baud }: SerialAddress): Promise<SerialStream> {
   if (Deno.build.os === "windows") {
     throw new SerialError("unusable", path, "serial devices need Linux or macOS. On Windows, run this under WSL.");
   }

@@ -1,11 +1,10 @@
 /** Keeps a serial device open for as long as it is wanted: waits for it to appear, and opens it again when it returns. */
 
-import type { ReadStream } from "node:tty";
 import type { Clock, Timer } from "../../../src/base/clock.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { SerialAddress } from "../../text/serial_address.ts";
 import type { Log } from "../log.ts";
-import { openSerialDevice, SerialError } from "./device.ts";
+import { openSerialDevice, SerialError, type SerialStream } from "./device.ts";
 
 const RETRY_MS = 500;
 
@@ -18,13 +17,13 @@ export class DeviceKeeper {
 
   readonly #address: SerialAddress;
   readonly #context: { clock: Clock; log: Log };
-  readonly #onOpen: (stream: ReadStream) => void;
-  #stream: ReadStream | undefined;
+  readonly #onOpen: (stream: SerialStream) => void;
+  #stream: SerialStream | undefined;
   #timer: Timer | undefined;
   #isClosed = false;
 
   /** `onOpen` gets each new stream, which closes when the device goes away. The first fault is the caller's to report. */
-  constructor(address: SerialAddress, context: { clock: Clock; log: Log }, onOpen: (stream: ReadStream) => void) {
+  constructor(address: SerialAddress, context: { clock: Clock; log: Log }, onOpen: (stream: SerialStream) => void) {
     this.#address = address;
     this.#context = context;
     this.#onOpen = onOpen;

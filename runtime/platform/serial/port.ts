@@ -1,12 +1,12 @@
 /** An open serial device as the `SerialPort` that a gateway uses. */
 
-import type { ReadStream } from "node:tty";
 import { BITS_PER_BYTE, type SerialPort } from "../../../transports/serial/port.ts";
+import type { SerialStream } from "./device.ts";
 
 /** Only a device that has stopped taking bytes gets near this. */
 const MAX_QUEUED_BYTES = 4096;
 
-export function portOn(stream: ReadStream, baud: number): SerialPort {
+export function portOn(stream: SerialStream, baud: number): SerialPort {
   const port: SerialPort = {
     bytesPerSecond: baud / BITS_PER_BYTE,
     onData: () => {},

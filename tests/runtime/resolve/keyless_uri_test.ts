@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { resolveKeylessUri } from "../../../runtime/features/resolve/keyless_uri.ts";
-import { MAX_DOCUMENT_BYTES } from "../../../runtime/platform/web_json.ts";
+import { MAX_DOCUMENT_BYTES } from "../../../runtime/platform/http/web_json.ts";
 import { encodeJwk } from "../../../src/wire/jwk.ts";
 import { decodeLinkJson } from "../../../src/wire/link_json.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";

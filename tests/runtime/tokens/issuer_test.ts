@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as jose from "jose";
 import { Issuer } from "../../../runtime/features/tokens/issuer.ts";
-import { readIssuerKeys } from "../../../runtime/features/tokens/keys.ts";
+import { readIssuerKeys } from "../../../runtime/platform/signatures.ts";
 import { decodeJws, jwsToLob } from "../../../src/wire/jose.ts";
 import { World } from "../../support/world.ts";
 

@@ -1,9 +1,9 @@
 /** The public keys of a token issuer, and the check of a signature by one of them (RFC 7518 and RFC 8037). */
 
 import * as crypto from "node:crypto";
-import { messageOf } from "../../../src/base/errors.ts";
-import type { Jws } from "../../../src/wire/jose.ts";
-import { isJson } from "../../../src/wire/lob.ts";
+import { messageOf } from "../../src/base/errors.ts";
+import type { Jws } from "../../src/wire/jose.ts";
+import { isJson } from "../../src/wire/lob.ts";
 
 const MAX_ISSUER_KEYS = 16;
 const MIN_RSA_BITS = 2048;

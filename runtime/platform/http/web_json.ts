@@ -1,11 +1,11 @@
 /** Fetches the small JSON documents that describe endpoints and token issuers. */
 
-import { hostOf, scopeOf } from "../../src/base/address.ts";
-import { concatBytes } from "../../src/base/bytes.ts";
-import { messageOf } from "../../src/base/errors.ts";
-import { plainText } from "../../src/base/text.ts";
-import { isJson, type Json } from "../../src/wire/lob.ts";
-import { authorityRemedy, withSystemAuthorities } from "./authorities.ts";
+import { hostOf, scopeOf } from "../../../src/base/address.ts";
+import { concatBytes } from "../../../src/base/bytes.ts";
+import { messageOf } from "../../../src/base/errors.ts";
+import { plainText } from "../../../src/base/text.ts";
+import { isJson, type Json } from "../../../src/wire/lob.ts";
+import { authorityRemedy, withSystemAuthorities } from "../authorities.ts";
 
 export const MAX_DOCUMENT_BYTES = 256 * 1024;
 const MAX_REDIRECTS = 3;

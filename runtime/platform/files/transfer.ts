@@ -1,10 +1,10 @@
-/** A file on this machine, ready to be offered to a friend. */
+/** Reading and writing the files that are sent to others and received from them, from any offset. */
 
 import { basename } from "node:path";
-import { encodeText } from "../../src/base/bytes.ts";
-import { sha256 } from "../../src/crypto/hash.ts";
-import type { FileToSend } from "../../src/tox/messenger/api.ts";
-import { fileError } from "../platform/files/file_error.ts";
+import { encodeText } from "../../../src/base/bytes.ts";
+import { sha256 } from "../../../src/crypto/hash.ts";
+import type { FileToSend } from "../../../src/tox/messenger/api.ts";
+import { fileError } from "./file_error.ts";
 
 const READ_BYTES = 256 * 1024;
 
@@ -46,4 +46,40 @@ async function readFrom(path: string, offset: number): Promise<ReadableStream<Ui
     },
     cancel: () => file.close(),
   });
+}
+
+/** Keeps up to `maxOffset` bytes of the file, adds what `source` gives from there on, and flushes it to disk. */
+export async function resumeWriting(
+  path: string,
+  maxOffset: number,
+  source: (offset: number) => AsyncIterable<Uint8Array>,
+): Promise<void> {
+  using target = await Deno.open(path, { create: true, write: true });
+
+  const offset = Math.max(0, Math.min((await target.stat()).size, maxOffset));
+  await target.truncate(offset);
+  await target.seek(offset, Deno.SeekMode.Start);
+
+  for await (const chunk of source(offset)) {
+    for (let written = 0; written < chunk.length;) written += await target.write(chunk.subarray(written));
+  }
+
+  await target.sync();
+}
+
+/** Renaming would replace whatever has the name, so the name is first taken by making a file that must be new. */
+export function renameUnlessTaken(from: string, to: string): boolean {
+  try {
+    Deno.openSync(to, { createNew: true, write: true }).close();
+  } catch (error) {
+    if (error instanceof Deno.errors.AlreadyExists) return false;
+    throw error;
+  }
+
+  Deno.renameSync(from, to);
+  return true;
+}
+
+export function isEmpty(path: string): Promise<boolean> {
+  return Deno.stat(path).then(({ size }) => size === 0, () => false);
 }

@@ -1,23 +1,23 @@
-/** Hearing that another process has changed a file in the home. */
+/** Hearing that another process has changed a file. */
 
-import { basename } from "node:path";
-import { messageOf } from "../../src/base/errors.ts";
-import { codeOf } from "../platform/files/file_error.ts";
-import type { Home } from "./home.ts";
+import { basename, join } from "node:path";
+import { messageOf } from "../../../src/base/errors.ts";
+import type { Log } from "../log.ts";
+import { codeOf } from "./file_error.ts";
 
-/** Only where the system has no notifications left to give. */
+/** Files are polled only where the system has no notifications left to give. */
 const FALLBACK_POLL_MS = 500;
 
 /** Calls the handler of each file, by name, soon after the file is written. Returns a function that stops it. */
-export function watchHome(home: Home, handlers: Record<string, () => void>): () => void {
-  const stamps = new Map(Object.keys(handlers).map((name) => [name, stampOf(home.pathOf(name))]));
+export function watchFolder(folder: { path: string; log: Log }, handlers: Record<string, () => void>): () => void {
+  const stamps = new Map(Object.keys(handlers).map((name) => [name, stampOf(join(folder.path, name))]));
   let watcher: Deno.FsWatcher | undefined;
   let poller: ReturnType<typeof setInterval> | undefined;
   let isStopped = false;
 
   // One write makes several events, and our own reads make more. The stamp tells which of them is news.
   function check(name: string): void {
-    const stamp = stampOf(home.pathOf(name));
+    const stamp = stampOf(join(folder.path, name));
     if (isStopped || stamp === stamps.get(name)) return;
 
     stamps.set(name, stamp);
@@ -25,7 +25,7 @@ export function watchHome(home: Home, handlers: Record<string, () => void>): () 
   }
 
   async function follow(): Promise<void> {
-    watcher = Deno.watchFs(home.path, { recursive: false });
+    watcher = Deno.watchFs(folder.path, { recursive: false });
 
     for await (const { paths, flag } of watcher) {
       const names = flag === "rescan" ? [...stamps.keys()] : paths.map((path) => basename(path));
@@ -36,7 +36,7 @@ export function watchHome(home: Home, handlers: Record<string, () => void>): () 
   follow().catch((error) => {
     if (isStopped) return;
 
-    home.log.debug(`Cannot watch ${home.path}, so it is polled: ${messageOf(error)}`);
+    folder.log.debug(`Cannot watch ${folder.path}, so it is polled: ${messageOf(error)}`);
     poller = setInterval(() => [...stamps.keys()].forEach(check), FALLBACK_POLL_MS);
   });
 

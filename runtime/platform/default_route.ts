@@ -1,0 +1,28 @@
+import { formatIp } from "../../src/base/address.ts";
+import { decodeHex, decodeText } from "../../src/base/bytes.ts";
+
+const ANYWHERE = "00000000";
+
+/** The next hop of the IPv4 default route, on Linux and on systems with BSD's `route`. */
+export async function defaultNextHop(): Promise<string | undefined> {
+  try {
+    if (Deno.build.os === "linux") return nextHopInRouteTable(await Deno.readTextFile("/proc/net/route"));
+
+    const { stdout } = await new Deno.Command("route", { args: ["-n", "get", "default"] }).output();
+    return /gateway: ([\d.]+)$/m.exec(decodeText(stdout))?.[1];
+  } catch {
+    return undefined;
+  }
+}
+
+/** Reads /proc/net/route, whose addresses are in a little-endian host's order. */
+export function nextHopInRouteTable(table: string): string | undefined {
+  const [best] = table.split("\n")
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, destination, nextHop, , , , , mask]) =>
+      destination === ANYWHERE && mask === ANYWHERE && nextHop !== ANYWHERE
+    )
+    .sort((left, right) => Number(left[6]) - Number(right[6]));
+
+  return best && formatIp(decodeHex(best[2]).reverse());
+}
