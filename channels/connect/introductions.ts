@@ -5,6 +5,7 @@
 
 import { BoundedMap } from "../../src/base/bounded_map.ts";
 import { encodeText, equalBytes } from "../../src/base/bytes.ts";
+import type { DropReason } from "../../src/base/drops.ts";
 import { TokenBucket } from "../../src/base/rate_limit.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { decodeAttachment, type HandshakeSender } from "../../src/e3x/handshake.ts";
@@ -51,7 +52,7 @@ export class Introductions {
   }
 
   /** Takes a plain message from the peer of this name. Dials it if it is admitted, and otherwise returns why not. */
-  receive(name: string, { json, body }: Packet): string | undefined {
+  receive(name: string, { json, body }: Packet): DropReason | undefined {
     if (json === undefined) return "malformed";
     if (!this.#allowance.take(this.#mesh.environment.clock.now())) return "handshake_flood";
 
@@ -82,7 +83,7 @@ export class Introductions {
     return best === csid ? decodeAttachment(attachment, csid) : undefined;
   }
 
-  #answer(sender: HandshakeSender, proof: Uint8Array | undefined): string | undefined {
+  #answer(sender: HandshakeSender, proof: Uint8Array | undefined): DropReason | undefined {
     const mesh = this.#mesh;
     const { hashname, name, cipherSetId, key } = sender;
     const known = mesh.links.get(name);

@@ -3,6 +3,7 @@
  * endpoint needs in order to reach, and be reached, through routers.
  */
 
+import type { DropReason } from "../../src/base/drops.ts";
 import { Signal } from "../../src/base/signal.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
@@ -151,7 +152,7 @@ export class Routers implements Transport {
     }
   }
 
-  #onConnect(via: CoreLink, { head, body }: Open): string | undefined {
+  #onConnect(via: CoreLink, { head, body }: Open): DropReason | undefined {
     const router = this.at(via);
     if (router === undefined) return "not_our_router";
 
@@ -161,7 +162,7 @@ export class Routers implements Transport {
 
     const known = this.mesh.links.get(name);
     const pipe = (known && router.pipes.get(known)) ?? new RelayPipe(via, name);
-    let drop: string | undefined;
+    let drop: DropReason | undefined;
 
     if (attached.head.length === 1 && body[0] === 0) this.mesh.receive(pipe, body, body.length);
     else drop = this.#introductions.receive(name, attached);

@@ -2,6 +2,7 @@
 
 import { equalBytes } from "../../src/base/bytes.ts";
 import { Alarm, type Clock } from "../../src/base/clock.ts";
+import type { DropReason } from "../../src/base/drops.ts";
 import { FairPool } from "../../src/base/fair_pool.ts";
 import type { TokenBucket } from "../../src/base/rate_limit.ts";
 import type { CoreLink } from "../../src/link/link.ts";
@@ -59,7 +60,7 @@ export class Bridges {
   }
 
   /** Lets `from` reach `to` by the token of a handshake that `to` sent. Returns why not, if it cannot. */
-  add(token: Uint8Array, { from, to }: { from: string; to: BridgeEndpoint }): string | undefined {
+  add(token: Uint8Array, { from, to }: { from: string; to: BridgeEndpoint }): DropReason | undefined {
     const now = this.#clock.now();
     const former = to.inbound.get(from);
 

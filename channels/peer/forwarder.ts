@@ -3,6 +3,7 @@
  * packets for one bridge to its pipe as the batch that it came in.
  */
 
+import type { DropReason } from "../../src/base/drops.ts";
 import { MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from "../../src/base/network.ts";
 import { CHANNEL_PREFIX_BYTES } from "../../src/e3x/session.ts";
 import { MAX_PACKET_BYTES } from "../../src/link/outbox.ts";
@@ -86,7 +87,7 @@ export class PacketForwarder {
   }
 
   /** Returns why these bytes may not cross the bridge, if they may not. */
-  #judge(bridge: Bridge, from: Pipe, length: number): string | undefined {
+  #judge(bridge: Bridge, from: Pipe, length: number): DropReason | undefined {
     const now = this.#mesh.environment.clock.now();
     const onward = bridge.to.link.pipe;
     const sender = this.#partyNamed(bridge.from);

@@ -4,6 +4,7 @@
  */
 
 import { BoundedMap } from "../../src/base/bounded_map.ts";
+import type { DropReason } from "../../src/base/drops.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { MAX_MEETING_MESSAGE_BYTES } from "../../src/pairing/meeting.ts";
@@ -33,7 +34,7 @@ export class MeetingPoints {
   }
 
   /** Takes a member's open. Returns why it was dropped, if it was. */
-  receive(link: CoreLink, { head, body }: Open): string | undefined {
+  receive(link: CoreLink, { head, body }: Open): DropReason | undefined {
     const { point, host, guest } = head;
     if (typeof point !== "string" || point.length > MAX_POINT_CHARACTERS) return "malformed";
     if (body.length > MAX_MEETING_MESSAGE_BYTES) return "oversized";
@@ -54,7 +55,7 @@ export class MeetingPoints {
     for (const point of this.#pointsOf.get(link) ?? []) this.#leave(link, point);
   }
 
-  #wait(link: CoreLink, point: string): string | undefined {
+  #wait(link: CoreLink, point: string): DropReason | undefined {
     for (const held of this.#pointsOf.get(link) ?? []) this.#hostsAt(held);
 
     const hosts = this.#hostsAt(point);
@@ -67,7 +68,7 @@ export class MeetingPoints {
     return undefined;
   }
 
-  #reply(link: CoreLink, number: number, message: Uint8Array): string | undefined {
+  #reply(link: CoreLink, number: number, message: Uint8Array): DropReason | undefined {
     const question = this.#questions.get(number);
     if (question?.host !== link.name) return "unknown_guest";
 

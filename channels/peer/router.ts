@@ -7,6 +7,7 @@
 import { type Applicant, type Grant, Priority } from "../../src/access/grant.ts";
 import { TICKET_PARAMETER, ticketOf } from "../../src/access/tickets.ts";
 import { Alarm } from "../../src/base/clock.ts";
+import type { DropReason } from "../../src/base/drops.ts";
 import { MAX_BATCH_BYTES } from "../../src/base/network.ts";
 import { TokenBucket } from "../../src/base/rate_limit.ts";
 import type { Open } from "../../src/e3x/channel.ts";
@@ -204,7 +205,7 @@ export class Router {
     return this.#partyOf(link).requests.take(this.#mesh.environment.clock.now(), requests);
   }
 
-  #serve(link: CoreLink, request: () => string | undefined): void {
+  #serve(link: CoreLink, request: () => DropReason | undefined): void {
     const drop = !this.#mayAsk(link)
       ? "too_many_requests"
       : this.#mesh.admission.isCurrent
@@ -213,7 +214,7 @@ export class Router {
     if (drop) this.#mesh.drops.count(drop);
   }
 
-  #introduce(sender: CoreLink, { head, body }: Open): string | undefined {
+  #introduce(sender: CoreLink, { head, body }: Open): DropReason | undefined {
     const attached = body.length <= MAX_ATTACHMENT_BYTES ? decodePacket(body) : undefined;
     const isHandshake = attached?.head.length === 1 && attached.body.length > TOKEN_BYTES;
     if (!attached || !(isHandshake || attached.json)) return "malformed";

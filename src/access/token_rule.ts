@@ -1,6 +1,7 @@
 /** Admission by a signed token in a `jwt` handshake ("Identity (JWT)"), so that a fleet need not invite each member. */
 
 import type { Clock } from "../base/clock.ts";
+import type { DropReason } from "../base/drops.ts";
 import { type Credential, MAX_CREDENTIAL_BYTES } from "../e3x/handshake.ts";
 import { readHashname } from "../wire/hashname.ts";
 import { decodeJws, type Jws, jwsToLob } from "../wire/jose.ts";
@@ -40,7 +41,7 @@ export interface TokenPolicy {
   readonly services: string[];
 
   /** Hears of a token that was turned down. The reason is a fixed snake_case word. */
-  onRefusal?(reason: string): void;
+  onRefusal?(reason: DropReason): void;
 
   /** Hears of a true token that was turned down because `claims` names none of these, and so keeps nobody out. */
   onPublicIssuer?(issuer: string, missingClaims: string[]): void;
@@ -73,7 +74,7 @@ export function tokenRule(clock: Clock, policy: TokenPolicy): AdmissionRule {
 }
 
 /** The grant, or the reason why there is none. */
-function judge(token: Jws, sender: string, now: number, policy: TokenPolicy): RuleGrant | string {
+function judge(token: Jws, sender: string, now: number, policy: TokenPolicy): RuleGrant | DropReason {
   const claims = token.claims!;
 
   const fault = faultIn(claims, sender, now, policy);
@@ -104,7 +105,7 @@ function grantOf(services: string[], exp: number, signer: string, policy: TokenP
   };
 }
 
-function faultIn(claims: Json, sender: string, now: number, policy: TokenPolicy): string | undefined {
+function faultIn(claims: Json, sender: string, now: number, policy: TokenPolicy): DropReason | undefined {
   const { exp, nbf = 0, aud, iss, sub, services = [] } = claims;
 
   if (typeof exp !== "number" || typeof nbf !== "number" || !Array.isArray(services)) return "token_malformed";

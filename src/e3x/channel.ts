@@ -1,6 +1,7 @@
 /** What reliable and unreliable channels have in common ("Channels - Streaming Content Transport"). */
 
 import type { Holding } from "../base/budget.ts";
+import type { DropReason } from "../base/drops.ts";
 import type { MeshError } from "../base/errors.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Pipe } from "../wire/pipe.ts";
@@ -48,7 +49,7 @@ export interface Channel {
   start(id: number, open?: Json): void;
 
   /** Returns why the frame was dropped, if it was. */
-  receive(frame: Frame, now: number, pipe: Pipe): string | undefined;
+  receive(frame: Frame, now: number, pipe: Pipe): DropReason | undefined;
 
   /** Sends at once what is unacknowledged, because a path has come back. */
   resend(): void;

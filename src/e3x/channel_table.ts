@@ -1,5 +1,6 @@
 /** The channels of one link: gives out ids ("Channel IDs"), and hands each frame to its channel. */
 
+import type { DropReason } from "../base/drops.ts";
 import { MeshError } from "../base/errors.ts";
 import { plainText } from "../base/text.ts";
 import type { Pipe } from "../wire/pipe.ts";
@@ -153,7 +154,7 @@ export class ChannelTable implements ChannelOwner {
   }
 
   /** Returns why the frame was dropped, if it was. */
-  receive(frame: Frame, now: number, pipe: Pipe): string | undefined {
+  receive(frame: Frame, now: number, pipe: Pipe): DropReason | undefined {
     const numbering = this.#numbering!;
     const channel = this.#channels.get(frame.id);
     if (frame.seq > 0 || frame.ack >= 0) this.lastActivityAt = now;
@@ -192,7 +193,7 @@ export class ChannelTable implements ChannelOwner {
     channel.memory.add(bytes);
   }
 
-  #receiveOpen(id: number, isReliable: boolean, open: Open, bytes: number): string | undefined {
+  #receiveOpen(id: number, isReliable: boolean, open: Open, bytes: number): DropReason | undefined {
     const numbering = this.#numbering!;
 
     if (numbering.incomingCount >= MAX_INCOMING_CHANNELS) {
@@ -217,7 +218,7 @@ export class ChannelTable implements ChannelOwner {
   }
 
   /** This comes after the handler, since probes and refusals hold nothing and must work however full the budget is. */
-  #keep(channel: Channel, bytes: number): string | undefined {
+  #keep(channel: Channel, bytes: number): DropReason | undefined {
     const { allowance } = this.flow.carrier;
 
     if (!allowance.isTrusted) {

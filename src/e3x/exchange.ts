@@ -5,6 +5,7 @@
  */
 
 import { compareBytes, decodeHex, equalBytes, NO_BYTES } from "../base/bytes.ts";
+import type { DropReason } from "../base/drops.ts";
 import type { Environment } from "../base/environment.ts";
 import { randomBytes } from "../base/random.ts";
 import { encodeBase32 } from "../wire/base32.ts";
@@ -50,7 +51,7 @@ export interface HandshakeOutcome {
   readonly isConfirmed?: boolean;
 
   /** Why it was ignored. */
-  readonly drop?: string;
+  readonly drop?: DropReason;
 }
 
 export class Exchange {

@@ -3,6 +3,7 @@
 import { Holding } from "../base/budget.ts";
 import { NO_BYTES } from "../base/bytes.ts";
 import { Alarm } from "../base/clock.ts";
+import type { DropReason } from "../base/drops.ts";
 import { MeshError } from "../base/errors.ts";
 import type { Json } from "../wire/lob.ts";
 import { type Channel, type ChannelOwner, type ChannelState, OPEN_TIMEOUT_MS } from "./channel.ts";
@@ -181,7 +182,7 @@ export class ReliableChannel implements Channel, FlowMember {
     this.#flow.wake(this);
   }
 
-  receive(frame: Frame, now: number): string | undefined {
+  receive(frame: Frame, now: number): DropReason | undefined {
     if (frame.ack >= 0 && !this.#sender.acknowledge(frame, now)) return "bad_ack";
 
     // A stock peer accepts with any response. A hashmesh peer also sends `"ack": 0` while it is still deciding.

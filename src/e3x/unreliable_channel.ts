@@ -3,6 +3,7 @@
 import { Holding } from "../base/budget.ts";
 import { NO_BYTES } from "../base/bytes.ts";
 import { Alarm } from "../base/clock.ts";
+import type { DropReason } from "../base/drops.ts";
 import { MeshError } from "../base/errors.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Pipe } from "../wire/pipe.ts";
@@ -99,7 +100,7 @@ export class UnreliableChannel implements Channel {
 
   resend(): void {}
 
-  receive({ head = {}, body }: Frame, _now: number, pipe: Pipe): string | undefined {
+  receive({ head = {}, body }: Frame, _now: number, pipe: Pipe): DropReason | undefined {
     if (this.state === "ended") return "after_end";
     if (this.state === "opening") this.#alarm?.stop();
 

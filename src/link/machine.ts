@@ -8,6 +8,7 @@
 import type { HandshakeGrants } from "../access/peer_access.ts";
 import { NO_BYTES } from "../base/bytes.ts";
 import { Alarm } from "../base/clock.ts";
+import type { DropReason } from "../base/drops.ts";
 import { MeshError } from "../base/errors.ts";
 import type { Open } from "../e3x/channel.ts";
 import { type AnyChannel, PROBE_BYTES } from "../e3x/channel_table.ts";
@@ -65,7 +66,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
   }
 
   /** Returns why the handshake was dropped, if it was. */
-  receiveHandshake({ handshake, cipher, earned }: Admitted, pipe: Pipe): string | undefined {
+  receiveHandshake({ handshake, cipher, earned }: Admitted, pipe: Pipe): DropReason | undefined {
     if (this.exchange?.cipher !== cipher) {
       if (this.session) return "other_cipher_set";
       this.handshaker.beginExchange(handshake.sender, cipher, this.#storedAt);
@@ -103,7 +104,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
   // A channel packet arrives.
 
   /** Takes the packet `bytes[start..end)`, which bears our token. Returns why it was dropped, if it was. */
-  receive(pipe: Pipe, bytes: Uint8Array, start: number, end: number, now: number): string | undefined {
+  receive(pipe: Pipe, bytes: Uint8Array, start: number, end: number, now: number): DropReason | undefined {
     let session = this.session;
     let result = session?.open(bytes, start, end, frame) ?? "forged";
 

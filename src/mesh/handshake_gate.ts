@@ -2,6 +2,7 @@
 
 import { BoundedMap } from "../base/bounded_map.ts";
 import { encodeHex } from "../base/bytes.ts";
+import type { DropReason } from "../base/drops.ts";
 import { RateLimiter } from "../base/rate_limit.ts";
 import { TOKEN_BYTES } from "../e3x/handshake.ts";
 import { type Pipe, sourceOf } from "../wire/pipe.ts";
@@ -31,7 +32,7 @@ const MAX_REMEMBERED_HANDSHAKES = 4096;
 const MAX_FAMILIAR_PIPES = 4096;
 
 /** Admits a handshake. Returns why it was dropped, if it was. */
-type Judge = (group: HandshakeGroup, pipe: Pipe) => string | undefined;
+type Judge = (group: HandshakeGroup, pipe: Pipe) => DropReason | undefined;
 
 /** The messages that come on one pipe under one ephemeral key: a handshake and its resends. */
 interface HandshakeAttempt {
@@ -62,7 +63,7 @@ export class HandshakeGate {
   }
 
   /** Takes a message packet. Returns why it was dropped, if it was. */
-  receive(pipe: Pipe, packet: Uint8Array): string | undefined {
+  receive(pipe: Pipe, packet: Uint8Array): DropReason | undefined {
     const { environment: { clock }, identities } = this.#context;
     const identity = identities.get(encodeHex(packet.subarray(BODY_START - 1, BODY_START)));
     if (identity === undefined) return "other_cipher_set";

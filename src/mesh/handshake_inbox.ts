@@ -1,7 +1,7 @@
 /** Decrypts handshake messages from anybody, and gathers those that belong together ("Handling Multiple Messages"). */
 
 import { Alarm } from "../base/clock.ts";
-import type { Drops } from "../base/drops.ts";
+import type { DropReason, Drops } from "../base/drops.ts";
 import type { Environment } from "../base/environment.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import { readHandshakeHead } from "../e3x/handshake.ts";
@@ -63,7 +63,11 @@ export class HandshakeInbox {
   }
 
   /** Takes a message's body. Returns its handshake if that is whole, undefined if not yet, or why it was dropped. */
-  take(identity: LocalIdentity, body: Uint8Array, { source, attempt }: Origin): HandshakeGroup | string | undefined {
+  take(
+    identity: LocalIdentity,
+    body: Uint8Array,
+    { source, attempt }: Origin,
+  ): HandshakeGroup | DropReason | undefined {
     if (body.length > MAX_MESSAGE_BYTES) return "oversized";
 
     const message = identity.cipher.openMessage(body.slice());

@@ -4,6 +4,7 @@ import { priorityOf } from "../access/grant.ts";
 import { earnedBy } from "../access/peer_access.ts";
 import { BoundedMap } from "../base/bounded_map.ts";
 import { encodeHex } from "../base/bytes.ts";
+import type { DropReason } from "../base/drops.ts";
 import type { LinkHandshake } from "../e3x/handshake.ts";
 import type { LinkHost } from "../link/host.ts";
 import type { CoreLink } from "../link/link.ts";
@@ -31,7 +32,7 @@ export class HandshakeReceiver {
   }
 
   /** Takes a message packet. Returns why it was dropped, if it was. */
-  receive(pipe: Pipe, packet: Uint8Array): string | undefined {
+  receive(pipe: Pipe, packet: Uint8Array): DropReason | undefined {
     return this.#gate.receive(pipe, packet);
   }
 
@@ -71,7 +72,7 @@ export class HandshakeReceiver {
     });
   }
 
-  #judge({ link: handshake, companions }: Required<HandshakeGroup>, pipe: Pipe): string | undefined {
+  #judge({ link: handshake, companions }: Required<HandshakeGroup>, pipe: Pipe): DropReason | undefined {
     const mesh = this.#mesh;
     const { cipherSetId, key, hashname, name } = handshake.sender;
     if (name === mesh.name) return "own_handshake";

@@ -4,7 +4,7 @@ import { Admission, type InviteTerms } from "../access/admission.ts";
 import { Tickets } from "../access/tickets.ts";
 import { memoryTrustStore, type TrustStore } from "../access/trust.ts";
 import { dataView, encodeHex } from "../base/bytes.ts";
-import { Drops } from "../base/drops.ts";
+import { type DropReason, Drops } from "../base/drops.ts";
 import type { Environment } from "../base/environment.ts";
 import { MeshError } from "../base/errors.ts";
 import { Signal } from "../base/signal.ts";
@@ -314,7 +314,13 @@ export class CoreMesh implements LinkHost {
     this.failed.emit(error);
   }
 
-  #receivePacket(pipe: Pipe, bytes: Uint8Array, cloakedStart: number, end: number, now: number): string | undefined {
+  #receivePacket(
+    pipe: Pipe,
+    bytes: Uint8Array,
+    cloakedStart: number,
+    end: number,
+    now: number,
+  ): DropReason | undefined {
     const start = decloakInPlace(this.environment.nacl, bytes, cloakedStart, end);
     if (start < 0 || end - start <= CHANNEL_PREFIX_BYTES || bytes[start + 1] > 1) return "junk";
 

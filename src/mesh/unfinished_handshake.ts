@@ -1,6 +1,7 @@
 /** The messages of one handshake while they gather. Only those that are verified as its sender's ever count. */
 
 import { equalBytes } from "../base/bytes.ts";
+import type { DropReason } from "../base/drops.ts";
 import type { CipherExchange, Message } from "../e3x/cipher_set.ts";
 import { CredentialJoiner, FRAGMENT_TYPE } from "../e3x/credential_fragments.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
@@ -56,7 +57,7 @@ export class UnfinishedHandshake {
   }
 
   /** Returns why the message was dropped, if it was. */
-  addLink(message: Message, inner: Packet): string | undefined {
+  addLink(message: Message, inner: Packet): DropReason | undefined {
     const { cipherSetId, cipher: own } = this.#identity;
     const link = decodeLinkHandshake(cipherSetId, message, inner);
     if (link === undefined) return "malformed";
@@ -77,12 +78,12 @@ export class UnfinishedHandshake {
   }
 
   /** Takes the messages that came before the link message. Returns why each that was dropped was. */
-  verifyEarly(): string[] {
+  verifyEarly(): DropReason[] {
     return this.#early.splice(0).flatMap((body) => this.addCompanion(this.#identity.cipher.openMessage(body)!) ?? []);
   }
 
   /** Takes a well-formed message of any other type. Returns why it was dropped, if it was. */
-  addCompanion(message: Message): string | undefined {
+  addCompanion(message: Message): DropReason | undefined {
     if (this.#sender === undefined) {
       this.#early.push(message.body);
       while (this.heldBytes > MAX_HELD_BYTES) this.#early.shift();
@@ -97,7 +98,7 @@ export class UnfinishedHandshake {
     return inner instanceof Uint8Array ? this.#keep(inner) : inner;
   }
 
-  #keep(inner: Uint8Array): string | undefined {
+  #keep(inner: Uint8Array): DropReason | undefined {
     const type = readHandshakeHead(decodePacket(inner)?.json)?.type;
     if (type === undefined) return "malformed";
     if (this.#companions.size >= MAX_COMPANIONS && !this.#companions.has(type)) return "oversized";

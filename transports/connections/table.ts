@@ -4,6 +4,7 @@ import { Priority } from "../../src/access/grant.ts";
 import { BoundedMap } from "../../src/base/bounded_map.ts";
 import { type Holding, KIB, openAccount } from "../../src/base/budget.ts";
 import { Alarm, type Clock } from "../../src/base/clock.ts";
+import type { DropReason } from "../../src/base/drops.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
@@ -304,7 +305,7 @@ export class ConnectionTable {
     if (this.size > 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
   }
 
-  #shed(entry: ConnectionEntry, reason: string): void {
+  #shed(entry: ConnectionEntry, reason: DropReason): void {
     this.#mesh.drops.count(reason);
     this.#remove(entry);
   }

@@ -4,6 +4,7 @@
  */
 
 import type { Holding } from "../../base/budget.ts";
+import type { DropReason } from "../../base/drops.ts";
 import type { Json } from "../../wire/lob.ts";
 import { PARSED_BYTES_PER_BYTE } from "../allowance.ts";
 import { type Frame, MAX_MISS_ENTRIES } from "../payload.ts";
@@ -99,7 +100,7 @@ export class ReliableReceiver {
   }
 
   /** Takes a frame that has a seq. Returns why it was dropped, if it was. */
-  take(frame: Frame, now: number): string | undefined {
+  take(frame: Frame, now: number): DropReason | undefined {
     const { seq } = frame;
     const { needsPromptAcks } = this.#flow.carrier.session!.profile;
 
@@ -237,7 +238,7 @@ export class ReliableReceiver {
     this.nudgeAt = count < MAX_NUDGES ? now + intervalMs : Infinity;
   }
 
-  #refusalOf(frame: Frame): string | undefined {
+  #refusalOf(frame: Frame): DropReason | undefined {
     const { seq, head, headBytes, bodyLength } = frame;
 
     if (seq <= this.#inOrder || (this.#early.size > 0 && this.#early.has(seq))) return "duplicate";

@@ -4,7 +4,7 @@ import type { Address } from "../../base/address.ts";
 import type { BufferedSocket } from "../../base/buffered_socket.ts";
 import { concatBytes, encodeHex, NO_BYTES } from "../../base/bytes.ts";
 import type { Timer } from "../../base/clock.ts";
-import type { Drops } from "../../base/drops.ts";
+import type { DropReason, Drops } from "../../base/drops.ts";
 import type { Environment } from "../../base/environment.ts";
 import { RateLimiter, TokenBucket } from "../../base/rate_limit.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
@@ -264,7 +264,7 @@ export class RelayServer {
     partner.owner.session?.send(Frame.DISCONNECTED, Uint8Array.of(partner.id));
   }
 
-  #shed(connection: ClientConnection, reason: string): void {
+  #shed(connection: ClientConnection, reason: DropReason): void {
     this.#drops.count(reason);
     this.#remove(connection);
   }

@@ -22,7 +22,7 @@ export const FULL_QUEUE_BYTES = 128 * 1024;
 /** Frames that may not be lost go on queueing up to here; then the other side has stopped reading, and is cut off. */
 export const MAX_QUEUE_BYTES = FULL_QUEUE_BYTES + 32 * 1024;
 
-/** Why a session ended, as a word for the drop counters. */
+/** The drop reasons for which a session ends. */
 export type SessionFault = "relay_bad_frame" | "relay_ping_timeout" | "relay_not_reading";
 
 export interface SessionHandlers {
