@@ -20,13 +20,12 @@ const TYPES_WITHOUT_ADDRESS = ["peer", "tox"];
 
 /** What a mesh knows of the machine that it runs on. */
 export interface Machine {
-  /** Its IP addresses, now. */
   addresses(): string[];
 
   /** Where the mesh's UDP sockets are bound. */
   readonly bound: readonly Address[];
 
-  /** Known to the processes that share this loopback, and to no others. Not every system has such a thing. */
+  /** A secret known only to the processes that share this loopback. Not every system has such a thing. */
   readonly secret?: string;
 }
 

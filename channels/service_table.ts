@@ -11,15 +11,15 @@ export type ServiceHandler<Kind> = (channel: Kind, link: CoreLink, open: Open) =
 export type Family = { readonly use: string; readonly names: string[] }[];
 
 export class ServiceTable<Kind extends Channel> {
-  /** What a refusal says that one is for, to a peer that asked for it as another kind. */
+  /** What this kind of service is for, as told to a peer that asked for one as another kind. */
   readonly use: string;
 
-  /** What a refusal calls one, such as "UDP service". */
+  /** What a refusal calls this kind of service, such as "UDP service". */
   readonly #noun: string;
   readonly #handlers = new Map<string, ServiceHandler<Kind>>();
   readonly #family: Family;
 
-  /** Joins the family. */
+  /** Adds the new table to `family`. */
   constructor({ noun, use }: { noun: string; use: string }, family: Family) {
     this.use = use;
     this.#noun = noun;

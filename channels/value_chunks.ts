@@ -5,12 +5,12 @@ import { Holding, type Source } from "../src/base/budget.ts";
 export const MAX_VALUE_BYTES = 16 * 1024 * 1024;
 const MAX_PARTS = 65_536;
 
-/** About what an array costs besides its content. */
-const PART_OVERHEAD_BYTES = 128;
+/** Roughly what an array costs besides its content. */
+const CHUNK_OVERHEAD_BYTES = 128;
 
 export class ValueParts {
   readonly #memory: Holding;
-  #parts: Uint8Array[] = [];
+  #chunks: Uint8Array[] = [];
   #bytes = 0;
 
   constructor(source: Source) {
@@ -18,16 +18,16 @@ export class ValueParts {
   }
 
   get isEmpty(): boolean {
-    return this.#parts.length === 0;
+    return this.#chunks.length === 0;
   }
 
-  /** Copies the part. Throws a RangeError past a limit. */
-  add(part: Uint8Array, { isLast }: { isLast: boolean }): void {
-    this.#parts.push(part.slice());
-    this.#bytes += part.length;
+  /** Copies the bytes. Throws a RangeError past a limit. */
+  add(chunk: Uint8Array, { isLast }: { isLast: boolean }): void {
+    this.#chunks.push(chunk.slice());
+    this.#bytes += chunk.length;
 
-    if (this.#bytes > MAX_VALUE_BYTES || this.#parts.length > MAX_PARTS) throw new RangeError("a value is too large");
-    if (isLast || this.#memory.take(part.length + PART_OVERHEAD_BYTES)) return;
+    if (this.#bytes > MAX_VALUE_BYTES || this.#chunks.length > MAX_PARTS) throw new RangeError("a value is too large");
+    if (isLast || this.#memory.take(chunk.length + CHUNK_OVERHEAD_BYTES)) return;
 
     throw new RangeError("too many values are unfinished");
   }
@@ -37,9 +37,9 @@ export class ValueParts {
     let offset = 0;
 
     // Spreading tens of thousands of arguments into `concatBytes` would overflow the stack.
-    for (const part of this.#parts) {
-      whole.set(part, offset);
-      offset += part.length;
+    for (const chunk of this.#chunks) {
+      whole.set(chunk, offset);
+      offset += chunk.length;
     }
 
     this.discard();
@@ -48,7 +48,7 @@ export class ValueParts {
 
   discard(): void {
     this.#memory.add(-this.#memory.bytes);
-    this.#parts = [];
+    this.#chunks = [];
     this.#bytes = 0;
   }
 }

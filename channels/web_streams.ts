@@ -25,11 +25,11 @@ export interface ChunkCodec<Chunk> {
 export interface ChannelStreams<Chunk> {
   readonly readable: ReadableStream<Chunk>;
 
-  /** Closing it settles once the other side has taken everything. */
+  /** Closing this stream settles once the other side has taken everything. */
   readonly writable: WritableStream<Chunk>;
 }
 
-/** Plain bytes, with no boundaries. */
+/** A codec for plain bytes, which keeps no boundaries. */
 export function byteCodec(channel: ReliableChannel): ChunkCodec<Uint8Array> {
   return {
     async write(bytes, room) {

@@ -20,7 +20,7 @@ const MIN_PACKET_BYTES = 58;
 const MESSAGE_BODY_START = 3;
 
 export interface BoardEvents<Visitor> {
-  /** The board has answered for the first time, or has a new identity or owner. */
+  /** Runs when the board first answers, and when it has a new identity or owner. */
   onChange(): void;
 
   /** `packet` is only lent. */
@@ -29,7 +29,7 @@ export interface BoardEvents<Visitor> {
 
 /** A visitor is one process of a peer. Its `hashname` is its home's, which the gateway's own link has proved. */
 export class AttachedBoard<Visitor extends { readonly hashname: string }> {
-  /** Both are undefined until it answers. */
+  /** The board's hello and hashname are undefined until it answers. */
   hello: Hello | undefined;
   hashname: string | undefined;
 
@@ -40,10 +40,10 @@ export class AttachedBoard<Visitor extends { readonly hashname: string }> {
   readonly #line: SerialLine;
   readonly #visitorsByToken = new BoundedMap<string, Visitor>(MAX_TOKENS);
 
-  /** A handshake reply names no recipient, so the line gives the board one message at a time. This one's sender. */
+  /** The sender of the board's present message. A handshake reply names no recipient, so it gets one at a time. */
   #asker: { visitor: Visitor; token: string } | undefined;
 
-  /** The best guess for a token from before the gateway started. A wrong guess can read nothing. */
+  /** This visitor is the best guess for a token from before the gateway started. A wrong guess can read nothing. */
   #lastSender: Visitor | undefined;
 
   constructor(context: { clock: Clock; drops: Drops; port: SerialPort }, events: BoardEvents<Visitor>) {

@@ -10,7 +10,7 @@ import { mainSecretOf } from "../src/wire/identity.ts";
 import type { Path } from "../src/wire/path.ts";
 import { GATEWAY, TICKET_BYTES } from "../transports/via_gateway.ts";
 
-/** What a ticket grants. No shared service can have this name. */
+/** The service that a board's ticket grants. No shared service can have this name. */
 export const BOARDS_SERVICE = "hashmesh:boards";
 
 /** The board that answered last at one place. It is kept while it is unplugged, so that its links outlast that. */

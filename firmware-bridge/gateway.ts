@@ -26,11 +26,11 @@ export interface BoardFacts {
   readonly hashname: string;
   readonly owner: string | undefined;
 
-  /** Holds the board's invite. `paths` are those that lead to the gateway. */
+  /** Makes the URI that holds the board's invite. `paths` are those that lead to the gateway. */
   uri(paths: Path[]): string;
 }
 
-/** A mesh has at most one. */
+/** Serves boards to the peers of a mesh, which has at most one gateway. */
 export class Gateway {
   readonly #mesh: CoreMesh;
   readonly #tickets: BoardTickets;

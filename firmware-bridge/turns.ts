@@ -3,11 +3,11 @@
 import { equalBytes } from "../src/base/bytes.ts";
 import type { Drops } from "../src/base/drops.ts";
 
-export const MAX_SENDERS = 16;
-export const MAX_PACKETS_PER_SENDER = 16;
+const MAX_SENDERS = 16;
+const MAX_PACKETS_PER_SENDER = 16;
 
-/** By now its sender has resent it, or given up. */
-export const MAX_WAIT_MS = 15_000;
+/** After this long, a packet's sender has resent it or given up. */
+const MAX_WAIT_MS = 15_000;
 
 /** A board remembers an invite for only two callers, so an invite and its link request must share a turn. */
 const PACKETS_PER_TURN = 3;
@@ -20,7 +20,7 @@ interface Waiting {
 export class Turns<Sender> {
   readonly #drops: Drops;
 
-  /** In the order of their turns. None is empty. */
+  /** The queues stand in the order of their turns. None is empty. */
   readonly #queues = new Map<Sender, Waiting[]>();
   #takenThisTurn = 0;
 

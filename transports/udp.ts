@@ -8,12 +8,12 @@ import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
 import { type Pipe, Rank } from "../src/wire/pipe.ts";
 import { isWildcard, reachableAddresses } from "./listen_paths.ts";
 
-/** What nearly every path carries, and what Ethernet does under each family's headers. */
+/** The first MTU is what nearly every path carries, and the others what Ethernet does under each family's headers. */
 const SAFE_MTU = 1200;
 const MAX_IPV4_MTU = 1472;
 const MAX_IPV6_MTU = 1452;
 
-/** Only a cache: a link keeps its own pipes, and a pipe that was forgotten is made again with the same key. */
+/** This is only a cache: a link keeps its own pipes, and a forgotten one is made again with the same key. */
 const MAX_CACHED_PIPES = 4096;
 
 export class UdpTransport implements Transport {
@@ -98,7 +98,7 @@ class UdpPipe implements Pipe {
     return addressPath("udp", this.remote);
   }
 
-  /** Worked out late, because most pipes in a flood are never used. */
+  /** The rank is worked out late, because most pipes in a flood are never used. */
   get rank(): number {
     return this.#rank ??= scopeOf(this.remote.ip) === "public" ? Rank.datagram : Rank.local;
   }

@@ -57,7 +57,6 @@ export class UrlTransport implements Transport {
   }
 }
 
-/** The URL, if it is one that could be dialled. */
 export function readTransportUrl(text: string): URL | undefined {
   const url = text.length <= MAX_URL_CHARACTERS ? URL.parse(text) : null;
   if (url === null || !Object.hasOwn(PATH_TYPES, schemeOf(url))) return undefined;

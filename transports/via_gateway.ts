@@ -44,7 +44,7 @@ export function isTicket(value: unknown): value is string {
   return readBase32(value, TICKET_BYTES) !== undefined;
 }
 
-/** Whom to link to for this path. Undefined if it is of another type, or malformed. */
+/** Whom to link to for this path. Returns undefined if it is of another type, or malformed. */
 export function gatewayOf(path: Path): LinkTarget | undefined {
   if (path.type !== GATEWAY || !isTicket(path.ticket)) return undefined;
 
@@ -57,23 +57,22 @@ export function gatewayOf(path: Path): LinkTarget | undefined {
   }
 }
 
-/** The way to one board. */
 interface Passage {
   readonly board: CoreLink;
   readonly pipe: Pipe;
   target: LinkTarget;
 
-  /** Sent as soon as the current work has returned. */
+  /** These packets are sent as soon as the current work has returned. */
   readonly outgoing: Uint8Array[];
 
-  /** Dialled when there is first something to send. */
+  /** The link to the gateway is dialled when there is first something to send. */
   gateway?: CoreLink;
 }
 
 export class GatewayTransport implements Transport {
   readonly #mesh: CoreMesh;
 
-  /** By the pipe's key. Only links that we dialled have any, and they go with the link. */
+  /** Passages are listed by their pipe's key. Only links that we dialled have any, and they go with the link. */
   readonly #passages = new Map<string, Passage>();
 
   /** Links that were made for boards alone, and so close with the last of them. */

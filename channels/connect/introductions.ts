@@ -18,7 +18,7 @@ import type { RelayPipe } from "./relay_pipe.ts";
 
 const PROOF_BYTES = 16;
 
-/** Introductions whose `link` and `uri` messages may still have to meet. The oldest goes first. */
+/** This many introductions may wait for the other of their `link` and `uri` messages. The oldest goes first. */
 const MAX_PENDING = 256;
 
 const INTRODUCTIONS_PER_SECOND = 100;

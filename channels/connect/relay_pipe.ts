@@ -13,10 +13,10 @@ export class RelayPipe implements Pipe {
   readonly mtu = SAFE_MTU;
   readonly maxMtu = MAX_MTU;
 
-  /** The router's URI with the peer's ticket, if we hold one. */
+  /** This is the router's URI with the peer's ticket, if we hold one. */
   uri: string | undefined;
 
-  /** Undefined until a handshake that came this way has led to a link. */
+  /** This is undefined until a handshake that came this way has led to a link. */
   link: CoreLink | undefined;
 
   readonly #router: CoreLink;

@@ -34,7 +34,6 @@ export function makeRouterUri(routers: Routers, secret: Uint8Array): string {
 export interface Search {
   readonly router: UsedRouter;
 
-  /** Safe to call twice. */
   close(): void;
 }
 

@@ -25,7 +25,7 @@ const MAX_ROUTERS = 64;
 const REDIAL_INTERVAL_MS = 3000;
 
 export class Routers implements Transport {
-  /** By the hashname in the router's URI. */
+  /** They are listed by the hashname in the router's URI. */
   readonly all = new Map<string, UsedRouter>();
   readonly added = new Signal<[UsedRouter]>();
 
@@ -33,7 +33,7 @@ export class Routers implements Transport {
   readonly #introductions: Introductions;
   readonly #held = new Map<UsedRouter, number>();
 
-  /** Adds itself to the mesh. */
+  /** Adds itself to the mesh that it is given. */
   constructor(mesh: CoreMesh) {
     this.mesh = mesh;
     this.#introductions = new Introductions(mesh);
@@ -75,7 +75,6 @@ export class Routers implements Transport {
     this.#dropIfUnused(router);
   }
 
-  /** The routers through which this link is being tried. */
   of(link: CoreLink): UsedRouter[] {
     return [...this.all.values()].filter(({ pipes }) => pipes.has(link));
   }

@@ -22,7 +22,7 @@ const VOID_TICKET = "void";
 export class UsedRouter {
   readonly link: CoreLink;
 
-  /** It may hold the router's invite, so it must not be shown. */
+  /** The URI may hold the router's invite, so it must not be shown. */
   uri: LinkUri;
 
   /** We are its member, and ask it about every link. Otherwise we are only some peer's guest there. */
@@ -53,7 +53,7 @@ export class UsedRouter {
     this.#stopListening = this.link.changed.listen(() => this.#onChange());
   }
 
-  /** For people. */
+  /** Where the router is, in words for a message. */
   get place(): string {
     const { host, url, paths } = this.uri;
     return host ? plainText(url.host) : paths.map(describePath).join(", ") || this.link.hashname.slice(0, 8);

@@ -14,7 +14,7 @@ export const MAX_BRIDGES_PER_LINK = 1024;
 /** Past this many in all, the link that has the most loses the one that has been idle longest. */
 export const MAX_BRIDGES = 20_000;
 
-/** Far longer than a link's keepalive. Endpoints make a bridge again when they need it. */
+/** A bridge may be idle far longer than a link's keepalive. Endpoints make a bridge again when they need it. */
 const IDLE_LIFE_MS = 120_000;
 
 /** One linked endpoint, as the router accounts for it. */
@@ -23,7 +23,7 @@ export interface BridgeEndpoint {
   readonly requests: TokenBucket;
   readonly bytes: TokenBucket;
 
-  /** The bridges that lead to it, by the name of their sender. */
+  /** The bridges that lead to this endpoint, by the name of their sender. */
   readonly inbound: Map<string, Bridge>;
 }
 

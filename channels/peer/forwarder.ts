@@ -29,7 +29,7 @@ export class PacketForwarder {
   readonly #peeked = new Uint8Array(PEEK_BYTES);
   readonly #recloaked = new Uint8Array(MAX_BATCH_BYTES);
 
-  /** Of the packet that was last peeked at. */
+  /** The size of the cloak on the packet that was last peeked at. */
   #cloakBytes = 0;
 
   constructor(mesh: CoreMesh, bridges: Bridges, partyNamed: (name: string) => BridgeEndpoint | undefined) {
@@ -38,7 +38,7 @@ export class PacketForwarder {
     this.#partyNamed = partyNamed;
   }
 
-  /** The mesh's `bridge`. */
+  /** The mesh calls this, as its `bridge`, with packets that may be for somebody else. */
   readonly forward = (from: Pipe, bytes: Uint8Array, start: number, size: number): number => {
     if (this.#bridges.size === 0 || size > MAX_PACKET_BYTES) return start;
 

@@ -16,11 +16,11 @@ const MAX_POINT_CHARACTERS = 64;
 const MAX_POINTS_PER_LINK = 4;
 const MAX_HOSTS_PER_POINT = 8;
 
-/** Messages of guests that can still be replied to. The oldest goes first. */
+/** This many messages of guests can still be replied to. The oldest goes first. */
 const MAX_QUESTIONS = 4096;
 
 export class MeetingPoints {
-  /** By point, and then by host: when its presence runs out. */
+  /** When each host's presence runs out, by meeting point and then by host. */
   readonly #hosts = new Map<string, Map<CoreLink, number>>();
   readonly #pointsOf = new Map<CoreLink, Set<string>>();
 

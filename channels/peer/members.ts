@@ -8,7 +8,7 @@ import { HASHNAME_BYTES } from "../../src/wire/hashname.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { isPath, type Path } from "../../src/wire/path.ts";
 
-/** More than a mesh has links. Past it, the absent member that linked longest ago is forgotten. */
+/** This is more than a mesh has links. Past it, the absent member that linked longest ago is forgotten. */
 const MAX_MEMBERS = 30_000;
 
 /** Once all members together have this many tickets, a list is cut to the few that every member is sure of. */
@@ -19,13 +19,13 @@ const ASSURED_TICKETS = 4;
 const SAVE_PAUSE_MS_PER_MEMBER = 5;
 
 export interface RouterMember {
-  /** Of its home, and of its process. */
+  /** `hashname` is that of the member's home, and `name` that of its process. */
   readonly hashname: string;
   readonly name: string;
 
   readonly tickets: string[];
 
-  /** Its public key, and where it was last seen over UDP: enough to call it back after a restart. */
+  /** The member's public key and its last UDP address are enough to call it back after a restart. */
   readonly cipherSetId: string;
   readonly key: string;
   readonly path?: Path;

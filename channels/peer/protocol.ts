@@ -3,10 +3,10 @@
 /** The grant that makes a peer a member of a router. */
 export const ROUTER_SERVICE = "routing";
 
-/** In a member's `uri` handshake: what its common ticket is made from, for a router that takes no lists. */
+/** This member of a `uri` handshake holds the seed of the common ticket, for a router that takes no lists. */
 export const SEED_PARAMETER = "seed";
 
-/** In the same message: the member will send a list of its tickets, so the seed beside this does not count. */
+/** This member of a `uri` handshake says that a list of tickets will follow, so the seed does not count. */
 export const LIST_PARAMETER = "list";
 
 export const TICKETS_CHANNEL_TYPE = "hashmesh:tickets";

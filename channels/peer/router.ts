@@ -37,7 +37,7 @@ import { TicketLists } from "./ticket_lists.ts";
 export const DEFAULT_MEGABITS_PER_SECOND = { invited: 2000, open: 100 };
 const BURST_SECONDS = 0.25;
 
-/** Peer and meeting requests of one link. */
+/** The rate at which one link may make peer and meeting requests. */
 const REQUESTS_PER_SECOND = 100;
 const REQUEST_BURST = 400;
 
@@ -57,7 +57,7 @@ export interface RouterOptions {
   isOpen?: boolean;
   megabitsPerSecond?: number;
 
-  /** Without one, tickets work again after a restart only once their members have linked again. */
+  /** Without a store, tickets work again after a restart only once their members have linked again. */
   store?: MemberStore;
 }
 
@@ -103,12 +103,12 @@ export class Router {
     this.#stopListening = mesh.linkChanged.listen((link) => link.isClosed ? this.#forget(link) : this.#register(link));
   }
 
-  /** Links that came in by a ticket. */
+  /** The number of links that came in by a ticket. */
   get guestCount(): number {
     return this.#guests.size;
   }
 
-  /** Stops routing, and cuts off those who were linked only for that. Safe to call twice. */
+  /** Stops routing, and cuts off those who were linked only for that. It is safe to call twice. */
   close(): void {
     const mesh = this.#mesh;
     if (mesh.bridge !== this.forwarder.forward) return;

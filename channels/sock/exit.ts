@@ -27,7 +27,7 @@ export function connectThrough(link: CoreLink, { host, port }: Destination): Rel
   return link.openReliable({ type: "sock", sock: "connect", dst }, { isRepeatable: true });
 }
 
-/** The specification's `ip`, or a `host` for the exit to resolve. */
+/** Reads the specification's `ip`, or a `host` for the exit to resolve. */
 export function readDestination(dst: unknown): Destination | undefined {
   if (!isJson(dst) || !isPort(dst.port)) return undefined;
 

@@ -3,7 +3,7 @@
 import { Alarm, type Clock } from "../../src/base/clock.ts";
 import { FairPool } from "../../src/base/fair_pool.ts";
 
-/** What RFC 4787 asks of a NAT. */
+/** An idle flow lasts as long as RFC 4787 asks of a NAT. */
 export const FLOW_LIFE_MS = 120_000;
 
 /** A flow may hold a socket, and the usual limit on descriptors is 1,024. */
@@ -18,7 +18,7 @@ export class Flows<Key, Value extends UdpFlow> {
   readonly #lifeMs: number;
   readonly #alarm: Alarm;
 
-  /** Longest idle first. */
+  /** The flow that has been idle longest comes first. */
   readonly #entries = new Map<Key, { flow: Value; party: string; usedAt: number }>();
 
   constructor(clock: Clock, lifeMs = FLOW_LIFE_MS) {

@@ -59,7 +59,6 @@ export function encodeReply(reply: number): Uint8Array {
   return Uint8Array.of(VERSION, reply, 0, AddressType.ipv4, 0, 0, 0, 0, 0, 0);
 }
 
-/** The reply for the reason with which an exit refused. */
 export function replyFor(reason: string): number {
   if (reason === ExitRefusal.outside) return Reply.notAllowed;
   if (reason === ExitRefusal.refused) return Reply.refused;

@@ -14,13 +14,13 @@ import { TargetFlow, type UdpTarget } from "./udp_target.ts";
 const MIN_REPEAT_MS = 500;
 
 export interface BindListener {
-  /** The peer listens there now. */
+  /** Runs when the peer has begun to listen at this address. */
   onBound(address: Address): void;
 
   /** Runs once, when the peer no longer listens or never did. */
   onClose(error: MeshError | undefined): void;
 
-  /** What came to the port could not be passed on. */
+  /** Runs when something that came to the port could not be passed on. */
   onUnreachable(error: unknown): void;
 }
 

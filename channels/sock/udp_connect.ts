@@ -56,7 +56,7 @@ export function forwardDatagrams(
   };
 }
 
-/** A UDP server as a service. `explain` turns a failure to reach it into what the peer is told. */
+/** Makes a service of a UDP server. `explain` turns a failure to reach it into what the peer is told. */
 export function serveDatagrams(
   target: UdpTarget,
   { clock, explain }: { clock: Clock; explain(error: unknown): string },

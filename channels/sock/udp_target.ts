@@ -9,13 +9,13 @@ import type { UdpFlow } from "./flows.ts";
 const MAX_WAITING_BYTES = 128 * 1024;
 const MAX_WAITING_DATAGRAMS = 64;
 
-/** About what holding one costs besides its content. */
+/** Roughly what holding a datagram costs besides its content. */
 const DATAGRAM_OVERHEAD_BYTES = 256;
 
 export interface UdpTarget {
   readonly network: Network;
 
-  /** Asked for each flow, since the address behind a name may change. */
+  /** This is called for each flow, since the address behind a name may change. */
   resolve(): Address | Promise<Address>;
 }
 
@@ -23,7 +23,7 @@ export interface TargetListener {
   /** The bytes are only lent. */
   onDatagram(bytes: Uint8Array): void;
 
-  /** There is no address or no socket. Never runs during a call. */
+  /** Runs when there is no address or no socket, but never during a call. */
   onError(error: unknown): void;
 }
 

@@ -10,11 +10,11 @@ import { byteCodec, toWebStreams } from "../web_streams.ts";
 import { decodeHeaders, encodeHeaders, isFieldValue, isToken } from "./headers.ts";
 import { encodeMessageHead, MessageReader, STATUSES_WITHOUT_CONTENT, watched } from "./message.ts";
 
-/** Room for the ack that a repeated open may carry. */
+/** An open leaves this much room for the ack that it may carry when it is repeated. */
 const OPEN_SPARE_BYTES = 8;
 
 export interface FetchInit extends Pick<RequestInit, "method" | "headers" | "body" | "signal"> {
-  /** Which of the peer's HTTP services to ask. Default: the only one that it shares with us. */
+  /** Which of the peer's HTTP services to ask. The default is the only one that it shares with us. */
   service?: string;
 }
 

@@ -21,12 +21,12 @@ const HOP_BY_HOP = new Set([
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
 
-/** What a header's name and a method must be. */
+/** Whether the text is valid as a header's name or as a method. */
 export function isToken(value: unknown): value is string {
   return typeof value === "string" && TOKEN.test(value);
 }
 
-/** What a header's value and a status's reason must be. It cannot end a line. */
+/** Whether the text is valid as a header's value or a status's reason, and so cannot end a line. */
 export function isFieldValue(value: unknown): value is string {
   return typeof value === "string" && FIELD_VALUE.test(value);
 }

@@ -3,7 +3,7 @@
 import { NO_BYTES } from "../../src/base/bytes.ts";
 import { decodeHead, encodeHead, encodePacket, type Json } from "../../src/wire/lob.ts";
 
-/** What common HTTP servers take. */
+/** Common HTTP servers take a head of this size. */
 export const MAX_HEAD_BYTES = 16 * 1024;
 
 export const STATUSES_WITHOUT_CONTENT = [204, 205, 304];
@@ -21,7 +21,7 @@ export function encodeMessageHead(head: Json): Uint8Array {
 export class MessageReader {
   readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
 
-  /** Read from the channel, and not yet passed on. */
+  /** The bytes that were read from the channel and not yet passed on. */
   #held: Uint8Array;
 
   /** `start` is what came in the channel's open. */
@@ -30,7 +30,7 @@ export class MessageReader {
     this.#held = start;
   }
 
-  /** Rejects with a SyntaxError if it is malformed, a RangeError if it is too long, or the channel's error. */
+  /** Rejects with a SyntaxError if the head is malformed, a RangeError if it is too long, or the channel's error. */
   async readHead(): Promise<Json> {
     const [high, low] = await this.#readExactly(LENGTH_BYTES);
     if ((high << 8 | low) > MAX_HEAD_BYTES) throw new RangeError(`its headers are over ${MAX_HEAD_BYTES} bytes`);
@@ -68,7 +68,7 @@ export class MessageReader {
   }
 }
 
-/** The same stream, telling of its own failure before its reader hears of it. */
+/** Wraps a stream so that its failure is reported before its reader hears of it. */
 export function watched(
   stream: ReadableStream<Uint8Array>,
   onError: (error: unknown) => void,

@@ -16,10 +16,10 @@ export const HTTP_SERVICE = "http";
 
 export const HEAD_TIMEOUT_MS = 30_000;
 
-/** About what a request takes besides its channel: its streams, and a head of the largest size. */
+/** Roughly what a request takes besides its channel: its streams, and a head of the largest size. */
 const REQUEST_BYTES = 24 * 1024;
 
-/** No space or control character, so that it cannot end a request line; and a slash first, so that it names no host. */
+/** A space or control character could end a request line, and a path with no slash first could name a host. */
 const PATH = /^\/[^\0- \x7f]*$/;
 
 /** A tunnel would lead anywhere, and the others echo a request back. `Request` takes none of them. */
@@ -121,7 +121,7 @@ function toRequest(
 
 /** A request's content. Unlike the channel's own stream, cancelling it leaves the response free to go. */
 class RequestContent {
-  /** Why it failed, if the peer did not keep to its content-length. */
+  /** Why the content failed, if the peer did not keep to its content-length. */
   fault: Error | undefined;
 
   readonly #reader: MessageReader;

@@ -18,13 +18,13 @@ const DEFAULT_INVITE_LIFE_MS = 24 * 60 * 60 * 1000;
 const MAX_REMEMBERED_HOLDERS = 4096;
 
 export interface InviteTerms {
-  /** Default: all of them. */
+  /** The default is every service. */
   services?: string[];
 
-  /** Default: 1. */
+  /** The default is 1. */
   uses?: number;
 
-  /** Default: 24 hours. Infinity for never. */
+  /** The default is 24 hours, and Infinity means never. */
   expiresInMs?: number;
 }
 
@@ -35,10 +35,10 @@ export class Admission {
   /** In a grant, each of these names stands for every service of this process. */
   readonly wildcards: Set<string> = new Set([ALL_SERVICES]);
 
-  /** An invite or a grant was made or has changed. */
+  /** Fires when an invite or a grant is made or changed. */
   readonly changed = new Signal();
 
-  /** Somebody may have lost access. */
+  /** Fires when somebody may have lost access. */
   readonly narrowed = new Signal();
 
   readonly #environment: Environment;
@@ -50,12 +50,11 @@ export class Admission {
     this.store = store;
   }
 
-  /** False while the store may have changed and cannot be read. Until it can, nothing new is let in. */
+  /** This is false while the store may have changed and cannot be read. Until it can, nothing new is let in. */
   get isCurrent(): boolean {
     return this.store.isCurrent?.() ?? true;
   }
 
-  /** Stores a new invite, and returns its secret. */
   invite({ services = [ALL_SERVICES], uses = 1, expiresInMs = DEFAULT_INVITE_LIFE_MS }: InviteTerms = {}): Uint8Array {
     if (!Number.isSafeInteger(uses) || uses < 1) {
       throw new RangeError(`Cannot invite: uses is ${uses}, needs 1 or more`);
@@ -76,7 +75,6 @@ export class Admission {
     return secret;
   }
 
-  /** Whether somebody can still redeem the invite. */
   isOpen(invite: InviteRecord): boolean {
     return isOpen(invite, this.#environment.clock.wall());
   }

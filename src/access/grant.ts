@@ -4,10 +4,10 @@ import type { Packet } from "../wire/lob.ts";
 
 /** When links run short, those of the lower priority give way. */
 export const Priority = {
-  /** It may reach nothing. */
+  /** The peer may reach nothing. */
   lowest: 0,
 
-  /** It came by a way that is open to many, such as an open router. */
+  /** The peer came by a way that is open to many, such as an open router. */
   anonymous: 1,
   named: 2,
 } as const;
@@ -20,10 +20,10 @@ export interface Grant {
   /** What `peers` shows as the way in, such as "token". */
   readonly source: string;
 
-  /** Milliseconds since 1970. From then on it opens no new channel, and those that are open go on. */
+  /** From this time, in milliseconds since 1970, the grant opens no new channel. Those that are open go on. */
   readonly expiresAt?: number;
 
-  /** The ticket that earned it, if one did. */
+  /** The ticket that earned the grant, if one did. */
   readonly ticket?: string;
 
   /** This is asked at every new channel, so it must be cheap. Once it gives false, the grant is as good as revoked. */
@@ -51,10 +51,10 @@ export interface HeldGrant {
 
 /** The verified sender of a handshake. */
 export interface Applicant {
-  /** The hashname of its home. */
+  /** The hashname of the sender's home. */
   readonly hashname: string;
 
-  /** The hashname of its process, if a link follows from admitting it. */
+  /** The hashname of the sender's process, if a link follows from admitting it. */
   readonly name?: string;
 
   /** The messages that came with the link message, such as "uri" and "jwt", by type. */

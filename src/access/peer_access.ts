@@ -13,7 +13,7 @@ export interface HandshakeGrants {
   at: number | undefined;
   readonly messageCount: number;
 
-  /** The URI in its `uri` message, which may hold a secret. */
+  /** The URI in the handshake's `uri` message, which may hold a secret. */
   readonly uri: string | undefined;
   grants: HeldGrant[];
 
@@ -25,7 +25,7 @@ export interface HandshakeGrants {
 export interface Circumstances {
   readonly at: number | undefined;
 
-  /** It is from another process of this very home folder. */
+  /** The handshake is from another process of this very home folder. */
   readonly isFromSibling: boolean;
 
   /** Its cipher set lets anybody put their own key on another's handshake, so an invite is redeemed only later. */
@@ -61,7 +61,7 @@ export class PeerAccess {
   /** A revocation ends the link even if the peer has been let in again since, as its open channels may not be. */
   #lastRevocation: number;
 
-  /** This is there because we dialled, and lasts as long as the link. */
+  /** The grant that the peer has because we dialled it, which lasts as long as the link. */
   #dialled: HeldGrant[] = [];
   #earned: HandshakeGrants | undefined;
 

@@ -14,7 +14,7 @@ interface Provider {
   /** The paths of issuers that belong to one customer. The keys may still be the same for all. */
   readonly tenantPath?: RegExp;
 
-  /** Claims, beside `iss`, that name such a customer. */
+  /** The claims, beside `iss`, that name such a customer. */
   readonly tenantClaims?: string[];
 }
 
@@ -38,7 +38,7 @@ const PROVIDERS: Provider[] = [
   {
     hosts: ["login.microsoftonline.com", "sts.windows.net", "login.windows.net", "login.live.com"],
 
-    // Not `email`, which the administrator of any tenant can set.
+    // The administrator of any tenant can set `email`, so it is not listed.
     ownerClaims: ["oid", "sub"],
     tenantPath: new RegExp(`^/(?!(common|organizations|consumers|v2\\.0|${MICROSOFT_CONSUMERS})(/|$))[\\w-]`, "i"),
     tenantClaims: ["tid"],

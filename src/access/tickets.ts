@@ -30,7 +30,7 @@ const MAX_INVITE_TICKETS = MAX_TICKETS - 128;
 
 const TICKET_BYTES = 16;
 
-/** A ticket is made from a label, which says what it belongs to. This is the common ticket's. */
+/** A ticket is made from a label, which says what it belongs to. This label is the common ticket's. */
 export const COMMON_TICKET = "";
 
 /** A member can print a ticket before the router has heard of it, and no other member can claim it. */
@@ -101,7 +101,7 @@ export class Tickets {
     return this.#addTickets(member, COMMON_TICKET);
   }
 
-  /** The same for something that is not stored, such as a board. Its ticket is alive until `release`. */
+  /** Does as `forInvite` for something that is not stored, such as a board. Its ticket is alive until `release`. */
   forLabel(label: string, member: HomeProcess): { paths: Path[]; release(): void } {
     const chosen = this.#allTakeLists(member) ? label : COMMON_TICKET;
     const releases = [label, chosen].map((each) => this.hold(each));
@@ -153,7 +153,6 @@ function hasRouterUri(path: Path): path is Path & { uri: string } {
   return path.type === "peer" && typeof path.uri === "string";
 }
 
-/** The hashname of the router's home. */
 function routerOf(uri: string): string {
   return hashnameOf(withoutInstance(parseLinkUri(uri).keys));
 }

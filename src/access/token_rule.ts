@@ -22,7 +22,7 @@ const LAST_DATE_MS = 8.64e15;
 const NO_RULE: ClaimRule = new Map();
 
 export interface TokenPolicy {
-  /** A name for the issuer's key that signed it, if one did. Never throws. */
+  /** A name for the issuer's key that signed the token, if one did. Never throws. */
   signerOf(token: Jws): string | undefined;
 
   /** Whether the issuer still has the key of this name. */
@@ -40,7 +40,7 @@ export interface TokenPolicy {
   /** The most that a token grants. Its own `services` claim can only narrow this. */
   readonly services: string[];
 
-  /** Hears of a token that was turned down. The reason is a fixed snake_case word. */
+  /** Hears of a token that was turned down. */
   onRefusal?(reason: DropReason): void;
 
   /** Hears of a true token that was turned down because `claims` names none of these, and so keeps nobody out. */
@@ -73,7 +73,7 @@ export function tokenRule(clock: Clock, policy: TokenPolicy): AdmissionRule {
   };
 }
 
-/** The grant, or the reason why there is none. */
+/** Returns the token's grant, or the reason why there is none. */
 function judge(token: Jws, sender: string, now: number, policy: TokenPolicy): RuleGrant | DropReason {
   const claims = token.claims!;
 
@@ -95,7 +95,7 @@ function judge(token: Jws, sender: string, now: number, policy: TokenPolicy): Ru
   return grantOf(servicesOf(claims, policy.services), claims.exp as number, signer, policy);
 }
 
-/** A function of its own, so that a grant does not keep the whole token in memory. */
+/** This is a function of its own, so that a grant does not keep the whole token in memory. */
 function grantOf(services: string[], exp: number, signer: string, policy: TokenPolicy): RuleGrant {
   return {
     services,

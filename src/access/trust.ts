@@ -6,52 +6,52 @@ import type { Path } from "../wire/path.ts";
 export const ALL_SERVICES = "*";
 
 export interface InviteRecord {
-  /** Base 32. */
+  /** The secret, in base 32. */
   secret: string;
   services: string[];
 
   /** How many hashnames may redeem it. */
   uses: number;
 
-  /** Milliseconds since 1970; null for never. */
+  /** When the invite expires, in milliseconds since 1970, or null for never. */
   expiresAt: number | null;
 
-  /** Those that did. One that was revoked since cannot redeem it again. */
+  /** The hashnames that have redeemed the invite. One that was revoked since cannot redeem it again. */
   redeemedBy: string[];
 
-  /** Those of them who were revoked since, and so hold nothing by this invite even if another has let them back. */
+  /** The redeemers who were revoked since, and so hold nothing by this invite even if another has let them back. */
   revoked?: string[];
 
   /** Which router ticket its URI holds. An invite of version 0.1 does not say, and holds the common one. */
   ticket?: "own" | "common";
 
-  /** The pairing code that stands for it, so that `revoke` can find it by that. */
+  /** The pairing code that stands for the invite, by which `revoke` can find it. */
   code?: string;
 }
 
 export interface PeerRecord {
-  /** What it may reach here. Absent if it is not admitted, but only dialled by us, or revoked. */
+  /** What the peer may reach here. It is absent if the peer is revoked, or was only dialled by us. */
   services?: string[];
 
-  /** Milliseconds since 1970. Cancels what was allowed before then in commands that are still running. */
+  /** When the peer was revoked, in milliseconds since 1970. Running commands cancel what they allowed before then. */
   revokedAt?: number;
 
-  /** It has answered a challenge, and may never again link without. */
+  /** The peer has answered a challenge, and may never again link without one. */
   answersChallenge?: boolean;
 
-  /** The highest `at` that began a session with it. Kept for stock telehash, which has no other guard against replay. */
+  /** The highest `at` that began a session with the peer. Stock telehash has no other guard against replay. */
   at?: number;
 
-  /** It was known to version 0.1, so the common ticket may be its only way to us. */
+  /** The peer was known to version 0.1, so the common ticket may be its only way to us. */
   needsCommonTicket?: boolean;
 
-  /** It is a router that keeps a ticket for each of our invites. */
+  /** The peer is a router that keeps a ticket for each of our invites. */
   takesTicketLists?: boolean;
 
-  /** What the user calls it. */
+  /** What the user calls the peer. */
   name?: string;
 
-  /** How we last dialled it: public keys in base 32, and paths. */
+  /** The public keys, in base 32, and the paths by which we last dialled the peer. */
   keys?: Record<string, string>;
   paths?: Path[];
 }
@@ -59,7 +59,7 @@ export interface PeerRecord {
 export interface TrustState {
   invites: InviteRecord[];
 
-  /** By the hashname of the peer's home, never a temporary one. */
+  /** Peers are listed by the hashname of their home, never by a temporary one. */
   peers: Record<string, PeerRecord>;
 
   /** The number of changes so far. By it, a process shows that it has applied one. */
@@ -74,7 +74,7 @@ export interface TrustState {
 
 /** Where the state lives. Other processes may change it at any time. */
 export interface TrustStore {
-  /** The current state, which the caller must not change. Called for every handshake and open, so it must be cheap. */
+  /** The current state, which the caller must not change. Every handshake and open reads it, so it must be cheap. */
   read(): TrustState;
 
   /** Applies the change to the newest state and stores it, as one step. Throws, changing nothing, if it cannot. */
@@ -91,7 +91,7 @@ export interface TrustStore {
  * the routing token of its exchange in the home itself, and only the maker of an exchange can use its session.
  */
 export interface Siblings {
-  /** The note lasts until the returned function is called. */
+  /** Notes a routing token as ours until the returned function is called. */
   vouchFor(token: string): () => void;
   isVouchedFor(token: string): boolean;
 }

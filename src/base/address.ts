@@ -21,12 +21,12 @@ export function isPort(port: unknown): port is number {
   return typeof port === "number" && Number.isInteger(port) && port >= 1 && port <= 65535;
 }
 
-/** `192.0.2.1:80` or `[2001:db8::1]:80`. Also serves as a key in maps. */
+/** Writes `192.0.2.1:80` or `[2001:db8::1]:80`, which also serves as a key in maps. */
 export function formatAddress({ ip, port }: Address): string {
   return isIpv6(ip) ? `[${ip}]:${port}` : `${ip}:${port}`;
 }
 
-/** A name, or an IP address without brackets. */
+/** The URL's host name, or its IP address without brackets. */
 export function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, "");
 }

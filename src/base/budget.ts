@@ -7,7 +7,7 @@ export const KIB = 1024;
 export const MIB = 1024 * KIB;
 
 export interface BudgetSize {
-  /** One party alone gets two thirds of this, and each of many an equal part. */
+  /** One party alone gets two thirds of these bytes, and each of many an equal part. */
   readonly sharedBytes: number;
 
   /** What a party gets even when the shared bytes are gone, and for how many parties that is kept back. */

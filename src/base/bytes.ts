@@ -46,7 +46,6 @@ export function decodeText(bytes: Uint8Array): string {
   return decoder.decode(bytes);
 }
 
-/** Lower-case hexadecimal. */
 export function encodeHex(bytes: Uint8Array): string {
   return bytes.toHex();
 }
@@ -56,7 +55,6 @@ export function decodeHex(text: string): Uint8Array {
   return Uint8Array.fromHex(text);
 }
 
-/** A view for reading and writing numbers in exactly these bytes. */
 export function dataView(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

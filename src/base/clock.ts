@@ -2,16 +2,16 @@
 
 /** A callback that is waiting for its time. */
 export interface Timer {
-  /** Stops the callback from running. Safe to call at any time, and twice. */
+  /** Stops the callback from running. It is safe to call at any time, and twice. */
   cancel(): void;
 }
 
 /** A source of time and of callbacks. */
 export interface Clock {
-  /** Milliseconds, with fractions, since an arbitrary start. Never goes back. */
+  /** The milliseconds, with fractions, since an arbitrary start. This never goes back. */
   now(): number;
 
-  /** Milliseconds since 1970. May jump either way. */
+  /** The milliseconds since 1970, which may jump either way. */
   wall(): number;
 
   /** Runs the callback once, after the delay. */

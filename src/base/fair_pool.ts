@@ -15,7 +15,7 @@ export class FairPool<Member, Source = string> {
     return this.#bySource.get(source)?.size ?? 0;
   }
 
-  /** A member that is here already keeps its source and its age. */
+  /** A member that is in the pool already keeps its source and its age. */
   add(member: Member, source: Source): void {
     if (this.#sources.has(member)) return;
 

@@ -1,6 +1,5 @@
 /** Randomness as the protocol core sees it: the system's in production, seeded in tests. */
 
-/** A source of random bytes. */
 export interface Random {
   /** Fills the array, or only its bytes from `start` up to `end`. */
   fill(bytes: Uint8Array, start?: number, end?: number): void;

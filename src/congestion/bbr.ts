@@ -68,7 +68,7 @@ export class Bbr {
   #minRtt = Infinity;
   #minRttSeenAt = 0;
 
-  /** 0 when not probing; Infinity while the queue drains; then the time at which the probe ends. */
+  /** This is 0 when not probing, Infinity while the queue drains, and then the time at which the probe ends. */
   #rttProbeEndsAt = 0;
 
   #round = 0;
@@ -113,7 +113,7 @@ export class Bbr {
     this.#nextSendAt = Math.max(this.#nextSendAt, now - PACING_BURST_MS) + bytes / this.#pacingRate;
   }
 
-  /** Also for a packet that is given up. */
+  /** Call this for a packet that is lost, or that is given up. */
   onLost(packet: SentPacket): void {
     if (packet.isInFlight) this.#lostThisRound += packet.bytes;
     this.#meter.onLost(packet);
@@ -123,7 +123,7 @@ export class Bbr {
     this.#meter.onDelivered(packet, now);
   }
 
-  /** There is room to send, and nothing to send. */
+  /** Call this when there is room to send, and nothing to send. */
   onAppLimited(): void {
     this.#meter.onAppLimited();
   }

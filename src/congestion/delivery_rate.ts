@@ -5,11 +5,11 @@ export class SentPacket {
   bytes = 0;
   sentAt = 0;
 
-  /** Rises with each transmission. */
+  /** A number that rises with each transmission. */
   order = 0;
   isInFlight = false;
 
-  // The meter's state when the packet left.
+  // These note the meter's state when the packet left.
   delivered = 0;
   deliveredAt = 0;
   intervalStartedAt = 0;

@@ -9,7 +9,7 @@ export class RttEstimator {
   smoothedMs = ASSUMED_RTT_MS;
   #variationMs = ASSUMED_RTT_MS / 2;
 
-  /** False while `smoothedMs` is only assumed. */
+  /** This is false while `smoothedMs` is only assumed. */
   isMeasured = false;
 
   /** The lowest sample so far; Infinity before the first. */
@@ -20,7 +20,6 @@ export class RttEstimator {
     return this.smoothedMs + Math.max(4 * this.#variationMs, TIMER_STEP_MS);
   }
 
-  /** Forgets all samples, and assumes this value until the next. */
   reset(measuredMs?: number): void {
     const assumedMs = measuredMs ?? ASSUMED_RTT_MS;
 

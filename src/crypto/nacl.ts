@@ -16,7 +16,7 @@ export interface Nacl {
   /** The X25519 public key of a secret key. */
   publicKey(secretKey: Uint8Array): Uint8Array;
 
-  /** X25519 and then HSalsa20, as `crypto_box_beforenm`. Undefined for a low-order point, which anybody can claim. */
+  /** X25519 and then HSalsa20, as `crypto_box_beforenm`. Refuses a low-order point, which anybody can claim. */
   sharedKey(publicKey: Uint8Array, secretKey: Uint8Array): Uint8Array | undefined;
 
   /** Makes a secretbox of `bytes[start..end)`: 16 bytes of room for the tag, then the message. */

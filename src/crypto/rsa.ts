@@ -7,13 +7,13 @@ export const RSA_BYTES = 256;
 
 /** Encryption is OAEP with SHA-1. Signatures are PKCS#1 v1.5 with SHA-256. */
 export interface Rsa {
-  /** As DER: SPKI and PKCS#8. */
+  /** Makes a key pair in DER: SPKI for the public key, and PKCS#8 for the secret one. */
   generate(): KeyPair;
 
-  /** Reads SPKI or PKCS#1. Undefined if the key is malformed, weak or of another size. */
+  /** Reads SPKI or PKCS#1. Returns undefined if the key is malformed, weak or of another size. */
   publicKey(der: Uint8Array): RsaPublicKey | undefined;
 
-  /** Reads PKCS#8 or PKCS#1. Undefined if the key is malformed or of another size. */
+  /** Reads PKCS#8 or PKCS#1. Returns undefined if the key is malformed or of another size. */
   secretKey(der: Uint8Array): RsaSecretKey | undefined;
 }
 
@@ -23,7 +23,7 @@ export interface RsaPublicKey {
 }
 
 export interface RsaSecretKey {
-  /** Undefined for every kind of failure. */
+  /** Returns undefined for every kind of failure. */
   decrypt(ciphertext: Uint8Array): Uint8Array | undefined;
   sign(signed: Uint8Array): Uint8Array;
 }

@@ -2,27 +2,27 @@
 
 import { Budget, Holding, KIB, MIB, openAccount } from "../base/budget.ts";
 
-/** For a peer that is granted nothing: a dozen handshake messages that each wait for their last fragment. */
+/** A peer that is granted nothing may hold a dozen handshake messages that each wait for their last fragment. */
 const GUEST_BYTES = 24 * KIB;
 
 /** Parsed JSON can take this many times its encoded size, as a list of empty objects does. */
 export const PARSED_BYTES_PER_BYTE = 32;
 
-/** Why a channel is refused. */
+/** What a peer is told when its channel is refused for want of memory. */
 export const SHORT_OF_MEMORY = "the peer is short of memory";
 
-/** They are apart so that those who can be anybody, such as an open router's members, cannot use up the first. */
+/** The budgets are apart so that peers who can be anybody, such as an open router's members, cannot use up `served`. */
 export class Budgets {
-  /** For peers that we dialled or that have a channel open. */
+  /** The budget of peers that we dialled or that have a channel open. */
   readonly served = new Budget({ sharedBytes: 96 * MIB, floorBytes: 128 * KIB, floors: 256 });
 
-  /** For what any linked peer can cause. There is a floor for every link. */
+  /** The budget for what any linked peer can cause. There is a floor for every link. */
   readonly linked = new Budget({ sharedBytes: 8 * MIB, floorBytes: 3 * KIB, floors: 10_240 });
 
-  /** For connections with their read buffers. One transport may take the floor, which leaves the rest for another. */
+  /** The budget for connections and their read buffers. One transport may take the floor, leaving another the rest. */
   readonly connections = new Budget({ sharedBytes: 9 * MIB, floorBytes: 81 * MIB, floors: 1 });
 
-  /** For their unsent bytes, by connection. */
+  /** The budget for the unsent bytes of connections, each of which is a party. */
   readonly queues = new Budget({ sharedBytes: 16 * MIB, floorBytes: 128 * KIB, floors: 64 });
 
   readonly #homes = new Map<string, HomeUsage>();
@@ -48,7 +48,7 @@ interface HomeUsage {
   links: number;
 }
 
-/** How a peer stands with us now. */
+/** What an allowance needs to know of its peer. */
 export interface AllowanceHolder {
   readonly hashname: string;
   readonly isKept: boolean;
@@ -56,19 +56,19 @@ export interface AllowanceHolder {
 }
 
 export class Allowance {
-  /** For its channels, and what they have received. */
+  /** The memory of the peer's channels, and of what they have received. */
   readonly served: Holding;
 
-  /** For what its channels send. It is apart, since a reader may wait for room to write before it frees anything. */
+  /** The memory for sending. It is apart, since a reader may wait for room to write before it frees anything. */
   readonly sending: Holding;
 
-  /** For what soon goes again. */
+  /** The memory that is soon given back. */
   readonly passing: Holding;
 
-  /** For what stays as long as the link, and which it can do without. */
+  /** The memory that stays as long as the link, and which the link can do without. */
   readonly lasting: Holding;
 
-  /** Reliable channels, and those unreliable ones that the peer opened and a handler accepted. */
+  /** The number of reliable channels, and of unreliable ones that the peer opened and a handler accepted. */
   openChannels = 0;
 
   readonly #budgets: Budgets;
@@ -89,17 +89,17 @@ export class Allowance {
     this.#hashname = party.hashname;
   }
 
-  /** We dialled it, or it is granted something. Any other peer may make us hold next to nothing. */
+  /** We dialled the peer, or it is granted something. Any other peer may make us hold next to nothing. */
   get isTrusted(): boolean {
     return this.#party.isKept || Boolean(this.#party.access.services?.length);
   }
 
-  /** We dialled it, or it uses a service. That may outlast its grant. */
+  /** We dialled the peer, or it uses a service. That may outlast its grant. */
   get isServed(): boolean {
     return this.openChannels > 0 || this.#party.isKept;
   }
 
-  /** It is granted nothing, and has nothing open. */
+  /** The peer is granted nothing, and has nothing open. */
   get isGuest(): boolean {
     return !this.isServed && !this.isTrusted;
   }

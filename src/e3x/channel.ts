@@ -17,7 +17,7 @@ export interface Open {
   readonly head: Json;
   readonly body: Uint8Array;
 
-  /** The pipe that it came by. */
+  /** The pipe that the open came by. */
   readonly pipe: Pipe;
 }
 
@@ -30,25 +30,23 @@ export interface Detour {
 /** What a peer is told if it goes on using a channel that is closed here: the last ack, or why it failed. */
 export type FinalReply = { ack: number } | { err: string };
 
-/** A channel, as its table sees it. */
 export interface Channel {
-  /** 0 until the link has a session. */
+  /** The id is 0 until the link has a session. */
   readonly id: number;
   readonly state: ChannelState;
 
-  /** What it holds of its link's allowance. All of it is given back when the channel closes. */
+  /** What the channel holds of its link's allowance. All of it is given back when the channel closes. */
   readonly memory: Holding;
 
-  /** It can be opened afresh when the peer comes back with a new session. */
+  /** The channel can be opened afresh when the peer comes back with a new session. */
   readonly survivesRestart: boolean;
 
-  /** Somebody is waiting for it to make progress. */
+  /** Somebody is waiting for the channel to make progress. */
   readonly isBusy: boolean;
 
-  /** Gives it its id, and with it the head of the peer's open if the peer opened it. */
+  /** Gives the channel its id and, if the peer opened it, the head of that open. */
   start(id: number, open?: Json): void;
 
-  /** Returns why the frame was dropped, if it was. */
   receive(frame: Frame, now: number, pipe: Pipe): DropReason | undefined;
 
   /** Sends at once what is unacknowledged, because a path has come back. */
@@ -56,11 +54,10 @@ export interface Channel {
 
   fail(reason: string): void;
 
-  /** Closes it without telling the peer. */
+  /** Closes the channel without telling the peer. */
   abort(error: MeshError): void;
 }
 
-/** The table, as its channels see it. */
 export interface ChannelOwner {
   readonly flow: Flow;
   retire(channel: Channel, finalReply?: FinalReply): void;

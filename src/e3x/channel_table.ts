@@ -13,16 +13,16 @@ import { ReliableChannel } from "./reliable_channel.ts";
 import { ReplayWindow } from "./replay_window.ts";
 import { UnreliableChannel } from "./unreliable_channel.ts";
 
-/** Channels that the peer may have open at once. Past it, an open is refused. */
+/** The peer may have this many channels open at once. Past it, an open is refused. */
 export const MAX_INCOMING_CHANNELS = 4096;
 
 /** An open may be overtaken by this many later ones. */
 const OPEN_REORDER_WINDOW = 8192;
 
-/** About what an open channel takes, with what its service keeps for it and one packet each way. */
+/** Roughly what an open channel takes, with what its service keeps for it and one packet each way. */
 const CHANNEL_BYTES = 6 * 1024;
 
-/** An unreliable channel of ours, such as a probe that waits for its answer. */
+/** Roughly what an unreliable channel of ours takes, such as a probe that waits for its answer. */
 export const PROBE_BYTES = 1024;
 
 export type AnyChannel = ReliableChannel | UnreliableChannel;
@@ -37,7 +37,7 @@ interface Numbering {
   nextId: number;
   incomingCount: number;
 
-  /** Made with the first. */
+  /** This is made only when a channel first closes, since an idle link needs none. */
   closedChannels?: ClosedChannels;
 }
 
@@ -50,10 +50,10 @@ export class ChannelTable implements ChannelOwner {
   readonly #onOpen: OpenListener;
   readonly #channels = new Map<number, Channel>();
 
-  /** Ours, opened while there was no session. */
+  /** The channels that we opened while there was no session. */
   readonly #waiting = new Set<Channel>();
 
-  /** Those that count in the allowance's `openChannels`. Made with the first. */
+  /** The channels that count in the allowance's `openChannels`. The set is made when it is first needed. */
   #serving: Set<Channel> | undefined;
   #numbering: Numbering | undefined;
 
@@ -71,7 +71,6 @@ export class ChannelTable implements ChannelOwner {
     return this.#waiting.size > 0 || this.#channels.values().some((channel) => channel.isBusy);
   }
 
-  /** The id that the next channel of ours will get. */
   get nextId(): number {
     return this.#numbering?.nextId ?? 0;
   }
@@ -104,7 +103,7 @@ export class ChannelTable implements ChannelOwner {
     if (this.#serving?.delete(channel)) this.flow.carrier.allowance.openChannels--;
   }
 
-  /** Begins a session. The last one must have been ended. */
+  /** The last session must have been ended before this is called. The last one must have been ended. */
   beginSession(isOdd: boolean, idBase = 0): void {
     this.#numbering = {
       parity: Number(isOdd),
@@ -140,7 +139,7 @@ export class ChannelTable implements ChannelOwner {
     }
   }
 
-  /** Repeats the latest last words, since the link is about to close and the peer cannot ask later. */
+  /** Repeats the latest final replies, since the link is about to close and the peer cannot ask later. */
   repeatFinalReplies(): void {
     this.#numbering?.closedChannels?.repeatLatest();
   }
@@ -153,7 +152,6 @@ export class ChannelTable implements ChannelOwner {
     for (const channel of this.#channels.values()) channel.resend();
   }
 
-  /** Returns why the frame was dropped, if it was. */
   receive(frame: Frame, now: number, pipe: Pipe): DropReason | undefined {
     const numbering = this.#numbering!;
     const channel = this.#channels.get(frame.id);

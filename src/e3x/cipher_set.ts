@@ -37,7 +37,7 @@ export interface CipherIdentity {
 
 /** A decrypted message. A set may add members of its own, which come back to it in `verify` and `channelKeys`. */
 export interface Message {
-  /** As it was received. */
+  /** The body as it was received, still encrypted. */
   readonly body: Uint8Array;
   readonly inner: Uint8Array;
 }
@@ -59,7 +59,7 @@ export interface CipherExchange {
   channelCipher(keys: ChannelKeys): ChannelCipher;
 }
 
-/** At most 32 bytes each. */
+/** The keys of a session, which are at most 32 bytes each. */
 export interface ChannelKeys {
   readonly encrypt: Uint8Array;
   readonly decrypt: Uint8Array;
@@ -70,7 +70,7 @@ export interface ChannelCipher {
   readonly prefixBytes: number;
   readonly suffixBytes: number;
 
-  /** True once these keys should no longer be used; the link then starts a new exchange. */
+  /** This is true once these keys should no longer be used; the link then starts a new exchange. */
   readonly isWornOut: boolean;
 
   /** `counter` never repeats within an exchange, and goes into the nonce so that the peer can spot a replay. */
@@ -79,6 +79,6 @@ export interface ChannelCipher {
   /** Leaves the payload between prefix and suffix. If the packet is short or forged, changes nothing. */
   open(bytes: Uint8Array, start: number, end: number): boolean;
 
-  /** The counter that `seal` put into an opened packet. Meaningless for packets from stock telehash. */
+  /** The counter that `seal` put into an opened packet. It means nothing in packets from stock telehash. */
   counterOf(bytes: Uint8Array, start: number): number;
 }

@@ -18,12 +18,12 @@ const MAX_REPEAT_MS = 16_000;
 /** When a link closes, the peer may still be waiting for one of the latest. */
 const REPEATED_AT_CLOSE = 256;
 
-/** Longer than a peer waits for an ack. One that is granted nothing can only have been refused. */
+/** A channel is remembered for longer than a peer waits for an ack. A peer with no grant can only have been refused. */
 const LIFE_MS = 180_000;
 const GUEST_LIFE_MS = 5000;
 const MAX_REMEMBERED_FOR_GUEST = 8;
 
-/** About what an entry takes, apart from its text. */
+/** Roughly what an entry takes, apart from its text. */
 const ENTRY_BYTES = 320;
 
 interface ClosedChannel {
@@ -37,7 +37,7 @@ const frame = new Frame();
 export class ClosedChannels {
   readonly #flow: Flow;
 
-  /** Oldest first. */
+  /** The oldest comes first. */
   readonly #remembered = new Map<number, ClosedChannel>();
   readonly #unechoed = new Map<number, { sends: number; dueAt: number }>();
   readonly #alarm: Alarm;
@@ -71,7 +71,7 @@ export class ClosedChannels {
     if ("err" in finalReply) this.#sendError(id, 0);
   }
 
-  /** Sends the channel's last word again. Returns false if there is none. */
+  /** Sends the channel's final reply again. Returns false if there is none. */
   repeat(id: number): boolean {
     const finalReply = this.#remembered.get(id)?.finalReply;
     if (finalReply === undefined) return false;
@@ -85,7 +85,7 @@ export class ClosedChannels {
     for (const id of [...this.#remembered.keys()].slice(-REPEATED_AT_CLOSE)) this.repeat(id);
   }
 
-  /** The peer has sent an `err` of its own, or an echo of ours, so it knows, and will not need the last word again. */
+  /** The peer has sent an `err` of its own, or an echo of ours, so it will not need the final reply again. */
   onPeerError(id: number, isEcho: boolean): void {
     this.#forget(id);
     if (this.#remembered.size === 0) this.#expiry.stop();

@@ -48,7 +48,6 @@ export class CredentialJoiner {
   /** The numbers of the messages that are whole, whose resent fragments would only take up room. */
   readonly #joined = new Set<number>();
 
-  /** How many fragments it holds. */
   get size(): number {
     return this.#fragments.size;
   }

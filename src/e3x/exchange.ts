@@ -38,7 +38,7 @@ export interface LocalIdentity {
   readonly cipher: CipherIdentity;
   readonly attachment: Uint8Array;
 
-  /** Offered as `z`, and used if the peer offers the same. */
+  /** The payload format that we offer as `z`, and use if the peer offers the same. */
   readonly format: PayloadFormat;
 }
 
@@ -47,10 +47,9 @@ export interface HandshakeOutcome {
   /** The members of a link message to send back; `packets` makes the packets. */
   readonly reply?: Json;
 
-  /** It completed a round trip or started a session. `session` then tells whether the keys are new. */
+  /** The handshake completed a round trip or started a session. `session` then tells whether the keys are new. */
   readonly isConfirmed?: boolean;
 
-  /** Why it was ignored. */
   readonly drop?: DropReason;
 }
 
@@ -75,7 +74,7 @@ export class Exchange {
   #replyCount = 0;
   #counter = 0;
 
-  /** Used for requests and replies alike until it is answered, so that two requests that cross make one session. */
+  /** One challenge serves requests and replies until it is answered, so two requests that cross make one session. */
   #challenge: Uint8Array;
 
   /** The `at` of our request that has no reply yet, or 0. */

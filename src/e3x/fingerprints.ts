@@ -5,7 +5,7 @@ import type { Allowance } from "./allowance.ts";
 
 const MAX_REMEMBERED = 4096;
 
-/** Enough for a peer with no channel open, since a replayed open is known by its id. */
+/** This many are enough for a peer with no channel open, since a replayed open is known by its id. */
 const MIN_REMEMBERED = 16;
 
 const ENTRY_BYTES = 64;
@@ -14,7 +14,7 @@ export class Fingerprints {
   readonly #allowance: Allowance;
   readonly #memory: Holding;
 
-  /** Oldest first. */
+  /** The oldest comes first. */
   readonly #seen = new Set<number>();
 
   constructor(allowance: Allowance) {
@@ -22,7 +22,7 @@ export class Fingerprints {
     this.#memory = new Holding(allowance.served);
   }
 
-  /** Returns false for one that is remembered. */
+  /** Remembers a fingerprint, and returns false if it was remembered already. */
   accept(fingerprint: number): boolean {
     const memory = this.#memory;
     if (this.#seen.has(fingerprint)) return false;

@@ -10,7 +10,7 @@ import type { Drops } from "../base/drops.ts";
 import type { Allowance } from "./allowance.ts";
 import { Frame, isUint32, type PayloadFormat } from "./payload.ts";
 
-/** The largest UDP datagram, and a head. */
+/** A payload may hold the largest UDP datagram and a head. */
 export const MAX_PAYLOAD_BYTES = 68 * 1024;
 
 const MAX_FRAGMENTS = 1024;
@@ -23,7 +23,7 @@ const MAX_SERIALS_BEHIND = 4096;
 const LIFE_MS = 5000;
 const SERVED_LIFE_MS = 30_000;
 
-/** About what holding them costs besides their content. */
+/** Roughly what a fragment and a payload cost to hold, besides their content. */
 const FRAGMENT_OVERHEAD_BYTES = 256;
 const PAYLOAD_OVERHEAD_BYTES = 384;
 
@@ -45,7 +45,7 @@ export class PayloadFragments {
   readonly #owner: FragmentsOwner;
   readonly #alarm: Alarm;
 
-  /** Oldest first. */
+  /** The oldest comes first. */
   readonly #unfinished = new Map<number, Unfinished>();
   #nextSerial = 0;
 
@@ -55,7 +55,7 @@ export class PayloadFragments {
     this.#alarm = new Alarm(owner.clock, () => this.#expire());
   }
 
-  /** Frames whose payloads each fit `room`. */
+  /** Cuts a frame into fragments whose payloads each fit `room`. */
   split(frame: Frame, room: number): Frame[] {
     const buffer = new Uint8Array(this.#format.overhead(frame) + frame.bodyLength);
     const payload = buffer.subarray(0, this.#format.encode(frame, buffer, 0));
@@ -102,7 +102,6 @@ export class PayloadFragments {
     return this.#format.decode(payload, 0, payload.length, frame) && frame.id > 0 ? "whole" : "malformed";
   }
 
-  /** Forgets what is unfinished, and leaves nothing running. */
   stop(): void {
     for (const serial of this.#unfinished.keys()) this.#forget(serial);
     this.#alarm.stop();

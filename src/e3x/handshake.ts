@@ -33,12 +33,11 @@ export interface Credential {
   readonly body?: Uint8Array;
 }
 
-/** Who a link message says that it is from. */
 export interface HandshakeSender {
   readonly cipherSetId: string;
   readonly key: Uint8Array;
 
-  /** Of its home. */
+  /** The hashname of the sender's home. */
   readonly hashname: string;
 
   /** The hashname that it links under: a temporary one if it is a second process on its home. */

@@ -12,12 +12,12 @@ interface Sources {
   readonly identity: Identity;
   readonly cipherSets: CipherSet[];
 
-  /** What handshakes show: the identity's keys, and perhaps an instance. */
+  /** The keys that handshakes show: the identity's, and perhaps an instance. */
   readonly keys: Keys;
   readonly format: PayloadFormat;
 }
 
-/** By cipher set id, highest first. Throws a RangeError if the identity has a key for none of the sets. */
+/** Loads the keys by cipher set id, highest first. Throws a RangeError if none of the sets has a key. */
 export function loadIdentities(environment: Environment, sources: Sources): Map<string, LocalIdentity> {
   const { identity, cipherSets, keys, format } = sources;
   const identities = new Map<string, LocalIdentity>();
@@ -37,7 +37,7 @@ export function loadIdentities(environment: Environment, sources: Sources): Map<
   throw new RangeError(`Cannot use the identity: it has keys for ${has}, and the enabled cipher sets are ${enabled}`);
 }
 
-/** The one in the highest cipher set that the peer's keys have too. */
+/** Our identity in the highest cipher set that the peer's keys have too. */
 export function commonIdentity(identities: Iterable<LocalIdentity>, keys: Keys): LocalIdentity | undefined {
   let best: LocalIdentity | undefined;
 

@@ -11,21 +11,21 @@ const MAX_OFFERS = 8;
 export interface OfferedSession {
   readonly session: ExchangeSession;
 
-  /** Of its request. A recording's is lower than the real peer's, unless that peer's clock has gone back. */
+  /** The request's `at`. A recording's is lower than the real peer's, unless that peer's clock has gone back. */
   readonly at: number;
 
-  /** Its request showed our present challenge, so it is no old recording, whatever its `at`. */
+  /** The offer's request showed our present challenge, so it is no old recording, whatever its `at`. */
   readonly isFresh: boolean;
 
-  /** Where its request first came from. */
+  /** Where the offer's request first came from. */
   readonly source: string;
 }
 
 export class Offers {
-  /** Newest first. */
+  /** The newest comes first. */
   sessions: readonly ExchangeSession[] = [];
 
-  /** Oldest first. */
+  /** The oldest comes first. */
   #offers: OfferedSession[] = [];
 
   /** Past the limit, the source with the most offers loses its oldest, but the latest request's offer always stays. */

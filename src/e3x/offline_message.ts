@@ -18,7 +18,7 @@ export interface OfflineMessage {
   /** The sender's hashname. Anybody who has our public key can send a message, so check this. */
   readonly from: string;
 
-  /** By the sender's clock. Whoever holds a message can deliver it again, so use this to spot old ones. */
+  /** When it was sent, by the sender's clock. A message can be delivered again, so use this to spot old ones. */
   readonly sentAt: Date;
 
   /** The content. */

@@ -12,20 +12,20 @@ export const MAX_MISS_ENTRIES = 1200;
 export class Frame {
   id = 0;
 
-  /** 0 if absent. */
+  /** The sequence number, or 0 if there is none. */
   seq = 0;
 
-  /** -1 if absent. */
+  /** The acknowledged sequence number, or -1 if there is none. */
   ack = -1;
 
-  /** Deltas, as on the wire. Only the first `missCount` count. */
+  /** The missing packets as deltas, as on the wire. Only the first `missCount` count. */
   readonly miss: Uint32Array = new Uint32Array(MAX_MISS_ENTRIES);
   missCount = 0;
 
-  /** Every other member, such as `type`, `end` and `err`. Undefined if there is none, as in bulk data and acks. */
+  /** Every other member, such as `type`, `end` and `err`, or undefined if there is none, as in bulk data and acks. */
   head: Json | undefined;
 
-  /** Of a frame that was received: the encoded size of all but its body. */
+  /** The encoded size of all but the body, in a frame that was received. */
   headBytes = 0;
 
   /** The body is `bytes[start..end)`. */
@@ -55,7 +55,7 @@ export class Frame {
   }
 }
 
-/** One value of the handshake's `z`. */
+/** The encoding that one value of the handshake's `z` stands for. */
 export interface PayloadFormat {
   readonly z: number;
 

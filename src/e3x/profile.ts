@@ -5,7 +5,7 @@
 
 import type { LinkHandshake } from "./handshake.ts";
 
-/** These are in packets. A window doubles while its reader keeps up. */
+/** Windows are counted in packets. A window doubles while its reader keeps up. */
 export const INITIAL_WINDOW = 64;
 export const MAX_WINDOW = 8192;
 
@@ -13,38 +13,38 @@ export const MAX_WINDOW = 8192;
 const STOCK_WINDOW = 50;
 
 export interface PeerProfile {
-  /** The largest packet that it takes, without the cloak. */
+  /** The largest packet that the peer takes, without the cloak. */
   readonly mtu: number;
 
-  /** How many packets it takes past its ack: at first, and however much it offers later. */
+  /** How many packets the peer takes past its ack: at first, and however much it offers later. */
   readonly firstWindow: number;
   readonly maxWindow: number;
 
-  /** It may hear nothing for seconds while it computes, and has no use for a list of our paths. */
+  /** The peer may hear nothing for seconds while it computes, and has no use for a list of our paths. */
   readonly isSmallDevice: boolean;
 
-  /** Its handshakes carry the challenge, and its nonces count upwards. */
+  /** The peer's handshakes carry the challenge, and its nonces count upwards. */
   readonly provesFreshness: boolean;
 
-  /** It reads a cloak on TCP and WebSocket too. */
+  /** The peer reads a cloak on TCP and WebSocket too. */
   readonly readsEveryCloak: boolean;
 
-  /** It puts together a payload that comes in several packets, so the path's MTU is worth finding. */
+  /** The peer puts together a payload that comes in several packets, so the path's MTU is worth finding. */
   readonly joinsFragments: boolean;
 
-  /** It answers a `path` open that has no list, and answers only on the pipe that the open came by. */
+  /** The peer answers a `path` open that has no list, and answers only on the pipe that the open came by. */
   readonly answersProbes: boolean;
 
-  /** It understands the open that says that a link is closed, and echoes a channel's `err`. */
+  /** The peer understands the open that says that a link is closed, and echoes a channel's `err`. */
   readonly confirmsClosing: boolean;
 
-  /** Its `miss` says all that has arrived, and it takes `"ack": 0` to mean that an open is not yet accepted. */
+  /** The peer's `miss` says all that has arrived, and it takes `"ack": 0` to mean that an open is not yet accepted. */
   readonly hasFullAcks: boolean;
 
-  /** It ignores our window, waits for each ack before its next write, and resends only when it is reminded. */
+  /** The peer ignores our window, waits for each ack before its next write, and resends only when it is reminded. */
   readonly needsPromptAcks: boolean;
 
-  /** It reads `frag` for a stream's `chunk` and `dst` for a bind's `src`, and loses content beside an HTTP head. */
+  /** The peer reads `frag` for a stream's `chunk` and `dst` for a bind's `src`, and loses content in an HTTP open. */
   readonly hasStockChannels: boolean;
 }
 

@@ -15,20 +15,20 @@ import { type Opening, ReliableSender } from "./reliable/sender.ts";
 
 export type { Delivery };
 
-/** Long enough to ride out a minute's outage. */
+/** This is long enough to ride out a minute's outage. */
 const ACK_TIMEOUT_MS = 120_000;
 const IDLE_BUFFER_LIFE_MS = 1000;
 
 const ackFrame = new Frame();
 
 export interface ReliableOptions {
-  /** Sent in the open. `end: true` in the head makes it the only packet from this side. */
+  /** The body is sent in the open. `end: true` in the head makes it the only packet from this side. */
   body?: Uint8Array;
 
-  /** Opening it twice does no harm, so if the peer restarts before accepting, it is opened again. */
+  /** Opening the channel twice does no harm, so if the peer restarts before accepting, it is opened again. */
   isRepeatable?: boolean;
 
-  /** How long the peer has to accept. Default: 30 s. */
+  /** How long the peer has to accept. The default is 30 s. */
   timeoutMs?: number;
 }
 
@@ -37,10 +37,10 @@ export class ReliableChannel implements Channel, FlowMember {
   /** The peer has accepted a channel that we opened. What was written meanwhile now leaves. */
   onAccept: () => void = ignore;
 
-  /** `read` has something new. */
+  /** Runs when `read` has something new. */
   onReadable: () => void = ignore;
 
-  /** `room` was used up, and there is some again. */
+  /** Runs when `room` was used up, and there is some again. */
   onWritable: () => void = ignore;
 
   /** The peer's application has consumed everything that we wrote, and our end. */
@@ -49,12 +49,12 @@ export class ReliableChannel implements Channel, FlowMember {
   /** Runs once: without an error when both ends have consumed everything, and otherwise with one, even after `fail`. */
   onClose: (error?: MeshError) => void = ignore;
 
-  /** "ended" as soon as the channel is closed, for whatever reason. */
+  /** The state is "ended" as soon as the channel is closed, for whatever reason. */
   state: ChannelState = "opening";
   error: MeshError | undefined;
   readonly memory: Holding;
 
-  // For the flow.
+  // Only the flow uses these.
   isAwake = false;
   isInLine = false;
 
@@ -74,7 +74,7 @@ export class ReliableChannel implements Channel, FlowMember {
   #isWriterWaiting = false;
   #wasEndConsumed = false;
 
-  /** Made by a link: with a head for a channel that we open, and without for one that the peer opened. */
+  /** A link gives a head for a channel that we open, and none for one that the peer opened. */
   constructor(owner: ChannelOwner, head?: Json, options: ReliableOptions = {}) {
     const opening: Opening | undefined = head && { head, body: options.body?.slice() ?? NO_BYTES };
 
@@ -122,7 +122,7 @@ export class ReliableChannel implements Channel, FlowMember {
     return this.room > 0;
   }
 
-  /** Like `write`, in packets of their own: `head` goes on the last, and `partHead` on any before it. */
+  /** Writes in packets of their own: `head` goes on the last, and `partHead` on any before it. */
   writeMessage(bytes: Uint8Array, head: Json | undefined, partHead?: Json): boolean {
     if (this.#beginWrite()) this.#sender.buffer.writeMarked(bytes, head, partHead);
     return this.room > 0;

@@ -21,10 +21,10 @@ export interface SessionParts {
   readonly format: PayloadFormat;
   readonly isOdd: boolean;
 
-  /** Shared by all sessions of an exchange, since a stock peer's old keys can come back. */
+  /** All sessions of an exchange share the counter, since a stock peer's old keys can come back. */
   readonly nextCounter: () => number;
 
-  /** Absent with stock telehash. */
+  /** A session with stock telehash has no proof. */
   readonly proof?: Challenges & { id: Uint8Array };
 }
 
@@ -35,7 +35,6 @@ export class ExchangeSession {
   readonly profile: PeerProfile;
   readonly proof: SessionParts["proof"];
 
-  /** What a channel packet adds to its payload. */
   readonly overhead: number;
 
   readonly #cipher: ChannelCipher;
@@ -43,7 +42,7 @@ export class ExchangeSession {
   readonly #counters = new ReplayWindow(REPLAY_WINDOW_PACKETS);
   #fingerprints: Fingerprints | undefined;
 
-  /** Of the packet that shows a session on offer to be the live one. */
+  /** The fingerprint of the packet that showed a session on offer to be the live one. */
   #firstFingerprint: number | undefined;
 
   constructor({ handshake, cipher, format, isOdd, nextCounter, proof }: SessionParts) {
@@ -61,7 +60,7 @@ export class ExchangeSession {
     return this.#cipher.isWornOut;
   }
 
-  /** It has become the link's live session. */
+  /** Call this when the session has become the link's live one. */
   begin(allowance: Allowance): void {
     if (this.profile.provesFreshness) return;
 

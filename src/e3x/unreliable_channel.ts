@@ -17,7 +17,7 @@ export interface UnreliableOptions {
   body?: Uint8Array;
   detour?: Detour;
 
-  /** How long the peer has to respond. Default: 30 s. */
+  /** How long the peer has to respond. The default is 30 s. */
   timeoutMs?: number;
 }
 
@@ -30,7 +30,7 @@ export class UnreliableChannel implements Channel {
 
   id = 0;
 
-  /** It times out while "opening", and once the peer has sent `end`. */
+  /** The channel times out while "opening", and once the peer has sent `end`. */
   state: ChannelState = "opening";
   isClosed = false;
 
@@ -42,7 +42,7 @@ export class UnreliableChannel implements Channel {
   #alarm: Alarm | undefined;
   #hasEnded = false;
 
-  /** Made by a link: with a head for a channel of ours, and without for one that the peer opened. */
+  /** A link gives a head for a channel of ours, and none for one that the peer opened. */
   constructor(
     owner: ChannelOwner,
     head?: Json,
@@ -82,7 +82,6 @@ export class UnreliableChannel implements Channel {
     this.#close(undefined);
   }
 
-  /** Closes the channel, and tells the peer why. */
   fail(reason: string): void {
     this.#close(new MeshError("CLOSED", reason), { err: reason });
   }

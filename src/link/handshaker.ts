@@ -35,7 +35,6 @@ export class Handshaker {
     this.#local = local;
   }
 
-  /** Our identity in the highest cipher set that the peer has a key for too. */
   get identity(): LocalIdentity | undefined {
     return commonIdentity(this.#local.identities.values(), this.keys);
   }

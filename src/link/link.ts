@@ -75,17 +75,17 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   readonly mesh: LocalEndpoint;
   readonly state: LinkState;
 
-  /** It is up, and no handshake waits for its reply. */
+  /** The link is up, and no handshake waits for its reply. */
   readonly isReady: boolean;
   readonly isClosed: boolean;
 
-  /** It came up, went down, changed its route, had a handshake confirmed, or was closed. */
+  /** Fires when the link comes up, goes down, changes its route, has a handshake confirmed, or is closed. */
   readonly changed: Signal;
 
   /** This is there for as long as there is a session, which outlasts a short loss of all routes. */
   readonly profile: PeerProfile | undefined;
 
-  /** How many sessions it has had. A new one means that the peer may have forgotten everything. */
+  /** How many sessions the link has had. A new one means that the peer may have forgotten everything. */
   readonly sessionCount: number;
   readonly statistics: LinkStatistics;
 
@@ -94,13 +94,13 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   /** Resets every channel, tells the peer, and leaves nothing running. It is safe to call twice. */
   close(reason?: string): void;
 
-  // What the peer may do here.
+  // These members say what the peer may do here.
 
   readonly access: PeerAccess;
   readonly allowance: Allowance;
   mayUse(service: string): boolean;
 
-  // Channels.
+  // These members concern channels.
 
   /** The head needs a `type`. If the link is down, the channel waits for it until its timeout. */
   openReliable(head: Json, options?: ReliableOptions): ReliableChannel;
@@ -115,7 +115,7 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   /** Call this for what an application sends unreliably, since no missing ack will show that the peer is gone. */
   onUnacknowledgedSend(): void;
 
-  // Paths.
+  // These members concern paths.
 
   /** Where packets go while there is a session. */
   readonly pipe: Pipe | undefined;
@@ -137,10 +137,9 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   /** Forgets what was measured of the route in use, because something quicker now carries it. */
   remeasurePath(): void;
 
-  /** Tells the peer our paths again. */
   announcePaths(): void;
 
-  // Handshakes.
+  // These members concern handshakes.
 
   /** The peer's public keys as far as they are known, and whether one of them is in a cipher set of ours. */
   readonly keys: Readonly<Keys>;

@@ -65,7 +65,6 @@ export class LinkMachine extends LinkParts implements CoreLink {
     this.names = { hashname, name };
   }
 
-  /** Returns why the handshake was dropped, if it was. */
   receiveHandshake({ handshake, cipher, earned }: Admitted, pipe: Pipe): DropReason | undefined {
     if (this.exchange?.cipher !== cipher) {
       if (this.session) return "other_cipher_set";
@@ -103,7 +102,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
 
   // A channel packet arrives.
 
-  /** Takes the packet `bytes[start..end)`, which bears our token. Returns why it was dropped, if it was. */
+  /** Takes the packet `bytes[start..end)`, which bears our token. */
   receive(pipe: Pipe, bytes: Uint8Array, start: number, end: number, now: number): DropReason | undefined {
     let session = this.session;
     let result = session?.open(bytes, start, end, frame) ?? "forged";
@@ -400,7 +399,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
     this.channels.endSession(error, isFinal);
   }
 
-  // Calls through `Link`, where each is explained.
+  // These are the calls through `CoreLink`, where each is explained.
 
   configure(settings: Partial<LinkSettings>): void {
     Object.assign(this.settings, settings);
@@ -479,7 +478,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
     this.#sendHandshake(isDialling ? this.dialer.packets : this.session && this.handshaker.makeRequest(), pipe);
   }
 
-  // Small steps that several of the above share.
+  // Several of the methods above share these small steps.
 
   get #now(): number {
     return this.mesh.environment.clock.now();

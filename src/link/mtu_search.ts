@@ -11,7 +11,7 @@ const ROUNDS = 4;
 const MTU_LIFE_MS = 600_000;
 const DOUBTED_MTU_LIFE_MS = 1000;
 
-/** Probes of these sizes, to be sent as one batch with nothing else in it. */
+/** Probes that are to be sent as one batch, with nothing else in it. */
 export interface SizeProbes {
   readonly sizes: number[];
   onAnswer(): void;

@@ -46,7 +46,7 @@ export type PathEvent = Switch | { readonly type: "lost" } | {
   readonly route: Route;
 };
 
-/** What decides how far apart probes are. */
+/** The facts that decide how far apart probes are. */
 export interface Pace {
   readonly patienceMs: number;
   readonly isSlow: boolean;
@@ -68,7 +68,6 @@ export class PathFinder {
     this.#routes = routes;
   }
 
-  /** Starts on the route that brought a new session. */
   begin(route: Route, now: number): void {
     this.stop();
     route.isWorking = true;

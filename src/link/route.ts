@@ -12,16 +12,16 @@ const FREE_BYTES = 3072;
 /** A peer that we dialled or serve keeps room for a full list, whatever others hold. */
 const SERVED_BYTES = 24 * 1024;
 
-/** About what a route and its pipe take, apart from their text. */
+/** Roughly what a route and its pipe take, apart from their text. */
 const ROUTE_BYTES = 512;
 
 export class Route {
   pipe: Pipe;
 
-  /** It came from the user, so it is never forgotten. */
+  /** The route came from the user, so it is never forgotten. */
   isPinned = false;
 
-  /** A round trip has confirmed it, and no check has failed since. Only such a route is switched to. */
+  /** A round trip has confirmed the route, and no check has failed since. Only such a route is switched to. */
   isWorking = false;
   rttMs = Infinity;
   heardAt = -Infinity;
@@ -33,7 +33,7 @@ export class Route {
   /** A firewall or driver on the way may judge a whole batch as one packet, and drop it for its size. */
   takesBatches = true;
 
-  /** What it counts as, in memory. */
+  /** The memory that the route counts as. */
   readonly bytes: number;
 
   unansweredProbes = 0;
@@ -78,7 +78,7 @@ export class Routes {
     return false;
   }
 
-  /** Returns undefined if there is no room for it. */
+  /** Returns undefined if there is no room for the route. */
   add(pipe: Pipe): Route | undefined {
     const known = this.all.find((route) => route.pipe.key === pipe.key);
     if (known) return known;

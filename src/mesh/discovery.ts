@@ -27,7 +27,7 @@ const NEIGHBOUR_LIFE_MS = 3.5 * ANNOUNCE_INTERVAL_MS;
 const MAX_ANNOUNCEMENT_BYTES = 1500;
 const PACKETS_READ_PER_SECOND = 200;
 
-/** However many ask, we answer no more often. Nor do we ask more often. */
+/** We neither answer nor ask more often than this, however many others ask. Nor do we ask more often. */
 const MIN_INTERVAL_MS = 500;
 
 interface Neighbour {
@@ -43,7 +43,6 @@ export interface DiscoveryOptions {
   /** The UDP port on which the endpoint takes links. */
   readonly port: number;
 
-  /** Sends to the whole local network. */
   broadcast(packet: Uint8Array): void;
 }
 

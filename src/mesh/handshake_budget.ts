@@ -7,7 +7,7 @@
 import { BoundedMap } from "../base/bounded_map.ts";
 import { TokenBucket } from "../base/rate_limit.ts";
 
-/** Each is in milliseconds of work: in a second, and at once. */
+/** Each allowance is in milliseconds of work: so many in a second, and so many at once. */
 const COMMON_MS = { perSecond: 100, burst: 50 };
 const CLEAN_RESERVE_MS = { perSecond: 50, burst: 50 };
 const SUSPECT_RESERVE_MS = { perSecond: 10, burst: 10 };
@@ -25,17 +25,17 @@ const MAX_SUSPECT_SOURCES = 4096;
 
 /** What is known of a message before any key agreement. */
 export interface Traits {
-  /** As `sourceOf` gives it. */
+  /** The sender's source, as `sourceOf` gives it. */
   readonly source: string;
   readonly pipeKey: string;
 
-  /** The start of its ephemeral key, which a replay cannot change. */
+  /** The start of the message's ephemeral key, which a replay cannot change. */
   readonly ephemeral: string;
 
-  /** It shows that its maker knew our public key. */
+  /** The message shows that its maker knew our public key. */
   readonly isMarked: boolean;
 
-  /** Its pipe has linked before, or was dialled. */
+  /** The message's pipe has linked before, or was dialled. */
   readonly isFamiliar: boolean;
 }
 
@@ -69,7 +69,6 @@ export class HandshakeBudget {
     return own.balance(now) >= 0 ? [shared, own] : undefined;
   }
 
-  /** Notes a handshake that has led nowhere so far. */
   strike(traits: Traits, now: number): void {
     for (const [strikes, name] of this.#recordsOf(traits)) strikes.add(name, now);
   }

@@ -28,7 +28,7 @@ const GOOD_HANDSHAKES_PER_HOME = { perSecond: 20, burst: 300, sources: 4096 };
 /** A recording verifies however often it is replayed, so a handshake counts as good only once. */
 const MAX_REMEMBERED_HANDSHAKES = 4096;
 
-/** Pipes that have linked before, which have a reserve of their own. */
+/** This many pipes that have linked before are remembered, since they have a reserve of their own. */
 const MAX_FAMILIAR_PIPES = 4096;
 
 /** Admits a handshake. Returns why it was dropped, if it was. */
@@ -40,7 +40,7 @@ interface HandshakeAttempt {
   readonly startedAt: number;
   messages: number;
 
-  /** Charged so far, and given back if the handshake proves good. */
+  /** The time that was charged so far, which is given back if the handshake proves good. */
   chargedMs: number;
   hasStrike: boolean;
   wasGood: boolean;
@@ -62,7 +62,6 @@ export class HandshakeGate {
     this.#inbox = new HandshakeInbox(context);
   }
 
-  /** Takes a message packet. Returns why it was dropped, if it was. */
   receive(pipe: Pipe, packet: Uint8Array): DropReason | undefined {
     const { environment: { clock }, identities } = this.#context;
     const identity = identities.get(encodeHex(packet.subarray(BODY_START - 1, BODY_START)));
@@ -101,7 +100,6 @@ export class HandshakeGate {
     this.#familiar.set(pipe.key, true);
   }
 
-  /** Leaves nothing running. */
   close(): void {
     this.#inbox.close();
   }

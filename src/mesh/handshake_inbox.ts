@@ -12,13 +12,13 @@ export type { HandshakeGroup };
 
 const MAX_MESSAGE_BYTES = 8192;
 
-/** From its latest message. It lets the resends of a request fill each other's gaps. */
+/** An unfinished handshake is kept this long after its latest message, so that resends can fill each other's gaps. */
 const UNFINISHED_LIFE_MS = 10_000;
 
-/** Of all unfinished handshakes. Past it, the source that has the most of them loses its oldest. */
+/** Once all unfinished handshakes hold this much, the source that has the most of them loses its oldest. */
 const MAX_TOTAL_BYTES = 4 * 1024 * 1024;
 
-/** About what an unfinished handshake costs before it holds anything. */
+/** Roughly what an unfinished handshake costs before it holds anything. */
 const ENTRY_BYTES = 2048;
 
 export interface InboxContext {
@@ -27,9 +27,8 @@ export interface InboxContext {
   readonly drops: Drops;
 }
 
-/** Where a message came from. */
 export interface Origin {
-  /** As `sourceOf` gives it. */
+  /** The sender's source, as `sourceOf` gives it. */
   readonly source: string;
 
   /** Names the pipe and the sender's ephemeral key. A message from elsewhere cannot touch this sender's handshake. */
@@ -48,7 +47,7 @@ export class HandshakeInbox {
   readonly #context: InboxContext;
   readonly #expiry: Alarm;
 
-  /** Both are in order of age. */
+  /** Both tables are in order of age. */
   readonly #entries = new Map<string, InboxEntry>();
   readonly #bySource = new Map<string, Set<InboxEntry>>();
   #heldBytes = 0;
@@ -93,7 +92,6 @@ export class HandshakeInbox {
     return whole;
   }
 
-  /** Forgets everything, and leaves nothing running. */
   close(): void {
     for (const entry of this.#entries.values()) this.#remove(entry);
   }

@@ -31,7 +31,6 @@ export class HandshakeReceiver {
     this.#gate = new HandshakeGate(mesh, (group, pipe) => this.#judge(group, pipe));
   }
 
-  /** Takes a message packet. Returns why it was dropped, if it was. */
   receive(pipe: Pipe, packet: Uint8Array): DropReason | undefined {
     return this.#gate.receive(pipe, packet);
   }
@@ -45,12 +44,10 @@ export class HandshakeReceiver {
     this.#gate.close();
   }
 
-  /** Whether the peer has ever answered a challenge. */
   knowsToAnswer(hashname: string): boolean {
     return this.#answerers.has(hashname) || this.#mesh.admission.recordOf(hashname)?.answersChallenge === true;
   }
 
-  /** Remembers what a new session has shown about its peer. */
   remember(link: CoreLink, highestAt: number): void {
     const { admission } = this.#mesh;
     const { hashname } = link;

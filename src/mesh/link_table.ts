@@ -10,7 +10,7 @@ import { LinkMachine } from "../link/machine.ts";
 /** Past this many, a link of a lower priority gives way, or else a handshake from a new peer is dropped. */
 export const MAX_LINKS = 10_240;
 
-/** Of those, this many may be of the lowest priority. */
+/** This many of the links may be of the lowest priority. */
 export const MAX_UNGRANTED_LINKS = 4096;
 
 /** A home can make any number of temporary hashnames, and must not take up the whole table with them. */

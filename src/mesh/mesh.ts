@@ -42,14 +42,14 @@ import type { PacketReceiver, Transport } from "./transport.ts";
 export interface CoreMeshOptions {
   identity: Identity;
 
-  /** Those that the identity has keys for are used. Default: 3a. */
+  /** The sets that the identity has keys for are used. The default is 3a alone. */
   cipherSets?: CipherSet[];
 
   /** 0 links under the home's hashname. Each other number gives a temporary hashname that the home's key vouches for. */
   instance?: number;
   trust?: TrustStore;
 
-  /** Used with peers that offer the same. Default: CBOR. */
+  /** The payload format to use with peers that offer the same. The default is CBOR. */
   payload?: PayloadFormat;
 }
 
@@ -62,7 +62,7 @@ export interface LinkTarget extends Contact {
 }
 
 export interface CoreLinkOptions {
-  /** What the peer may reach here over this link. Default: nothing. */
+  /** What the peer may reach here over this link. The default is nothing. */
   grant?: string[];
 
   /** With false, the link is dialled once, needs the peer to be admitted, and is forgotten when it goes down. */
@@ -90,7 +90,7 @@ export class CoreMesh implements LinkHost {
   /** The links, by the name of the peer's process. */
   readonly links: Links;
 
-  /** As `Link.changed`, for every link. */
+  /** Fires as `CoreLink.changed` does, for every link. */
   readonly linkChanged = new Signal<[CoreLink]>();
 
   /** A link is about to send, or resend, its handshake. Whoever knows another way to the peer can add it now. */
@@ -102,10 +102,9 @@ export class CoreMesh implements LinkHost {
   /** A router sees a batch first, from `start` on, and takes the packets that it bridges. Returns where it stopped. */
   bridge: ((from: Pipe, bytes: Uint8Array, start: number, size: number) => number) | undefined;
 
-  /** Set by the `path` channel, without which links cannot check their routes. */
+  /** The `path` channel sets this, and without it links cannot check their routes. */
   prober: LinkHost["prober"] = () => {};
 
-  /** By cipher set id, highest first. */
   readonly identities: ReadonlyMap<string, LocalIdentity>;
   readonly tokens = new RoutingTokenTable<LinkMachine>();
   readonly outbox: Outbox;
@@ -165,12 +164,10 @@ export class CoreMesh implements LinkHost {
     return this.#ownPaths.list();
   }
 
-  /** Tells every linked peer our paths again, because they have changed. */
   announcePaths(): void {
     for (const link of this.links.values()) link.announcePaths();
   }
 
-  /** Stores a new invite, and returns its URI. */
   invite(terms?: InviteTerms): string {
     const secret = this.admission.invite(terms);
     const paths = this.tickets.forInvite(secret, { name: this.name, paths: this.paths() });
@@ -213,7 +210,7 @@ export class CoreMesh implements LinkHost {
     this.#links.enforceGrants();
   }
 
-  /** Closes every link and transport, and leaves nothing running. Safe to call twice. */
+  /** Closes every link and transport, and leaves nothing running. It is safe to call twice. */
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
@@ -332,7 +329,7 @@ export class CoreMesh implements LinkHost {
   }
 }
 
-/** What `Mesh.link` needs for a URI that has keys. A host name has to be resolved into further paths by the caller. */
+/** What `CoreMesh.link` needs for a URI that has keys. The caller has to resolve a host name into further paths. */
 export function targetOfUri({ url, keys, paths, secret }: LinkUri): LinkTarget {
   return {
     hashname: hashnameOf(keys),

@@ -3,7 +3,7 @@ import { TOKEN_BYTES } from "../e3x/handshake.ts";
 
 /** A map from routing tokens, which is looked up straight from a packet's bytes with no allocation. */
 export class RoutingTokenTable<Value> {
-  /** By the token's first 30 bits. Tokens are digests, so a peer cannot cheaply make many share a bucket. */
+  /** Tokens are grouped by their first 30 bits. They are digests, so a peer cannot cheaply crowd one bucket. */
   readonly #buckets = new Map<number, { token: Uint8Array; value: Value }[]>();
   #size = 0;
 
@@ -11,7 +11,6 @@ export class RoutingTokenTable<Value> {
     return this.#size;
   }
 
-  /** The value for the token that starts at `offset`. */
   find(bytes: Uint8Array, offset = 0): Value | undefined {
     const bucket = this.#buckets.get(bucketOf(bytes, offset));
     if (bucket === undefined) return undefined;

@@ -8,7 +8,7 @@ import { decodeJws } from "../wire/jose.ts";
 import type { Json } from "../wire/lob.ts";
 import type { CoreMesh } from "./mesh.ts";
 
-/** Between looks for a successor. They come closer as the end nears, so that a late renewal leaves no gap. */
+/** The longest pause between looks for a new token. Pauses shrink near its end, so a late renewal leaves no gap. */
 const LONGEST_PAUSE_MS = 5000;
 const SHORTEST_PAUSE_MS = 250;
 const PAUSE_AFTER_EXPIRY_MS = 1000;
@@ -17,13 +17,13 @@ export interface TokenSupply {
   /** The token as it is now, or undefined if it cannot be had at the moment. Never throws. */
   read(): Credential | undefined;
 
-  /** Called once for each token that is still the latest when it has expired. */
+  /** Runs once for each token that is still the latest when it has expired. */
   onExpiry(): void;
   onRenewal(hadExpired: boolean): void;
 }
 
 export class TokenHolder {
-  /** Of the present token. Nothing has verified them. */
+  /** The claims of the present token. Nothing has verified them. */
   claims: Json;
 
   readonly #mesh: CoreMesh;
@@ -51,7 +51,7 @@ export class TokenHolder {
     this.#alarm.setAfter(0);
   }
 
-  /** Milliseconds since 1970. */
+  /** When the token expires, in milliseconds since 1970. */
   get expiresAt(): number {
     return typeof this.claims.exp === "number" ? this.claims.exp * 1000 : Infinity;
   }

@@ -8,7 +8,7 @@ import type { Pipe } from "../wire/pipe.ts";
 export type PacketReceiver = (pipe: Pipe, bytes: Uint8Array, size: number) => boolean;
 
 export interface Transport {
-  /** Called once, when it is added to a mesh. */
+  /** The mesh calls this once, when the transport is added to it. */
   start(receive: PacketReceiver): void;
 
   /** Where others can reach this endpoint, best first. */

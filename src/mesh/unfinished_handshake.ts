@@ -10,10 +10,10 @@ import { decodePacket, type Packet } from "../wire/lob.ts";
 
 const MAX_COMPANIONS = 4;
 
-/** The fragments of the largest credential, and an invite. Each counts with its `OVERHEAD_BYTES`. */
+/** There is room for the fragments of the largest credential, and an invite. Each counts with its `OVERHEAD_BYTES`. */
 const MAX_HELD_BYTES = 24 * 1024;
 
-/** About what the runtime spends on holding an array of bytes. */
+/** Roughly what the runtime spends on holding an array of bytes. */
 const OVERHEAD_BYTES = 256;
 const HELD_FRAGMENT_BYTES = 256 + OVERHEAD_BYTES;
 
@@ -21,7 +21,7 @@ const HELD_FRAGMENT_BYTES = 256 + OVERHEAD_BYTES;
 export interface HandshakeGroup {
   readonly link: LinkHandshake;
 
-  /** By type. */
+  /** The further messages, by type. */
   readonly companions: Map<string, { packet: Packet }>;
 }
 
@@ -47,7 +47,7 @@ export class UnfinishedHandshake {
     return held.reduce((sum, { length }) => sum + length + OVERHEAD_BYTES, this.#joiner.size * HELD_FRAGMENT_BYTES);
   }
 
-  /** Undefined until the link message, and all that it lists, has come. */
+  /** The handshake, once the link message and all that it lists have come. */
   get whole(): HandshakeGroup | undefined {
     const link = this.#sender?.link;
     if (!link?.companions.every((type) => this.#companions.has(type))) return undefined;
@@ -56,7 +56,6 @@ export class UnfinishedHandshake {
     return { link, companions };
   }
 
-  /** Returns why the message was dropped, if it was. */
   addLink(message: Message, inner: Packet): DropReason | undefined {
     const { cipherSetId, cipher: own } = this.#identity;
     const link = decodeLinkHandshake(cipherSetId, message, inner);
@@ -77,12 +76,12 @@ export class UnfinishedHandshake {
     return undefined;
   }
 
-  /** Takes the messages that came before the link message. Returns why each that was dropped was. */
+  /** Takes the messages that came before the link message, and returns a reason for each one that it drops. */
   verifyEarly(): DropReason[] {
     return this.#early.splice(0).flatMap((body) => this.addCompanion(this.#identity.cipher.openMessage(body)!) ?? []);
   }
 
-  /** Takes a well-formed message of any other type. Returns why it was dropped, if it was. */
+  /** Takes a well-formed message of any type but "link". */
   addCompanion(message: Message): DropReason | undefined {
     if (this.#sender === undefined) {
       this.#early.push(message.body);

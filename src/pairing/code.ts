@@ -11,7 +11,7 @@ const POINT_WORDS = 2;
 const CODE_WORDS = 5;
 
 export interface PairingCode {
-  /** All five words, joined by hyphens. A secret until it is used. */
+  /** All five words, joined by hyphens. They are a secret until they are used. */
   readonly text: string;
 
   /** The public words, joined by a hyphen. */

@@ -24,13 +24,13 @@ export interface CpaceInputs {
   /** The associated data of the initiator and of the responder. */
   readonly labels: readonly [Uint8Array, Uint8Array];
 
-  /** Random, and never used again. */
+  /** The scalar must be random, and never used again. */
   readonly scalar: Uint8Array;
 }
 
 /** One party's side of one run. */
 export class Cpace {
-  /** To send to the other party. */
+  /** The share to send to the other party. */
   readonly share: Uint8Array;
 
   readonly #inputs: CpaceInputs;

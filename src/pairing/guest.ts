@@ -38,7 +38,7 @@ export class PairingGuest {
   readonly #meetings: Meeting[];
   readonly #parts: Uint8Array[] = [];
 
-  /** The first to make an offer. A proof lets its recipient test one password, so nobody else ever gets one. */
+  /** The first host to make an offer. A proof lets its recipient test one password, so nobody else ever gets one. */
   #host: (PairingKeys & { share: Uint8Array }) | undefined;
   #isClosed = false;
 

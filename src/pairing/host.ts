@@ -26,7 +26,7 @@ import {
 
 export const CODE_LIFE_MS = 10 * 60 * 1000;
 
-/** Guests who have said hello. That costs them no guess, but costs us a few milliseconds. */
+/** This many guests who have said hello are remembered. That costs them no guess, but costs us a few milliseconds. */
 const MAX_GUESTS = 256;
 const HELLOS_PER_SECOND = 10;
 
@@ -34,14 +34,14 @@ const HELLOS_PER_SECOND = 10;
 export type PairingOutcome = "paired" | "wrong guess" | "expired";
 
 interface AnsweredGuest extends PairingKeys {
-  /** The share that we gave it. */
+  /** The share that we gave the guest. */
   readonly share: Uint8Array;
 }
 
 export class PairingHost {
   readonly code: PairingCode;
 
-  /** Called once, unless `close` comes first. */
+  /** Runs once, unless `close` comes first. */
   onOutcome: (outcome: PairingOutcome) => void = () => {};
 
   readonly #environment: Environment;

@@ -1,6 +1,5 @@
 /** Where two strangers who share a pairing code can trade a few small messages: the Tox onion, or a common router. */
 
-/** No message is longer. */
 export const MAX_MEETING_MESSAGE_BYTES = 700;
 
 /** A host waits at a point and only replies. A guest speaks first. */
@@ -9,9 +8,8 @@ export type MeetingRole = "host" | "guest";
 /** May keep `message`. A host's `reply` goes back to the guest who sent it, and is called at most once, at once. */
 export type MeetingHandler = (message: Uint8Array, reply: (message: Uint8Array) => void) => void;
 
-/** One party's presence at a point. */
 export interface Meeting {
-  /** For a guest: goes to every host at the point, and is repeated, with back-off, until the next `send` or `close`. */
+  /** Sends a guest's message to every host at the point, and repeats it until the next `send` or `close`. */
   send(message: Uint8Array): void;
 
   close(): void;

@@ -21,7 +21,7 @@ export const Kind = { hello: 1, offer: 2, proof: 3, part: 4, wrong: 5, used: 6, 
 export const SESSION_ID_BYTES = 16;
 export const PROOF_TAG_BYTES = 32;
 
-/** Of the invite. With its header and secretbox, a part fits a meeting's message. */
+/** An invite is sent in parts of this size. With its header and secretbox, a part fits a meeting's message. */
 export const PART_BYTES = 640;
 export const MAX_PARTS = 32;
 

@@ -36,10 +36,10 @@ export const MAX_DATAGRAM_BYTES = 1400;
 export interface ToxContext extends Environment {
   readonly drops: Drops;
 
-  /** For the packets that all friends' sessions hold. */
+  /** The budget for the packets that all friends' sessions hold. */
   readonly packetBudget: Budget;
 
-  /** Boxes under this node's DHT key. */
+  /** Seals and opens boxes under this node's DHT key. */
   readonly dhtKeys: SharedKeys;
 
   /** Whether an X25519 may be spent on a stranger now. */

@@ -53,7 +53,7 @@ export interface ToxNodeOptions {
 
   readonly proxy?: Proxy;
 
-  /** Needs a socket that may broadcast. */
+  /** Discovery on the LAN needs a socket that may broadcast. */
   readonly lanDiscovery?: boolean;
 
   /** If given, bootstrap info requests are answered with it. */
@@ -72,7 +72,7 @@ export class ToxNode {
   /** A relay could not be reached, or was lost. It is tried again. */
   onRelayError: (error: Error) => void = () => {};
 
-  /** An onion message for our long-term key, of a kind that friend connections do not use. */
+  /** Takes an onion message for our long-term key, of a kind that friend connections do not use. */
   onMessage: (sender: Uint8Array, message: Uint8Array) => void = () => {};
 
   /** Something threw while a packet was handled: a fault of ours or of a callback. The node carries on. */
@@ -101,7 +101,7 @@ export class ToxNode {
   /** One address of each scope in which the user has given a node or a relay. */
   readonly #givenByScope = new Map<Scope, Address>();
 
-  /** Every one of them that is on this machine. */
+  /** Every address on this machine at which the user has given a node or a relay. */
   readonly #givenOnLoopback = new Set<string>();
 
   #addresses: string[];
@@ -205,7 +205,7 @@ export class ToxNode {
     this.#hop.onRelayResponse = (client, packet) => server.sendOnionResponse(client, packet);
   }
 
-  /** A DHT node to join through. Without UDP, it is a hop for the onion paths that start at a relay. */
+  /** Adds a DHT node to join through. Without UDP, it is a hop for the onion paths that start at a relay. */
   addNode(node: NodeInfo): void {
     if (this.#isClosed) return;
 
@@ -232,7 +232,7 @@ export class ToxNode {
     return this.#relays.known;
   }
 
-  /** Takes a datagram. False if it is not a genuine Tox packet: it is then unchanged, and may be another protocol's. */
+  /** Takes a datagram. If it is no genuine Tox packet, returns false and leaves it unchanged for another protocol. */
   receive(from: Address, packet: Uint8Array): boolean {
     try {
       return !this.#isClosed && packet.length <= MAX_DATAGRAM_BYTES && this.#receive(from, packet);
@@ -242,7 +242,7 @@ export class ToxNode {
     }
   }
 
-  /** Tells friends that we are going. Safe to call twice. */
+  /** Tells friends that we are going. It is safe to call twice. */
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;

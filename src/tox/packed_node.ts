@@ -8,7 +8,7 @@ import { KEY_BYTES } from "../crypto/nacl.ts";
 export interface NodeInfo {
   readonly address: Address;
 
-  /** Its DHT key. */
+  /** The node's DHT key. */
   readonly publicKey: Uint8Array;
 }
 
@@ -34,7 +34,7 @@ function packNode({ address, publicKey, tcp }: PackedNode): Uint8Array {
   return concatBytes(Uint8Array.of(family), ip, Uint8Array.of(address.port >> 8, address.port), publicKey);
 }
 
-/** Reads nodes that fill `bytes` exactly, and copies their keys. Undefined if one is damaged or there are too many. */
+/** Reads nodes that fill `bytes` exactly, and copies their keys. Returns undefined for damage or too many nodes. */
 export function unpackNodes(bytes: Uint8Array, limit = Infinity): PackedNode[] | undefined {
   const nodes: PackedNode[] = [];
 

@@ -12,7 +12,7 @@ import { RelayClient } from "./relay/client.ts";
 import type { Proxy } from "./relay/proxy.ts";
 
 /** We stay connected to this many, so that peers without UDP can reach us. */
-export const HOME_RELAYS = 3;
+const HOME_RELAYS = 3;
 export const MAX_RELAYS_PER_PEER = 6;
 
 const MAX_KNOWN_RELAYS = 64;
@@ -28,19 +28,18 @@ export interface RelayPeer {
   /** Whether that relay takes a packet now. */
   readonly hasRoom: boolean;
 
-  /** Relays that the peer says it is at. */
+  /** Adds relays that the peer says it is at. */
   addRelays(relays: readonly NodeInfo[]): void;
 
   /** While UDP works, the peer's own relays are let go. */
   setNeeded(isNeeded: boolean): void;
 
-  /** False if no relay took the packet. Small packets are also tried at relays that have no route yet. */
+  /** Returns false if no relay took the packet. Small packets are also tried at relays that have no route yet. */
   send(packet: Uint8Array, mayGoBlind: boolean): boolean;
 
   close(): void;
 }
 
-/** Where a relayed packet came from. */
 export interface RelayOrigin {
   readonly dhtKey: Uint8Array;
   readonly relay: NodeInfo;
@@ -99,7 +98,7 @@ export class RelayPool {
     return [...this.#home].flatMap((name) => this.#clients.get(name) ?? []).filter(({ isOpen }) => isOpen);
   }
 
-  /** Those that are open come first. */
+  /** The known relays, with those that are open first. */
   get known(): NodeInfo[] {
     const others = [...this.#known].filter(([name]) => !this.#home.has(name) || !this.#clients.get(name)?.isOpen);
     return [...this.home.map(({ relay }) => relay), ...others.map(([, relay]) => relay)];

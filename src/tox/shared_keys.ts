@@ -21,7 +21,7 @@ export class SharedKeys {
     this.#mayCompute = mayCompute;
   }
 
-  /** Undefined for a low-order point. */
+  /** Returns undefined for a low-order point. */
   get(publicKey: Uint8Array): Uint8Array | undefined {
     const name = encodeHex(publicKey);
     const key = this.#cache.get(name) ?? this.#nacl.sharedKey(publicKey, this.#secretKey);
@@ -30,13 +30,13 @@ export class SharedKeys {
     return key;
   }
 
-  /** A box for the holder of the public key. Undefined for a low-order point. */
+  /** Seals a box for the holder of the public key. Returns undefined for a low-order point. */
   seal(publicKey: Uint8Array, nonce: Uint8Array, message: Uint8Array): Uint8Array | undefined {
     const key = this.get(publicKey);
     return key && seal(this.#nacl, message, nonce, key);
   }
 
-  /** A copy of the message. Only a key whose box opens is cached, so that junk cannot push real keys out. */
+  /** Returns a copy of the message. Only a key whose box opens is cached, so that junk cannot push real keys out. */
   open(publicKey: Uint8Array, nonce: Uint8Array, box: Uint8Array): Uint8Array | undefined {
     const name = encodeHex(publicKey);
     let key = this.#cache.get(name);

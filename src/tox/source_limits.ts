@@ -7,10 +7,10 @@ import type { Drops } from "../base/drops.ts";
 import { RateLimiter } from "../base/rate_limit.ts";
 import { Kind } from "./context.ts";
 
-/** Requests whose replies go to an address that may be forged, and are larger than the request. */
+/** The limit on requests whose replies are larger than they are, and go to an address that may be forged. */
 const REQUESTS_PER_SOURCE = { perSecond: 50, burst: 200, sources: 4096 };
 
-/** Everything else but data packets: mostly onion traffic, of which one busy hop brings much. */
+/** The limit on all else but data packets, which is mostly onion traffic, of which one busy hop brings much. */
 const PACKETS_PER_SOURCE = { perSecond: 500, burst: 1000, sources: 4096 };
 
 const AMPLIFYING_KINDS: ReadonlySet<number> = new Set([
@@ -40,13 +40,13 @@ export class SourceLimits {
     this.#drops = drops;
   }
 
-  /** Counts a packet of this kind. False if it is over the limit. */
+  /** Counts a packet of this kind. Returns false if it is over the limit. */
   admit(from: Address, kind: number): boolean {
     // Many nodes may share one private address, and nobody on the internet can be the victim of replies to it.
     return this.#take(scopeOf(from.ip) === "public" ? hostOf(from.ip) : formatAddress(from), kind);
   }
 
-  /** The same for a packet through a relay, which tells only the sender's DHT key. */
+  /** Counts a packet that came through a relay, which tells only the sender's DHT key. */
   admitRelayed(dhtKey: Uint8Array, kind: number): boolean {
     return this.#take(encodeHex(dhtKey), kind);
   }

@@ -30,7 +30,7 @@ export function decodeBase32(text: string): Uint8Array {
   return base32nopad.decode(filled).slice(0, Math.floor(unpadded.length * 5 / 8));
 }
 
-/** For values from peers: the bytes, if the value is base 32 of exactly this many, and otherwise undefined. */
+/** Reads a peer's value if it is base 32 of exactly this many bytes, and otherwise returns undefined. */
 export function readBase32(value: unknown, length: number): Uint8Array | undefined {
   const fits = typeof value === "string" && value.length === Math.ceil(length * 8 / 5) && /^[a-zA-Z2-7]*$/.test(value);
   return fits ? decodeBase32(value) : undefined;

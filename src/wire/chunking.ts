@@ -1,6 +1,6 @@
 /** Packets on a byte stream ("Packet Chunking"): fragments behind a length byte, and a zero to end each packet. */
 
-/** Counts the length byte. */
+/** A chunk's size includes its length byte. */
 export const MAX_CHUNK_BYTES = 256;
 
 /** The chunks of one packet, back to back, and its terminator. */
@@ -22,7 +22,7 @@ export function encodeChunks(packet: Uint8Array, chunkBytes = MAX_CHUNK_BYTES): 
 }
 
 export interface ChunkListener {
-  /** A whole packet, lent until the call returns. */
+  /** Takes a whole packet, which is lent until the call returns. */
   onPacket(packet: Uint8Array): void;
 
   /** A packet went past the limit, and was skipped. */
@@ -31,7 +31,7 @@ export interface ChunkListener {
   /** A chunk with content is complete. A serial line acknowledges each. */
   onChunk?(): void;
 
-  /** A zero outside any packet: an acknowledgement or a keepalive. */
+  /** Runs for a zero outside any packet, which is an acknowledgement or a keepalive. */
   onAck?(): void;
 }
 
@@ -40,7 +40,7 @@ export class ChunkReader {
   readonly #listener: ChunkListener;
   readonly #packet: Uint8Array;
 
-  /** May pass the buffer's size; the excess is counted, not kept. */
+  /** The length may pass the buffer's size, as the excess is counted but not kept. */
   #length = 0;
   #missingFromChunk = 0;
 

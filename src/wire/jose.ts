@@ -56,8 +56,8 @@ export function jweToLob(text: string): Uint8Array {
 }
 
 /**
- * The compact serialization of a packed JWE. Undefined if the bytes are none, or have associated data or an unprotected
- * header, for which that form has no room.
+ * The compact serialization of a packed JWE. Returns undefined if the bytes are none, or have associated data or an
+ * unprotected header, for which that form has no room.
  */
 export function lobToJwe(bytes: Uint8Array): string | undefined {
   const outer = decodePacket(bytes);

@@ -9,13 +9,13 @@ export type Json = Record<string, unknown>;
 export interface Packet {
   readonly head: Uint8Array;
 
-  /** The head as an object. Undefined if the head is binary, or is not a valid JSON object. */
+  /** The head as an object. It is undefined if the head is binary, or is not a valid JSON object. */
   readonly json: Json | undefined;
   readonly body: Uint8Array;
 }
 
 /** Shorter heads are binary. */
-export const MIN_JSON_HEAD_BYTES = 7;
+const MIN_JSON_HEAD_BYTES = 7;
 const MAX_HEAD_BYTES = 0xffff;
 
 const strictDecoder = new TextDecoder("utf-8", { fatal: true });

@@ -25,7 +25,7 @@ export function readPaths(value: unknown): Path[] {
   return Array.isArray(value) ? value.slice(0, MAX_LISTED_PATHS).filter(isPath) : [];
 }
 
-/** A path such as udp4 or tcp6. */
+/** Makes a path such as udp4 or tcp6. */
 export function addressPath(protocol: string, { ip, port }: Address): Path {
   return { type: protocol + (isIpv6(ip) ? "6" : "4"), ip, port };
 }
@@ -36,7 +36,6 @@ export function addressOf(path: Path, protocol?: string): Address | undefined {
   return readAddress(path);
 }
 
-/** The `ip` and `port` of a peer's object, if they are well formed. */
 export function readAddress(member: unknown): Address | undefined {
   if (!isJson(member)) return undefined;
 
@@ -44,7 +43,7 @@ export function readAddress(member: unknown): Address | undefined {
   return ip !== undefined && isPort(member.port) ? { ip, port: member.port } : undefined;
 }
 
-/** A short form for people, such as `udp://192.0.2.1:42424`. Safe to print, and free of secrets. */
+/** A short form for people, such as `udp://192.0.2.1:42424`. It is safe to print, and free of secrets. */
 export function describePath(path: Path): string {
   const address = addressOf(path);
   if (address) return plainText(`${path.type.replace(/[46]$/, "")}://${formatAddress(address)}`);

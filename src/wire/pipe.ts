@@ -11,7 +11,7 @@ export const Rank = { local: 0, datagram: 1, stream: 2, relay: 3 } as const;
  * it: one that rests on a connection dials again when it is next sent to, if it can.
  */
 export interface Pipe {
-  /** Equal for pipes that lead the same way, and unique across transports. */
+  /** The key is equal for pipes that lead the same way, and unique across transports. */
   readonly key: string;
 
   /** The remote end. */
@@ -21,7 +21,7 @@ export interface Pipe {
   /** The largest packet, with its cloak, that is taken to get through. */
   readonly mtu: number;
 
-  /** Where the real limit has to be probed for: the most that it could be. */
+  /** The most that the MTU could be, where the real limit has to be probed for. */
   readonly maxMtu?: number;
 
   /** "negotiated" cloaks only towards hashmesh, for transports on which stock telehash cannot read a cloak. */
@@ -30,16 +30,16 @@ export interface Pipe {
   /** The speed of a slow line, so that timeouts can allow for it before anything has been measured. */
   readonly bytesPerSecond?: number;
 
-  /** For a pipe through a router: the pipe to that router. */
+  /** The pipe to the router, if this pipe goes through one. */
   readonly carrier?: Pipe;
 
-  /** For a pipe through a router: whether what arrives on this other pipe has come that way. */
+  /** Whether what arrives on another pipe has come through this pipe's router. */
   isCarriedBy?(pipe: Pipe): boolean;
 
   /** Takes each handshake message, without a cloak, for a pipe that carries those apart from channel packets. */
   sendMessage?(packet: Uint8Array): void;
 
-  /** Called before a probe when the pipe is in doubt, for one that can do something about it. */
+  /** This is called before a probe when the pipe is in doubt, in case the pipe can do something about it. */
   mend?(): void;
 
   /**

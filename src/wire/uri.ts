@@ -24,14 +24,14 @@ export interface LinkUri {
   /** The whole URI, cleaned. It may hold the secret, so it must not be logged. */
   readonly url: URL;
 
-  /** A name or an IP address without brackets. Empty if the URI has none. */
+  /** A name or an IP address without brackets. It is empty if the URI has none. */
   readonly host: string;
   readonly port: number;
 
-  /** Empty if the keys have to be discovered. */
+  /** There are no keys if they have to be discovered. */
   readonly keys: Keys;
 
-  /** Those that an IP address as host stands for, and then the embedded ones. A host name is left to the caller. */
+  /** The host's paths if it is an IP address, and then the embedded ones. A host name is left to the caller. */
   readonly paths: Path[];
   readonly secret: Uint8Array | undefined;
 }
@@ -56,7 +56,6 @@ export function parameterOf(uri: unknown, name: string): string | undefined {
   return typeof uri === "string" ? URL.parse(uri)?.searchParams.get(name)?.toLowerCase() : undefined;
 }
 
-/** The paths that a host and port stand for. */
 export function pathsAt(ip: string, port: number): Path[] {
   return [addressPath("udp", { ip, port }), addressPath("tcp", { ip, port })];
 }

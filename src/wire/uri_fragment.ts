@@ -18,7 +18,7 @@ const MAX_FRAGMENT_CHARACTERS = 512;
 export interface UriFragment {
   readonly digest: Uint8Array;
 
-  /** A URI may leave it out, and the peer then supplies it. */
+  /** A URI may leave the value out, and the peer then supplies it. */
   readonly value?: Uint8Array;
 }
 
@@ -38,7 +38,7 @@ export function isUriFragmentOf(hashname: string, { digest, value }: UriFragment
   return value !== undefined && equalBytes(digest, fragmentDigest(hashname, value));
 }
 
-/** The specification's layout, without the `#`. */
+/** Writes the specification's layout, without the `#`. */
 export function formatUriFragment({ digest, value }: UriFragment): string {
   return encodeBase32(digest) + (value ? `.${encodeBase32(value)}` : "");
 }

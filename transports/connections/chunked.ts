@@ -6,7 +6,7 @@ import { forEachPacket } from "../../src/base/network.ts";
 import { ChunkReader, encodeChunks } from "../../src/wire/chunking.ts";
 import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "./connection.ts";
 
-/** Room for the largest packet, its length bytes, and the acknowledgements of a peer that sends them. */
+/** This is room for the largest packet, its length bytes, and the acknowledgements of a peer that sends them. */
 const MAX_BYTES_WITHOUT_PACKET = 16 * MAX_RECEIVED_PACKET_BYTES;
 
 const ACK = Uint8Array.of(0);

@@ -1,6 +1,6 @@
 /** What TCP, TLS and WebSocket have in common: an ordered connection that carries whole packets. */
 
-/** Larger than any packet that hashmesh or telehash-js sends. A longer one ends the connection. */
+/** This is larger than any packet that hashmesh or telehash-js sends. A longer one ends the connection. */
 export const MAX_RECEIVED_PACKET_BYTES = 4096;
 
 /** No callback runs during a call, or after `close`. */
@@ -11,7 +11,7 @@ export interface Connection {
   /** The packet is only lent, and may be changed in place. */
   onPacket: (packet: Uint8Array) => void;
 
-  /** It failed, or the other side closed it or broke the framing. */
+  /** Runs when the connection fails, or the other side closes it or breaks the framing. */
   onClose: (error?: Error) => void;
 
   /** Takes a batch, as `Pipe.send` does. What is sent before the connection is established is queued. */

@@ -2,7 +2,7 @@
 
 import type { Clock, Timer } from "../../src/base/clock.ts";
 
-/** Past either of these, the one that has waited longest is shed, so that a flood cannot lock newcomers out. */
+/** Past either limit, the connection that has waited longest is shed, so that a flood cannot lock newcomers out. */
 export const MAX_WAITING = 512;
 export const MAX_WAITING_PER_ADDRESS = 128;
 
@@ -13,7 +13,7 @@ export class PendingConnections<Item> {
   readonly #shed: (connection: Item) => void;
   readonly #limits: { total: number; perAddress: number };
 
-  /** Oldest first. */
+  /** The oldest comes first. */
   readonly #waiting = new Map<Item, { ip: string; timer: Timer }>();
   readonly #byAddress = new Map<string, Set<Item>>();
 

@@ -18,7 +18,7 @@ export { MAX_QUEUED_BYTES } from "./queues.ts";
 /** The specification's limit. A link that moves to UDP can then mostly resend its packets as they are. */
 const MTU = 1400;
 
-/** About what a connection takes, with its read buffers. The mesh's budget for these decides how many there can be. */
+/** Roughly what a connection takes, with its read buffers. The mesh's budget decides how many there can be. */
 export const CONNECTION_BYTES = 12 * KIB;
 
 /** The TLS library holds a record each way besides. */
@@ -61,7 +61,7 @@ interface ConnectionEntry {
   readonly openedAt: number;
   heardAt: number;
 
-  /** Only for a connection that we accepted, until we first send on it. */
+  /** A connection that we accepted has these counts until we first send on it. */
   unanswered?: { packets: number; junk: number };
 }
 

@@ -5,11 +5,11 @@
  * arrives: its packets start with a zero and fill at least one chunk, and every chunk but the last is full.
  */
 
-export const FULL_CHUNK_DATA_BYTES = 63;
+const FULL_CHUNK_DATA_BYTES = 63;
 export const MAX_SERIAL_PACKET_BYTES = 1500;
 
 export interface BoardListener {
-  /** Lent until the call returns. Nothing has checked its content. */
+  /** The packet is lent until the call returns. Nothing has checked its content. */
   onPacket(packet: Uint8Array): void;
 
   /** The board has read a chunk. */

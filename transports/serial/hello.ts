@@ -11,19 +11,18 @@ import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
 /** Every board's line holds at least this much while the board is busy. */
 export const SMALLEST_BUFFER_BYTES = 64;
 
-/** Enough to fill a fast line. More would only make a packet wait behind others. */
+/** This is enough to fill a fast line. More would only make a packet wait behind others. */
 const LARGEST_BUFFER_BYTES = 1024;
 
 const CHECK_BYTES = 4;
 const OWNER_START = KEY_BYTES + INVITE_SECRET_BYTES;
 
-/** What a board says about itself. */
 export interface Hello {
   /** The number of the ping that this answers. */
   readonly ping: number;
   readonly bufferBytes: number;
 
-  /** Its public 3a key. */
+  /** The board's public 3a key. */
   readonly key: Uint8Array;
   readonly invite: Uint8Array;
   readonly owner: string | undefined;
@@ -34,12 +33,12 @@ export function nextPingNumber(previous: number): number {
   return 128 + (previous + 1) % 128;
 }
 
-/** Its head is one zero, which is no cipher set's id. */
+/** A ping's head is one zero, which is no cipher set's id. */
 export function encodePing(number: number): Uint8Array {
   return encodePacket(Uint8Array.of(0), Uint8Array.of(number));
 }
 
-/** Undefined if the packet is something else, or was damaged on the way. */
+/** Returns undefined if the packet is something else, or was damaged on the way. */
 export function decodeHello(bytes: Uint8Array): Hello | undefined {
   const content = bytes.subarray(0, -CHECK_BYTES);
   const packet = decodePacket(content);

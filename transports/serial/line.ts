@@ -23,7 +23,7 @@ const BUFFER_MARGIN_BYTES = 2;
 /** With the ping, these fill the smallest buffer. */
 const FLUSHING_ZEROS = new Uint8Array(56);
 
-/** For USB, the scheduler and the board's own work. The time that bytes spend on the line is added. */
+/** This allows for USB, the scheduler and the board's own work. The time that bytes spend on the line is added. */
 const PATIENCE_MS = 200;
 const LONGEST_PATIENCE_MS = 2000;
 const PATIENCE_GROWTH = 1.2;
@@ -38,13 +38,13 @@ export function isMessage(packet: Uint8Array): boolean {
 }
 
 export interface LineListener {
-  /** The next packet to send, which the line keeps. Asked whenever there is room, and after `wake`. */
+  /** Gives the next packet to send, which the line keeps. It is called whenever there is room, and after `wake`. */
   next(): Uint8Array | undefined;
 
   /** The board has dealt with every packet that `next` has given. This always comes between two messages. */
   onHello(hello: Hello): void;
 
-  /** Lent until the call returns. */
+  /** The packet is lent until the call returns. */
   onPacket(packet: Uint8Array): void;
 }
 

@@ -1,6 +1,6 @@
 /** A serial port as the protocols see it. The Deno runtime and the tests' simulated line both provide one. */
 
-/** A start bit, eight data bits and a stop bit. */
+/** A byte on the line takes a start bit, eight data bits and a stop bit. */
 export const BITS_PER_BYTE = 10;
 
 /** An open port. `onData` never runs during a write. */

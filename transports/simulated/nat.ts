@@ -12,13 +12,13 @@ export interface NatOptions {
   /** Which mapping and filter rules it follows. */
   kind: NatKind;
 
-  /** Whether inner hosts can reach each other by the outer address. Default: no. */
+  /** Whether inner hosts can reach each other by the outer address. By default they cannot. */
   hairpin?: boolean;
 
-  /** How long a mapping lasts with nothing sent through it. Default: 60 s. */
+  /** How long a mapping lasts with nothing sent through it. The default is 60 s. */
   expiryMs?: number;
 
-  /** Whether a symmetric NAT counts its ports upwards, which makes them guessable. Default: random ports. */
+  /** Whether a symmetric NAT counts its ports upwards, which makes them guessable. By default they are random. */
   sequentialPorts?: boolean;
 }
 
@@ -34,7 +34,7 @@ const PORT_COUNT = 65536 - FIRST_PORT;
 
 /** One home router. Hosts are put behind it when they are made. */
 export class SimulatedNat {
-  /** Its outer address. */
+  /** The NAT's outer address. */
   readonly ip: string;
   readonly options: NatOptions;
 

@@ -11,7 +11,7 @@ import { VirtualClock } from "./virtual_clock.ts";
 
 /** What happens to a datagram on its way. Each applies to each direction. TCP feels only delay and bandwidth. */
 export interface Conditions {
-  /** One way. Default: 5. */
+  /** The delay in one direction. The default is 5. */
   delayMs?: number;
 
   /** Up to this much is added to the delay, at random. */
@@ -26,13 +26,13 @@ export interface Conditions {
   /** The share that are held back, by up to one more delay. */
   reordering?: number;
 
-  /** The speed of a host's uplink, which all its sockets share. Default: no limit. */
+  /** The speed of a host's uplink, which all its sockets share. By default it has no limit. */
   bitsPerSecond?: number;
 
-  /** What the uplink queues before it drops. Default: 256 KiB. */
+  /** What the uplink queues before it drops. The default is 256 KiB. */
   queueBytes?: number;
 
-  /** Larger IP packets vanish without a word. Default: 1500. */
+  /** Larger IP packets vanish without a word. The default is 1500. */
   mtu?: number;
 }
 
@@ -60,7 +60,7 @@ export class SimulatedNetwork {
   readonly nacl: Nacl;
   readonly random: Random;
 
-  /** May be changed at any time. A host's own `conditions` override these for what it sends. */
+  /** The conditions may be changed at any time. A host's own `conditions` override these for what it sends. */
   conditions: Conditions;
 
   /** Sees every packet. Return false to drop it: that is how a test cuts a path. TCP tries again later. */

@@ -3,7 +3,7 @@ import { dataView, encodeText } from "../../src/base/bytes.ts";
 import { pooledRandom, type Random } from "../../src/base/random.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 
-/** The same bytes for the same seed, every time. For tests only: whoever knows the seed knows every key. */
+/** Gives the same bytes for the same seed. It is for tests only, since whoever knows the seed knows every key. */
 export function seededRandom(seed: number | string): Random {
   const key = sha256(encodeText(String(seed)));
   const nonce = new Uint8Array(12);

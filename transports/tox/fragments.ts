@@ -31,7 +31,7 @@ export class FragmentJoiner {
     if (part.length === 0 || index >= count || count > MAX_FRAGMENTS) return undefined;
     if (count === 1) return part;
 
-    // One packet may come both ways, cut differently.
+    // One packet may come both by the onion and by the connection, cut differently.
     const name = fragment[0] << 4 | count;
     const parts = this.#partial.get(name) ?? Array<Uint8Array | undefined>(count).fill(undefined);
     parts[index] = part.slice();

@@ -18,7 +18,6 @@ import { decodeOnionMessage, encodeOnionMessage } from "./onion_message.ts";
 /** A packet with no head, so that the message can never be taken for a handshake. */
 const NO_HEAD = new Uint8Array(2);
 
-/** How to reach an endpoint in the onion. */
 export interface Whereabouts {
   readonly toxKey: Uint8Array;
   readonly announceNodes: readonly AnnounceNode[];

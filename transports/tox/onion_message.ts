@@ -24,7 +24,7 @@ export interface OnionMessage {
   readonly body: Uint8Array;
 }
 
-/** The id; the length of the return address; that address, which is a data key and packed nodes; the body. */
+/** Writes the id, the length of the return address, that address (a data key and packed nodes), and the body. */
 export function encodeOnionMessage({ announceNodes, body }: OnionMessage): Uint8Array {
   const nodes = announceNodes.slice(0, MAX_RETURN_NODES).map(({ node }) => node);
   const returnAddress = announceNodes.length > 0 ? concatBytes(announceNodes[0].dataKey, packNodes(nodes)) : NO_BYTES;

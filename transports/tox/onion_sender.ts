@@ -16,11 +16,11 @@ const RETURN_ADDRESS_LIFETIME_MS = 30_000;
 const KEPT_MESSAGES = 4;
 const KEPT_MESSAGE_LIFETIME_MS = 15_000;
 
-/** The other side does not look for us when it comes back, so the search stays fairly brisk while there is mail. */
+/** The other side does not look for us when it comes back, so the search stays brisk while messages wait. */
 const SLOWEST_SEARCH_MS = 30_000;
 const SEARCH_IDLE_MS = 45_000;
 
-/** Who writes, and where it is announced. */
+/** The sender's keys, and their announcement. */
 export interface AnnouncedIdentity {
   readonly clock: Clock;
   readonly onion: OnionClient;

@@ -12,7 +12,7 @@ import { MAX_ONION_BODY_BYTES, type OnionMessage } from "./onion_message.ts";
 import { type AnnouncedIdentity, OnionSender } from "./onion_sender.ts";
 import { toxPath } from "./path.ts";
 
-/** From the range that Tox leaves to applications. E3X does its own resending, so the lossy kind is right. */
+/** The id is from the range that Tox leaves to applications. E3X does its own resending, so the lossy kind is right. */
 const LOSSY_ID = 0xd4;
 
 /** The onion is other people's bandwidth: enough to link and to ping, and never for a transfer. */

@@ -35,7 +35,7 @@ const LOOKUP_DELAY_MS = 900;
 
 export interface ToxTransportOptions
   extends Omit<ToxNodeOptions, "environment" | "keys" | "sockets" | "drops" | "packetBytes"> {
-  /** Whose port Tox shares. Without it, Tox uses relays only. */
+  /** The transport whose port Tox shares. Without it, Tox uses relays only. */
   readonly udp?: UdpTransport;
 }
 

@@ -46,7 +46,7 @@ export class FrameReader {
   #payload: Uint8Array | undefined;
   #payloadLength = 0;
 
-  /** Of the data message that has begun, if one has. */
+  /** The opcode of the data message that has begun, if one has. */
   #messageOpcode: number | undefined;
   #messageLength = 0;
 

@@ -11,13 +11,13 @@ import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/conne
 import { encodeFrame, FrameReader, MASK_BYTES, Opcode } from "./frames.ts";
 import { END_OF_HEAD, faultInResponse, KEY_BYTES, upgradeRequest, upgradeResponse } from "./upgrade.ts";
 
-/** Browsers send their cookies for the host. */
+/** A head may be large, because browsers send their cookies for the host. */
 const MAX_HEAD_BYTES = 16 * 1024;
 
 /** A peer that pings and never reads gets no more pongs than this. */
 const MAX_QUEUED_PONGS = 16;
 
-/** One character for each byte. */
+/** This decoder gives one character for each byte. */
 const headDecoder = new TextDecoder("latin1");
 
 export class SocketWebSocket implements Connection {

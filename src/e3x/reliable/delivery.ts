@@ -38,7 +38,7 @@ export class Delivery {
   length = 0;
   lastSeq = 0;
 
-  /** What it counts as in its channel's memory. */
+  /** What the delivery counts as in its channel's memory. */
   heldBytes = 0;
 
   constructor(head: Json | undefined, buffer: Uint8Array = NO_BYTES) {
@@ -46,12 +46,12 @@ export class Delivery {
     this.buffer = buffer;
   }
 
-  /** Valid until the delivery is consumed. */
+  /** The bytes are valid until the delivery is consumed. */
   get bytes(): Uint8Array {
     return this.buffer.subarray(0, this.length);
   }
 
-  /** Nothing follows this. */
+  /** Whether this is the channel's last delivery. */
   get isEnd(): boolean {
     return this.head?.end === true;
   }

@@ -11,7 +11,7 @@ import type { ExchangeSession } from "../session.ts";
 /** A turn is short enough to be fair, and long enough for the receiver to acknowledge it at once. */
 const PACKETS_PER_TURN = 8;
 
-/** Packets by which all of a link's receive windows together may grow past their first size. */
+/** All of a link's receive windows together may grow by this many packets past their first size. */
 const WINDOW_GROWTH_BUDGET = 32_768;
 
 /** A writer is given room only while its link could hold this much more, since it may write past its room. */
@@ -37,7 +37,7 @@ export interface Carrier {
   /** Something has gone unacknowledged for so long that the path itself is in doubt. */
   onStall(): void;
 
-  /** An application's callback threw. */
+  /** Takes what an application's callback threw. */
   report(error: unknown): void;
 }
 
@@ -71,7 +71,7 @@ export class Flow {
   #isScheduled = false;
   #congestion: Bbr | undefined;
 
-  /** Writers that wait for memory, longest first. Made with the first. */
+  /** The writers that wait for memory, in the order in which they began to. The set is made when first needed. */
   #starved: { members: Set<FlowMember>; alarm: Alarm } | undefined;
 
   constructor(clock: Clock, carrier: Carrier) {
@@ -80,7 +80,7 @@ export class Flow {
     this.#pacer = new Alarm(clock, this.#run);
   }
 
-  /** Made on first use: most of a router's links never have a reliable channel. */
+  /** This is made on first use, since most of a router's links never have a reliable channel. */
   get congestion(): Bbr {
     return this.#congestion ??= new Bbr();
   }
@@ -102,7 +102,7 @@ export class Flow {
     if (alarm.deadline === Infinity) alarm.setAfter(MEMORY_RETRY_MS);
   }
 
-  /** The channel has closed. What it had in flight no longer counts, so others may have room now. */
+  /** Forgets a channel that has closed. What it had in flight no longer counts, so others may have room now. */
   leave(member: FlowMember): void {
     this.#starved?.members.delete(member);
     this.wake(member);

@@ -12,8 +12,8 @@ import { INITIAL_WINDOW, MAX_WINDOW } from "../profile.ts";
 import { BufferPool, Delivery } from "./delivery.ts";
 import type { Flow } from "./flow.ts";
 
-/** With the window, these bound what a channel can be made to hold. */
-export const MAX_BODY_BYTES = 2048;
+/** Together with the window, these limits bound what a channel can be made to hold. */
+const MAX_BODY_BYTES = 2048;
 const MAX_HEAD_BYTES = 2048;
 
 /** How long an ack for a lone packet waits for a reply to ride on. */
@@ -21,7 +21,7 @@ export const ACK_DELAY_MS = 5;
 
 const GAPS_PER_UNACKED_PACKET = 16;
 
-/** Room for an ack with no gaps, in either payload format. */
+/** An ack with no gaps fits in this many bytes, in either payload format. */
 const PLAIN_ACK_BYTES = 48;
 
 /** Nudges come at growing intervals. The last ones outlast the second for which telehash-js ignores a repeat. */
@@ -30,7 +30,7 @@ const MAX_NUDGE_INTERVAL_MS = 400;
 const NUDGE_BACKOFF = 3;
 const MAX_NUDGES = 7;
 
-/** About what a delivery takes besides its content, and a place in the window while it is a gap. */
+/** Roughly what a delivery takes besides its content, and a place in the window while it is a gap. */
 const DELIVERY_BYTES = 320;
 const GAP_BYTES = 16;
 

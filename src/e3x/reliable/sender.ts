@@ -80,7 +80,7 @@ export class ReliableSender {
     return this.buffer.canShrink || this.#segments.canShrink;
   }
 
-  /** Gives back what a burst has made it grow by. */
+  /** Gives back the memory that a burst has made the buffer grow by. */
   shrink(): void {
     this.buffer.shrink();
     this.#segments.shrink();
@@ -94,7 +94,7 @@ export class ReliableSender {
     return this.acked < this.#segments.next - 1;
   }
 
-  /** Everything written has been consumed at the other end. */
+  /** Whether everything written has been consumed at the other end. */
   get isIdle(): boolean {
     return !this.isAwaitingAck && !this.#hasFresh;
   }

@@ -16,7 +16,7 @@ import type { Flow } from "./flow.ts";
 const OVERTAKING_THRESHOLD = 3;
 const MIN_REORDER_WINDOW_MS = 1;
 
-/** About what a segment takes. The first few are part of what any channel costs. */
+/** Roughly what a segment takes. The first few are part of what any channel costs. */
 const SEGMENT_BYTES = 256;
 const FIRST_SEGMENTS = 2;
 const FREE_SEGMENTS = 8;
@@ -25,14 +25,14 @@ export class SentSegment extends SentPacket {
   seq = 0;
   head: Json | undefined;
 
-  /** Where its body is in the send buffer. */
+  /** Where the segment's body is in the send buffer. */
   position = 0;
   length = 0;
 
   transmissions = 0;
   firstSentAt = 0;
 
-  /** It waits to be sent again. */
+  /** The segment waits to be sent again. */
   isLost = false;
 }
 
@@ -77,7 +77,7 @@ export class SentSegments {
     if (this.canShrink) this.#replace(freshRing());
   }
 
-  /** Whether there is memory for one more, beside those after `acked`. */
+  /** Whether there is memory for one more segment, beside those after `acked`. */
   hasRoom(acked: number): boolean {
     const { length } = this.#ring;
     return this.next - acked <= length || length < FREE_SEGMENTS || this.#memory.allows(length * SEGMENT_BYTES);

@@ -88,7 +88,7 @@ interface Ephemeral {
   readonly secret: Uint8Array;
   readonly messageKey: Uint8Array;
 
-  /** Made once, because OAEP is random and the routing token comes from these bytes. */
+  /** These are sealed only once, because OAEP is random and the routing token comes from these bytes. */
   readonly sealedKeys: Uint8Array;
 }
 

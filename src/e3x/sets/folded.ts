@@ -73,7 +73,7 @@ class FoldedExchange implements CipherExchange {
   readonly #inputs: FoldedInputs;
   readonly #keyBytes: number;
 
-  /** Counted up, not drawn: all messages share one AES key, and random IVs this short would soon collide. */
+  /** The IV is counted up, since all messages share one AES key, and random IVs this short would soon collide. */
   readonly #messageIv: Uint8Array;
   #ephemeral: (KeyPair & { messageKey: Uint8Array }) | undefined;
 
@@ -176,7 +176,7 @@ function macOf(secret: Uint8Array, iv: Uint8Array, covered: Uint8Array): Uint8Ar
   return fold(hmac(sha256Hash, concatBytes(secret, iv), covered), MAC_BYTES);
 }
 
-/** Gives what XORing the two halves together, again and again, would. */
+/** Shortens a digest by XORing its two halves together, again and again. */
 function fold(digest: Uint8Array, length: number): Uint8Array {
   const folded = new Uint8Array(length);
   for (let index = 0; index < digest.length; index++) folded[index % length] ^= digest[index];

@@ -6,7 +6,7 @@ import type { ChannelKeys } from "../cipher_set.ts";
 
 export const COUNTER_BYTES = 4;
 
-/** Half of the range, which leaves a link ample time to change keys. */
+/** Keys wear out at half of the range, which leaves a link ample time to change them. */
 const WORN_OUT_AT = 2 ** 31;
 
 /** Counts from a start that looks random, as the specification asks, but that both ends can work out. */

@@ -32,7 +32,7 @@ export interface ConferencePeer {
   /** The name that they last gave. */
   readonly name: string;
 
-  /** False for a frozen member: one who has gone offline without leaving, and may be back. */
+  /** This is false for a frozen member: one who has gone offline without leaving, and may be back. */
   readonly isOnline: boolean;
 
   /** When they were last heard. */
@@ -41,13 +41,13 @@ export interface ConferencePeer {
 
 /** A group chat. Membership is saved in the profile, and taken up again through any member who is a friend. */
 export interface Conference {
-  /** The same for every member, in hexadecimal. A member's friend who knows it can join. */
+  /** The id in hexadecimal, which is the same for every member. A member's friend who knows it can join. */
   readonly id: string;
 
-  /** What its founder made it for. */
+  /** What its founder made the conference for. */
   readonly kind: "text" | "audio";
 
-  /** Any member may set it, to between 1 and 128 bytes. */
+  /** Any member may set the title, to between 1 and 128 bytes. */
   title: string;
 
   /** The other members, frozen ones included. */
@@ -59,9 +59,9 @@ export interface Conference {
   /** Sends a message, as several if it is longer than 1363 bytes. Throws MeshError if no member is in reach. */
   send(text: string, options?: { action?: boolean }): void;
 
-  /** Sends at most 1366 bytes that may be lost, an id byte first (192 is audio). False if no member is in reach. */
+  /** Sends at most 1366 bytes that may be lost, id byte first (192 is audio). Returns false if nobody is in reach. */
   sendPacket(bytes: Uint8Array): boolean;
 
-  /** Leaves for good. Safe to call twice. */
+  /** Leaves for good. It is safe to call twice. */
   leave(): void;
 }

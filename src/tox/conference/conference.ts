@@ -172,7 +172,7 @@ export class ToxConference implements Conference {
     this.membership.close();
   }
 
-  /** Sends a message to everybody. False if it could not leave. */
+  /** Sends a message to everybody. Returns false if it could not leave. */
   say(id: number, data = NO_BYTES): boolean {
     const { ownNumber, links } = this.membership;
     if (ownNumber === undefined || links.up.length === 0) return false;
@@ -185,7 +185,7 @@ export class ToxConference implements Conference {
     return links.broadcast(Packet.MESSAGE, body);
   }
 
-  /** Takes the body of a DIRECT, MESSAGE or LOSSY packet. False if it makes no sense. */
+  /** Takes the body of a DIRECT, MESSAGE or LOSSY packet. Returns false if it makes no sense. */
   handle(link: ConferenceLink, id: number, body: Uint8Array): boolean {
     if (id === Packet.DIRECT) return this.#handleDirect(link, body[0], body.subarray(1));
     if (id === Packet.MESSAGE) return body.length >= MESSAGE_HEAD_BYTES && this.#handleMessage(link, body);
@@ -335,7 +335,7 @@ function isTitle(data: Uint8Array): boolean {
   return data.length > 0 && data.length <= MAX_NAME_BYTES;
 }
 
-/** Only these are passed on. A leave message counts only from the member whom it is about. */
+/** Only well-formed messages are passed on. A leave message counts only from the member whom it is about. */
 function isWellFormed(id: number, data: Uint8Array, authorNumber: number): boolean {
   if (id === Message.TEXT || id === Message.ACTION) return data.length > 0;
   if (id === Message.LEAVE || id === Message.FREEZE) return equalBytes(data, word(authorNumber));

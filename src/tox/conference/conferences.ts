@@ -14,7 +14,7 @@ import { Lines } from "./lines.ts";
 import { BODY_AT, Invite, KINDS, Message, Packet } from "./packets.ts";
 
 /** Each holds up to four connections, so a bot that joins whatever it is invited to needs a limit. */
-export const MAX_CONFERENCES = 256;
+const MAX_CONFERENCES = 256;
 
 const PACKET_IDS: ReadonlySet<number> = new Set(Object.values(Packet));
 const NEW_CONFERENCE = { messageNumber: 0, lossyNumber: 0, title: NO_BYTES, peers: [] };
@@ -101,7 +101,7 @@ export class Conferences {
     return this.#byNumber.values().find((conference) => equalBytes(conference.identifier, identifier));
   }
 
-  /** False if the packet makes no sense, or is for no conference of ours. */
+  /** Returns false if the packet makes no sense, or is for no conference of ours. */
   #handlePacket(key: string, packet: Uint8Array): boolean {
     if (packet.length <= BODY_AT) return false;
     if (packet[0] === Packet.INVITE) return this.#handleInvite(key, packet[1], packet.subarray(2));

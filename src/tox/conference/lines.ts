@@ -3,7 +3,7 @@
 import { decodeHex } from "../../base/bytes.ts";
 import type { FriendConnection, FriendListener, Friends } from "../friends/types.ts";
 
-/** Keys are in hexadecimal. */
+/** The friend connections that conferences share, by public key in hexadecimal. */
 export class Lines {
   readonly #connections: Friends;
   readonly #listenerFor: (key: string) => FriendListener;

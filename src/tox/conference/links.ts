@@ -8,12 +8,12 @@ import type { Lines } from "./lines.ts";
 import { Packet, word } from "./packets.ts";
 import type { RosterPeer } from "./roster.ts";
 
-/** Links beyond the ring's four. Past this, a further member is not introduced. */
+/** A conference may have this many links beyond the ring's four. Past this, a further member is not introduced. */
 export const MAX_LINKS = 32;
 
 const GREETING_INTERVAL_MS = 5000;
 
-/** They are our neighbour on the ring; they brought us in; we brought them in. */
+/** A member is linked because they are our neighbour on the ring, brought us in, or were brought in by us. */
 export type Reason = "ring" | "introducer" | "introduced";
 
 export class ConferenceLink {
@@ -21,11 +21,11 @@ export class ConferenceLink {
   readonly connection: FriendConnection;
   readonly reasons = new Set<Reason>();
 
-  /** A peer list is long, and a query for it short. */
+  /** Queries are limited, because a peer list is long and a query for it short. */
   readonly queriesIn = new TokenBucket(2, 16);
   readonly queriesOut = new TokenBucket(1, 4);
 
-  /** Their number for the conference. Known only while the link is up. */
+  /** The member's number for the conference, which is known only while the link is up. */
   theirNumber: number | undefined;
   hasFailed = false;
   greetedAt = -Infinity;
@@ -63,7 +63,7 @@ export class ConferenceLinks {
     return [...this.#links.values()].filter((link) => link.theirNumber !== undefined);
   }
 
-  /** No link is up, and none is still on its way up for the first time. */
+  /** Whether no link is up, and none is still on its way up for the first time. */
   get areAllLost(): boolean {
     return this.#links.values().every((link) => link.hasFailed && link.theirNumber === undefined);
   }
@@ -72,7 +72,7 @@ export class ConferenceLinks {
     return this.#links.get(key);
   }
 
-  /** Undefined if there are too many. */
+  /** Returns undefined if there are too many links. */
   add(key: string, reason: Reason): ConferenceLink | undefined {
     if (reason !== "ring" && !this.#links.has(key) && this.#links.size >= MAX_LINKS) return undefined;
 
@@ -115,12 +115,12 @@ export class ConferenceLinks {
     if (link.connection.sendLossless(this.#greeting) !== undefined) link.greetedAt = this.#clock.now();
   }
 
-  /** For where a greeting answers a greeting, which must not go on for ever. */
+  /** Use this where a greeting answers a greeting, which must not go on for ever. */
   greetUnlessRecent(link: ConferenceLink): void {
     if (this.#clock.now() - link.greetedAt >= GREETING_INTERVAL_MS) this.greet(link);
   }
 
-  /** Sends on every link that is up, but one. False if it left on none. */
+  /** Sends on every link that is up, but one. Returns false if it left on none. */
   broadcast(id: number, body: Uint8Array, except?: ConferenceLink): boolean {
     return this.up.filter((link) => link !== except && link.send(id, body)).length > 0;
   }

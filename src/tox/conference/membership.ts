@@ -31,10 +31,9 @@ export interface MembershipOptions {
   readonly identifier: Uint8Array;
   readonly peers: readonly SavedPeer[];
 
-  /** Undefined until the inviter's list gives us one. */
+  /** Our peer number, which is undefined until the inviter's list gives us one. */
   readonly ownNumber: number | undefined;
 
-  /** Sends a message to everybody. */
   say(id: number, data?: Uint8Array): void;
 
   /** Members have come, gone or changed. Several changes may share one call. */
@@ -45,7 +44,6 @@ export class Membership {
   readonly roster: Roster;
   readonly links: ConferenceLinks;
 
-  /** Our peer number. */
   ownNumber: number | undefined;
 
   readonly #options: MembershipOptions;
@@ -240,7 +238,7 @@ export class Membership {
     this.links.close();
   }
 
-  /** Undefined for ourselves, for a number that another key has, and when the conference is full. */
+  /** Returns undefined for ourselves, for a number that another key has, and when the conference is full. */
   #findOrAdd(introduction: Introduction): RosterPeer | undefined {
     const { number, publicKey } = introduction;
     if (number === this.ownNumber || equalBytes(publicKey, this.#context.publicKey)) return undefined;

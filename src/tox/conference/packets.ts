@@ -25,7 +25,7 @@ export const Message = {
   ACTION: 0x41,
 } as const;
 
-/** By their type byte. */
+/** The kinds of conference, by their type byte. */
 export const KINDS = ["text", "audio"] as const;
 
 /** DIRECT, MESSAGE and LOSSY begin with their id and the receiver's number for the conference. The body follows. */
@@ -60,7 +60,7 @@ export function encodeIntroduction({ number, publicKey, dhtKey }: Introduction):
   return concatBytes(word(number), publicKey, dhtKey);
 }
 
-/** Needs INTRODUCTION_BYTES. */
+/** The caller must give at least INTRODUCTION_BYTES. */
 export function decodeIntroduction(bytes: Uint8Array): Introduction {
   return {
     number: dataView(bytes).getUint16(0),

@@ -9,7 +9,7 @@ import type { Introduction } from "./packets.ts";
 import { SeenNumbers } from "./seen.ts";
 
 /** Past this, the member who has been frozen longest is forgotten; if none is frozen, the newcomer is ignored. */
-export const MAX_PEERS = 1024;
+const MAX_PEERS = 1024;
 
 const NEIGHBOURS_EACH_WAY = 2;
 
@@ -22,7 +22,7 @@ export interface RosterPeer extends SavedPeer {
   name: Uint8Array;
   lastActive: number;
 
-  /** On the scale of `clock.now()`. */
+  /** When the member was last heard, on the scale of `clock.now()`. */
   heardAt: number;
   isFrozen: boolean;
 

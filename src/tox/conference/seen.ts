@@ -8,7 +8,7 @@ const FORGET_AFTER_MS = 60_000;
 export class SeenNumbers {
   readonly #modulus: number;
 
-  /** Each recent number, at its remainder. */
+  /** Each recent number is stored at the index that is its remainder. */
   readonly #recent = new Map<number, number>();
   #highest = 0;
   #lastNewAt = -Infinity;
@@ -18,7 +18,7 @@ export class SeenNumbers {
     this.#modulus = 2 ** bits;
   }
 
-  /** Records the number. False if it was seen before, or is too far behind to tell. */
+  /** Records the number. Returns false if it was seen before, or is too far behind to tell. */
   add(number: number, now: number): boolean {
     if (now - this.#lastNewAt > FORGET_AFTER_MS) {
       this.#recent.clear();
@@ -35,7 +35,6 @@ export class SeenNumbers {
     return true;
   }
 
-  /** Whether nothing later than this number has been recorded. */
   isLatest(number: number): boolean {
     return number === this.#highest;
   }

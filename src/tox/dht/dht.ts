@@ -41,7 +41,7 @@ export class Dht {
   /** The table gained or lost a contact, or the first walk has ended. */
   onChange: () => void = () => {};
 
-  /** A DHT request for us, from the holder of a DHT key. */
+  /** Takes a DHT request for us, from the holder of a DHT key. */
   onMessage: (sender: Uint8Array, message: Uint8Array) => void = () => {};
 
   /** The first walk to our own key has ended, so a small table means a small network. */
@@ -115,7 +115,6 @@ export class Dht {
     this.#rpc.ping(contact);
   }
 
-  /** The nodes to give to an asker. */
   nodesFor(target: Uint8Array, asker: Address, accept: (contact: BucketEntry) => boolean = () => true): NodeInfo[] {
     const isFit = (contact: BucketEntry) => accept(contact) && mayReach(asker, contact.address);
     return this.table.closest(target, NODES_PER_RESPONSE, isFit);

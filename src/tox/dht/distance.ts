@@ -1,6 +1,6 @@
 /** The XOR metric on keys: "Distance" and "Bucket Index" in the specification. */
 
-/** Negative if `left` is closer to the target than `right`, and zero only if they are the same key. */
+/** The result is negative if `left` is closer to the target than `right`, and zero only if they are the same key. */
 export function compareDistance(target: Uint8Array, left: Uint8Array, right: Uint8Array): number {
   for (let index = 0; index < target.length; index++) {
     if (left[index] !== right[index]) return (left[index] ^ target[index]) - (right[index] ^ target[index]);

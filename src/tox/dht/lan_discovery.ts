@@ -7,7 +7,7 @@ import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { Kind, type ToxContext } from "../context.ts";
 import type { Dht } from "./dht.ts";
 
-export const DEFAULT_TOX_PORT = 33445;
+const DEFAULT_TOX_PORT = 33445;
 
 const FURTHER_PORTS = 99;
 const FURTHER_PORTS_PER_ROUND = 10;

@@ -2,7 +2,7 @@
 
 import { type Address, isPort } from "../../base/address.ts";
 
-export const GUESSES_PER_ROUND = 48;
+const GUESSES_PER_ROUND = 48;
 
 /** Many NATs start again from here when they run out of ports. */
 const LOWEST_MAPPED_PORT = 1024;

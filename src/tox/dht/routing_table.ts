@@ -14,10 +14,10 @@ export const MAX_PER_IP_IN_BUCKET = 2;
 export interface BucketEntry extends NodeInfo {
   heardAt: number;
 
-  /** Requests in a row that it left unanswered. While above zero, the node is given to nobody. */
+  /** How many requests in a row the node has left unanswered. While there are any, it is given to nobody. */
   misses: number;
 
-  /** It answered us without having written first, so no NAT keeps strangers from it. */
+  /** The node answered us without having written first, so no NAT keeps strangers from it. */
   isOpen: boolean;
 }
 
@@ -53,7 +53,7 @@ export class RoutingTable {
     return onSameHost.length < MAX_PER_IP_IN_BUCKET || scopeOf(node.address.ip) !== "public";
   }
 
-  /** Adds a node, or moves a known one to a new address. False if that is not wanted. */
+  /** Adds a node, or moves a known one to a new address. Returns false if that is not wanted. */
   add(node: NodeInfo, state: Omit<BucketEntry, keyof NodeInfo>): boolean {
     if (!this.wants(node)) return false;
 
@@ -68,12 +68,12 @@ export class RoutingTable {
     if (known !== undefined) this.#setBucket(publicKey, this.#bucketOf(publicKey).filter((other) => other !== known));
   }
 
-  /** Closest first, leaving out those that missed their last request. */
+  /** The contacts that did not miss their last request, with the closest first. */
   closest(target: Uint8Array, count: number, accept: (contact: BucketEntry) => boolean = () => true): BucketEntry[] {
     return closestTo(target, this.#all, count, (contact) => contact.misses === 0 && accept(contact));
   }
 
-  /** For each empty bucket that is further than some contact: a key in it, and the contacts that are further still. */
+  /** Gives a key in each empty bucket that is further than some contact, and the contacts that are further still. */
   gaps(): { target: Uint8Array; outsiders: BucketEntry[] }[] {
     const filled = [...this.#buckets].filter(([, contacts]) => contacts.length > 0).map(([index]) => index);
     const indexes = Array.from({ length: Math.max(0, ...filled) }, (_, index) => index);

@@ -34,7 +34,6 @@ interface RpcRequest {
 }
 
 export interface RpcHandler {
-  /** The nodes to list for an asker. */
   nodesFor(target: Uint8Array, asker: Address): NodeInfo[];
 
   /** A node sent a request. Its address may be forged. */
@@ -64,7 +63,7 @@ export class Rpc {
     });
   }
 
-  /** One ping to every address at which the key might be. */
+  /** Sends one ping to every address at which the key might be. */
   pingGuesses(publicKey: Uint8Array, addresses: readonly Address[]): void {
     this.#request(Kind.pingRequest, publicKey, addresses, Uint8Array.of(0), (response) => {
       if (response !== undefined) this.#handler.onAnswered(response.from, [], true);
@@ -81,7 +80,7 @@ export class Rpc {
     });
   }
 
-  /** A packet that any node which knows the recipient will pass on. Undefined for an unusable key. */
+  /** A packet that any node which knows the recipient will pass on. Returns undefined for an unusable key. */
   sealRouted(recipient: Uint8Array, message: Uint8Array): Uint8Array | undefined {
     const body = this.#seal(recipient, message);
     return body && concatBytes(Uint8Array.of(Kind.dhtRequest), recipient, body);

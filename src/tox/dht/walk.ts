@@ -40,7 +40,7 @@ interface Candidate {
 }
 
 export class Walk {
-  /** Nothing is left to ask, for now. */
+  /** Runs when nothing is left to ask, for now. */
   onSettled: () => void = () => {};
 
   readonly #clock: Clock;
@@ -78,7 +78,7 @@ export class Walk {
   }
 
   /**
-   * For a walk that has not found what it wants. A node lists four of the eight in a bucket, and if those are all
+   * Widens a walk that has not found what it wants. A node lists four of the eight in a bucket, and if those are all
    * dead or behind NAT, the walk ends there. This asks for the other four, once for each of the closest nodes.
    */
   lookFurther(): void {

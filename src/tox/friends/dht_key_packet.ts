@@ -11,7 +11,7 @@ export const MAX_HINTS = 4;
 const NUMBER_BYTES = 8;
 
 export interface DhtKeyPacket {
-  /** Rises with each packet, so that an old one cannot be played again. */
+  /** The number rises with each packet, so that an old one cannot be played again. */
   readonly number: bigint;
 
   readonly dhtKey: Uint8Array;

@@ -51,7 +51,6 @@ export interface FriendServices {
   readonly relays: RelayPool;
   readonly netCrypto: NetCrypto;
 
-  /** Our DHT key packet, as it stands now. */
   introduction(): Uint8Array;
 
   /** Whether a friend may make us write to this node, or connect to this relay. */
@@ -64,14 +63,14 @@ export interface FriendServices {
 export class CoreFriend {
   readonly publicKey: Uint8Array;
 
-  /** There is one from when the friend's DHT key is known. */
+  /** There is a connection once the friend's DHT key is known. */
   connection: CryptoConnection | undefined;
 
   readonly #services: FriendServices;
   readonly #handles = new Set<FriendHandle>();
   readonly #news = new TokenBucket(NEWS_PER_SECOND, NEWS_AT_ONCE);
 
-  /** Offline, it repeats our introduction. Online, it keeps the session alive. */
+  /** While the friend is offline this repeats our introduction, and while online it keeps the session alive. */
   readonly #alarm: Alarm;
 
   #onionSearch: OnionSearch | undefined;
@@ -109,7 +108,7 @@ export class CoreFriend {
     for (const handle of this.#handles) handle.release();
   }
 
-  /** Connects to this run of the friend, giving up any other. Undefined if it is refused, or the friend was let go. */
+  /** Connects to this run of the friend, giving up any other. Returns undefined if it is refused or was let go. */
   useDhtKey(dhtKey: Uint8Array): CryptoConnection | undefined {
     const { context, dht, netCrypto } = this.#services;
 
@@ -156,7 +155,7 @@ export class CoreFriend {
     else onion.write(keys, this.publicKey, concatBytes(Uint8Array.of(ONION_REQUEST_ID), request))(announceNodes);
   }
 
-  /** Our own address or relays have changed. */
+  /** Call this when our own address or relays have changed. */
   refresh(): void {
     if (this.connection?.session === undefined) return this.#hurryIntroduction();
 

@@ -63,7 +63,7 @@ export class FriendList implements Friends {
     return friend.addHandle(listener);
   }
 
-  /** A message that came through the onion. False if it is of a kind that is not for friend connections. */
+  /** Takes a message that came through the onion. Returns false if its kind is not for friend connections. */
   receiveMessage(sender: Uint8Array, message: Uint8Array): boolean {
     if (message[0] === ONION_REQUEST_ID) this.#receiveRequest(sender, message.subarray(1));
     else if (message[0] === DHT_KEY_PACKET_ID) this.#receiveIntroduction(sender, message);
@@ -72,7 +72,7 @@ export class FriendList implements Friends {
     return true;
   }
 
-  /** A DHT request: the same introduction, boxed between the long-term keys. */
+  /** Takes an introduction that came as a DHT request, boxed between the long-term keys. */
   receiveRouted(dhtKey: Uint8Array, message: Uint8Array): void {
     const [[id], sender, nonce, box] = split(message, 1, KEY_BYTES, NONCE_BYTES);
     const isFromFriend = id === DHT_KEY_PACKET_ID && box.length > 0 && this.#friends.has(encodeHex(sender));
@@ -82,7 +82,7 @@ export class FriendList implements Friends {
     else this.#receiveIntroduction(sender, packet, dhtKey);
   }
 
-  /** Our own address or relays have changed. */
+  /** Call this when our own address or relays have changed. */
   refresh(): void {
     for (const friend of this.#friends.values()) friend.refresh();
   }

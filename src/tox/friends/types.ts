@@ -19,7 +19,7 @@ export interface FriendListener {
   /** `directAddress` has become defined, or has changed. */
   onDirect?(): void;
 
-  /** A lossless packet (ids 19-191, in order) or a lossy one (192-254), id first. Only lent until the call returns. */
+  /** Takes a lossless packet (ids 19-191, in order) or a lossy one (192-254), id first. It is only lent. */
   onPacket?(packet: Uint8Array): void;
 
   /** Lossless packets have left or were acknowledged: `room` may have grown, and `isAcknowledged` may have changed. */
@@ -30,15 +30,14 @@ export interface FriendListener {
 export interface FriendConnection {
   readonly publicKey: Uint8Array;
 
-  /** The friend's current DHT key, once it is known. */
   readonly dhtKey: Uint8Array | undefined;
 
   readonly isOnline: boolean;
 
-  /** Where UDP packets reach the friend. Undefined while offline, or while only relays do. */
+  /** Where UDP packets reach the friend. It is undefined while offline, or while only relays do. */
   readonly directAddress: Address | undefined;
 
-  /** How many packets a bulk sender should queue now. At 0, wait for `onAcknowledged`. Always 0 while offline. */
+  /** How many packets a bulk sender should queue now. At 0, wait for `onAcknowledged`. It is 0 while offline. */
   readonly room: number;
 
   /**
@@ -47,19 +46,19 @@ export interface FriendConnection {
    */
   sendLossless(packet: Uint8Array, rest?: Uint8Array): number | undefined;
 
-  /** Sends `packet` followed by `rest` once; the first byte is an id from 192 to 254. False if it could not leave. */
+  /** Sends `packet` and then `rest`, once; the first byte is an id from 192 to 254. Returns whether it left. */
   sendLossy(packet: Uint8Array, rest?: Uint8Array): boolean;
 
   /** Whether the friend has the lossless packet with this number from the current session, and all before it. */
   isAcknowledged(packetNumber: number): boolean;
 
-  /** Tells the connection a DHT key that was learnt elsewhere, such as in a conference. Ignored while online. */
+  /** Gives a DHT key that was learnt elsewhere, such as in a conference. It is ignored while the friend is online. */
   suggestDhtKey(dhtKey: Uint8Array): void;
 
   /** Repeats a friend request, ever more slowly, until the friend is online or this handle is released. */
   request(nospam: Uint8Array, text: Uint8Array): void;
 
-  /** Gives up this handle; no callback follows. The connection ends with the last handle. Safe to call twice. */
+  /** Gives up this handle; no callback follows. The connection ends with the last handle. It is safe to call twice. */
   release(): void;
 }
 
@@ -68,9 +67,9 @@ export interface Friends {
   /** Starts looking for the key, or joins the connection that exists. */
   connect(publicKey: Uint8Array, listener: FriendListener): FriendConnection;
 
-  /** Four bytes, in Tox ID order. Requests with any other value are dropped; so are all while it is undefined. */
+  /** Requests are dropped unless they bear these four bytes, in Tox ID order. While it is undefined, all are. */
   nospam: Uint8Array | undefined;
 
-  /** A friend request. Repeats from the same key are held back. It may come from a key that is already held. */
+  /** Takes a friend request. Repeats from the same key are held back. It may come from a key that is already held. */
   onRequest: (publicKey: Uint8Array, text: Uint8Array) => void;
 }

@@ -46,10 +46,10 @@ export interface Tox extends AsyncDisposable {
   /** The next 8 digits. Setting others makes the old Tox ID useless for new requests; friends stay. */
   nospam: string;
 
-  /** What friends and conferences call us. At most 128 bytes. */
+  /** What friends and conferences call us, in at most 128 bytes. */
   name: string;
 
-  /** A line that friends see. At most 1007 bytes. */
+  /** A line that friends see, of at most 1007 bytes. */
   statusMessage: string;
 
   /** Whether we want to be disturbed. */
@@ -83,7 +83,7 @@ export interface Tox extends AsyncDisposable {
   /** Writes the profile now. Changes are also written by themselves, within a second and on closing. */
   save(): Promise<void>;
 
-  /** Goes offline, and leaves nothing running. Conferences are rejoined at the next start. Safe to call twice. */
+  /** Goes offline, and leaves nothing running. Conferences are rejoined at the next start. It is safe to call twice. */
   close(): Promise<void>;
 }
 
@@ -126,8 +126,8 @@ export interface Friend {
   setTyping(isTyping: boolean): void;
 
   /**
-   * Sends a custom packet of at most 1373 bytes. Its first byte is its id: 160 to 191 arrive reliably and in order,
-   * 200 to 254 may be lost. False if it could not be sent.
+   * Sends a custom packet of at most 1373 bytes. Its first byte is its id: 160 to 191 arrive reliably and in order, 200
+   * to 254 may be lost. Returns false if it could not be sent.
    */
   sendPacket(bytes: Uint8Array): boolean;
 
@@ -140,16 +140,16 @@ export interface Friend {
 
 /** A file to offer. */
 export interface FileToSend {
-  /** At most 255 bytes. */
+  /** The file's name, in at most 255 bytes. */
   name: string;
 
-  /** In bytes. Without it, the file ends when its stream does. */
+  /** The size in bytes. Without it, the file ends when its stream does. */
   size?: number;
 
-  /** 32 bytes by which the receiver can recognise the same file later, and resume it. Random by default. */
+  /** The 32 bytes by which the receiver can recognise the file later, and resume it. They are random by default. */
   id?: Uint8Array;
 
-  /** 0 for an ordinary file, the default; 1 for an avatar. */
+  /** The kind is 0 for an ordinary file, which is the default, and 1 for an avatar. */
   kind?: number;
 
   /** The content; or a function, called once the file is accepted, that gives it from the wanted offset on. */
@@ -163,13 +163,13 @@ export interface FileTransfer {
   /** The name that the sender gave. A peer's may be anything, such as `../x`: never use it as a path. */
   readonly name: string;
 
-  /** In bytes; undefined for a stream of unknown size. */
+  /** The size in bytes, or undefined for a stream of unknown size. */
   readonly size: number | undefined;
 
   /** The sender's 32 bytes for recognising the file. */
   readonly id: Uint8Array;
 
-  /** 0 for an ordinary file, 1 for an avatar. */
+  /** The kind is 0 for an ordinary file, and 1 for an avatar. */
   readonly kind: number;
 
   /** How far into the file the transfer has come, in bytes. */
@@ -190,7 +190,7 @@ export interface FileTransfer {
   /** Undoes our own pause; the other side's is theirs to undo. */
   resume(): void;
 
-  /** Refuses or ends the transfer. Safe to call at any time. */
+  /** Refuses or ends the transfer. It is safe to call at any time. */
   cancel(): void;
 }
 

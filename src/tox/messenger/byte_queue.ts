@@ -29,7 +29,7 @@ export class ByteQueue {
     return taken;
   }
 
-  /** Empties it, and frees its memory. */
+  /** Empties the queue, and frees its memory. */
   clear(): void {
     this.#bytes = NO_BYTES;
     this.#start = this.#end = 0;

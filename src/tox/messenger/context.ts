@@ -12,10 +12,10 @@ export interface MessengerContext {
   readonly events: Events;
   readonly drops: Drops;
 
-  /** For the unread data of all accepted files. */
+  /** The budget for the unread data of all accepted files. */
   readonly fileBudget: Budget;
 
-  /** Ourselves. */
+  /** These three describe ourselves. */
   readonly publicKey: Uint8Array;
   readonly dhtKey: Uint8Array;
   readonly presence: Readonly<Presence>;

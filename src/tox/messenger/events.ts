@@ -18,7 +18,7 @@ export class Events {
     return () => void handlers.delete(handler);
   }
 
-  /** False if nobody listens. */
+  /** Returns false if nobody listens. */
   emit<Type extends keyof ToxEvents>(type: Type, event: ToxEvents[Type]): boolean {
     const handlers = [...this.#handlers.get(type) ?? []] as Handler<Type>[];
     const report = type === "error" ? this.#onUnhandledError : (error: unknown) => this.reportError(error);

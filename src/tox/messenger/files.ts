@@ -51,7 +51,7 @@ export class Files {
     return transfer;
   }
 
-  /** False if the packet makes no sense. */
+  /** Returns false if the packet makes no sense. */
   handlePacket(packet: Uint8Array): boolean {
     if (packet[0] === Packet.FILE_OFFER) return this.#handleOffer(packet);
     if (packet[0] === Packet.FILE_CONTROL) return this.#handleControl(packet);

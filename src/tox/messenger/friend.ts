@@ -148,7 +148,6 @@ export class MessengerFriend implements Friend {
     if (text.length > 0) this.#connection.request(nospam, text.subarray(0, MAX_REQUEST_BYTES));
   }
 
-  /** Tells them our name, status message and status. */
   sendPresence(): void {
     if (!this.isOnline) return;
 
@@ -196,7 +195,7 @@ export class MessengerFriend implements Friend {
     }
   }
 
-  /** False if the packet makes no sense. */
+  /** Returns false if the packet makes no sense. */
   #handleChat(id: number, data: Uint8Array): boolean {
     const { events } = this.#context;
     const saved = this.#saved;

@@ -31,7 +31,7 @@ export class IncomingTransfer extends Transfer implements IncomingFile {
   #failure: unknown;
   #wasTaken = false;
 
-  /** Set while the reader waits. */
+  /** This is set while the reader waits. */
   #wake: (() => void) | undefined;
 
   constructor(

@@ -37,7 +37,7 @@ export interface MessengerOptions {
   /** `toProfile` would now give something else. */
   onChange(): void;
 
-  /** An error for which the user has no handler. */
+  /** Takes an error for which the user has no handler. */
   onError(error: unknown): void;
 }
 
@@ -165,7 +165,7 @@ export class Messenger {
     return this.#conferences.create(kind);
   }
 
-  /** What to save. It also works after `stop`. */
+  /** The profile to save. It also works after `stop`. */
   toProfile(): Profile {
     const friends = [...this.#friends.values()].map((friend) => friend.toSaved());
     return { ...this.#profile, friends, conferences: this.#conferences.toSaved() };

@@ -15,7 +15,7 @@ export class OutgoingTransfer extends Transfer {
   #isReading = false;
   #sourceHasEnded = false;
 
-  /** Read and not yet sent: the end of one chunk, too short for a piece, and what is left of the next. */
+  /** What is read and not yet sent: the end of one chunk, too short for a piece, and what is left of the next. */
   #carried = NO_BYTES;
   #chunk = NO_BYTES;
 
@@ -67,7 +67,7 @@ export class OutgoingTransfer extends Transfer {
     this.advance(this.connection.room);
   }
 
-  /** False when no further piece can follow now. */
+  /** Returns false when no further piece can follow now. */
   #sendPiece(): boolean {
     const wanted = Math.min(PIECE_BYTES, (this.size ?? Infinity) - this.position);
     const available = this.#carried.length + this.#chunk.length;

@@ -22,7 +22,7 @@ export const Control = { ACCEPT: 0, PAUSE: 1, CANCEL: 2, SEEK: 3 } as const;
 /** Whose file a control packet is about, as its sender sees it. */
 export const Direction = { SENDING: 0, RECEIVING: 1 } as const;
 
-/** By their number on the wire. */
+/** The statuses, by their number on the wire. */
 export const STATUSES: readonly ToxStatus[] = ["available", "away", "busy"];
 
 export const MAX_MESSAGE_BYTES = MAX_PACKET_BYTES - 1;

@@ -1,4 +1,4 @@
-/** Fitting the user's text into packets. */
+/** Fits the user's text into packets. */
 
 import { encodeText } from "../../base/bytes.ts";
 

@@ -8,7 +8,7 @@ const CHECKED_BYTES = KEY_BYTES + NOSPAM_BYTES;
 const KEY_DIGITS = KEY_BYTES * 2;
 const ID_DIGITS = (CHECKED_BYTES + 2) * 2;
 
-/** Upper-case hexadecimal, as Tox programs show keys. */
+/** Writes hexadecimal in upper case, as Tox programs show keys. */
 export function toxHex(bytes: Uint8Array): string {
   return encodeHex(bytes).toUpperCase();
 }

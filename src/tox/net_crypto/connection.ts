@@ -74,7 +74,7 @@ export class CryptoConnection {
     this.#alarm.setAfter(0);
   }
 
-  /** Defined while the connection is open. */
+  /** There is a session while the connection is open. */
   get session(): CryptoSession | undefined {
     return this.#openedAt === undefined ? undefined : this.#session;
   }
@@ -140,7 +140,7 @@ export class CryptoConnection {
     if (wasOpen) this.#listener.onEnd();
   }
 
-  /** Tells the peer. No callback follows. */
+  /** Closes the connection, and tells the peer. No callback follows. */
   close(): void {
     this.session?.sendKill();
     this.#dropSession();

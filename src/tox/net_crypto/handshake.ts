@@ -18,7 +18,6 @@ const COOKIE_BYTES = NONCE_BYTES + TAG_BYTES + TIME_BYTES + 2 * KEY_BYTES;
 const COOKIE_HASH_BYTES = 64;
 const COOKIE_LIFETIME_MS = 15_000;
 
-/** A peer's two keys. */
 export interface PeerKeys {
   readonly publicKey: Uint8Array;
   readonly dhtKey: Uint8Array;
@@ -33,7 +32,7 @@ export interface SessionOffer {
 }
 
 export interface Handshake extends PeerKeys, SessionOffer {
-  /** For our own handshake in return. */
+  /** The cookie to put in our own handshake in return. */
   readonly cookie: Uint8Array;
 
   /** When we issued the cookie that it came with: the handshake is no older than that. */
@@ -75,7 +74,6 @@ export class Handshakes {
     return box && concatBytes(Uint8Array.of(Kind.cookieResponse), nonce, box);
   }
 
-  /** Returns the cookie. */
   openCookieResponse(packet: Uint8Array, dhtKey: Uint8Array, echoId: Uint8Array): Uint8Array | undefined {
     if (packet.length !== COOKIE_RESPONSE_BYTES) return undefined;
 

@@ -42,7 +42,7 @@ export class NetCrypto {
     return connection;
   }
 
-  /** False if the packet is not genuine; it is then unchanged. */
+  /** Returns false if the packet is not genuine; it is then unchanged. */
   receive(origin: Address | RelayOrigin, packet: Uint8Array): boolean {
     switch (packet[0]) {
       case Kind.data:

@@ -9,7 +9,7 @@ const WINDOW_PACKETS = 32768;
 /** What we hold while waiting for an earlier packet. Further ones are dropped, and asked for again. */
 export const MAX_HELD_PACKETS = 8192;
 
-/** About what holding a packet costs besides its content. */
+/** Roughly what holding a packet costs besides its content. */
 const PACKET_OVERHEAD_BYTES = 256;
 
 export class LosslessReceiveQueue {
@@ -57,7 +57,6 @@ export class LosslessReceiveQueue {
     }
   }
 
-  /** The list for a packet request. */
   request(limit: number): Uint8Array {
     return encodeRequest(this.expected, this.#missing(), limit);
   }

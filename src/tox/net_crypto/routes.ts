@@ -15,7 +15,7 @@ export class CryptoRoutes {
   readonly relays: RelayPeer;
   readonly #context: ToxContext;
 
-  /** The one in use comes first. */
+  /** The address in use comes first. */
   #addresses: Address[] = [];
   #heardAt = -Infinity;
   #distrustedUntil = -Infinity;
@@ -30,7 +30,7 @@ export class CryptoRoutes {
     return now - this.#heardAt < DIRECT_SILENCE_MS && now >= this.#distrustedUntil ? this.#addresses[0] : undefined;
   }
 
-  /** False while there is no route, or its relay is full. */
+  /** This is false while there is no route, or its relay is full. */
   get hasRoom(): boolean {
     return this.#bulkAddress() !== undefined || this.relays.hasRoom;
   }
@@ -40,7 +40,7 @@ export class CryptoRoutes {
     return this.#addresses.some((known) => sameAddress(known, address));
   }
 
-  /** Adds an address at which the peer has proved to be. False if it was known. */
+  /** Adds an address at which the peer has proved to be. Returns false if it was known. */
   add(address: Address): boolean {
     if (this.has(address)) return false;
 
@@ -49,7 +49,7 @@ export class CryptoRoutes {
     return true;
   }
 
-  /** A genuine data packet came from this address. True if that changes the route. */
+  /** A genuine data packet came from this address. Returns true if that changes the route. */
   heardFrom(address: Address): boolean {
     const now = this.#context.clock.now();
     const silence = now - this.#heardAt;

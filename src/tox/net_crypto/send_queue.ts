@@ -17,10 +17,10 @@ export const MAX_QUEUED_PACKETS = 16384;
 const READY_PACKETS = 128;
 const MAX_SPARE_PACKETS = 4096;
 
-/** About what a queued packet takes, however short it is. */
+/** Roughly what a queued packet takes, however short it is. */
 const OUTGOING_BYTES = 1792;
 
-/** However short memory is, a bulk sender may have this many packets queued, and any sender this many. */
+/** However short memory is, a bulk sender may queue the first number of packets, and any sender the second. */
 const MIN_BULK_PACKETS = 4;
 const MIN_QUEUED_PACKETS = 16;
 
@@ -64,7 +64,6 @@ export class LosslessSendQueue {
     return Math.max(0, Math.min(READY_PACKETS - waiting, MAX_HELD_PACKETS - (this.#end - this.start)));
   }
 
-  /** Whether every packet that was sent has been acknowledged. */
   get isIdle(): boolean {
     return this.start === this.unsent;
   }
@@ -109,7 +108,7 @@ export class LosslessSendQueue {
     if (this.unsent === this.#end && this.#congestion.nextSendAt < Infinity) this.#congestion.onAppLimited();
   }
 
-  /** Takes the number that heads every data packet. False if the peer claims a packet that was never sent. */
+  /** Takes the number that heads every data packet. Returns false if the peer claims a packet that was never sent. */
   acknowledge(wireNumber: number, now: number): boolean {
     const count = (wireNumber - this.start) >>> 0;
 
@@ -122,7 +121,6 @@ export class LosslessSendQueue {
     return true;
   }
 
-  /** Takes the list in a packet request. */
   applyRequest(wireNumber: number, list: Uint8Array, now: number): void {
     if (list.length === 0 || wireNumber !== this.start >>> 0) return;
 

@@ -26,7 +26,7 @@ const PADDING_STEP = 8;
 
 const BATCH_PACKETS = Math.floor(MAX_BATCH_BYTES / MAX_DATAGRAM_BYTES);
 
-/** Within the 8 s after which libtoxcore stops using UDP, even if one is lost. */
+/** This is within the 8 s after which libtoxcore stops using UDP, even if one heartbeat is lost. */
 const HEARTBEAT_MS = 3500;
 
 const MIN_PROBE_MS = 20;
@@ -135,7 +135,7 @@ export class CryptoSession {
     this.#context.clock.soon(() => this.#flush());
   }
 
-  /** Decrypts in place. False if the packet is not of this session; it is then unchanged. */
+  /** Decrypts in place. Returns false if the packet is not of this session; it is then unchanged. */
   receive(packet: Uint8Array, from: Address | undefined): boolean {
     if (packet.length <= PAYLOAD_AT || !this.#cipher.open(packet)) return false;
 
@@ -263,7 +263,7 @@ export class CryptoSession {
     }
   }
 
-  /** Sends packets for as long as they are due and have one size. False if there was none. */
+  /** Sends packets for as long as they are due and have one size. Returns false if there was none. */
   #sendBatch(limit: number, isDue: () => boolean, now: number): boolean {
     let size = 0;
     let end = 0;

@@ -20,7 +20,7 @@ import { PathPool } from "./path_pool.ts";
 const MIN_PATIENCE_MS = 700;
 const MAX_PATHS_TRIED = 4;
 
-/** More than the paths that a pool can make in the lifetime of an announcement. */
+/** This is more than the paths that a pool can make in the lifetime of an announcement. */
 const MAX_ENTRANCES = 256;
 
 export interface AnnounceQuery {
@@ -45,7 +45,7 @@ export interface Response {
   readonly path: OnionPath;
 }
 
-/** Gets undefined when the response is overdue. A late one calls it a second time. */
+/** Gets undefined when the response is overdue. A late response calls it a second time. */
 type AnnounceCallback = (response: Response | undefined) => void;
 
 interface PendingAnnounce {

@@ -20,13 +20,13 @@ export interface OnionData {
   readonly sender: SharedKeys;
   readonly recipient: Uint8Array;
 
-  /** The same in every copy of a message, so that the recipient can tell copies. */
+  /** Every copy of a message has the same nonce, so that the recipient can tell copies. */
   readonly nonce: Uint8Array;
 
   readonly message: Uint8Array;
 }
 
-/** Undefined if a key is unusable. */
+/** Returns undefined if a key is unusable. */
 export function sealData({ nacl, random }: Environment, data: OnionData, dataKey: Uint8Array): Uint8Array | undefined {
   const { sender, recipient, nonce, message } = data;
   const temporary = generateKeyPair(nacl, random);

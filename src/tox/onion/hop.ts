@@ -11,13 +11,13 @@ import { ADDRESS_BYTES, decodeAddress, encodeAddress, RETURN_LAYER_BYTES } from 
 /** Changing the key ends every path through this hop, so that recorded return blocks become useless. */
 const RETURN_KEY_LIFETIME_MS = 2 * 3600_000;
 
-/** In a return block, stands where the address family would: what follows is the number of a relay client. */
+/** In a return block, this stands in place of the address family before the number of a relay client. */
 const RELAY_CLIENT = 0xff;
 
 const LAYER_BYTES = KEY_BYTES + TAG_BYTES + ADDRESS_BYTES;
 
 export class OnionHop {
-  /** A response for a client of this node's TCP relay. */
+  /** Takes a response for a client of this node's TCP relay. */
   onRelayResponse: (client: number, packet: Uint8Array) => void = () => {};
 
   readonly #context: ToxContext;
@@ -44,7 +44,7 @@ export class OnionHop {
     return true;
   }
 
-  /** A request from a client of this node's TCP relay, whose connection takes the place of the first layer. */
+  /** Takes a request from a client of this node's TCP relay, whose connection takes the place of the first layer. */
   receiveRelayed(client: number, from: Address, request: Uint8Array): void {
     if (request.length <= NONCE_BYTES + ADDRESS_BYTES + 2 * LAYER_BYTES) {
       return this.#context.drops.count("tox_malformed");

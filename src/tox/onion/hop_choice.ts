@@ -64,7 +64,7 @@ export class HopChoice {
     return closestTo(target, this.#dht.isConnected ? this.#openContacts() : this.#withoutUdp(), WALK_WIDTH);
   }
 
-  /** Undefined while there is no way into the network. */
+  /** Returns undefined while there is no way into the network. */
   choose(): Hops | undefined {
     if (this.#dht.isConnected) {
       const nodes = this.#openContacts();

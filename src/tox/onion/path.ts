@@ -8,7 +8,6 @@ import { Kind, type ToxContext } from "../context.ts";
 import type { NodeInfo } from "../packed_node.ts";
 import { encodeAddress } from "./packets.ts";
 
-/** A TCP relay as the first hop. */
 export interface RelayEntrance {
   readonly isOpen: boolean;
   sendOnion(request: Uint8Array): void;
@@ -17,7 +16,7 @@ export interface RelayEntrance {
 /** Where an onion packet reached us from: a UDP address, or a relay. */
 export type Entrance = Address | RelayEntrance;
 
-/** Equal for the same entrance, so it can be a key in a map. */
+/** A text that is equal for the same entrance, and so can be a key in a map. */
 export function entranceKey(entrance: Entrance): unknown {
   return "sendOnion" in entrance ? entrance : formatAddress(entrance);
 }
@@ -27,7 +26,7 @@ export interface Hops {
   readonly second: NodeInfo;
   readonly third: NodeInfo;
 
-  /** Made for want of better: a node appears twice, or a relay stands in for UDP. */
+  /** The path was made for want of better: a node appears twice, or a relay stands in for UDP. */
   readonly isMakeshift: boolean;
 }
 

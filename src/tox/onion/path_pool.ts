@@ -19,7 +19,7 @@ const NEW_PATHS_AT_ONCE = 48;
 const REFILL_RETRY_MS = 2000;
 const MAX_WAITING_USES = 256;
 
-/** Sends a request along the path to a node that must be there if the path is. May call back false, then true. */
+/** Sends a request along the path to a node that must be there if the path is. It may call back false, then true. */
 export type PathTest = (path: OnionPath, result: (works: boolean) => void) => void;
 
 export class PathPool {

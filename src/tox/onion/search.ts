@@ -29,7 +29,7 @@ export interface OnionSearchOptions {
   /** The longest wait between rounds. */
   readonly maxIntervalMs: number;
 
-  /** Asked before each round. On false, the search closes itself. */
+  /** This is asked before each round. On false, the search closes itself. */
   readonly isWanted?: () => boolean;
 }
 
@@ -65,7 +65,7 @@ export class OnionSearch {
     return this.#isClosed;
   }
 
-  /** In the order in which they were found. */
+  /** The nodes at which the key is announced, in the order in which they were found. */
   get announceNodes(): AnnounceNode[] {
     return [...this.#announceNodes.values()];
   }

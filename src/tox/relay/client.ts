@@ -37,7 +37,7 @@ export interface RelayClientOptions {
 interface ClientRoute {
   readonly key: Uint8Array;
 
-  /** Set when the relay has granted the route. */
+  /** The id is set when the relay has granted the route. */
   id?: number;
 
   /** The peer is at the relay, and has asked for us too. */
@@ -70,7 +70,6 @@ export class RelayClient {
   #session: RelaySession | undefined;
   #isClosed = false;
 
-  /** Starts to connect. */
   constructor(options: RelayClientOptions) {
     this.#options = options;
     this.relay = options.relay;
@@ -87,7 +86,7 @@ export class RelayClient {
     return this.#session !== undefined;
   }
 
-  /** Packets are refused until `onDrain`. */
+  /** While the connection is full, packets are refused until `onDrain`. */
   get isFull(): boolean {
     return this.#session?.isFull ?? false;
   }
@@ -111,12 +110,11 @@ export class RelayClient {
     this.#session?.send(Frame.DISCONNECTED, Uint8Array.of(id));
   }
 
-  /** Whether the route to this peer is up. */
   isRouted(key: Uint8Array): boolean {
     return this.#routesByKey.get(encodeHex(key))?.isUp ?? false;
   }
 
-  /** False if the route is not up, or the connection is full. */
+  /** Returns false if the route is not up, or the connection is full. */
   send(key: Uint8Array, bytes: Uint8Array): boolean {
     const route = this.#routesByKey.get(encodeHex(key));
     if (!route?.isUp || route.id === undefined) return false;

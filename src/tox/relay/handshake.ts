@@ -19,9 +19,8 @@ export function openOffer({ nacl }: Environment, offer: Uint8Array, lastingKey: 
   return open(nacl, offer.subarray(NONCE_BYTES), offer.subarray(0, NONCE_BYTES), lastingKey);
 }
 
-/** Our half of a handshake. */
 export class HandshakeHalf {
-  /** What to send. */
+  /** The bytes to send to the other side. */
   readonly sealed: Uint8Array;
 
   readonly #environment: Environment;
@@ -40,7 +39,7 @@ export class HandshakeHalf {
     this.sealed = concatBytes(nonce, seal(nacl, concatBytes(temporary.publicKey, this.#baseNonce), nonce, lastingKey));
   }
 
-  /** Joins it with the other side's opened offer. Undefined if that holds a worthless key. */
+  /** Joins our half with the other side's opened offer. Returns undefined if that holds a worthless key. */
   complete(theirs: Uint8Array): SessionKeys | undefined {
     const key = this.#environment.nacl.sharedKey(theirs.subarray(0, KEY_BYTES), this.#secretKey);
     this.#secretKey.fill(0);

@@ -9,10 +9,10 @@
 import { encodeText, equalBytes } from "../../base/bytes.ts";
 import { MAX_BOX_BYTES } from "./frames.ts";
 
-/** Under the 64 KiB window that Linux starts with. */
+/** This is under the 64 KiB window that Linux starts with. */
 export const READ_WINDOW_BYTES = 48 * 1024;
 
-/** Leaves room for the frame that crosses the line, and for the ping. */
+/** A burst leaves room for the frame that crosses the line, and for the ping. */
 const BURST_BYTES = READ_WINDOW_BYTES - 2 * MAX_BOX_BYTES;
 
 /** A relay that pings with this id reads whatever arrives, and needs no window. To libtoxcore it is just a ping. */
@@ -44,7 +44,7 @@ export class ReadWindow {
     return true;
   }
 
-  /** Takes the id of a pong. True if it lets the next burst begin. */
+  /** Takes the id of a pong. Returns true if it lets the next burst begin. */
   acknowledge(id: Uint8Array): boolean {
     const isAwaited = this.#written === this.#endsOfBursts[0] && equalBytes(id, END_OF_BURST_PING);
 

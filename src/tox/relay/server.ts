@@ -23,7 +23,7 @@ const DEFAULT_LIMITS = {
   /** Past this, the unconfirmed connection that has waited longest is closed. */
   unconfirmed: 256,
 
-  /** Past either of these, a new client is closed. */
+  /** Past either of these limits, a new client is closed. */
   clients: 1024,
   clientsPerAddress: 64,
 };
@@ -131,7 +131,7 @@ export class RelayServer {
     };
   }
 
-  /** Passes an announce or data response to the client that asked. False if it has left, or its connection is full. */
+  /** Passes an announce or data response to the client that asked. Returns false if it has left or cannot take it. */
   sendOnionResponse(clientId: number, bytes: Uint8Array): boolean {
     return this.#forward(this.#clientsById.get(clientId), Frame.ONION_RESPONSE, bytes);
   }

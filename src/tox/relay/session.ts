@@ -26,13 +26,13 @@ export const MAX_QUEUE_BYTES = FULL_QUEUE_BYTES + 32 * 1024;
 export type SessionFault = "relay_bad_frame" | "relay_ping_timeout" | "relay_not_reading";
 
 export interface SessionHandlers {
-  /** Every frame that was decrypted, pings included. The payload is lent, and may be changed in place. */
+  /** Takes every frame that was decrypted, pings included. The payload is lent, and may be changed in place. */
   onFrame(type: number, payload: Uint8Array): void;
 
   /** The window has let more output through. */
   onRoom?(): void;
 
-  /** Where many sessions share the memory: this one's part, in place of FULL_QUEUE_BYTES if it is less. */
+  /** Gives this session's share of memory, which replaces FULL_QUEUE_BYTES if it is less. */
   queueBytes?(): number;
 
   /** The owner must close the session. */

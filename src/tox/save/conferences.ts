@@ -5,7 +5,7 @@ import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { MAX_NAME_BYTES, type SavedConference, type SavedPeer } from "./profile.ts";
 import { damaged, FieldReader, littleEndian } from "./reader.ts";
 
-/** A type byte and an id. */
+/** A conference's identifier is a type byte and an id. */
 export const IDENTIFIER_BYTES = 33;
 
 export function decodeConferences(bytes: Uint8Array): SavedConference[] {

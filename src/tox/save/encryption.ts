@@ -13,7 +13,7 @@ const MAGIC = encodeText("toxEsave");
 const SALT_BYTES = 32;
 const SCRYPT_COST = { N: 16384, r: 8, p: 2, dkLen: KEY_BYTES };
 
-/** Slow to derive, so it is kept for every later save. */
+/** This key is slow to derive, so it is kept for every later save. */
 export interface PasswordKey {
   readonly salt: Uint8Array;
   readonly key: Uint8Array;

@@ -10,19 +10,18 @@ import type { PackedNode } from "../packed_node.ts";
 export const MAX_NAME_BYTES = 128;
 export const MAX_STATUS_MESSAGE_BYTES = 1007;
 
-/** What friends see of somebody. */
 export interface Presence {
   name: Uint8Array;
   statusMessage: Uint8Array;
 
-  /** 0 for available, 1 for away, 2 for busy. */
+  /** The status is 0 for available, 1 for away, and 2 for busy. */
   status: number;
 }
 
 export interface SavedFriend extends Presence {
   readonly publicKey: Uint8Array;
 
-  /** Seconds since 1970, or 0 for never. */
+  /** When the friend was last online, in seconds since 1970, or 0 for never. */
   lastSeen: number;
 
   /** Our friend request, until it is answered. */
@@ -34,7 +33,7 @@ export interface SavedPeer {
   readonly dhtKey: Uint8Array;
   readonly number: number;
 
-  /** Seconds since 1970. */
+  /** When the member was last heard, in seconds since 1970. */
   readonly lastActive: number;
   readonly name: Uint8Array;
 }
@@ -47,7 +46,7 @@ export interface SavedConference {
   readonly ownNumber: number;
   readonly title: Uint8Array;
 
-  /** Everybody but ourselves. */
+  /** Every member but ourselves. */
   readonly peers: readonly SavedPeer[];
 }
 

@@ -53,7 +53,7 @@ export class FieldReader {
     return this.#bytes.length - this.#offset;
   }
 
-  /** A copy. */
+  /** Returns a copy of the next bytes. */
   bytes(length: number): Uint8Array {
     if (length > this.remaining) throw this.#tooShort();
 
