@@ -15,7 +15,7 @@
 
 export { openTox, type ToxOptions } from "./runtime/messenger/open_tox.ts";
 export { MeshError, type MeshErrorCode } from "./src/base/errors.ts";
-export type { Conference, ConferenceEvents, ConferencePeer } from "./src/tox/conference/api.ts";
+export type { Conference, ConferenceEvents, ConferencePeer } from "./src/tox/messenger/conference/api.ts";
 export type {
   FileToSend,
   FileTransfer,

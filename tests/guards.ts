@@ -180,7 +180,7 @@ export const GUARDS: Guard[] = [
   ]),
 
   // Tokens.
-  ...inFile("runtime/platform/signatures.ts", "tests/runtime/token_signature_test.ts", [
+  ...inFile("runtime/platform/signatures.ts", "tests/runtime/platform/signatures_test.ts", [
     {
       name: "a token's signature is verified",
       text: "crypto.verify(algorithm.hash, signed, { ...algorithm.options, key }, signature)",
@@ -299,7 +299,7 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("runtime/features/tokens/issuer.ts", "tests/runtime/tokens/issuer_test.ts", [
+  ...inFile("runtime/features/tokens/issuer.ts", "tests/runtime/features/tokens/issuer_test.ts", [
     {
       name: "readings of an issuer's keys are rationed",
       text: "this.#lastReadAt + this.#source.rationMs",

@@ -2,8 +2,12 @@ import assert from "node:assert/strict";
 import { dirname, join, relative } from "node:path";
 import { ROOT } from "./support/cli.ts";
 
-/** A folder may import from its own layer and from those before it. */
-const LAYERS = [["src"], ["channels", "transports", "firmware-bridge"], ["runtime"], ["cli"]];
+/** From the bottom up. A folder may import from its own floor and from those before it. */
+const FLOORS = {
+  "": [["src"], ["channels", "transports", "firmware-bridge"], ["runtime"], ["cli"]],
+  "src/": [["base"], ["crypto", "congestion"], ["wire"], ["e3x", "pairing", "tox"], ["access"], ["link"], ["mesh"]],
+  "runtime/": [["text"], ["platform"], ["home"], ["endpoint"], ["features", "services"], ["api", "messenger"]],
+};
 
 function sourcesIn(folder) {
   return [...Deno.readDirSync(join(ROOT, folder))].flatMap(({ name, isDirectory }) => {
@@ -35,15 +39,57 @@ function loadedWith(...files) {
   return [...loaded];
 }
 
-const layerOf = (path) => LAYERS.findIndex((folders) => folders.includes(path.split("/")[0]));
+/** Each import of one of our modules, types and `import()` included, as the importing file and the imported one. */
+const EDGES = FLOORS[""].flat().flatMap(sourcesIn).flatMap((file) =>
+  importsOf(file).filter((target) => target.endsWith(".ts")).map((target) => [file, target])
+);
 
-Deno.test("imports go one way: cli, runtime, then channels and transports, then src", () => {
-  const edges = LAYERS.flat().flatMap(sourcesIn).flatMap((file) =>
-    importsOf(file).filter((target) => target.endsWith(".ts")).map((target) => [file, target])
-  );
+for (const [parent, floors] of Object.entries(FLOORS)) {
+  const floorOf = (path) => floors.findIndex((folders) => folders.some((name) => path.startsWith(`${parent}${name}/`)));
 
-  assert.ok(edges.length > 100);
-  assert.deepEqual(edges.filter(([file, target]) => layerOf(target) < 0 || layerOf(target) > layerOf(file)), []);
+  Deno.test(`imports go one way, from ${parent}${floors.at(-1)[0]} down to ${parent}${floors[0][0]}`, () => {
+    const edges = EDGES.filter((ends) => ends.every((path) => path.startsWith(parent)));
+
+    assert.ok(edges.length > 100);
+    assert.deepEqual(edges.filter(([file, target]) => floorOf(target) < 0 || floorOf(target) > floorOf(file)), []);
+  });
+}
+
+Deno.test("no file lies loose in src or runtime, and every folder there has a floor", () => {
+  for (const parent of ["src/", "runtime/"]) {
+    const names = [...Deno.readDirSync(join(ROOT, parent))].map(({ name }) => name);
+    assert.deepEqual(names.sort(), FLOORS[parent].flat().sort());
+  }
+});
+
+Deno.test("no folders import each other in a circle", () => {
+  const imported = new Map();
+
+  // An import counts between the two folders at which its paths part. A folder and one inside it are one whole.
+  for (const ends of EDGES) {
+    const [from, to] = ends.map((path) => dirname(path).split("/"));
+    const depth = from.findIndex((name, index) => name !== to[index]);
+    if (depth < 0 || depth === to.length) continue;
+
+    const [importer, target] = [from, to].map((names) => names.slice(0, depth + 1).join("/"));
+    imported.set(importer, (imported.get(importer) ?? new Set()).add(target));
+  }
+
+  function reachesItself(folder) {
+    const reached = new Set(imported.get(folder));
+    for (const next of reached) imported.get(next)?.forEach((further) => reached.add(further));
+    return reached.has(folder);
+  }
+
+  assert.ok(imported.size > 20);
+  assert.deepEqual([...imported.keys()].filter(reachesItself), []);
+});
+
+Deno.test("in runtime, only platform names Deno or node:", () => {
+  const naming = sourcesIn("runtime").filter((file) => /\bDeno\b|["'`]node:/.test(codeOf(file)));
+
+  assert.ok(naming.length > 0);
+  assert.deepEqual(naming.filter((file) => !file.startsWith("runtime/platform/")), []);
 });
 
 Deno.test("the protocol core takes no I/O, time or randomness from the platform", () => {

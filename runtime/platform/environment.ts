@@ -1,7 +1,7 @@
 /** The protocol core's environment on Deno: real time, real randomness and the fastest NaCl that loads. */
 
 import type { Environment } from "../../src/base/environment.ts";
-import type { Nacl } from "../../src/crypto/nacl.ts";
+import type { Nacl } from "../../src/base/nacl.ts";
 import { type BackEndOptions, mayUse } from "./back_ends.ts";
 import { loadSodiumNative } from "./native/sodium_native.ts";
 import { loadSystemSodium } from "./native/system_sodium.ts";

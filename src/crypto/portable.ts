@@ -3,7 +3,8 @@
 import { chacha20orig } from "@noble/ciphers/chacha.js";
 import tweetnacl from "tweetnacl";
 import { equalBytes } from "../base/bytes.ts";
-import { CHACHA_NONCE_BYTES, KEY_BYTES, type Nacl, TAG_BYTES } from "./nacl.ts";
+import type { Nacl } from "../base/nacl.ts";
+import { CHACHA_NONCE_BYTES, KEY_BYTES, TAG_BYTES } from "./nacl.ts";
 
 /** The parts of tweetnacl that its type declarations leave out. */
 interface LowLevel {

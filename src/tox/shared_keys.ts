@@ -2,7 +2,8 @@
 
 import { BoundedMap } from "../base/bounded_map.ts";
 import { encodeHex } from "../base/bytes.ts";
-import { type KeyPair, type Nacl, open, seal } from "../crypto/nacl.ts";
+import type { Nacl } from "../base/nacl.ts";
+import { type KeyPair, open, seal } from "../crypto/nacl.ts";
 
 const CACHED_KEYS = 1024;
 

@@ -5,8 +5,9 @@
 
 import { encodeText } from "../base/bytes.ts";
 import type { Environment } from "../base/environment.ts";
+import type { Nacl } from "../base/nacl.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { CHACHA_NONCE_BYTES, type Nacl } from "../crypto/nacl.ts";
+import { CHACHA_NONCE_BYTES } from "../crypto/nacl.ts";
 
 export const CLOAK_LAYER_BYTES = CHACHA_NONCE_BYTES;
 

@@ -4,7 +4,7 @@ import { safeFileName } from "../../runtime/messenger/downloads.ts";
 import { concatBytes, decodeText, encodeText } from "../../src/base/bytes.ts";
 import { Drops } from "../../src/base/drops.ts";
 import { generateKeyPair } from "../../src/crypto/nacl.ts";
-import { encodeIntroduction, encodePeerList } from "../../src/tox/conference/packets.ts";
+import { encodeIntroduction, encodePeerList } from "../../src/tox/messenger/conference/packets.ts";
 import { Messenger } from "../../src/tox/messenger/messenger.ts";
 import { splitText } from "../../src/tox/messenger/text.ts";
 import { parseToxId } from "../../src/tox/messenger/tox_id.ts";

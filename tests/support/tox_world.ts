@@ -2,7 +2,8 @@
 
 import assert from "node:assert/strict";
 import { systemEnvironment } from "../../runtime/platform/environment.ts";
-import { generateKeyPair, type KeyPair, type Nacl } from "../../src/crypto/nacl.ts";
+import type { Nacl } from "../../src/base/nacl.ts";
+import { generateKeyPair, type KeyPair } from "../../src/crypto/nacl.ts";
 import { ToxNode, type ToxNodeOptions } from "../../src/tox/node.ts";
 import type { NodeInfo } from "../../src/tox/packed_node.ts";
 import { RelayServer } from "../../src/tox/relay/server.ts";

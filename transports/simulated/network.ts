@@ -1,8 +1,8 @@
 /** A network in memory, on a virtual clock, whose every accident follows from one seed. */
 
 import { type Address, isIpv6 } from "../../src/base/address.ts";
+import type { Nacl } from "../../src/base/nacl.ts";
 import { type Random, randomFraction } from "../../src/base/random.ts";
-import type { Nacl } from "../../src/crypto/nacl.ts";
 import { portableNacl } from "../../src/crypto/portable.ts";
 import { SimulatedHost } from "./host.ts";
 import { type NatOptions, SimulatedNat } from "./nat.ts";

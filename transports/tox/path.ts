@@ -1,8 +1,9 @@
 /** The path `{ type: "tox", key }`, and the Tox keys that follow from an identity or from a meeting point's name. */
 
 import { encodeText } from "../../src/base/bytes.ts";
+import type { Nacl } from "../../src/base/nacl.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
-import { KEY_BYTES, type KeyPair, type Nacl } from "../../src/crypto/nacl.ts";
+import { KEY_BYTES, type KeyPair } from "../../src/crypto/nacl.ts";
 import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { encodeBase32, readBase32 } from "../../src/wire/base32.ts";
 import type { Path } from "../../src/wire/path.ts";

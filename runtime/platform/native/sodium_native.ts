@@ -1,6 +1,7 @@
 /** NaCl from the libsodium that the sodium-native package ships. */
 
-import { CHACHA_NONCE_BYTES, KEY_BYTES, type Nacl, TAG_BYTES } from "../../../src/crypto/nacl.ts";
+import type { Nacl } from "../../../src/base/nacl.ts";
+import { CHACHA_NONCE_BYTES, KEY_BYTES, TAG_BYTES } from "../../../src/crypto/nacl.ts";
 import { isGranted } from "../back_ends.ts";
 import { checkRange } from "./memory.ts";
 

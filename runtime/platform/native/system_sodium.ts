@@ -1,6 +1,7 @@
 /** NaCl from the system's libsodium, by FFI. */
 
-import { CHACHA_NONCE_BYTES, KEY_BYTES, type Nacl, NONCE_BYTES, TAG_BYTES } from "../../../src/crypto/nacl.ts";
+import type { Nacl } from "../../../src/base/nacl.ts";
+import { CHACHA_NONCE_BYTES, KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../../src/crypto/nacl.ts";
 import { addressOf, bufferAddress, wide } from "./memory.ts";
 
 /** Windows is absent on purpose: it has no system libsodium, and would look in the working directory for one. */

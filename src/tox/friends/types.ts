@@ -2,9 +2,6 @@
 
 import type { Address } from "../../base/address.ts";
 
-/** The most that one packet holds, its id byte included. */
-export const MAX_PACKET_BYTES = 1373;
-
 /** The longest friend request text that every version of libtoxcore delivers. */
 export const MAX_REQUEST_BYTES = 921;
 

@@ -1,6 +1,6 @@
 /** The messenger as its users see it. Every text that comes from a peer is passed on as it came, so escape it. */
 
-import type { Conference, ConferenceEvents } from "../conference/api.ts";
+import type { Conference, ConferenceEvents } from "./conference/api.ts";
 
 /** Whether somebody wants to be disturbed. */
 export type ToxStatus = "available" | "away" | "busy";

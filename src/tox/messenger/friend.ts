@@ -2,7 +2,8 @@
 
 import { decodeText, equalBytes } from "../../base/bytes.ts";
 import { MeshError } from "../../base/errors.ts";
-import { type FriendConnection, MAX_PACKET_BYTES, MAX_REQUEST_BYTES } from "../friends/types.ts";
+import { type FriendConnection, MAX_REQUEST_BYTES } from "../friends/types.ts";
+import { MAX_PACKET_BYTES } from "../net_crypto/data_cipher.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type SavedFriend } from "../save/profile.ts";
 import type { FileToSend, FileTransfer, Friend, ToxStatus } from "./api.ts";
 import { type MessengerContext, unixSeconds } from "./context.ts";

@@ -5,11 +5,11 @@ import { decodeHex, decodeText, equalBytes, NO_BYTES } from "../../base/bytes.ts
 import type { Drops } from "../../base/drops.ts";
 import type { Environment } from "../../base/environment.ts";
 import { MeshError } from "../../base/errors.ts";
-import type { Conference } from "../conference/api.ts";
-import { Conferences } from "../conference/conferences.ts";
 import { type Friends, MAX_REQUEST_BYTES } from "../friends/types.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type Profile, type SavedFriend } from "../save/profile.ts";
 import type { Friend, ToxEvents, ToxStatus } from "./api.ts";
+import type { Conference } from "./conference/api.ts";
+import { Conferences } from "./conference/conferences.ts";
 import type { MessengerContext } from "./context.ts";
 import { Events } from "./events.ts";
 import { MessengerFriend } from "./friend.ts";

@@ -1,6 +1,6 @@
 /** Numbers that the messenger protocol fixes (specification: "Messenger"). */
 
-import { MAX_PACKET_BYTES } from "../friends/types.ts";
+import { MAX_PACKET_BYTES } from "../net_crypto/data_cipher.ts";
 import type { ToxStatus } from "./api.ts";
 
 export const Packet = {

@@ -1,8 +1,12 @@
 /** Encrypts and decrypts data packets in place. Each carries only the last two bytes of its nonce. */
 
-import { type Nacl, NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
+import type { Nacl } from "../../base/nacl.ts";
+import { NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
 import { Kind } from "../context.ts";
 import { incrementNonce } from "../nonce.ts";
+
+/** The most that one packet holds, its id byte included. */
+export const MAX_PACKET_BYTES = 1373;
 
 const BOX_AT = 3;
 

@@ -7,7 +7,7 @@ import type { Holding } from "../../base/budget.ts";
 import { Bbr } from "../../congestion/bbr.ts";
 import { SentPacket } from "../../congestion/delivery_rate.ts";
 import { RttEstimator } from "../../congestion/rtt.ts";
-import { MAX_PACKET_BYTES } from "../friends/types.ts";
+import { MAX_PACKET_BYTES } from "./data_cipher.ts";
 import { decodeRequest } from "./packet_request.ts";
 import { MAX_HELD_PACKETS } from "./receive_queue.ts";
 

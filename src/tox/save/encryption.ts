@@ -3,9 +3,10 @@
 import { scrypt } from "@noble/hashes/scrypt.js";
 import { concatBytes, encodeText, equalBytes } from "../../base/bytes.ts";
 import type { Environment } from "../../base/environment.ts";
+import type { Nacl } from "../../base/nacl.ts";
 import { type Random, randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
-import { KEY_BYTES, type Nacl, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
+import { KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
 import { decodeProfile, PROFILE_MAGIC } from "./format.ts";
 import { cutOff, damaged, FieldReader, ToxProfileError } from "./reader.ts";
 

@@ -1,7 +1,8 @@
 /** The save format that Tox programs share (specification: "State Format"). */
 
 import { concatBytes, equalBytes, NO_BYTES } from "../../base/bytes.ts";
-import { KEY_BYTES, type Nacl } from "../../crypto/nacl.ts";
+import type { Nacl } from "../../base/nacl.ts";
+import { KEY_BYTES } from "../../crypto/nacl.ts";
 import { NOSPAM_BYTES } from "../friends/handle.ts";
 import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";
 import { decodeConferences, encodeConferences } from "./conferences.ts";

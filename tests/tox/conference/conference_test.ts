@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { SeenNumbers } from "../../../src/tox/conference/seen.ts";
+import { SeenNumbers } from "../../../src/tox/messenger/conference/seen.ts";
 import { MessengerWorld } from "../../support/messengers.ts";
 
 const conferenceOf = (member) => member.tox.conferences[0];
