@@ -8,7 +8,7 @@ import type { Output } from "../output.ts";
 import { parseText } from "../parsers.ts";
 import { checkToxId, goOnline, ONLINE_OPTIONS } from "../tox/profile.ts";
 
-/** More than any one packet holds, so that no text is cut. */
+/** This is more than any one packet holds, so that no text is cut. */
 const MAX_TEXT_CHARACTERS = 4096;
 const ORDINARY_FILE = 0;
 

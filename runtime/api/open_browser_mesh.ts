@@ -10,7 +10,8 @@ import type { LinkJson } from "../../src/wire/link_json.ts";
 import { isRouterUri } from "../../src/wire/uri.ts";
 import { schemeOf, UrlTransport } from "../../transports/url_transport.ts";
 import { PlatformWebSocket } from "../../transports/websocket/platform_connection.ts";
-import { Endpoint, type Target } from "../endpoint/endpoint.ts";
+import { Endpoint } from "../endpoint/endpoint.ts";
+import type { PeerTarget } from "../endpoint/peer.ts";
 import { routersOf } from "../features/routers/install.ts";
 import { resolve as resolveThroughRouter } from "../features/routers/resolve.ts";
 import { TO_CONSOLE } from "../platform/log.ts";
@@ -65,7 +66,7 @@ export function openMesh({ storage, timeoutMs }: BrowserMeshOptions = {}): Promi
 }
 
 class BrowserEndpoint extends Endpoint {
-  override async resolve(peer: string | LinkJson, signal: AbortSignal = this.signal): Promise<Target> {
+  override async resolve(peer: string | LinkJson, signal: AbortSignal = this.signal): Promise<PeerTarget> {
     const target = await super.resolve(peer, signal);
 
     if (!target.paths.some(({ type }) => type === "ws" || type === "peer")) {

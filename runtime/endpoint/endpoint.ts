@@ -21,9 +21,7 @@ import { formatLinkUri } from "../../src/wire/uri.ts";
 import type { Sample } from "../home/report_format.ts";
 import { type Log, SILENT } from "../platform/log.ts";
 import { noAnswerError, notFoundError, whenReady } from "./linking.ts";
-import { readPeer, type Target } from "./peer.ts";
-
-export type { Target };
+import { type PeerTarget, readPeer } from "./peer.ts";
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 
@@ -31,10 +29,10 @@ export interface DialOptions {
   readonly signal?: AbortSignal;
   readonly timeoutMs?: number;
 
-  /** What the peer may reach here over this link. Default: nothing. */
+  /** The peer may reach these services here over this link. By default it reaches none. */
   readonly grant?: string[];
 
-  /** Further messages for the handshake, such as a token. */
+  /** These messages, such as a token, are sent with the handshake. */
   readonly credentials?: Credential[];
 }
 
@@ -45,32 +43,32 @@ export class Endpoint {
   readonly services: SockServices;
   readonly httpServices: ServiceTable<ReliableChannel>;
 
-  /** How long the first link, and whatever else a user waits for at the start, may take. */
+  /** The first link, and whatever else a user waits for at the start, may take this long. */
   readonly timeoutMs: number;
 
-  /** Awaited before an invite is given out, so that it names paths that work. */
+  /** These are awaited before an invite is given out, so that it names paths that work. */
   readonly beforeInvite = new Set<(signal?: AbortSignal) => void | Promise<void>>();
 
-  /** Further members of this endpoint's URI. */
+  /** Features add these to the query of this endpoint's URI. */
   readonly uriParameters: Record<string, string> = {};
 
-  /** Asked when a link has timed out. Each may give a whole sentence, such as that a router cannot be reached. */
+  /** These are asked when a link has timed out. Each may give a sentence, such as that a router cannot be reached. */
   readonly explainers = new Set<(link: CoreLink) => string | undefined>();
 
-  /** Who gets in here without being named, for `peers` to say, such as "anybody with a token". */
+  /** Each tells `peers` who gets in here without being named, such as "anybody with a token". */
   readonly openDoors = new Set<string>();
 
-  /** Further figures for `status` and `--metrics`. */
+  /** Each gives further figures for `status` and `--metrics`. */
   readonly metrics = new Set<() => Sample[]>();
   readonly meetingPlaces = new Set<MeetingPlace>();
 
-  /** Whatever else can find a peer by its hashname alone, while it is at work. */
+  /** A feature is listed here while it can find peers by hashname, unless it is a meeting place. */
   readonly finders = new Set<object>();
 
   readonly #cleanUps: (() => unknown)[] = [];
   readonly #closing = new AbortController();
 
-  /** For each link that `link` began, how many callers have not released it. */
+  /** This counts, for each link that `link` began, the callers who have not released it. */
   readonly #holders = new WeakMap<CoreLink, number>();
   #closed: Promise<void> | undefined;
 
@@ -95,23 +93,22 @@ export class Endpoint {
     return this.#closing.signal;
   }
 
-  /** Whether a bare hashname can be found. Every meeting place also looks peers up. */
+  /** Says whether a bare hashname can be found. Every meeting place also looks peers up. */
   get canLookUp(): boolean {
     return this.meetingPlaces.size + this.finders.size > 0;
   }
 
-  /** Keys and paths as they are now. It admits nobody, and holds no ticket. */
+  /** Writes the keys and paths as they are now. This URI admits nobody, and holds no ticket. */
   uri(): string {
     return this.#formatUri(this.mesh.paths());
   }
 
-  /** The URI of the stored invite with this secret. */
   inviteUri(secret: Uint8Array): string {
     const { tickets, name } = this.mesh;
     return this.#formatUri(tickets.forInvite(secret, { name, paths: this.mesh.paths() }), secret);
   }
 
-  /** The URI of an invite that only a rule of this process knows. Its ticket lasts as long as the process. */
+  /** Only a rule of this process knows such an invite, so its ticket lasts as long as the process. */
   unstoredInviteUri(secret: Uint8Array): string {
     const { tickets, name } = this.mesh;
     return this.#formatUri(
@@ -145,7 +142,7 @@ export class Endpoint {
   }
 
   /** Finds the keys and paths of a peer. A subclass adds the ways that need a network. */
-  resolve(peer: string | LinkJson, _signal: AbortSignal = this.signal): Promise<Target> {
+  resolve(peer: string | LinkJson, _signal: AbortSignal = this.signal): Promise<PeerTarget> {
     return Promise.try(() => readPeer(peer, this.mesh.admission.store.read()));
   }
 
@@ -216,7 +213,7 @@ export class Endpoint {
     return formatLinkUri({ keys: this.mesh.keys, paths, secret }, this.uriParameters);
   }
 
-  #hold(target: Target, grant?: string[]): CoreLink {
+  #hold(target: PeerTarget, grant?: string[]): CoreLink {
     const linksBefore = this.mesh.links.size;
     const link = this.mesh.link(target, { grant });
     const holders = this.mesh.links.size > linksBefore ? 0 : this.#holders.get(link);
@@ -225,7 +222,7 @@ export class Endpoint {
     return link;
   }
 
-  #explain(link: CoreLink, target: Target, waitedMs: number): MeshError {
+  #explain(link: CoreLink, target: PeerTarget, waitedMs: number): MeshError {
     const causes = [...this.explainers].flatMap((explain) => explain(link) ?? []);
     if (link.state === "unresolved") return notFoundError(link, target, causes);
     return noAnswerError(link, target, waitedMs, causes);

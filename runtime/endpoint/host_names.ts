@@ -8,14 +8,14 @@ import { unlessAborted } from "../platform/abort.ts";
 import { resolveHost } from "../platform/sockets/local_tcp.ts";
 import { quote } from "../text/quote.ts";
 import type { Endpoint } from "./endpoint.ts";
-import { homeHashnameOf, type Target } from "./peer.ts";
+import { homeHashnameOf, type PeerTarget } from "./peer.ts";
 
 const LOOKUPS_PER_SECOND = 0.1;
 
-/** For each endpoint, the latest URI with a name of each peer that it dialled. */
+/** Each endpoint keeps, by peer, the latest URI that it dialled whose host was a name. */
 const followed = new WeakMap<Endpoint, Map<string, { uri: LinkUri; lookups: TokenBucket }>>();
 
-export async function withHostPaths(target: Target, endpoint: Endpoint, signal: AbortSignal): Promise<Target> {
+export async function withHostPaths(target: PeerTarget, endpoint: Endpoint, signal: AbortSignal): Promise<PeerTarget> {
   const uri = target.uri!;
   const paths = [...await unlessAborted(pathsOfHost(uri), signal), ...target.paths];
 

@@ -4,7 +4,7 @@ import { Alarm } from "../../src/base/clock.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
-import { labelOf, type Target } from "./peer.ts";
+import { labelOf, type PeerTarget } from "./peer.ts";
 
 const CLOSE_WATCH_MS = 3000;
 
@@ -62,13 +62,16 @@ export function nameOf(link: CoreLink): string {
   return labelOf(link.hashname, link.mesh.admission.store.read());
 }
 
-/** Why a link has nothing to dial. `causes` are whole sentences from those who looked for the peer. */
-export function notFoundError(link: CoreLink, target: Target, causes: string[]): MeshError {
-  const lead = `Cannot find ${nameOf(link)}:`;
-  return new MeshError("PEER_NOT_FOUND", [lead, whatIsMissing(link, target, causes.length > 0), ...causes].join(" "));
+/** Says why a link has nothing to dial. `causes` are whole sentences from those who looked for the peer. */
+export function notFoundError(link: CoreLink, target: PeerTarget, causes: string[]): MeshError {
+  const opening = `Cannot find ${nameOf(link)}:`;
+  return new MeshError(
+    "PEER_NOT_FOUND",
+    [opening, whatIsMissing(link, target, causes.length > 0), ...causes].join(" "),
+  );
 }
 
-function whatIsMissing({ keys, hasKey }: CoreLink, { paths }: Target, wasLookedUp: boolean): string {
+function whatIsMissing({ keys, hasKey }: CoreLink, { paths }: PeerTarget, wasLookedUp: boolean): string {
   const ids = Object.keys(keys);
 
   if (ids.length > 0 && !hasKey) {
@@ -84,7 +87,7 @@ function whatIsMissing({ keys, hasKey }: CoreLink, { paths }: Target, wasLookedU
 }
 
 /** A peer is silent towards those whom it does not admit, so this can only list the likely causes. */
-export function noAnswerError(link: CoreLink, { uri }: Target, waitedMs: number, causes: string[]): MeshError {
+export function noAnswerError(link: CoreLink, { uri }: PeerTarget, waitedMs: number, causes: string[]): MeshError {
   const tried = [...new Set(link.knownRoutes.map(({ pipe }) => describePath(pipe.path)))].join(", ");
 
   const admission = uri === undefined

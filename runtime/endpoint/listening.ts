@@ -1,6 +1,7 @@
 /** Which addresses and ports an endpoint takes. Invites name them, so a serving command keeps them across restarts. */
 
 import type { Address } from "../../src/base/address.ts";
+import type { Listener } from "../../src/base/network.ts";
 import { DEFAULT_PORT } from "../../src/wire/uri.ts";
 import type { Slot } from "../home/slots.ts";
 import { codeOf } from "../platform/files/file_error.ts";
@@ -10,20 +11,15 @@ import { type ListenUrl, parseListenUrl } from "../text/listen_url.ts";
 /** Binds one address, or throws an error whose `code` is Node's. */
 export type Opener<Socket> = (address: Address) => Socket;
 
-interface Bound {
-  readonly local: Address;
-  close(): void;
-}
-
 export class Listening {
-  /** Undefined if the user left the choice to us. */
+  /** This is undefined if the user left the choice to us. */
   readonly #urls: ListenUrl[] | undefined;
 
   readonly #slot: Slot;
   readonly #serves: boolean;
   readonly #log: Log;
 
-  /** Those that the user has been told of. Up to four sockets have one number. */
+  /** Up to four sockets have one number, and the user is told of its loss only once. */
   readonly #lostPorts = new Set<number>();
 
   /** UDP is bound first. TCP then tries the same number, which a URI's host and port stand for too. */
@@ -37,7 +33,7 @@ export class Listening {
   }
 
   /** Opens every address for the scheme, or none at all if one of them fails. */
-  open<Socket extends Bound>(scheme: string, open: Opener<Socket>): Socket[] {
+  open<Socket extends Listener>(scheme: string, open: Opener<Socket>): Socket[] {
     if (this.#urls === undefined) return this.#openDefault(scheme, open);
 
     const sockets: Socket[] = [];
@@ -55,7 +51,7 @@ export class Listening {
   }
 
   /** UDP needs a socket even to dial. TCP listens only for a serving command, and the others only when asked. */
-  #openDefault<Socket extends Bound>(scheme: string, open: Opener<Socket>): Socket[] {
+  #openDefault<Socket extends Listener>(scheme: string, open: Opener<Socket>): Socket[] {
     if (scheme !== "udp" && !(scheme === "tcp" && this.#serves)) return [];
 
     const ipv4 = this.#openAnyPort(scheme, "0.0.0.0", this.#serves ? [this.#usualPort] : [], open);
@@ -69,7 +65,7 @@ export class Listening {
     }
   }
 
-  #openAnyPort<Socket extends Bound>(key: string, ip: string, preferred: number[], open: Opener<Socket>): Socket {
+  #openAnyPort<Socket extends Listener>(key: string, ip: string, preferred: number[], open: Opener<Socket>): Socket {
     const { ports } = this.#slot.record;
     const former: number | undefined = ports[key];
     const socket = openFirstFree(ip, [former, ...preferred].filter(Boolean), open);
@@ -85,7 +81,6 @@ export class Listening {
   }
 }
 
-/** Tries each port, and then any. */
 export function openFirstFree<Socket>(ip: string, ports: number[], open: Opener<Socket>): Socket {
   for (const port of ports) {
     try {

@@ -1,7 +1,8 @@
 /** An endpoint on this machine: with a home folder, real sockets, and the features that its options ask for. */
 
 import type { InviteTerms } from "../../src/access/admission.ts";
-import { type Address, canonicalIp } from "../../src/base/address.ts";
+import { canonicalIp } from "../../src/base/address.ts";
+import type { Listener } from "../../src/base/network.ts";
 import { CoreMesh } from "../../src/mesh/mesh.ts";
 import type { Transport } from "../../src/mesh/transport.ts";
 import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
@@ -19,15 +20,14 @@ import { systemEnvironment } from "../platform/environment.ts";
 import type { Log } from "../platform/log.ts";
 import { type SystemNetwork, systemNetwork } from "../platform/network.ts";
 import { whenPortsAreFree } from "../platform/sockets/closing.ts";
-import { Endpoint, type Target } from "./endpoint.ts";
+import { Endpoint } from "./endpoint.ts";
 import { Listening, type Opener } from "./listening.ts";
 import type { MeshOptions } from "./mesh_options.ts";
-import { knownPeer } from "./peer.ts";
+import { knownPeer, type PeerTarget } from "./peer.ts";
 import { reportOn } from "./report.ts";
 
-/** A transport, or anything else that is added to an endpoint. It is installed once, for the first reason that holds. */
+/** A feature is anything that is added to an endpoint, such as a transport. It is installed at most once. */
 export interface Feature {
-  /** Says whether the options ask for it. */
   when?(options: MeshOptions, role: Role): unknown;
 
   /** It is also installed when a peer that is being dialled has a path of one of these types. */
@@ -40,10 +40,10 @@ export interface Feature {
   load(): Promise<{ install(endpoint: SystemEndpoint): void | Promise<void> }>;
 }
 
-/** Another way to name a peer. Saved names and hashnames come before these; URIs with keys and link JSON, after. */
+/** A resolver reads one more way to name a peer. It is asked after saved names and hashnames, and before the rest. */
 export interface Resolver {
   accepts(text: string): boolean;
-  load(): Promise<{ resolve(text: string, endpoint: SystemEndpoint, signal: AbortSignal): Promise<Target> }>;
+  load(): Promise<{ resolve(text: string, endpoint: SystemEndpoint, signal: AbortSignal): Promise<PeerTarget> }>;
 }
 
 export interface FeatureList {
@@ -51,14 +51,7 @@ export interface FeatureList {
   readonly resolvers: Resolver[];
 }
 
-interface Parts {
-  readonly features: FeatureList;
-  readonly options: MeshOptions;
-  readonly role: Role;
-  readonly home: Home;
-  readonly slot: Slot;
-  readonly network: SystemNetwork;
-}
+type SystemParts = Pick<SystemEndpoint, "options" | "role" | "home" | "slot" | "network"> & { features: FeatureList };
 
 export class SystemEndpoint extends Endpoint {
   readonly options: MeshOptions;
@@ -72,7 +65,7 @@ export class SystemEndpoint extends Endpoint {
   readonly #listening: Listening;
   readonly #installed = new Map<Feature, Promise<void>>();
 
-  constructor(mesh: CoreMesh, { features, options, role, home, slot, network }: Parts) {
+  constructor(mesh: CoreMesh, { features, options, role, home, slot, network }: SystemParts) {
     super(mesh, { log: home.log, timeoutMs: options.timeoutMs });
 
     this.options = options;
@@ -92,18 +85,17 @@ export class SystemEndpoint extends Endpoint {
   }
 
   /** Opens a socket for each address at which this scheme should listen. The caller closes them. */
-  listenAt<Socket extends { local: Address; close(): void }>(scheme: string, open: Opener<Socket>): Socket[] {
+  listenAt<Socket extends Listener>(scheme: string, open: Opener<Socket>): Socket[] {
     return this.#listening.open(scheme, open);
   }
 
-  /** Installs the features that the options ask for. */
   async start(): Promise<void> {
     await this.#install(({ when }) => when?.(this.options, this.role));
     this.slot.remember({ uri: this.uri() });
   }
 
   /** Also installs the transports that the peer's paths need. */
-  override async resolve(peer: string | LinkJson, signal: AbortSignal = this.signal): Promise<Target> {
+  override async resolve(peer: string | LinkJson, signal: AbortSignal = this.signal): Promise<PeerTarget> {
     const isText = typeof peer === "string" && knownPeer(peer, this.mesh.admission.store.read()) === undefined;
     const resolver = isText ? this.#features.resolvers.find(({ accepts }) => accepts(peer)) : undefined;
 

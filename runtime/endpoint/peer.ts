@@ -9,13 +9,12 @@ import { decodeKeys, decodeLinkJson, type LinkJson } from "../../src/wire/link_j
 import { cleanPasted, type LinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { quote, suggestion } from "../text/quote.ts";
 
-export interface Target extends LinkTarget {
-  /** Where it came from, if that was a URI. */
+export interface PeerTarget extends LinkTarget {
   readonly uri?: LinkUri;
 }
 
-/** The peer behind a saved name or a hashname, with the keys and paths by which it was last reached. */
-export function knownPeer(text: string, { peers }: TrustState): Target | undefined {
+/** Finds the peer behind a saved name or a hashname, with the keys and paths by which it was last reached. */
+export function knownPeer(text: string, { peers }: TrustState): PeerTarget | undefined {
   const word = cleanPasted(text).toLowerCase();
   const hashname = readHashname(word) ?? Object.keys(peers).find((hashname) => peers[hashname].name === word);
   if (hashname === undefined) return undefined;
@@ -25,7 +24,7 @@ export function knownPeer(text: string, { peers }: TrustState): Target | undefin
 }
 
 /** Reads a saved name, a hashname, a URI with keys, link JSON or a JWK. */
-export function readPeer(peer: string | LinkJson, trust: TrustState): Target {
+export function readPeer(peer: string | LinkJson, trust: TrustState): PeerTarget {
   if (typeof peer !== "string") return readJsonPeer(peer);
 
   const known = knownPeer(peer, trust);
@@ -41,7 +40,7 @@ export function readPeer(peer: string | LinkJson, trust: TrustState): Target {
   throw new SyntaxError("Cannot read link URI: it has no key. Copy the whole URI again, and put it in quotes.");
 }
 
-/** The hashname that is granted, named and revoked, even if the target is a second process with a temporary one. */
+/** Gives the hashname that is granted, named and revoked, even for a second process that has a temporary one. */
 export function homeHashnameOf({ hashname, keys }: LinkTarget): string {
   return homeOf(hashname, keys);
 }
@@ -50,12 +49,12 @@ export function savedNames({ peers }: TrustState): string[] {
   return Object.values(peers).flatMap(({ name }) => name ?? []);
 }
 
-/** What to call a peer in a message. */
+/** A message calls a peer by its saved name, if it has one. */
 export function labelOf(hashname: string, { peers }: TrustState): string {
   return peers[hashname]?.name ?? hashname;
 }
 
-function readJsonPeer(value: unknown): Target {
+function readJsonPeer(value: unknown): PeerTarget {
   return isHashnameJwk(value) ? decodeJwk(value) : decodeLinkJson(value);
 }
 

@@ -13,10 +13,9 @@ import { damagedFileError, type Home } from "./home.ts";
 const DEFAULT_CIPHER_SET = "3a";
 
 export interface IdentityOptions {
-  /** A file, `-` or `env:NAME` to use in place of the home's keys. A file is only read. */
+  /** This file, `-` or `env:NAME` is used in place of the home's keys. A file is only read. */
   readonly identity?: string;
 
-  /** The ids of the cipher sets to speak. */
   readonly ciphers?: string[];
 }
 

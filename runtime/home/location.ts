@@ -3,7 +3,7 @@
 import { join, resolve } from "../platform/files/folders.ts";
 import { environmentVariable, OPERATING_SYSTEM } from "../platform/process.ts";
 
-/** The folder that was asked for, else `$HASHMESH_HOME`, else the platform's place for state. */
+/** Gives the folder that was asked for, else `$HASHMESH_HOME`, else the platform's place for state. */
 export function locateHome(chosen: string | undefined): string {
   const path = chosen || environmentVariable("HASHMESH_HOME") || join(stateFolder(), "hashmesh");
 

@@ -5,7 +5,7 @@ import type { Home } from "./home.ts";
 import { type IdentityOptions, loadCredentials } from "./identity.ts";
 import { allSlotRecords } from "./slots.ts";
 
-/** The hashname that the options give, and those under which the home has served with other --ciphers or --identity. */
+/** Lists the hashname that the options give, and those that the home has served under with other options. */
 export async function ownHashnames(home: Home, environment: Environment, options: IdentityOptions): Promise<string[]> {
   const { identity } = await loadCredentials(home, environment, options);
   const served = allSlotRecords(home).flatMap(({ uri }) => uri === undefined ? [] : [parseLinkUri(uri).keys]);

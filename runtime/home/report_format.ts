@@ -5,32 +5,31 @@ import type { Grant } from "../../src/access/grant.ts";
 export interface Report {
   readonly pid: number;
 
-  /** The first word of its command line, such as "share". */
+  /** This is the first word of its command line, such as "share". */
   readonly command: string;
   readonly hashname: string;
 
-  /** Others dial it. */
+  /** A process serves if others dial it. */
   readonly serves: boolean;
 
-  /** For `invite` to add a secret to. A router's path in it is not for everyone, so it is never shown. */
+  /** `invite` adds a secret to this. A router's path in it is not for everyone, so it is never shown. */
   readonly uri: string;
   readonly paths: string[];
   readonly services: string[];
   readonly links: LinkReport[];
 
-  /** Dropped packets, by reason. */
   readonly drops: Record<string, number>;
   readonly samples: Sample[];
 
-  /** For `peers` and `revoke`. A process of version 0.1 gives none. */
+  /** `peers` and `revoke` read this. A process of version 0.1 gives none. */
   readonly access?: AccessReport;
 }
 
 export interface AccessReport {
-  /** The revision of the trust file that it has applied. Absent while it cannot read that file. */
+  /** It has applied this revision of the trust file. There is none while it cannot read that file. */
   readonly revision?: number;
 
-  /** The grants that it holds in memory alone. */
+  /** It holds these grants in memory alone. */
   readonly grants: GrantReport[];
   readonly openDoors: string[];
 }
@@ -40,10 +39,10 @@ export interface GrantReport extends Pick<Grant, "source" | "services" | "expire
 }
 
 export interface LinkReport {
-  /** Of the peer's home. */
+  /** All processes on the peer's home share this hashname. */
   readonly hashname: string;
 
-  /** The hashname that its process links under: a temporary one, unless it is the first on its home. */
+  /** The peer's process links under this hashname, which is temporary unless it is the first on its home. */
   readonly instance: string;
   readonly name?: string;
   readonly state: string;
@@ -55,9 +54,9 @@ export interface LinkReport {
   readonly receivedBytes: number;
 }
 
-/** One figure, as Prometheus has them. */
+/** A sample is one figure in the form that Prometheus reads. */
 export interface Sample {
-  /** In snake case, without `hashmesh_`. A name that ends in `_total` is a counter, and any other is a gauge. */
+  /** It is in snake case, without `hashmesh_`. One that ends in `_total` is a counter, and any other is a gauge. */
   readonly name: string;
   readonly help: string;
   readonly value: number;

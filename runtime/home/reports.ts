@@ -25,16 +25,10 @@ export function writeReport(home: Home, slot: string, report: Report): void {
   }
 }
 
-interface Asking {
-  /** A process whose report will not do is asked again. */
-  willDo?(report: Report): boolean;
-  readonly patienceMs?: number;
-}
-
-/** A report from each process that runs on the home, and the number of those that gave none in time. */
+/** Asks each process on the home until its report will do, and counts those that gave no such report in time. */
 export async function gatherReports(
   home: Home,
-  { willDo = () => true, patienceMs = PATIENCE_MS }: Asking = {},
+  { willDo = () => true, patienceMs = PATIENCE_MS }: { willDo?(report: Report): boolean; patienceMs?: number } = {},
 ): Promise<{ reports: Report[]; silent: number }> {
   const deadline = performance.now() + patienceMs;
   const reports = new Map<string, Report>();

@@ -14,23 +14,23 @@ import { type Home, SLOTS_FOLDER } from "./home.ts";
 
 const PREFIX_CHARACTERS = 12;
 
-/** What a serving command leaves for its next start. */
+/** A serving command leaves this record for its next start. */
 export interface SlotRecord {
-  /** A digest of the command's words. */
+  /** The command knows its record again by this digest of its words. */
   command: string;
 
-  /** The ports that it was given when it asked for any, by what it asked for. */
+  /** The system chose these ports for it. Each is listed under what it asked for. */
   ports: Record<string, number>;
 
-  /** The secret of the invite that it printed, by the invite's terms. */
+  /** The secret of each invite that it printed is listed under the invite's terms. */
   invites: Record<string, string>;
 
-  /** Its URI without a secret, for `invite` to use while it is not running. */
+  /** `invite` uses this URI, which holds no secret, while the command is not running. */
   uri?: string;
 }
 
 export interface Role {
-  /** The command and its arguments. */
+  /** These are the command and its arguments. */
   readonly words: string[];
 
   /** Others dial it, so it needs the same hashname and port after a restart. */
@@ -43,7 +43,7 @@ export interface Role {
 export class Slot {
   readonly instance: number;
 
-  /** Within the home, and without an ending. */
+  /** The slot's files in the home are called this, each with an ending of its own. */
   readonly name: string;
 
   readonly #home: Home;
@@ -105,7 +105,7 @@ export function slotName(hashname: string, instance: number): string {
   return `${SLOTS_FOLDER}/${hashname.slice(0, PREFIX_CHARACTERS)}-${instance}`;
 }
 
-/** The names of the slots that a process holds now, of every identity. */
+/** Names the slots that processes hold now, of every identity. */
 export function heldSlots(home: Home): string[] {
   // Under the home's lock, so that a starting command does not mistake this look for a holder.
   return home.locked(() =>
@@ -116,7 +116,7 @@ export function heldSlots(home: Home): string[] {
   );
 }
 
-/** What serving commands with this identity have left, by instance, lowest first. */
+/** Reads what serving commands with this identity have left, by instance, lowest first. */
 export function slotRecords(home: Home, hashname: string): Map<number, SlotRecord> {
   const records = new Map<number, SlotRecord>();
 
@@ -129,7 +129,7 @@ export function slotRecords(home: Home, hashname: string): Map<number, SlotRecor
   return records;
 }
 
-/** What serving commands have left, with whatever identity. A damaged record is passed over. */
+/** Reads what serving commands have left, with whatever identity. A damaged record is passed over. */
 export function allSlotRecords(home: Home): SlotRecord[] {
   return slotsWith(home, ".json").flatMap((name) => {
     try {

@@ -23,11 +23,11 @@ export class TrustFile implements TrustStore {
   readonly #home: Home;
   #state: TrustState;
 
-  /** The stamp that the file had before `#state` was read from it. */
+  /** The file had this stamp before `#state` was read from it. */
   #stamp: string;
   #checkedAt = -Infinity;
 
-  /** Why the file cannot be read, while it cannot. */
+  /** While the file cannot be read, this says why. */
   #fault: string | undefined;
 
   /** Throws if the file is damaged. */

@@ -13,13 +13,13 @@ import { isEmpty, renameUnlessTaken, resumeWriting } from "../platform/files/tra
 const MAX_STEM_BYTES = 200;
 const MAX_EXTENSION_BYTES = 32;
 
-/** As many as Tox carries at once. A transfer that has ended frees its number at once, but not yet its file here. */
+/** Tox carries this many at once. A transfer that has ended frees its number at once, but not yet its file here. */
 const MAX_FILES_PER_SENDER = 256;
 
 const UNSAFE_CHARACTERS = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}<>:"|?*]/gu;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]|conin\$|conout\$) *(\.|$)/i;
 
-/** A plain, visible name on every system: no folder, no dot file, and nothing that a command takes for an option. */
+/** Makes a name that is plain on every system: no folder, no dot file, and nothing that looks like an option. */
 export function safeFileName(offered: string): string {
   const last = offered.toWellFormed().split(/[/\\]/).findLast((part) => part !== "") ?? "";
   const name = last.replace(UNSAFE_CHARACTERS, "_").replace(/^[\s.-]+|[\s.]+$/g, "") || "file";
@@ -32,11 +32,10 @@ export function safeFileName(offered: string): string {
 export class Downloads {
   readonly #folder: string;
 
-  /** By partial file: a friend who reconnects offers it again while the old transfer is still being written out. */
+  /** A friend who reconnects may offer a file again while its old transfer is still being written, so it waits here. */
   readonly #running = new Map<string, Promise<unknown>>();
   readonly #countsBySender = new Map<string, number>();
 
-  /** Makes the folder if it is missing. */
   constructor(folder: string) {
     this.#folder = resolve(folder);
 

@@ -20,7 +20,7 @@ import { ProfileFile } from "./profile_file.ts";
 const SAVE_DELAY_MS = 1000;
 const SAVE_RETRY_MS = 30_000;
 
-/** Of each kind, how many nodes are kept in the profile and tried at the next start. */
+/** This many nodes of each kind are kept in the profile and tried at the next start. */
 const MAX_SAVED_NODES = 64;
 
 /** How to open a Tox messenger. It contacts only the nodes given here and those saved in the profile. */
@@ -41,7 +41,7 @@ export function openTox(options: ToxOptions = {}): Promise<Tox> {
 export class SystemTox extends Messenger implements Tox {
   readonly node: ToxNode;
 
-  /** Whether there was any node or relay to start from. */
+  /** This is false if there was no node or relay to start from. */
   hasSeeds = false;
 
   readonly #file: ProfileFile | undefined;

@@ -17,7 +17,7 @@ import { followLinks } from "../platform/files/folders.ts";
 import { lockFile } from "../platform/files/lock.ts";
 import { readBounded } from "../platform/files/user_file.ts";
 
-/** Room for some 30,000 friends. Anything larger is another kind of file. */
+/** This has room for some 30,000 friends. Anything larger is another kind of file. */
 const MAX_PROFILE_BYTES = 64 * 1024 * 1024;
 
 export class ProfileFile implements Disposable {

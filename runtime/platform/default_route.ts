@@ -3,7 +3,7 @@ import { decodeHex, decodeText } from "../../src/base/bytes.ts";
 
 const ANYWHERE = "00000000";
 
-/** The next hop of the IPv4 default route, on Linux and on systems with BSD's `route`. */
+/** Finds the next hop of the IPv4 default route, on Linux and on systems with BSD's `route`. */
 export async function defaultNextHop(): Promise<string | undefined> {
   try {
     if (Deno.build.os === "linux") return nextHopInRouteTable(await Deno.readTextFile("/proc/net/route"));

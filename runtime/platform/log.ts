@@ -2,10 +2,10 @@ import { plainText } from "../../src/base/text.ts";
 
 /** Where the runtime tells a person what happens. Messages never hold a secret. */
 export interface Log {
-  /** Worth seeing by default. */
+  /** A note is shown by default. */
   note(message: string): void;
 
-  /** For somebody who is looking for a fault. */
+  /** This is shown only to somebody who is looking for a fault. */
   debug(message: string): void;
 }
 

@@ -9,7 +9,7 @@ const MAX_ISSUER_KEYS = 16;
 const MIN_RSA_BITS = 2048;
 
 interface Algorithm {
-  /** The one kind of key that it may be used with, so that a token cannot choose how a key is read. */
+  /** It may be used with this one kind of key, so that a token cannot choose how a key is read. */
   readonly keyKind: string;
   readonly hash: string | null;
   readonly options?: Partial<crypto.VerifyKeyObjectInput>;
@@ -18,7 +18,7 @@ interface Algorithm {
 const PSS = { padding: crypto.constants.RSA_PKCS1_PSS_PADDING };
 const RAW_ECDSA = { dsaEncoding: "ieee-p1363" } as const;
 
-/** Neither "none" nor the shared-secret algorithms, with which every verifier could also issue. */
+/** "none" is left out, and so are the shared-secret algorithms, with which every verifier could also issue. */
 const ALGORITHMS = new Map<unknown, Algorithm>([
   ["RS256", { keyKind: "RSA", hash: "sha256" }],
   ["RS384", { keyKind: "RSA", hash: "sha384" }],
@@ -36,10 +36,10 @@ export interface IssuerKey {
   readonly key: crypto.KeyObject;
   readonly kind: string;
 
-  /** The same for the same key, however and whenever it was read. */
+  /** A key has the same fingerprint however and whenever it was read. */
   readonly fingerprint: string;
 
-  /** From its JWK. A token that names another id, or uses another algorithm, is not by this key. */
+  /** These come from its JWK. A token that names another id, or uses another algorithm, is not by this key. */
   readonly id?: unknown;
   readonly algorithm?: unknown;
 }
@@ -89,7 +89,7 @@ function importKey(entry: unknown): crypto.KeyObject {
   }
 }
 
-/** The key that signed the token, if one of these did. Never throws. */
+/** Finds the key that signed the token, if one of these did. It never throws. */
 export function signerOf(keys: IssuerKey[], { header, signed, signature }: Jws): IssuerKey | undefined {
   const algorithm = ALGORITHMS.get(header?.alg);
 

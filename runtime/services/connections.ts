@@ -20,7 +20,7 @@ export class Connections {
     return this.#channels.size;
   }
 
-  /** As `splice`. */
+  /** Joins the two with `splice`, and settles when they have ended. */
   async join(channel: ReliableChannel, socket: TcpSocket): Promise<MeshError | undefined> {
     this.#channels.add(channel);
     const error = await splice(channel, socket);

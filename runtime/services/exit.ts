@@ -12,7 +12,7 @@ import type { Service } from "./kinds.ts";
 /** A look-up holds a thread and cannot be cancelled. Past this many at once, a connection by name is refused. */
 const MAX_LOOKUPS = 64;
 
-/** Of those that a name has within the ranges. */
+/** No more than this many of the addresses that a name has within the ranges are tried. */
 const MAX_TRIED_ADDRESSES = 4;
 
 class Refusal extends Error {}

@@ -18,7 +18,7 @@ import { udpTarget } from "./udp.ts";
 
 const REBIND_DELAY_MS = 1000;
 
-/** `[BIND:]PORT:[HOST:]PORT[/udp]`. */
+/** Users write this as `[BIND:]PORT:[HOST:]PORT[/udp]`. */
 export interface ReverseMapping {
   readonly remote: BindRequest;
   readonly target: HostAndPort;

@@ -11,7 +11,7 @@ import type { HostAndPort } from "../text/host_port.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
 
-/** `[BIND:]PORT:NAME[/udp]`. */
+/** Users write this as `[BIND:]PORT:NAME[/udp]`. */
 export interface Mapping {
   readonly local: HostAndPort;
   readonly service: string;

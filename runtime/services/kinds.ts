@@ -4,16 +4,16 @@ import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
 import { quote } from "../text/quote.ts";
 
 export interface Service {
-  /** What peers ask for, and what invites grant. */
+  /** Peers ask for this name, and invites grant it. */
   readonly name: string;
 
-  /** Where it leads, for people. */
+  /** This tells people where it leads. */
   readonly target: string;
 
   /** Services of different protocols may have the same name. Default: a byte stream. */
   readonly protocol?: "udp" | "http";
 
-  /** The command with which a peer uses it, if that is not a plain `forward`. */
+  /** Gives the command with which a peer uses it, if that is not a plain `forward`. */
   usage?(peer: string): string;
 
   /** Starts serving the peers that are granted the name. Returns a function that stops it, with its connections. */

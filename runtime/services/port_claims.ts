@@ -11,7 +11,7 @@ import { readAddress } from "../../src/wire/path.ts";
 import { isWildcard } from "../../transports/listen_paths.ts";
 import type { Home } from "../home/home.ts";
 
-/** Long enough for a reboot. */
+/** A port is kept long enough for its holder to reboot. */
 export const KEEP_MS = 5 * 60_000;
 
 /** Past these, the port that has been kept longest is free. */
@@ -21,14 +21,14 @@ export const MAX_KEPT = 1024;
 /** Binds come at a peer's pace, and an SD card wears out. */
 const SAVE_INTERVAL_MS = 10_000;
 
-export interface Port extends Address {
+export interface ReversePort extends Address {
   readonly protocol: "tcp" | "udp";
 }
 
-export interface Claim extends Port {
+export interface PortClaim extends ReversePort {
   readonly hashname: string;
 
-  /** The home's last revocation when it made the claim. A later one ends the claim. */
+  /** The home had last been revoked at this time when it made the claim. A later revocation ends the claim. */
   readonly revokedAt: number;
 }
 
@@ -36,17 +36,17 @@ export interface ClaimSurroundings {
   readonly clock: Clock;
   readonly home: Pick<Home, "read" | "write" | "log">;
 
-  /** The file in the home that carries the claims over a restart. */
+  /** This file in the home carries the claims over a restart. */
   readonly file: string;
   revokedAt(hashname: string): number;
 }
 
 export class PortClaims {
   readonly #around: ClaimSurroundings;
-  readonly #inUse = new Set<Claim>();
+  readonly #inUse = new Set<PortClaim>();
 
-  /** Until when, oldest first. */
-  readonly #kept = new Map<Claim, number>();
+  /** Each claim is kept until the time beside it. The oldest comes first. */
+  readonly #kept = new Map<PortClaim, number>();
 
   readonly #saver: Alarm;
   #saved = "[]";
@@ -66,19 +66,19 @@ export class PortClaims {
     }
   }
 
-  /** The ports that this home may try, with those that are kept for it first. */
-  available(hashname: string, ports: Port[]): Port[] {
+  /** Lists the ports that this home may try, with those that are kept for it first. */
+  available(hashname: string, ports: ReversePort[]): ReversePort[] {
     this.#dropEnded();
 
     const kept = [...this.#kept.keys()];
-    const keepersOf = (port: Port): Claim[] => kept.filter((claim) => overlaps(claim, port));
+    const keepersOf = (port: ReversePort): PortClaim[] => kept.filter((claim) => overlaps(claim, port));
     const open = ports.filter((port) => keepersOf(port).every((claim) => claim.hashname === hashname));
 
     return [...new Set([...open.filter((port) => keepersOf(port).length > 0), ...open])];
   }
 
   /** The home listens there now. Call `keep` or `release` when that ends. */
-  claim(hashname: string, { protocol, ip, port }: Port): Claim {
+  claim(hashname: string, { protocol, ip, port }: ReversePort): PortClaim {
     const claim = { hashname, protocol, ip, port, revokedAt: this.#around.revokedAt(hashname) };
     for (const other of this.#kept.keys()) if (nameOf(other) === nameOf(claim)) this.#kept.delete(other);
 
@@ -87,7 +87,7 @@ export class PortClaims {
     return claim;
   }
 
-  keep(claim: Claim): void {
+  keep(claim: PortClaim): void {
     this.#inUse.delete(claim);
     this.#kept.set(claim, this.#around.clock.now() + KEEP_MS);
 
@@ -97,7 +97,7 @@ export class PortClaims {
     this.#saveSoon();
   }
 
-  release(claim: Claim): void {
+  release(claim: PortClaim): void {
     this.#inUse.delete(claim);
     this.#saveSoon();
   }
@@ -143,16 +143,16 @@ export class PortClaims {
   }
 }
 
-function nameOf(port: Port): string {
+function nameOf(port: ReversePort): string {
   return `${port.protocol} ${formatAddress(port)}`;
 }
 
-function overlaps(left: Port, right: Port): boolean {
+function overlaps(left: ReversePort, right: ReversePort): boolean {
   const sharesIp = left.ip === right.ip || isWildcard(left.ip) || isWildcard(right.ip);
   return left.port === right.port && left.protocol === right.protocol && sharesIp;
 }
 
-function decodeClaims(value: unknown): Claim[] {
+function decodeClaims(value: unknown): PortClaim[] {
   return (Array.isArray(value) ? value : []).filter((claim) =>
     isJson(claim) && readAddress(claim) && typeof claim.hashname === "string" && typeof claim.revokedAt === "number"
   );

@@ -3,9 +3,10 @@
 import { allowedAddresses, BIND_STOPPED, type PortRange } from "../../channels/sock/bind.ts";
 import { REVERSE_SERVICE } from "../../channels/sock/services.ts";
 import { serveBoundSocket } from "../../channels/sock/udp_bind.ts";
-import { type Address, canonicalIp, formatAddress } from "../../src/base/address.ts";
+import { type Address, formatAddress } from "../../src/base/address.ts";
 import { NO_BYTES } from "../../src/base/bytes.ts";
 import type { MeshError } from "../../src/base/errors.ts";
+import type { Listener } from "../../src/base/network.ts";
 import { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
@@ -13,12 +14,12 @@ import { nameOf } from "../endpoint/linking.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
 import { codeOf } from "../platform/files/file_error.ts";
 import { listenLocal } from "../platform/sockets/local_tcp.ts";
-import { parseHostPort } from "../text/host_port.ts";
+import { parseHostPort, parseIp } from "../text/host_port.ts";
 import { quote } from "../text/quote.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
 import type { Service } from "./kinds.ts";
-import { type Claim, type Port, PortClaims } from "./port_claims.ts";
+import { type PortClaim, PortClaims, type ReversePort } from "./port_claims.ts";
 
 /** Past these, a bind is refused, and a new connection to a bound port is reset. */
 const MAX_BINDS_PER_LINK = 64;
@@ -28,19 +29,13 @@ const BIND_ENDED = "the bind has ended";
 
 type BindChannel = ReliableChannel | UnreliableChannel;
 
-interface Bound {
-  readonly local: Address;
-  close(): void;
-}
-
 /** Reads `[BIND:]PORT[-PORT]`. */
 export function parsePortRange(text: string): PortRange {
   const [, start, end] = /^(.*?\d)(?:-(\d+))?$/s.exec(text.trim()) ?? [undefined, text];
   const { host, port: first } = parseHostPort(start!, { isForListening: true });
-  const ip = canonicalIp(host === "localhost" ? "127.0.0.1" : host);
+  const ip = parseIp(host);
   const last = Number(end ?? first);
 
-  if (ip === undefined) throw new SyntaxError(`found ${quote(host)}, needs an IP address of this host, or 0.0.0.0`);
   if (last < first || last > 65535 || (first === 0 && last > 0)) {
     throw new RangeError(`found ${quote(text)}, needs a range of ports such as 8000-8099`);
   }
@@ -71,12 +66,12 @@ export function reverseService(ranges: PortRange[]): Service {
         if (addresses.length === 0) return channel.fail(`you may listen only on ${target}`);
         if (held >= MAX_BINDS_PER_LINK) return channel.fail(`you may listen on ${MAX_BINDS_PER_LINK} ports at most`);
 
-        const protocol: Port["protocol"] = channel instanceof ReliableChannel ? "tcp" : "udp";
+        const protocol: ReversePort["protocol"] = channel instanceof ReliableChannel ? "tcp" : "udp";
         const available = claims.available(link.hashname, addresses.map((address) => ({ ...address, protocol })));
         if (available.length === 0) return channel.fail("the port is in use: it is kept for a peer that is away");
 
-        let bound: Bound | undefined = undefined;
-        let claim: Claim | undefined = undefined;
+        let bound: Listener | undefined = undefined;
+        let claim: PortClaim | undefined = undefined;
         binds.set(channel, link);
         channel.onClose = (error) => {
           binds.delete(channel);
@@ -127,12 +122,12 @@ function isGivenUp(error: MeshError | undefined): boolean {
   return error === undefined || [BIND_STOPPED, BIND_ENDED].includes(error.message);
 }
 
-/** Fails the channel if none can be had. */
+/** Fails the channel if no address can be bound. */
 async function bindFirstFree(
   channel: BindChannel,
   addresses: Address[],
-  bind: (address: Address) => Bound | Promise<Bound>,
-): Promise<Bound | undefined> {
+  bind: (address: Address) => Listener | Promise<Listener>,
+): Promise<Listener | undefined> {
   let code: string | undefined;
 
   for (const address of addresses) {
@@ -147,7 +142,7 @@ async function bindFirstFree(
   return undefined;
 }
 
-async function listenTcp(channel: ReliableChannel, link: CoreLink, { ip, port }: Address): Promise<Bound> {
+async function listenTcp(channel: ReliableChannel, link: CoreLink, { ip, port }: Address): Promise<Listener> {
   const connections = new Connections();
 
   const listener = await listenLocal({ host: ip, port }, (socket) => {
@@ -176,7 +171,7 @@ async function listenTcp(channel: ReliableChannel, link: CoreLink, { ip, port }:
   };
 }
 
-function listenUdp(channel: UnreliableChannel, { network, environment }: SystemEndpoint, address: Address): Bound {
+function listenUdp(channel: UnreliableChannel, { network, environment }: SystemEndpoint, address: Address): Listener {
   const socket = network.bind(address, { mayFragment: true });
   return { local: socket.local, close: serveBoundSocket(channel, socket, environment.clock) };
 }

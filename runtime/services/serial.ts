@@ -64,7 +64,7 @@ class SharedLine {
   #isWriting = false;
   #hasUserEnded = false;
 
-  /** When all that was written will have left the port. */
+  /** All that was written will have left the port by this time. */
   #drainedAt = 0;
 
   constructor(stream: SerialStream, context: LineContext) {

@@ -21,15 +21,15 @@ const MAX_NEGOTIATING = 4096;
 /** These happen all day in a browser. The other refusals are for the user to mend. */
 const EVERYDAY_REFUSALS: string[] = [ExitRefusal.unknownName, ExitRefusal.refused, ExitRefusal.unreachable];
 
-/** As `forwardTcp`. */
+/** The port opens before the link is up, as in `forwardTcp`. */
 export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: Promise<CoreLink>): Promise<Forwarder> {
   const connections = new Connections();
   const note = sparingNotes(endpoint);
 
   // Each ends one client that has not been joined to a channel yet.
   const clients = new Set<AbortController>();
-  const lobby = new PendingConnections<AbortController>(endpoint.environment.clock, (client) => {
-    lobby.leave(client);
+  const negotiating = new PendingConnections<AbortController>(endpoint.environment.clock, (client) => {
+    negotiating.leave(client);
     client.abort();
   }, { total: MAX_NEGOTIATING, perAddress: MAX_NEGOTIATING });
 
@@ -55,11 +55,11 @@ export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: 
     const client = new AbortController();
 
     clients.add(client);
-    lobby.enter(client, socket.remote.ip);
+    negotiating.enter(client, socket.remote.ip);
     socket.onError = () => client.abort();
 
     const destination = await negotiate(socket, client.signal);
-    lobby.leave(client);
+    negotiating.leave(client);
 
     if (destination) await connect(socket, destination, client.signal);
     else socket.close();

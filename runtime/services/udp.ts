@@ -43,7 +43,7 @@ export function udpTarget(network: Network, { host, port }: HostAndPort): UdpTar
   return { network, resolve: async () => ({ ip: (await resolveHost(host))[0], port }) };
 }
 
-/** As `forwardTcp`. What arrives before the link is up is dropped. */
+/** The port opens before the link is up, as in `forwardTcp`. What arrives until then is dropped. */
 export async function forwardUdp(
   endpoint: SystemEndpoint,
   { local, service }: Mapping,

@@ -6,7 +6,7 @@ import { quote } from "./quote.ts";
 export const LOOPBACK = "127.0.0.1";
 const DNS_PORT = 53;
 
-/** A port on a host that is given by name or by IP address. */
+/** The host may be a name or an IP address. */
 export interface HostAndPort {
   readonly host: string;
   readonly port: number;
@@ -29,6 +29,13 @@ export function parseHostPort(text: string, { isForListening = false } = {}): Ho
   }
 
   return { host: ip ?? host.toLowerCase(), port };
+}
+
+/** Reads a host that may not be a name, apart from "localhost". `needs` says in an error what is wanted. */
+export function parseIp(host: string, needs = "an IP address of this host, or 0.0.0.0"): string {
+  const ip = canonicalIp(host === "localhost" ? LOOPBACK : host);
+  if (ip === undefined) throw new SyntaxError(`found ${quote(host)}, needs ${needs}`);
+  return ip;
 }
 
 /** Reads `IP` or `IP:PORT`. */

@@ -1,8 +1,8 @@
 /** Where to listen: `udp://HOST:PORT` and its like. */
 
-import { type Address, canonicalIp } from "../../src/base/address.ts";
+import type { Address } from "../../src/base/address.ts";
 import { readTransportUrl } from "../../transports/url_transport.ts";
-import { parseHostPort } from "./host_port.ts";
+import { parseHostPort, parseIp } from "./host_port.ts";
 import { quote } from "./quote.ts";
 
 const SCHEMES = ["udp", "tcp", "tls", "ws", "wss"];
@@ -20,10 +20,7 @@ export function parseListenUrl(text: string): ListenUrl {
   }
 
   const { host, port } = parseHostPort(place.replace(/^:/, "*:"), { isForListening: true });
-  const ip = canonicalIp(host === "localhost" ? "127.0.0.1" : host);
-  if (ip === undefined) throw new SyntaxError(`found ${quote(host)}, needs an IP address of this host, or 0.0.0.0`);
-
-  return { scheme, ip, port };
+  return { scheme, ip: parseIp(host), port };
 }
 
 /** A URL by which others reach one of our listeners from outside, such as through a web proxy. */

@@ -1,8 +1,7 @@
 /** The proxy through which Tox relays are reached, as people write it. */
 
-import { canonicalIp } from "../../src/base/address.ts";
 import type { Proxy } from "../../src/tox/relay/proxy.ts";
-import { LOOPBACK, parseHostPort } from "./host_port.ts";
+import { parseHostPort, parseIp } from "./host_port.ts";
 import { quote } from "./quote.ts";
 
 /** Reads `socks5://IP:PORT` or `http://IP:PORT`. */
@@ -14,8 +13,6 @@ export function parseProxy(url: string): Proxy {
   if (!scheme) throw new SyntaxError(`found ${quote(url)}, needs socks5://IP:PORT or http://IP:PORT`);
 
   const { host, port } = parseHostPort(place);
-  const ip = canonicalIp(host === "localhost" ? LOOPBACK : host);
-  if (ip === undefined) throw new SyntaxError(`found ${quote(host)}, needs the proxy's IP address`);
-
+  const ip = parseIp(host, "the proxy's IP address");
   return { type: scheme.toLowerCase() === "http" ? "http" : "socks5", address: { ip, port } };
 }

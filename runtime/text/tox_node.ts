@@ -6,7 +6,6 @@ import { quote } from "./quote.ts";
 
 export const TOX_KEY_PATTERN = /^[0-9a-f]{64}$/i;
 
-/** A Tox node or relay whose host may be a name. */
 export interface NamedNode extends HostAndPort {
   readonly publicKey: Uint8Array;
 }

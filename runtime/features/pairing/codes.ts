@@ -8,7 +8,7 @@ import type { MeetingPlace } from "../../../src/pairing/meeting.ts";
 import { encodeBase32 } from "../../../src/wire/base32.ts";
 import { parseLinkUri } from "../../../src/wire/uri.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
-import { homeHashnameOf, readPeer, savedNames, type Target } from "../../endpoint/peer.ts";
+import { homeHashnameOf, type PeerTarget, readPeer, savedNames } from "../../endpoint/peer.ts";
 import { unlessAborted } from "../../platform/abort.ts";
 
 /** The invite outlives its code by this much, so that a guest who pairs at the last moment can still redeem it. */
@@ -37,7 +37,7 @@ export async function offerCode(endpoint: Endpoint, services: string[], signal?:
 }
 
 /** Trades a code for its invite, and saves the peer under a name. */
-export async function resolve(text: string, endpoint: Endpoint, signal: AbortSignal): Promise<Target> {
+export async function resolve(text: string, endpoint: Endpoint, signal: AbortSignal): Promise<PeerTarget> {
   const code = parseCode(text);
   if (code === undefined) return readPeer(text, endpoint.mesh.admission.store.read());
 

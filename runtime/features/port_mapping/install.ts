@@ -49,7 +49,7 @@ function mappingsFor(endpoint: SystemEndpoint): PortMapping[] {
 
 /** It is a transport only so that it can add the outer addresses to our paths. */
 class PortMapper implements Transport {
-  /** The latest attempt to map or renew. It never rejects. */
+  /** This settles with the latest attempt to map or renew, and never rejects. */
   attempt = Promise.resolve();
 
   readonly #endpoint: SystemEndpoint;

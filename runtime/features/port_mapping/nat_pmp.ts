@@ -59,7 +59,7 @@ function mappingRequest({ protocol, localPort, outerPort }: PortMapping, lifeSec
   return request;
 }
 
-/** Whether the bytes are a whole response to this request. One that reports an error may stop after its result. */
+/** Says whether the bytes are a whole response to this request. One that reports an error may stop after its result. */
 export function isResponse(bytes: Uint8Array, request: Uint8Array): boolean {
   if (bytes.length < 4 || bytes[0] !== 0 || bytes[1] !== RESPONSE_FLAG + request[1]) return false;
   if (dataView(bytes).getUint16(2) !== 0) return true;

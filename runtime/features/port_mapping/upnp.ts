@@ -71,13 +71,13 @@ export async function findUpnp(
   throw new Error("the gateway has no outer address");
 }
 
-/** The description's URL in a search response. It must be on the sender, so that nobody can point us elsewhere. */
+/** Finds the description's URL in a search response. It must be on the sender, or it could point anywhere. */
 export function locationIn(response: Uint8Array, senderIp: string): URL | undefined {
   const url = URL.parse(/^location:[ \t]*(\S+)/im.exec(decodeText(response))?.[1] ?? "");
   return url?.protocol === "http:" && url.hostname === senderIp ? url : undefined;
 }
 
-/** The connection services in a device description, as far as they are on the device itself. */
+/** Lists the connection services in a device description, as far as they are on the device itself. */
 export function servicesIn(description: string, location: URL): Omit<ConnectionService, "localIp">[] {
   const base = URL.parse(elementOf(description, "URLBase") ?? "") ?? location;
 
@@ -162,7 +162,7 @@ async function call(
   return text;
 }
 
-/** The text of the first element of this name. These documents are flat enough to need no parser. */
+/** Gives the text of the first element of this name. These documents are flat enough to need no parser. */
 function elementOf(xml: string, name: string): string | undefined {
   return new RegExp(`<(?:\\w{1,32}:)?${name}(?:\\s[^<>]*)?>([^<]*)<`).exec(xml)?.[1].trim();
 }

@@ -10,7 +10,7 @@ import { type DnsOptions, queryDns, type ServiceRecord } from "../../platform/dn
 
 const MAX_SERVICE_RECORDS = 4;
 
-/** `3a=KEY`, or `2a2=MORE` for the second piece of a long key. */
+/** A record reads `3a=KEY`, or `2a2=MORE` for the second piece of a long key. */
 const KEY_RECORD = /^([0-9a-f]{2})(\d{0,2})=(.*)$/is;
 
 /** Tries the records in their order of priority. DNS is not authenticated, so neither is the answer. */
@@ -33,7 +33,7 @@ export async function resolveByDns(domain: string, options: DnsOptions): Promise
   throw fault;
 }
 
-/** The UDP and TCP paths that a host name or an IP address stands for ("Generated Paths"). */
+/** Gives the UDP and TCP paths that a host name or an IP address stands for ("Generated Paths"). */
 export async function pathsAtHost(host: string, port: number, options: DnsOptions): Promise<Path[]> {
   const lookUp = (type: "A" | "AAAA") => queryDns(host, type, options);
   const ips = canonicalIp(host) ? [host] : (await Promise.all([lookUp("A"), lookUp("AAAA")])).flat();

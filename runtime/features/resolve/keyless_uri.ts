@@ -7,7 +7,7 @@ import { targetOfUri } from "../../../src/mesh/mesh.ts";
 import type { Contact } from "../../../src/wire/link_json.ts";
 import { DEFAULT_PORT, type LinkUri, parseLinkUri } from "../../../src/wire/uri.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
-import type { Target } from "../../endpoint/peer.ts";
+import type { PeerTarget } from "../../endpoint/peer.ts";
 import { readAuthorities } from "../../platform/authorities.ts";
 import type { DnsOptions } from "../../platform/dns.ts";
 import type { WebOptions } from "../../platform/http/web_json.ts";
@@ -15,7 +15,7 @@ import { parseNameServer } from "../../text/host_port.ts";
 import { pathsAtHost, resolveByDns } from "./dns.ts";
 import { resolveByOpenId, resolveByWebFinger } from "./web.ts";
 
-export async function resolve(text: string, { options }: SystemEndpoint, signal: AbortSignal): Promise<Target> {
+export async function resolve(text: string, { options }: SystemEndpoint, signal: AbortSignal): Promise<PeerTarget> {
   const uri = parseLinkUri(text);
   const nameServer = options.nameServer === undefined ? undefined : parseNameServer(options.nameServer);
   const authorities = readAuthorities(options.tlsCa);
@@ -69,7 +69,7 @@ export async function resolveKeylessUri(uri: LinkUri, options: DnsOptions & WebO
   throw new MeshError("PEER_NOT_FOUND", `Cannot find the keys of ${plainText(site.host)}. ${faults.join(". ")}.`);
 }
 
-/** The URI without what is meant for the endpoint alone. */
+/** Takes out of the URI what is meant for the endpoint alone. */
 function resourceOf(url: URL): string {
   const resource = new URL(url);
   resource.hash = "";

@@ -38,7 +38,7 @@ export function install(endpoint: SystemEndpoint): void {
   endpoint.beforeInvite.add((signal) => whenRoutersAnswer(routers, endpoint, signal));
 }
 
-/** The endpoint's routers, made on first use. */
+/** An endpoint has one table of routers, which is made on first use. */
 export function routersOf(endpoint: Endpoint): Routers {
   const known = installed.get(endpoint);
   if (known) return known;
@@ -57,7 +57,7 @@ export function routersOf(endpoint: Endpoint): Routers {
   return routers;
 }
 
-/** The same invite, in the specification's form. */
+/** Writes the invite as the specification's router URI. */
 export function asRouterUri(invite: string, endpoint: Endpoint): string {
   return makeRouterUri(routersOf(endpoint), parseLinkUri(invite).secret!);
 }

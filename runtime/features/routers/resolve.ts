@@ -2,13 +2,14 @@
 
 import { followRouterUri } from "../../../channels/connect/router_uri.ts";
 import { MeshError } from "../../../src/base/errors.ts";
-import type { Endpoint, Target } from "../../endpoint/endpoint.ts";
+import type { Endpoint } from "../../endpoint/endpoint.ts";
+import type { PeerTarget } from "../../endpoint/peer.ts";
 import { routersOf, silenceOf } from "./install.ts";
 
-export async function resolve(text: string, endpoint: Endpoint, signal: AbortSignal): Promise<Target> {
+export async function resolve(text: string, endpoint: Endpoint, signal: AbortSignal): Promise<PeerTarget> {
   signal.throwIfAborted();
 
-  const outcome = Promise.withResolvers<Target>();
+  const outcome = Promise.withResolvers<PeerTarget>();
   const search = followRouterUri(routersOf(endpoint), text, outcome.resolve);
 
   function giveUp(): void {

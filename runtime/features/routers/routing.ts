@@ -41,7 +41,7 @@ export function startRouting(endpoint: SystemEndpoint, options: Omit<RouterOptio
   };
 }
 
-/** On the port that it had before, or else the one after UDP's, or else any. */
+/** Takes the port that it had before, or else the one after UDP's, or else any. */
 function listenForWebSockets(endpoint: SystemEndpoint): void {
   if (listening.has(endpoint)) return;
   listening.add(endpoint);

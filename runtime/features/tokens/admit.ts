@@ -22,7 +22,7 @@ interface Opened {
   readonly keys: IssuerKey[];
   readonly source: KeySource;
 
-  /** Known only for an OpenID provider. */
+  /** Only an OpenID provider states its name. */
   readonly name?: string;
 }
 

@@ -10,10 +10,10 @@ export interface KeySource {
   /** May give no key at all, if the issuer says that it has none. */
   read(): Promise<IssuerKey[]>;
 
-  /** The pause between readings, which bounds how long a withdrawn key goes on working. */
+  /** This pause between readings bounds how long a withdrawn key goes on working. */
   readonly refreshMs: number;
 
-  /** The shortest pause between readings that tokens ask for, since anybody can send one. */
+  /** An unknown token brings the next reading forward to this pause and no further, since anybody can send one. */
   readonly rationMs: number;
 }
 
@@ -41,7 +41,7 @@ export class Issuer {
     this.#alarm.setAfter(source.refreshMs);
   }
 
-  /** The fingerprint of the key that signed. If none did, there may be a new one, which the next attempt will meet. */
+  /** Gives the fingerprint of the key that signed. If none did, there may be a new key, so they are read again soon. */
   signerOf(token: Jws): string | undefined {
     const signer = signerOf(this.#keys, token);
     if (signer === undefined) this.#hurry();

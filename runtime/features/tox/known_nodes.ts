@@ -9,19 +9,18 @@ import type { NodeInfo } from "../../../src/tox/packed_node.ts";
 import { isJson } from "../../../src/wire/lob.ts";
 import type { Home } from "../../home/home.ts";
 import { parseToxNode } from "../../text/tox_node.ts";
-import { formatToxNode, type ToxNodes } from "./nodes.ts";
+import { formatToxNode, mergeToxNodes, type ToxNodes } from "./nodes.ts";
 
 const FILE = "tox-nodes.json";
 const MAX_NETWORKS = 4;
 
 interface KnownNetwork extends ToxNodes {
-  /** "public", and the keys of the nodes and relays that were given. */
+  /** Each is "public", or the key of a node or relay that the user gave. */
   readonly sources: string[];
 }
 
 export function loadKnownNodes(home: Home, sources: string[]): ToxNodes {
-  const networks = read(home).filter((network) => network.sources.every((source) => sources.includes(source)));
-  return { nodes: networks.flatMap(({ nodes }) => nodes), relays: networks.flatMap(({ relays }) => relays) };
+  return mergeToxNodes(read(home).filter((network) => network.sources.every((source) => sources.includes(source))));
 }
 
 /** Throws if the file cannot be written. */

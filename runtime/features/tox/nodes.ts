@@ -5,6 +5,7 @@ import { decodeHex, encodeHex } from "../../../src/base/bytes.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { NodeInfo } from "../../../src/tox/packed_node.ts";
 import { isJson } from "../../../src/wire/lob.ts";
+import { unlessAborted } from "../../platform/abort.ts";
 import { type Log, SILENT } from "../../platform/log.ts";
 import { environmentVariable } from "../../platform/process.ts";
 import { resolveHost } from "../../platform/sockets/local_tcp.ts";
@@ -46,7 +47,11 @@ export async function resolveToxNodes(
   if (found.length === 0 && failures.length > 0) throw failures[0];
 
   for (const failure of failures) log.note(messageOf(failure));
-  return { nodes: found.flatMap(({ nodes }) => nodes), relays: found.flatMap(({ relays }) => relays) };
+  return mergeToxNodes(found);
+}
+
+export function mergeToxNodes(lists: ToxNodes[]): ToxNodes {
+  return { nodes: lists.flatMap(({ nodes }) => nodes), relays: lists.flatMap(({ relays }) => relays) };
 }
 
 /** IPv4 comes last, since of several addresses under one key the last is kept. */
@@ -69,7 +74,7 @@ async function readPublicList(signal?: AbortSignal): Promise<ToxNodes> {
     const { nodes } = await fetchJson(url, { signal });
 
     const entries = await Promise.all((Array.isArray(nodes) ? nodes.slice(0, MAX_LISTED_NODES) : []).map(readEntry));
-    const list = { nodes: entries.flatMap(({ nodes }) => nodes), relays: entries.flatMap(({ relays }) => relays) };
+    const list = mergeToxNodes(entries);
 
     if (list.nodes.length + list.relays.length === 0) throw new Error("it names no node that is up");
     return list;
@@ -100,11 +105,8 @@ async function readEntry(entry: unknown): Promise<ToxNodes> {
 }
 
 function resolveQuickly(host: string): Promise<string[]> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(() => resolve([]), LISTED_NAME_PATIENCE_MS);
+  const found = resolveNode({ host, port: 0, publicKey: new Uint8Array() });
 
-    resolveNode({ host, port: 0, publicKey: new Uint8Array() })
-      .then((nodes) => resolve(nodes.map(({ address }) => address.ip)), () => resolve([]))
-      .finally(() => clearTimeout(timer));
-  });
+  return unlessAborted(found, AbortSignal.timeout(LISTED_NAME_PATIENCE_MS))
+    .then((nodes) => nodes.map(({ address }) => address.ip), () => []);
 }

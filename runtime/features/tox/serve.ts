@@ -12,13 +12,8 @@ import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { formatToxNode } from "./nodes.ts";
 import { nodeSettings, toxOptionsOf } from "./setup.ts";
 
-export interface ToxService extends Disposable {
-  /** `HOST:PORT:KEY`, good for both `--tox-node` and `--tox-relay`. */
-  readonly line: string;
-}
-
-/** The endpoint's role must have `servesTox`, which is what gives its node the lasting key. */
-export function serveTox(endpoint: SystemEndpoint): ToxService {
+/** `line` is `HOST:PORT:KEY`. The endpoint's role must have `servesTox`, which gives its node that lasting key. */
+export function serveTox(endpoint: SystemEndpoint): Disposable & { line: string } {
   const { environment, mesh, network } = endpoint;
   const tcp = endpoint.transport(TcpTransport);
   const locals = endpoint.transport(UdpTransport).sockets.map(({ local }) => local);

@@ -44,7 +44,7 @@ export function nodeSettings({ proxy, discover = false }: ToxNetworkOptions) {
   return { proxy: usesUdp ? undefined : parseProxy(proxy), usesUdp, lanDiscovery: discover && usesUdp };
 }
 
-/** A node and a relay often share an address, and the onion needs a node, so each stands in where the other is missing. */
+/** A node and a relay often share an address, so each stands in where the other is needed and missing. */
 export function addSeeds(node: ToxNode, { nodes, relays }: ToxNodes, { needsRelay = false } = {}): void {
   for (const seed of nodes.length > 0 ? nodes : relays) node.addNode(seed);
   for (const relay of needsRelay && relays.length === 0 ? nodes : relays) node.addRelay(relay);

@@ -28,7 +28,7 @@ export function writeAll(file: { writeSync(bytes: Uint8Array): number }, bytes: 
   for (let written = 0; written < bytes.length;) written += file.writeSync(bytes.subarray(written));
 }
 
-/** Best effort: what cannot be removed is left. */
+/** What cannot be removed is left, without an error. */
 export function removeIfPresent(path: string): void {
   try {
     Deno.removeSync(path);

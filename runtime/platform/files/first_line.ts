@@ -5,7 +5,7 @@ import { writeAll } from "./atomic_write.ts";
 import { fileError } from "./file_error.ts";
 import { decodeUserText } from "./user_file.ts";
 
-/** Room for a large token, or an identity with an RSA key. */
+/** This has room for a large token, or an identity with an RSA key. */
 const MAX_BYTES = 64 * 1024;
 
 const COMMENT = /^\s*(#|\/\/|```)/;

@@ -10,7 +10,7 @@ export const STANDARD_INPUT = "-";
 /** With a digit after the colon, it is a host and a port. */
 const VARIABLE = /^env:(?!\d)(.*)$/s;
 
-/** An invite, JSON, a JWT or a PEM block, given where the name of its file belongs. */
+/** This matches an invite, JSON, a JWT or a PEM block that was given where the name of its file belongs. */
 const PASTED_SECRET = /link:\/|[{\n]|\?.*=|eyJ[\w-]{8}|-----/i;
 
 /** Whether the source is `-` or `env:NAME`, which unlike a file cannot change while we run. */
@@ -18,7 +18,7 @@ export function isInputOrVariable(source: string): boolean {
   return source === STANDARD_INPUT || VARIABLE.test(source);
 }
 
-/** What a message may call the source. */
+/** Names the source for a message, without repeating a secret. */
 export function describeSource(source: string): string {
   if (source === STANDARD_INPUT) return "standard input";
 

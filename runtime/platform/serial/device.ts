@@ -98,7 +98,7 @@ function notSerial(path: string): SerialError {
   return new SerialError("unusable", path, "it is not a serial device. Name one such as /dev/ttyACM0 or /dev/ttyUSB0.");
 }
 
-/** The lock that minicom and ser2net take: a file that holds the id of a running process. */
+/** minicom and ser2net lock a device with a file that holds the id of a running process. */
 function hasLockFile(path: string): boolean {
   try {
     const owner = parseInt(readFileSync(`/var/lock/LCK..${basename(realpathSync(path))}`, "utf8"));
@@ -108,7 +108,7 @@ function hasLockFile(path: string): boolean {
   }
 }
 
-/** The lock that picocom, tio and pyserial take. It goes with the descriptor, however the process ends. */
+/** picocom, tio and pyserial take this lock too. It goes with the descriptor, however the process ends. */
 function takeLock(descriptor: number): boolean {
   const name = Deno.build.os === "darwin" ? "libSystem.dylib" : "libc.so.6";
   const library = Deno.dlopen(name, { flock: { parameters: ["i32", "i32"], result: "i32" } });

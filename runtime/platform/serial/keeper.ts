@@ -9,10 +9,10 @@ import { openSerialDevice, SerialError, type SerialStream } from "./device.ts";
 const RETRY_MS = 500;
 
 export class DeviceKeeper {
-  /** How the first try went: undefined if it opened. Never rejects. */
+  /** This gives the fault of the first try, or undefined if the device opened. It never rejects. */
   readonly firstFault: Promise<SerialError | undefined>;
 
-  /** Why the device is not open, while it is not. */
+  /** While the device is not open, this says why. */
   fault: SerialError | undefined;
 
   readonly #address: SerialAddress;

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { DenoSocket } from "../../runtime/platform/sockets/deno_socket.ts";
-import { dialLocal } from "../../runtime/platform/sockets/local_tcp.ts";
-import { BufferedSocket } from "../../src/base/buffered_socket.ts";
-import { END_OF_STREAM } from "../../src/base/network.ts";
+import { DenoSocket } from "../../../../runtime/platform/sockets/deno_socket.ts";
+import { dialLocal } from "../../../../runtime/platform/sockets/local_tcp.ts";
+import { BufferedSocket } from "../../../../src/base/buffered_socket.ts";
+import { END_OF_STREAM } from "../../../../src/base/network.ts";
 
 const host = "127.0.0.1";
 
