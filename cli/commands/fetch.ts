@@ -1,8 +1,8 @@
-import { type FetchInit, fetchOverLink } from "../../channels/thtp/client.ts";
 import { isFieldValue, isToken } from "../../channels/thtp/headers.ts";
+import { publicLink } from "../../runtime/api/link.ts";
 import { fileError } from "../../runtime/platform/files/file_error.ts";
-import { parseServiceName } from "../../runtime/services/kinds.ts";
 import { quote } from "../../runtime/text/quote.ts";
+import { parseServiceName } from "../../runtime/text/service_name.ts";
 import { encodeText } from "../../src/base/bytes.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import { plainText } from "../../src/base/text.ts";
@@ -66,10 +66,10 @@ async function fetchFrom(peer: string, path: string, values: Values<typeof optio
 
   // A file that is missing is reported before an invite is spent.
   const body = data === undefined ? undefined : await openBody(data, headers);
-  const link = await linkTo(peer, await context.endpoint(), signal);
+  const link = publicLink(await linkTo(peer, await context.endpoint(), signal));
 
   try {
-    const response = await fetchOverLink(link, path, { method, headers, body, service, signal });
+    const response = await link.fetch(path, { method, headers, body, service, signal });
     const { status, statusText } = response;
 
     if (values.include) {
@@ -95,7 +95,7 @@ async function fetchFrom(peer: string, path: string, values: Values<typeof optio
   }
 }
 
-async function openBody(data: string, headers: Headers): Promise<FetchInit["body"]> {
+async function openBody(data: string, headers: Headers): Promise<BodyInit> {
   if (!data.startsWith("@")) return encodeText(data) as Uint8Array<ArrayBuffer>;
   if (data === "@-") return Deno.stdin.readable;
 

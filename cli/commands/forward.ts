@@ -1,8 +1,9 @@
+import { SocketServices } from "../../runtime/api/socket_services.ts";
+import type { ForwardedPort } from "../../runtime/api/types.ts";
 import { watchClosely, whileOpen } from "../../runtime/endpoint/linking.ts";
 import { unlessAborted } from "../../runtime/platform/abort.ts";
 import type { ReverseMapping } from "../../runtime/services/forward_reverse.ts";
-import { type Forwarder, forwardTcp, type Mapping } from "../../runtime/services/forward_tcp.ts";
-import { parseServiceName } from "../../runtime/services/kinds.ts";
+import { MAPPING, parseMapping } from "../../runtime/services/mapping.ts";
 import { parseHostPort } from "../../runtime/text/host_port.ts";
 import { quote } from "../../runtime/text/quote.ts";
 import { canonicalIp, formatAddress } from "../../src/base/address.ts";
@@ -13,7 +14,6 @@ import { noteLinkChanges } from "../link_notes.ts";
 import { flag } from "../options.ts";
 import { linkTo } from "../peer_argument.ts";
 
-const MAPPING = "[BIND:]PORT:NAME[/udp]";
 const REVERSE_MAPPING = "[BIND:]PORT:[HOST:]PORT[/udp]";
 
 export default defineCommand({
@@ -38,26 +38,10 @@ export default defineCommand({
       return { run: (context) => forwardFromPeer(args[0], mappings, context) };
     }
 
-    const mappings = args.slice(1).map(parseMapping);
-    return { run: (context) => forward(args[0], mappings, context) };
+    for (const text of args.slice(1)) parseMapping(text, ", and follow PEER");
+    return { run: (context) => forward(args[0], args.slice(1), context) };
   },
 });
-
-function parseMapping(text: string): Mapping {
-  const [, local, name, protocol = "tcp"] = /^((?:[^/]*:)?\d+):([^:/]+)(?:\/(tcp|udp))?$/i.exec(text.trim()) ?? [];
-
-  try {
-    if (local === undefined) throw new SyntaxError(`it should be ${MAPPING}, such as 2222:ssh, and follow PEER`);
-
-    return {
-      local: parseHostPort(local, { isForListening: true }),
-      service: parseServiceName(name),
-      protocol: protocol.toLowerCase() as Mapping["protocol"],
-    };
-  } catch (error) {
-    throw new SyntaxError(`Cannot forward ${quote(text)}: ${messageOf(error)}`);
-  }
-}
 
 function parseReverseMapping(text: string): ReverseMapping {
   const [, bind, port, target, protocol = "tcp"] =
@@ -73,7 +57,7 @@ function parseReverseMapping(text: string): ReverseMapping {
     return {
       remote: { ip: bind ? ip : undefined, port: number },
       target: parseHostPort(target),
-      protocol: protocol.toLowerCase() as Mapping["protocol"],
+      protocol: protocol.toLowerCase() as ReverseMapping["protocol"],
     };
   } catch (error) {
     throw new SyntaxError(`Cannot forward ${quote(text)}: ${messageOf(error)}`);
@@ -103,27 +87,24 @@ async function forwardFromPeer(peer: string, mappings: ReverseMapping[], context
   await whileOpen(link, signal);
 }
 
-async function forward(peer: string, mappings: Mapping[], context: Context): Promise<void> {
+async function forward(peer: string, mappings: string[], context: Context): Promise<void> {
   const { output, signal } = context;
   const endpoint = await context.endpoint();
+  const sockets = new SocketServices(endpoint);
   const linked = Promise.withResolvers<CoreLink>();
-  const forwarders: Forwarder[] = [];
+  const ports: ForwardedPort[] = [];
 
+  // The ports open first, so that one in use is reported before an invite is spent.
   using undo = new DisposableStack();
+  for (const mapping of mappings) ports.push(undo.use(await sockets.forward(linked.promise, mapping)));
 
-  for (const mapping of mappings) {
-    const open = mapping.protocol === "udp" ? (await import("../../runtime/services/udp.ts")).forwardUdp : forwardTcp;
-    forwarders.push(undo.adopt(await open(endpoint, mapping, linked.promise), (opened) => opened.close()));
-  }
-
-  // Connections that came early are waiting for the link, and fail with it.
   linked.resolve(linkTo(peer, endpoint, signal));
   const link = undo.adopt(await linked.promise, (held) => endpoint.release(held));
   undo.defer(noteLinkChanges(endpoint.mesh, output, (other) => other === link));
 
-  for (const [index, { local }] of forwarders.entries()) {
-    const { service, protocol } = mappings[index];
-    output.print(`listening on ${formatAddress(local)}`, { listening: formatAddress(local), service, protocol });
+  for (const [index, { address }] of ports.entries()) {
+    const { service, protocol } = parseMapping(mappings[index]);
+    output.print(`listening on ${address}`, { listening: address, service, protocol });
   }
 
   await whileOpen(link, signal);

@@ -1,6 +1,6 @@
 import { connectService } from "../../channels/sock/connect.ts";
 import { unlessAborted } from "../../runtime/platform/abort.ts";
-import { parseServiceName } from "../../runtime/services/kinds.ts";
+import { parseServiceName } from "../../runtime/text/service_name.ts";
 import { presentsSecret } from "../../src/access/invites.ts";
 import { randomBytes } from "../../src/base/random.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";

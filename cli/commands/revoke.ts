@@ -24,7 +24,7 @@ const BRIEF_PATIENCE_MS = 300;
 const UNKNOWN_INVITE = "This home stores no such invite: it has ended already, is mistyped, or is another home's. " +
   "A waiting pipe's ends with that pipe. To cut a peer off, name it: see `hashmesh peers`.";
 
-interface Target {
+interface Revocation {
   readonly hashname: string;
   readonly namedBy?: "its invite" | "own board";
 }
@@ -90,7 +90,7 @@ function store(admission: Admission, subject: string | InviteRecord): string[] {
   }
 }
 
-function peerToRevoke(peer: string | LinkJson, state: TrustState, own: string[]): Target {
+function peerToRevoke(peer: string | LinkJson, state: TrustState, own: string[]): Revocation {
   // The keys in such a URI are the router's, which is not who is meant.
   if (typeof peer === "string" && isRouterUri(peer)) throw new Error(UNKNOWN_INVITE);
 

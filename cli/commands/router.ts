@@ -1,6 +1,6 @@
 import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
 import { DEFAULT_MEGABITS_PER_SECOND } from "../../channels/peer/router.ts";
-import { startRouting } from "../../runtime/features/routers/routing.ts";
+import { SocketServices } from "../../runtime/api/socket_services.ts";
 import { quote } from "../../runtime/text/quote.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import { INVITE_OPTIONS, printInvite, secretFileHint } from "../invites.ts";
@@ -55,7 +55,7 @@ async function route(values: Values<typeof options>, context: Context): Promise<
 
   using undo = new DisposableStack();
   for (const hashname of values.allow ?? []) undo.defer(endpoint.allow(hashname, services));
-  undo.defer(startRouting(endpoint, { isOpen: values.open, megabitsPerSecond: values.rate }));
+  undo.use(await new SocketServices(endpoint).route({ isOpen: values.open, megabitsPerSecond: values.rate }));
 
   using tox = values.tox ? (await import("../../runtime/features/tox/serve.ts")).serveTox(endpoint) : undefined;
 

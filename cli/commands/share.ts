@@ -1,10 +1,9 @@
-import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
 import { AddressRange } from "../../channels/sock/exit.ts";
-import { EXIT_SERVICE, REVERSE_SERVICE } from "../../channels/sock/services.ts";
 import { exitService } from "../../runtime/services/exit.ts";
 import { parseService, type Service } from "../../runtime/services/kinds.ts";
 import { parsePortRange, reverseService } from "../../runtime/services/reverse_ports.ts";
 import { quote } from "../../runtime/text/quote.ts";
+import { refuseReservedName } from "../../runtime/text/service_name.ts";
 import { messageOf } from "../../src/base/errors.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import type { CommonValues } from "../common_options.ts";
@@ -54,9 +53,7 @@ export default defineCommand({
     const repeated = services.find((_, index) => keys.indexOf(keys[index]) < index);
     if (repeated) throw new RangeError(`Cannot share "${repeated.name}" twice: give one another name, as NAME=PORT`);
 
-    // A grant is only a name, so one that was given for a service would later open the exit too.
-    const reserved = services.find(({ name }) => [EXIT_SERVICE, REVERSE_SERVICE, ROUTER_SERVICE].includes(name));
-    if (reserved) throw new RangeError(`Cannot share "${reserved.name}": that name is reserved. Choose another`);
+    for (const { name } of services) refuseReservedName(name);
 
     if (values.exit) services.push(exitService(values.exit));
     if (values.allowReverse) services.push(reverseService(values.allowReverse));

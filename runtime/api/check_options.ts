@@ -3,7 +3,9 @@
 import type { MeshOptions } from "../endpoint/mesh_options.ts";
 import { quote, suggestion } from "../text/quote.ts";
 
-const KINDS: Record<keyof MeshOptions, "string" | "array" | "boolean" | "number"> = {
+type OptionKinds<Options> = Record<keyof Options, "string" | "array" | "boolean" | "number">;
+
+export const MESH_OPTION_KINDS: OptionKinds<MeshOptions> = {
   home: "string",
   identity: "string",
   ciphers: "array",
@@ -29,16 +31,22 @@ const KINDS: Record<keyof MeshOptions, "string" | "array" | "boolean" | "number"
   metrics: "string",
 };
 
+const EXAMPLES = { openMesh: '{ home: "./state" }', route: "{ isOpen: true }" };
+
 /** Throws a TypeError for an option that is unknown, or of the wrong type. */
-export function checkOptions(options: MeshOptions): void {
-  if (kindOf(options) !== "object") throw new TypeError('openMesh takes an object, such as { home: "./state" }');
+export function checkOptions<Options extends object>(
+  caller: keyof typeof EXAMPLES,
+  options: Options,
+  kinds: OptionKinds<Options>,
+): void {
+  if (kindOf(options) !== "object") throw new TypeError(`${caller} takes an object, such as ${EXAMPLES[caller]}`);
 
   for (const [key, value] of Object.entries(options)) {
-    if (!Object.hasOwn(KINDS, key)) {
-      throw new TypeError(`openMesh has no option ${quote(key)}.${suggestion(key, Object.keys(KINDS))}`);
+    if (!Object.hasOwn(kinds, key)) {
+      throw new TypeError(`${caller} has no option ${quote(key)}.${suggestion(key, Object.keys(kinds))}`);
     }
 
-    const needed = KINDS[key as keyof MeshOptions];
+    const needed = kinds[key as keyof Options];
 
     if (value !== undefined && kindOf(value) !== needed) {
       throw new TypeError(`Cannot read the option "${key}": found ${kindOf(value)}, needs ${needed}`);

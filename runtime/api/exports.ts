@@ -6,11 +6,15 @@ export { MeshError, type MeshErrorCode } from "../../src/base/errors.ts";
 export type { LinkJson } from "../../src/wire/link_json.ts";
 export type { Path } from "../../src/wire/path.ts";
 export type {
+  Closable,
   FetchOptions,
+  ForwardedPort,
   InviteOptions,
   Link,
+  LinkDownReason,
   LinkOptions,
   Mesh,
+  RoutingOptions,
   Stream,
   StreamOptions,
   WaitOptions,

@@ -14,11 +14,17 @@ import type { FetchOptions, Link, Stream, StreamOptions, WaitOptions } from "./t
 const PING_TIMEOUT_MS = 5000;
 
 const faces = new WeakMap<CoreLink, Link>();
+const cores = new WeakMap<Link, CoreLink>();
 
-/** Always the same object for the same link, so that users can compare links and use them as keys. */
+/** Gives the same object for the same link each time, so that users can compare links and use them as keys. */
 export function publicLink(link: CoreLink): Link {
   if (!faces.has(link)) faces.set(link, new PublicLink(link));
   return faces.get(link)!;
+}
+
+/** Gives the link behind a public one, or undefined for any other value. */
+export function coreLink(link: Link): CoreLink | undefined {
+  return cores.get(link);
 }
 
 export function publicStream<Chunk>({ link, options, readable, writable }: ChannelStream): Stream<Chunk> {
@@ -30,6 +36,7 @@ class PublicLink implements Link {
 
   constructor(link: CoreLink) {
     this.#link = link;
+    cores.set(this, link);
   }
 
   get hashname(): string {

@@ -4,17 +4,32 @@ import { handleStreams } from "../../channels/stream.ts";
 import { HTTP_SERVICE, serveRequests } from "../../channels/thtp/server.ts";
 import { tokenCredential } from "../../src/access/token_rule.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
+import { MeshError } from "../../src/base/errors.ts";
 import { Signal } from "../../src/base/signal.ts";
 import { decryptMessage, encryptMessage, type OfflineMessage } from "../../src/e3x/offline_message.ts";
-import type { CoreLink } from "../../src/link/link.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
 import { encodeLinkJson, type LinkJson } from "../../src/wire/link_json.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
 import { readPeer } from "../endpoint/peer.ts";
 import type { DiscoverySwitch } from "../features/discovery/install.ts";
 import { quote } from "../text/quote.ts";
-import { publicLink, publicStream } from "./link.ts";
-import type { InviteOptions, Link, LinkOptions, Mesh, Stream } from "./types.ts";
+import { parseServiceName, refuseReservedName } from "../text/service_name.ts";
+import { closable } from "./closable.ts";
+import { coreLink, publicLink, publicStream } from "./link.ts";
+import { LinkEvents } from "./link_events.ts";
+import { offerHandler } from "./offer_handler.ts";
+import type { SocketServices } from "./socket_services.ts";
+import type {
+  Closable,
+  ForwardedPort,
+  InviteOptions,
+  Link,
+  LinkDownReason,
+  LinkOptions,
+  Mesh,
+  RoutingOptions,
+  Stream,
+} from "./types.ts";
 
 /** Stands for all that programs offer through the library, and for nothing that a command on the same home shares. */
 const LIBRARY_SERVICES = "library:*";
@@ -28,13 +43,22 @@ export class PublicMesh implements Mesh {
   readonly hashname: string;
   readonly #endpoint: Endpoint;
   readonly #discovery: DiscoverySwitch;
+  readonly #sockets: SocketServices | undefined;
   readonly #allowed = new Map<string, () => void>();
+  readonly #linkEvents = new LinkEvents();
   #withdrawRequestHandler: (() => void) | undefined;
 
-  constructor(endpoint: Endpoint, discovery = NO_DISCOVERY) {
+  /** A mesh in a browser or on a test network has neither discovery nor sockets. */
+  constructor(endpoint: Endpoint, discovery = NO_DISCOVERY, sockets?: SocketServices) {
+    this.#sockets = sockets;
     this.#discovery = discovery;
     this.hashname = endpoint.mesh.hashname;
     this.#endpoint = endpoint;
+
+    for (const link of endpoint.mesh.links.values()) this.#linkEvents.onChange(link);
+    endpoint.mesh.linkChanged.listen((link) => this.#linkEvents.onChange(link));
+
+    // This opens every service of the process to a library's invites, so no command may make a `PublicMesh`.
     endpoint.mesh.admission.wildcards.add(LIBRARY_SERVICES);
   }
 
@@ -66,17 +90,36 @@ export class PublicMesh implements Mesh {
     this.#withdrawRequestHandler = this.#endpoint.httpServices.offer(HTTP_SERVICE, serve);
   }
 
+  async offer(name: string, service: string | ((stream: Stream) => unknown)): Promise<Closable> {
+    if (typeof name !== "string" || (typeof service !== "string" && typeof service !== "function")) {
+      throw new TypeError('Cannot offer: it takes a name, and a handler or a target such as "127.0.0.1:22"');
+    }
+
+    refuseReservedName(parseServiceName(name));
+
+    if (typeof service === "string") return await this.#socketsTo("offer a target").offer(name, service);
+    return closable(this.#endpoint.signal, offerHandler(this.#endpoint, name, service));
+  }
+
+  async forward(link: Link, mapping: string): Promise<ForwardedPort> {
+    const [sockets, core] = [this.#socketsTo("forward"), coreLink(link)];
+
+    if (core?.mesh !== this.#endpoint.mesh) throw new TypeError("Cannot forward: it takes a link of this mesh");
+    if (core.isClosed) throw new MeshError("CLOSED", "Cannot forward: the link is closed");
+    return await sockets.forward(Promise.resolve(core), mapping);
+  }
+
+  async route(options?: RoutingOptions): Promise<Closable> {
+    return await this.#socketsTo("route").route(options);
+  }
+
   onLink(handler: (link: Link) => unknown): () => void {
-    const { mesh } = this.#endpoint;
-    const sessions = new WeakMap<CoreLink, number>([...mesh.links.values()].map((link) => [link, link.sessionCount]));
+    return this.#linkEvents.up.listen((link) => this.#callSoon(() => handler(publicLink(link))));
+  }
 
-    return mesh.linkChanged.listen((link) => {
-      if (link.profile === undefined || link.sessionCount === sessions.get(link)) return;
-
-      // The handler runs after the packet that brought the link up, so that it may even close the link.
-      sessions.set(link, link.sessionCount);
-      Promise.resolve(publicLink(link)).then(handler).catch((error) => mesh.report(error));
-    });
+  onLinkDown(handler: (link: Link, reason: LinkDownReason) => unknown): () => void {
+    if (typeof handler !== "function") throw new TypeError("onLinkDown takes a function");
+    return this.#linkEvents.listenForDown((link, reason) => this.#callSoon(() => handler(publicLink(link), reason)));
   }
 
   allow(hashname: string, services: string[] = [ALL_SERVICES]): void {
@@ -97,9 +140,7 @@ export class PublicMesh implements Mesh {
   }
 
   onDiscover(handler: (peer: Required<LinkJson>) => unknown): () => void {
-    return this.#discovery.found.listen((contact) => {
-      Promise.resolve(encodeLinkJson(contact)).then(handler).catch((error) => this.#endpoint.mesh.report(error));
-    });
+    return this.#discovery.found.listen((contact) => this.#callSoon(() => handler(encodeLinkJson(contact))));
   }
 
   encrypt(peer: string | LinkJson, data: Uint8Array): Uint8Array {
@@ -125,6 +166,16 @@ export class PublicMesh implements Mesh {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  #socketsTo(action: string): SocketServices {
+    if (this.#sockets) return this.#sockets;
+    throw new TypeError(`Cannot ${action}: a mesh in a browser or on a test network has no sockets`);
+  }
+
+  /** A handler runs after the packet that caused its event, so that it may even close the link. */
+  #callSoon(handler: () => unknown): void {
+    Promise.resolve().then(handler).catch((error) => this.#endpoint.mesh.report(error));
   }
 }
 

@@ -2,9 +2,10 @@ import type { MeshOptions } from "../endpoint/mesh_options.ts";
 import { openEndpoint } from "../endpoint/open_endpoint.ts";
 import { discoveryOf } from "../features/discovery/install.ts";
 import { TO_CONSOLE } from "../platform/log.ts";
-import { checkOptions } from "./check_options.ts";
+import { checkOptions, MESH_OPTION_KINDS } from "./check_options.ts";
 import { FEATURES } from "./features.ts";
 import { PublicMesh } from "./mesh.ts";
+import { SocketServices } from "./socket_services.ts";
 import type { Mesh } from "./types.ts";
 
 /**
@@ -20,13 +21,10 @@ import type { Mesh } from "./types.ts";
  * ```
  */
 export async function openMesh(options: MeshOptions = {}): Promise<Mesh> {
-  checkOptions(options);
+  checkOptions("openMesh", options, MESH_OPTION_KINDS);
 
-  const endpoint = await openEndpoint(options, {
-    words: ["library"],
-    serves: true,
-    log: TO_CONSOLE,
-    features: FEATURES,
-  });
-  return new PublicMesh(endpoint, discoveryOf(endpoint));
+  const setting = { words: ["library"], serves: true, log: TO_CONSOLE, features: FEATURES };
+  const endpoint = await openEndpoint(options, setting);
+
+  return new PublicMesh(endpoint, discoveryOf(endpoint), new SocketServices(endpoint));
 }

@@ -1,0 +1,63 @@
+/**
+ * The members of the public `Mesh` that need this machine's sockets. Commands use them without the rest of `Mesh`,
+ * which would slow their start. Each loads its code when it is first called.
+ */
+
+import { formatAddress } from "../../src/base/address.ts";
+import type { CoreLink } from "../../src/link/link.ts";
+import { whileOpen } from "../endpoint/linking.ts";
+import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
+import { closable } from "./closable.ts";
+import type { Closable, ForwardedPort, RoutingOptions } from "./types.ts";
+
+export class SocketServices {
+  readonly #endpoint: SystemEndpoint;
+
+  constructor(endpoint: SystemEndpoint) {
+    this.#endpoint = endpoint;
+  }
+
+  async offer(name: string, target: string): Promise<Closable> {
+    const { parseService } = await import("../services/kinds.ts");
+    const service = await parseService(`${name}=${target}`);
+
+    return closable(this.#endpoint.signal, service.offer(this.#endpoint));
+  }
+
+  /** The port opens at once, and its connections wait for the link. */
+  async forward(linked: Promise<CoreLink>, text: string): Promise<ForwardedPort> {
+    if (typeof text !== "string") throw new TypeError('Cannot forward: the mapping must be text, such as "2222:ssh"');
+
+    const mapping = (await import("../services/mapping.ts")).parseMapping(text);
+    const open = mapping.protocol === "udp"
+      ? (await import("../services/udp.ts")).forwardUdp
+      : (await import("../services/forward_tcp.ts")).forwardTcp;
+
+    const { local, close } = await open(this.#endpoint, mapping, linked);
+    const stopped = new AbortController();
+
+    const port = closable(this.#endpoint.signal, () => {
+      stopped.abort();
+      close();
+    });
+
+    // A port whose link is closed, or never came, could only refuse connections.
+    linked.then((link) => whileOpen(link, stopped.signal)).catch(port.close);
+    return { ...port, address: formatAddress(local), port: local.port };
+  }
+
+  async route(options: RoutingOptions = {}): Promise<Closable> {
+    const { checkOptions } = await import("./check_options.ts");
+    checkOptions("route", options, { isOpen: "boolean", megabitsPerSecond: "number" });
+
+    const rate = options.megabitsPerSecond;
+    if (rate !== undefined && !(rate > 0 && rate < Infinity)) {
+      throw new RangeError(`Cannot route: megabitsPerSecond is ${rate}, needs a finite number above 0`);
+    }
+
+    const { startRouting } = await import("../features/routers/routing.ts");
+
+    this.#endpoint.signal.throwIfAborted();
+    return closable(this.#endpoint.signal, startRouting(this.#endpoint, options));
+  }
+}
