@@ -5,6 +5,7 @@ import { COMMON_TICKET } from "../src/access/tickets.ts";
 import { encodeText, equalBytes } from "../src/base/bytes.ts";
 import { sha256 } from "../src/crypto/hash.ts";
 import type { CoreMesh } from "../src/mesh/mesh.ts";
+import { ticketsOf } from "../src/mesh/tickets_of.ts";
 import { encodeBase32 } from "../src/wire/base32.ts";
 import { mainSecretOf } from "../src/wire/identity.ts";
 import type { Path } from "../src/wire/path.ts";
@@ -57,7 +58,7 @@ export class BoardTickets {
 
   /** The gateway's paths, with the board's own ticket for each router. */
   pathsTo(board: KnownBoard, paths: Path[]): Path[] {
-    const ticketed = this.#mesh.tickets.forLabel(`board ${this.ticketOf(board)}`, { name: this.#mesh.name, paths });
+    const ticketed = ticketsOf(this.#mesh).forLabel(`board ${this.ticketOf(board)}`, { name: this.#mesh.name, paths });
 
     for (const release of board.releases.splice(0, Infinity, ticketed.release, ...this.#holdEarlier(board))) release();
     return ticketed.paths;
@@ -111,8 +112,8 @@ export class BoardTickets {
   }
 
   #holdEarlier(board: KnownBoard): (() => void)[] {
-    const { admission, tickets } = this.#mesh;
-    return admission.store.read().isUpgraded && this.#isEarlier(board) ? [tickets.hold(COMMON_TICKET)] : [];
+    const { isUpgraded } = this.#mesh.admission.store.read();
+    return isUpgraded && this.#isEarlier(board) ? [ticketsOf(this.#mesh).hold(COMMON_TICKET)] : [];
   }
 
   #derive(subject: string): string {

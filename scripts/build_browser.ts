@@ -1,8 +1,11 @@
 /** Builds dist/browser.js: one module, with its dependencies inside, that a page can import as it is. */
 
 import { createRequire } from "node:module";
+import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import * as esbuild from "esbuild";
+import { minify } from "terser";
+import { CANDIDATES, reservedNames } from "./short_names.ts";
 
 /** There is no node_modules for esbuild to search, but Deno knows where each package is. */
 const packagesByDeno: esbuild.Plugin = {
@@ -36,9 +39,9 @@ const tweetnaclWithoutSignatures: esbuild.Plugin = {
 };
 
 export async function buildBrowserBundle(outfile: string): Promise<void> {
-  await esbuild.build({
+  const options = {
     entryPoints: [fileURLToPath(new URL("../browser.ts", import.meta.url))],
-    outfile,
+    write: false,
     bundle: true,
     minify: true,
     format: "esm",
@@ -48,7 +51,20 @@ export async function buildBrowserBundle(outfile: string): Promise<void> {
 
     // siphash24 would compile WebAssembly as it loads, which a page's content security policy may forbid.
     define: { WebAssembly: "undefined" },
-  }).finally(esbuild.stop);
+  } satisfies esbuild.BuildOptions;
+
+  try {
+    const { outputFiles: [plain] } = await esbuild.build(options);
+    const shortNames = { mangleProps: CANDIDATES, reserveProps: reservedNames(plain.text) };
+    const { outputFiles: [short] } = await esbuild.build({ ...options, ...shortNames });
+
+    // terser inlines and merges what esbuild leaves, which saves a further twentieth.
+    const { code } = await minify(short.text, { module: true, compress: { passes: 2 } });
+    await Deno.mkdir(dirname(outfile), { recursive: true });
+    await Deno.writeTextFile(outfile, code!);
+  } finally {
+    await esbuild.stop();
+  }
 }
 
 if (import.meta.main) await buildBrowserBundle(Deno.args[0] ?? "dist/browser.js");

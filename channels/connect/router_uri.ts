@@ -7,6 +7,7 @@ import type { Applicant } from "../../src/access/admission.ts";
 import { equalBytes } from "../../src/base/bytes.ts";
 import { Alarm } from "../../src/base/clock.ts";
 import type { LinkTarget } from "../../src/mesh/mesh.ts";
+import { ticketsOf } from "../../src/mesh/tickets_of.ts";
 import { parseLinkUri } from "../../src/wire/uri.ts";
 import {
   formatUriFragment,
@@ -25,7 +26,7 @@ const ASK_INTERVAL_MS = 1000;
 /** An invite with this secret, by way of the first default router. */
 export function makeRouterUri(routers: Routers, secret: Uint8Array): string {
   const { mesh } = routers;
-  const base = mesh.tickets.forInvite(secret, { name: mesh.name, paths: routers.paths() }).at(0)?.uri;
+  const base = ticketsOf(mesh).forInvite(secret, { name: mesh.name, paths: routers.paths() }).at(0)?.uri;
   if (base === undefined) throw new RangeError("Cannot make a router URI without a router");
 
   return `${base}#${formatUriFragment(makeUriFragment(mesh.hashname, secret))}`;

@@ -52,16 +52,9 @@ export class Routers implements Transport {
     return [...this.all.values()].filter(({ isDefault }) => isDefault);
   }
 
-  /** Adds a default router, which is asked about every link. With `isReachable`, our paths lead through it. */
-  join(uri: LinkUri, { isReachable = true } = {}): UsedRouter {
-    const router = this.#routerAt(uri);
-    router.join(uri, { isReachable });
-    return router;
-  }
-
   /** Keeps a link to the router until `release`, whether or not any peer is reached through it. */
   hold(uri: LinkUri): UsedRouter {
-    const router = this.#routerAt(uri);
+    const router = this.use(uri);
     this.#held.set(router, (this.#held.get(router) ?? 0) + 1);
     return router;
   }
@@ -98,7 +91,7 @@ export class Routers implements Transport {
     const name = uri ? hashnameOf(uri.keys) : readHashname(path.hn);
     if (name === undefined || name === link.name || name === this.mesh.name) return undefined;
 
-    const router = this.all.get(name) ?? (uri && this.all.size < MAX_ROUTERS ? this.#routerAt(uri) : undefined);
+    const router = this.all.get(name) ?? (uri && this.all.size < MAX_ROUTERS ? this.use(uri) : undefined);
     const pipe = router?.pipeTo(link);
 
     if (router && pipe && uri) {
@@ -113,7 +106,8 @@ export class Routers implements Transport {
     this.all.clear();
   }
 
-  #routerAt(uri: LinkUri): UsedRouter {
+  /** The router at this URI. If it is new, a link to it is begun. */
+  use(uri: LinkUri): UsedRouter {
     const name = hashnameOf(uri.keys);
     const known = this.all.get(name);
     if (known) return known;

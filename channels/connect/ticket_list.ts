@@ -7,6 +7,7 @@ import { Signal } from "../../src/base/signal.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import type { CoreMesh } from "../../src/mesh/mesh.ts";
+import { ticketsOf } from "../../src/mesh/tickets_of.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
 import { TICKETS_CHANNEL_TYPE } from "../peer/protocol.ts";
 
@@ -55,7 +56,7 @@ export class TicketList {
   }
 
   #update(): void {
-    const { tickets } = this.#mesh;
+    const tickets = ticketsOf(this.#mesh);
     const labels = tickets.live();
 
     this.#alarm.setAfter(Math.min(tickets.nextExpiryInMs, LONGEST_WAIT_MS));

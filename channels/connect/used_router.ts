@@ -1,23 +1,18 @@
 /** One router, as an endpoint that uses it sees it: the link to it, and the pipes that run through it. */
 
-import { COMMON_TICKET, TICKET_PARAMETER } from "../../src/access/tickets.ts";
+import { TICKET_PARAMETER } from "../../src/access/tickets.ts";
 import { Signal } from "../../src/base/signal.ts";
 import { plainText } from "../../src/base/text.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import type { CoreMesh } from "../../src/mesh/mesh.ts";
-import { encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { describePath, type Path } from "../../src/wire/path.ts";
 import { handshakeUri, type LinkUri, parameterOf } from "../../src/wire/uri.ts";
-import { LIST_PARAMETER, SEED_PARAMETER } from "../peer/protocol.ts";
 import { RelayPipe } from "./relay_pipe.ts";
-import { TicketList } from "./ticket_list.ts";
+import type { TicketList } from "./ticket_list.ts";
 
 /** Everything waits for a router that is away, so it is dialled far more often than the specification's schedule. */
 const REDIAL_INTERVAL_MS = 2000;
-
-/** No invite holds the ticket with this label, so it voids the common one at a router that takes no lists. */
-const VOID_TICKET = "void";
 
 export class UsedRouter {
   readonly link: CoreLink;
@@ -36,16 +31,16 @@ export class UsedRouter {
   readonly returned = new Signal();
   readonly pipes = new Map<CoreLink, RelayPipe>();
 
-  readonly #mesh: CoreMesh;
+  /** What the `uri` handshake tells the router: our invite, our seed or a member's ticket. */
+  readonly parameters = new Map<string, string>();
+
   readonly #ownsLink: boolean;
-  readonly #parameters = new Map<string, string>();
   readonly #stopListening: () => void;
   #readySession: number | undefined;
 
   constructor(mesh: CoreMesh, uri: LinkUri) {
     const linksBefore = mesh.links.size;
 
-    this.#mesh = mesh;
     this.uri = uri;
     this.link = mesh.link({ hashname: hashnameOf(uri.keys), keys: uri.keys, paths: uri.paths.filter(isDirect) });
     this.link.configure({ maxRedialMs: REDIAL_INTERVAL_MS, tellsPaths: false });
@@ -59,29 +54,13 @@ export class UsedRouter {
     return host ? plainText(url.host) : paths.map(describePath).join(", ") || this.link.hashname.slice(0, 8);
   }
 
-  /** Makes it a default router. With `isReachable`, also tells it the tickets that lead others to us. */
-  join(uri: LinkUri, { isReachable }: { isReachable: boolean }): void {
-    this.uri = uri;
-    this.isDefault = true;
-    if (uri.secret) this.link.configure({ mustAnswer: true });
-    for (const path of uri.paths.filter(isDirect)) this.link.addPath(path, { isPinned: true });
-
-    if (uri.secret) this.#parameters.set("invite", encodeBase32(uri.secret));
-    if (!isReachable) return this.#present();
-
-    this.path = { type: "peer", hn: this.link.name, uri: publicUri(uri.url) };
-    this.#parameters.set(LIST_PARAMETER, "1");
-    this.tickets?.close();
-    this.tickets = new TicketList(this.#mesh, this.link, (labels) => this.#presentSeed(labels));
-  }
-
   /** Asks to be let in as the guest of the peer whose ticket is in this URI, unless we are in already. */
   visit(uri: string): void {
     const ticket = parameterOf(uri, TICKET_PARAMETER);
     if (ticket === undefined || this.link.isReady) return;
 
-    this.#parameters.set(TICKET_PARAMETER, ticket);
-    this.#present();
+    this.parameters.set(TICKET_PARAMETER, ticket);
+    this.present();
   }
 
   pipeTo(link: CoreLink): RelayPipe {
@@ -100,17 +79,10 @@ export class UsedRouter {
     if (this.#ownsLink) this.link.close();
   }
 
-  #presentSeed(labels: string[]): void {
-    const label = labels.includes(COMMON_TICKET) ? COMMON_TICKET : VOID_TICKET;
-
-    this.#parameters.set(SEED_PARAMETER, this.#mesh.tickets.seedFor(this.link.hashname, label));
-    this.#present();
-  }
-
-  #present(): void {
+  present(): void {
     const url = new URL(handshakeUri(this.uri.url));
     url.hash = "";
-    for (const [name, value] of this.#parameters) url.searchParams.set(name, value);
+    for (const [name, value] of this.parameters) url.searchParams.set(name, value);
 
     if (url.search !== "" && this.link.present([{ head: { type: "uri", uri: url.href } }])) this.link.dial();
   }
@@ -129,12 +101,6 @@ export class UsedRouter {
   }
 }
 
-function isDirect(path: Path): boolean {
+export function isDirect(path: Path): boolean {
   return path.type !== "peer";
-}
-
-/** The router's keys and addresses. Nothing else of its URI is passed on, least of all its invite. */
-function publicUri(routerUrl: URL): string {
-  const kept = [...routerUrl.searchParams].filter(([name]) => /^(cs[0-9a-f]{2}|paths)$/i.test(name));
-  return `link://${routerUrl.host}/?${new URLSearchParams(kept)}`;
 }

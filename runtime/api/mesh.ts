@@ -2,7 +2,6 @@
 
 import { handleStreams } from "../../channels/stream.ts";
 import { HTTP_SERVICE, serveRequests } from "../../channels/thtp/server.ts";
-import { tokenCredential } from "../../src/access/token_rule.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import { Signal } from "../../src/base/signal.ts";
@@ -30,6 +29,7 @@ import type {
   RoutingOptions,
   Stream,
 } from "./types.ts";
+import { tokenCredential } from "../../src/e3x/token_credential.ts";
 
 /** Stands for all that programs offer through the library, and for nothing that a command on the same home shares. */
 const LIBRARY_SERVICES = "library:*";

@@ -105,16 +105,17 @@ export class Endpoint {
 
   inviteUri(secret: Uint8Array): string {
     const { tickets, name } = this.mesh;
-    return this.#formatUri(tickets.forInvite(secret, { name, paths: this.mesh.paths() }), secret);
+    const paths = this.mesh.paths();
+
+    return this.#formatUri(tickets?.forInvite(secret, { name, paths }) ?? paths, secret);
   }
 
   /** Only a rule of this process knows such an invite, so its ticket lasts as long as the process. */
   unstoredInviteUri(secret: Uint8Array): string {
     const { tickets, name } = this.mesh;
-    return this.#formatUri(
-      tickets.forLabel(`unstored ${secret.toHex()}`, { name, paths: this.mesh.paths() }).paths,
-      secret,
-    );
+    const paths = this.mesh.paths();
+
+    return this.#formatUri(tickets?.forLabel(`unstored ${secret.toHex()}`, { name, paths }).paths ?? paths, secret);
   }
 
   /** Resolves once this endpoint can be reached by its URI. */

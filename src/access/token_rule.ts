@@ -2,11 +2,9 @@
 
 import type { Clock } from "../base/clock.ts";
 import type { DropReason } from "../base/drops.ts";
-import { type Credential, MAX_CREDENTIAL_BYTES } from "../e3x/handshake.ts";
 import { readHashname } from "../wire/hashname.ts";
-import { decodeJws, type Jws, jwsToLob } from "../wire/jose.ts";
+import { decodeJws, type Jws } from "../wire/jose.ts";
 import type { Json } from "../wire/lob.ts";
-import { cleanPasted } from "../wire/uri.ts";
 import type { AdmissionRule, RuleGrant } from "./admission.ts";
 import { missingOwnerClaims } from "./public_issuers.ts";
 import { type ClaimRule, meetsClaimRule } from "./token_claims.ts";
@@ -45,18 +43,6 @@ export interface TokenPolicy {
 
   /** Hears of a true token that was turned down because `claims` names none of these, and so keeps nobody out. */
   onPublicIssuer?(issuer: string, missingClaims: string[]): void;
-}
-
-/** The handshake message that shows a token, given in compact serialization. */
-export function tokenCredential(token: string): Credential {
-  const body = jwsToLob(cleanPasted(token));
-  if (body.length > MAX_CREDENTIAL_BYTES) {
-    throw new RangeError(
-      `Cannot send the token: it packs to ${body.length} bytes, at most ${MAX_CREDENTIAL_BYTES} fit`,
-    );
-  }
-
-  return { head: { type: "jwt" }, body };
 }
 
 export function tokenRule(clock: Clock, policy: TokenPolicy): AdmissionRule {

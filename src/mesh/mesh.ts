@@ -1,7 +1,7 @@
 /** One endpoint ("Mesh Network"): its identity, its transports, and its links. Every packet comes in through here. */
 
 import { Admission, type InviteTerms } from "../access/admission.ts";
-import { Tickets } from "../access/tickets.ts";
+import type { Tickets } from "../access/tickets.ts";
 import { memoryTrustStore, type TrustStore } from "../access/trust.ts";
 import { dataView, encodeHex } from "../base/bytes.ts";
 import { type DropReason, Drops } from "../base/drops.ts";
@@ -76,7 +76,6 @@ export class CoreMesh implements LinkHost {
   readonly environment: Environment;
   readonly identity: Identity;
   readonly admission: Admission;
-  readonly tickets: Tickets;
   readonly drops = new Drops();
   readonly budgets = new Budgets();
 
@@ -102,6 +101,9 @@ export class CoreMesh implements LinkHost {
   /** A router sees a batch first, from `start` on, and takes the packets that it bridges. Returns where it stopped. */
   bridge: ((from: Pipe, bytes: Uint8Array, start: number, size: number) => number) | undefined;
 
+  /** `ticketsOf` sets this, and is the way to get them. */
+  tickets: Tickets | undefined;
+
   /** The `path` channel sets this, and without it links cannot check their routes. */
   prober: LinkHost["prober"] = () => {};
 
@@ -124,7 +126,6 @@ export class CoreMesh implements LinkHost {
     this.identity = identity;
     this.links = this.#links = new LinkTable(this);
     this.admission = new Admission(environment, trust);
-    this.tickets = new Tickets(this.admission, { clock: environment.clock, identity });
     this.keys = instance === 0 ? identity.keys : { ...identity.keys, [INSTANCE_ID]: instanceKey(instance) };
     this.hashname = hashnameOf(identity.keys);
     this.name = hashnameOf(this.keys);
@@ -170,7 +171,7 @@ export class CoreMesh implements LinkHost {
 
   invite(terms?: InviteTerms): string {
     const secret = this.admission.invite(terms);
-    const paths = this.tickets.forInvite(secret, { name: this.name, paths: this.paths() });
+    const paths = this.tickets?.forInvite(secret, { name: this.name, paths: this.paths() }) ?? this.paths();
     return formatLinkUri({ keys: this.keys, paths, secret });
   }
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as jose from "jose";
-import { tokenCredential, tokenRule } from "../../src/access/token_rule.ts";
+import { tokenRule } from "../../src/access/token_rule.ts";
+import { tokenCredential } from "../../src/e3x/token_credential.ts";
 import { TokenHolder } from "../../src/mesh/token_holder.ts";
 import { serveEcho, World } from "../support/world.ts";
 

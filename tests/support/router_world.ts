@@ -1,5 +1,6 @@
 /** Routers, and peers that use them, on the simulated network. */
 
+import { joinRouter } from "../../channels/connect/membership.ts";
 import { Routers } from "../../channels/connect/routers.ts";
 import type { RouterMember } from "../../channels/peer/members.ts";
 import { Router, type RouterOptions } from "../../channels/peer/router.ts";
@@ -47,7 +48,7 @@ export class RouterWorld extends World {
         Object.assign(peer, { routers: own, tcp: addTcp(peer) });
 
         serveEcho(mesh);
-        for (const { uri } of routers) own.join(parseLinkUri(uri));
+        for (const { uri } of routers) joinRouter(own, parseLinkUri(uri));
         options.setUp?.(mesh, peer);
       },
     }) as RoutedPeer;

@@ -1,6 +1,7 @@
 /** `--router`, and invites that lead through a router. */
 
 import { RouterMeetingPlace } from "../../../channels/connect/meeting_place.ts";
+import { joinRouter } from "../../../channels/connect/membership.ts";
 import { makeRouterUri } from "../../../channels/connect/router_uri.ts";
 import { Routers } from "../../../channels/connect/routers.ts";
 import type { UsedRouter } from "../../../channels/connect/used_router.ts";
@@ -29,7 +30,7 @@ export function install(endpoint: SystemEndpoint): void {
 
   // One configuration may well serve a router and its members alike.
   for (const uri of uris.filter(({ keys }) => hashnameOf(keys) !== endpoint.mesh.name)) {
-    watch(routers.join(uri, { isReachable: endpoint.role.serves }), endpoint);
+    watch(joinRouter(routers, uri, { isReachable: endpoint.role.serves }), endpoint);
   }
 
   if (routers.defaults.length === 0) return;

@@ -7,6 +7,7 @@ import { tokenRule } from "../../../src/access/token_rule.ts";
 import { ALL_SERVICES } from "../../../src/access/trust.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import { plainText } from "../../../src/base/text.ts";
+import { ticketsOf } from "../../../src/mesh/tickets_of.ts";
 import { isJson } from "../../../src/wire/lob.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { readAuthorities } from "../../platform/authorities.ts";
@@ -42,7 +43,7 @@ export async function admitByToken(endpoint: SystemEndpoint, place: string): Pro
   let hasExplained = false;
 
   // Version 0.1 put its one router ticket into the link JSON that holders of tokens were given.
-  if (mesh.admission.store.read().isUpgraded) mesh.tickets.hold(COMMON_TICKET);
+  if (mesh.admission.store.read().isUpgraded) ticketsOf(mesh).hold(COMMON_TICKET);
 
   mesh.admission.rules.add(tokenRule(clock, {
     signerOf: (token) => issuer.signerOf(token),

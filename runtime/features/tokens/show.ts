@@ -1,8 +1,9 @@
 /** `--token`: reading the token to show, and telling the user what is wrong with it, since a refusal is silent. */
 
-import { suitsHolder, tokenCredential } from "../../../src/access/token_rule.ts";
+import { suitsHolder } from "../../../src/access/token_rule.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { Credential } from "../../../src/e3x/handshake.ts";
+import { tokenCredential } from "../../../src/e3x/token_credential.ts";
 import { TokenHolder } from "../../../src/mesh/token_holder.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { describeSource, isInputOrVariable, readSecret, waitForSecret } from "../../platform/files/secret.ts";

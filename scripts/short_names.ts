@@ -1,0 +1,44 @@
+/** Which property names the browser bundle may shorten. A minifier cannot know that, and they are a tenth of its size. */
+
+import { decodeText } from "../src/base/bytes.ts";
+
+/** What users of the bundle can touch is declared in these. */
+const PUBLIC_SOURCES = [
+  "runtime/api/types.ts",
+  "runtime/api/open_browser_mesh.ts",
+  "src/e3x/offline_message.ts",
+  "src/wire/link_json.ts",
+];
+
+/** Every member of JSON on the wire is one word in lower case, so only names of several words are candidates. */
+export const CANDIDATES = /^[a-z]+[A-Z]\w*$/;
+
+/** The names that must stay: the platform's, the public API's, and any that the bundle also has as text. */
+export function reservedNames(bundle: string): RegExp {
+  const webTypes = decodeText(new Deno.Command(Deno.execPath(), { args: ["types"] }).outputSync().stdout);
+  if (!webTypes.includes("highWaterMark")) throw new Error("Cannot list the web's names: `deno types` gave none");
+
+  const publicTypes = PUBLIC_SOURCES.map((path) => Deno.readTextFileSync(new URL(`../${path}`, import.meta.url)));
+  const quoted = bundle.match(/["'`]\w+["'`]/g) ?? [];
+  const words = [webTypes, ...publicTypes, ...quoted].flatMap((text) => text.match(/\w+/g) ?? []);
+
+  const names = new Set([...words, ...builtInNames()].filter((name) => CANDIDATES.test(name)));
+  return new RegExp(`^(${[...names].join("|")})$`);
+}
+
+/** `deno types` leaves the language's own library out, so its objects are asked. */
+function builtInNames(): string[] {
+  const names: string[] = [];
+  const objects = new Set<object>([globalThis]);
+
+  for (const object of objects) {
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(object))) {
+      names.push(name);
+      if (Object(value) === value) objects.add(value);
+    }
+
+    objects.add(Object.getPrototypeOf(object) ?? object);
+  }
+
+  return names;
+}
