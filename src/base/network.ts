@@ -15,7 +15,7 @@ export interface DatagramSocket {
   /** The receiver may change `bytes` in place, and may keep `from`. */
   onDatagrams: (from: Address, bytes: Uint8Array, size: number) => void;
 
-  /** At most MAX_BATCH_BYTES and MAX_BATCH_PACKETS. Never throws or blocks: what cannot be sent is lost. */
+  /** Takes up to MAX_BATCH_BYTES and MAX_BATCH_PACKETS. It never throws or blocks: what cannot be sent is lost. */
   send(to: Address, bytes: Uint8Array, size?: number): void;
 
   close(): void;

@@ -1,7 +1,5 @@
 /** Linux's C library by FFI, for what Deno's sockets lack. The numbers are the same on x64 and arm64. */
 
-export const AF_INET = 2;
-export const AF_INET6 = 10;
 export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
 export const NONBLOCK = 0o4000;
@@ -9,7 +7,6 @@ export const CLOEXEC = 0o2000000;
 
 export const SOL_SOCKET = 1;
 export const IPPROTO_IPV6 = 41;
-export const IPV6_V6ONLY = 26;
 
 export const EAGAIN = 11;
 
@@ -74,6 +71,12 @@ export function systemError(number: number = errno()): Error {
 export function checked(result: number): number {
   if (result < 0) throw systemError();
   return result;
+}
+
+/** Closes a descriptor that could not be set up, and throws why. */
+export function abandon(descriptor: number, error: unknown = systemError()): never {
+  libc.close(descriptor);
+  throw error;
 }
 
 /** Returns whether the kernel took the option. */

@@ -6,7 +6,7 @@
  * places in the same buffers batch after batch, so the recent ones are kept.
  */
 
-/** A prime, so that evenly spaced addresses spread over all slots. */
+/** It is a prime, so that evenly spaced addresses spread over all slots. */
 const CACHE_SLOTS = 4093;
 
 const cachedNumbers = new Float64Array(CACHE_SLOTS);
@@ -59,7 +59,7 @@ export function checkRange(bytes: Uint8Array, start: number, end: number): void 
   if (!(start >= 0 && start <= end && end <= bytes.length)) refuseRange(bytes, start, end);
 }
 
-/** Apart from `checkRange`, which is then small enough to be inlined. */
+/** This is kept apart from `checkRange`, which is then small enough to be inlined. */
 function refuseRange(bytes: Uint8Array, start: number, end: number): never {
   throw new RangeError(`Cannot use bytes ${start} to ${end} of an array of ${bytes.length}`);
 }

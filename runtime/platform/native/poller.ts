@@ -7,7 +7,7 @@
  * those up, so each time that it does, the poller goes without for longer.
  */
 
-import { checked, CLOEXEC, libc } from "./libc.ts";
+import { abandon, checked, CLOEXEC, libc } from "./libc.ts";
 
 export const READABLE = 0x1;
 export const WRITABLE = 0x4;
@@ -47,8 +47,7 @@ export function watch(descriptor: number, events: number, onReady: (events: numb
     current ??= new Poller();
     return current.watch(descriptor, events, onReady);
   } catch (error) {
-    libc.close(descriptor);
-    throw error;
+    abandon(descriptor, error);
   }
 }
 

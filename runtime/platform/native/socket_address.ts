@@ -1,15 +1,18 @@
 /** Linux's `sockaddr_in` and `sockaddr_in6`, and the calls that take them. */
 
 import { type Address, formatIp, isIpv6, parseIp } from "../../../src/base/address.ts";
-import { AF_INET, AF_INET6, checked, CLOEXEC, IPPROTO_IPV6, IPV6_V6ONLY, libc, NONBLOCK, setOption } from "./libc.ts";
+import { abandon, checked, CLOEXEC, IPPROTO_IPV6, libc, NONBLOCK, setOption } from "./libc.ts";
 
 /** The size of the larger structure. Linux accepts it for both families. */
 export const SOCKET_ADDRESS_BYTES = 28;
 
+const AF_INET = 2;
+const AF_INET6 = 10;
+const IPV6_V6ONLY = 26;
 const IPV4_OFFSET = 4;
 const IPV6_OFFSET = 8;
 
-/** Undefined if the address holds no IP address. */
+/** Gives undefined if the address holds no IP address. */
 export function encodeSocketAddress({ ip, port }: Address): Uint8Array<ArrayBuffer> | undefined {
   const ipBytes = parseIp(ip);
   if (ipBytes === undefined) return undefined;
@@ -37,15 +40,9 @@ export function openSocket({ ip }: Address, type: number): number {
 
 /** Returns the address that the kernel gave. Closes the socket if it throws. */
 export function bindSocket(descriptor: number, local: Address): Address {
-  try {
-    const bytes = encodeSocketAddress(local);
-    if (bytes === undefined) throw new TypeError("it is not an IP address");
+  const bytes = encodeSocketAddress(local) ?? abandon(descriptor, new TypeError("it is not an IP address"));
 
-    checked(libc.bind(descriptor, bytes, bytes.length));
-    checked(libc.getsockname(descriptor, bytes, Uint32Array.of(bytes.length)));
-    return decodeSocketAddress(bytes);
-  } catch (error) {
-    libc.close(descriptor);
-    throw error;
-  }
+  if (libc.bind(descriptor, bytes, bytes.length) < 0) abandon(descriptor);
+  if (libc.getsockname(descriptor, bytes, Uint32Array.of(bytes.length)) < 0) abandon(descriptor);
+  return decodeSocketAddress(bytes);
 }

@@ -5,7 +5,7 @@ import { CHACHA_NONCE_BYTES, KEY_BYTES, TAG_BYTES } from "../../../src/crypto/na
 import { isGranted } from "../back_ends.ts";
 import { checkRange } from "./memory.ts";
 
-interface Sodium {
+interface SodiumPackage {
   crypto_scalarmult_base(publicKey: Uint8Array, secretKey: Uint8Array): void;
   crypto_scalarmult(point: Uint8Array, secretKey: Uint8Array, publicKey: Uint8Array): void;
   crypto_secretbox_easy(box: Uint8Array, message: Uint8Array, nonce: Uint8Array, key: Uint8Array): void;
@@ -14,7 +14,7 @@ interface Sodium {
   crypto_onetimeauth(tag: Uint8Array, message: Uint8Array, key: Uint8Array): void;
 }
 
-/** Undefined if the package has no build for this system, or if finding it would prompt for a permission. */
+/** Gives undefined if the package has no build for this system, or if finding it would prompt for a permission. */
 export async function loadSodiumNative(): Promise<Nacl | undefined> {
   if (!isGranted({ name: "read" }) || !isGranted({ name: "env" })) return undefined;
 
@@ -31,7 +31,7 @@ export async function loadSodiumNative(): Promise<Nacl | undefined> {
 }
 
 /** The package leaves out `crypto_box_beforenm`, so `boxKey` supplies the step that follows X25519. */
-function asNacl(sodium: Sodium, boxKey: (point: Uint8Array) => Uint8Array): Nacl {
+function asNacl(sodium: SodiumPackage, boxKey: (point: Uint8Array) => Uint8Array): Nacl {
   return {
     name: "sodium-native",
 

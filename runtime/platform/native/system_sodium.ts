@@ -20,7 +20,7 @@ const SYMBOLS = {
   crypto_stream_chacha20_xor: { parameters: ["u64", "u64", "u64", "u64", "buffer"], result: "i32" },
   crypto_onetimeauth: { parameters: ["buffer", "buffer", "u64", "buffer"], result: "i32" },
 
-  // The C library's, found through libsodium's own dependence on it.
+  // This is the C library's function, found through libsodium's own dependence on it.
   memmove: { parameters: ["u64", "u64", "u64"], result: "void" },
 } as const;
 
@@ -32,11 +32,11 @@ const PADDED_BYTES = 1536;
 const MIN_PADDED_BYTES = Deno.build.arch === "x86_64" ? 1100 : Infinity;
 const padded = new Uint8Array(PADDED_BYTES);
 
-type Sodium = Deno.DynamicLibrary<typeof SYMBOLS>["symbols"];
+type SodiumSymbols = Deno.DynamicLibrary<typeof SYMBOLS>["symbols"];
 
 let loaded: Nacl | undefined;
 
-/** Undefined if the system has no libsodium. */
+/** Gives undefined if the system has no libsodium. */
 export function loadSystemSodium(): Nacl | undefined {
   for (const name of LIBRARY_NAMES[Deno.build.os] ?? []) loaded ??= load(name);
   return loaded;
@@ -51,7 +51,7 @@ function load(name: string): Nacl | undefined {
   }
 }
 
-function asNacl(sodium: Sodium): Nacl {
+function asNacl(sodium: SodiumSymbols): Nacl {
   const { crypto_secretbox_easy, crypto_secretbox_open_easy, crypto_stream_chacha20_xor, memmove } = sodium;
   const copy = wide(bufferAddress(padded.buffer));
 

@@ -4,6 +4,7 @@ import type { Address } from "../../../src/base/address.ts";
 import { NO_BYTES } from "../../../src/base/bytes.ts";
 import { END_OF_STREAM, type Listener, MAX_READ_BYTES, TcpSocket } from "../../../src/base/network.ts";
 import {
+  abandon,
   CLOEXEC,
   EAGAIN,
   errno,
@@ -50,12 +51,7 @@ export function connect(remote: Address): TcpSocket {
   const name = encodeSocketAddress(remote)!;
   const descriptor = openSocket(remote, SOCK_STREAM);
 
-  if (libc.connect(descriptor, name, name.length) < 0 && errno() !== EINPROGRESS) {
-    const error = systemError();
-    libc.close(descriptor);
-    throw error;
-  }
-
+  if (libc.connect(descriptor, name, name.length) < 0 && errno() !== EINPROGRESS) abandon(descriptor);
   return new NativeSocket(descriptor, remote);
 }
 
@@ -63,12 +59,7 @@ export function listen(address: Address, onSocket: (socket: TcpSocket) => void):
   const descriptor = openSocket(address, SOCK_STREAM);
   setOption(descriptor, SOL_SOCKET, SO_REUSEADDR, 1);
   const local = bindSocket(descriptor, address);
-
-  if (libc.listen(descriptor, BACKLOG) < 0) {
-    const error = systemError();
-    libc.close(descriptor);
-    throw error;
-  }
+  if (libc.listen(descriptor, BACKLOG) < 0) abandon(descriptor);
 
   let watching: Watch | undefined = watch(descriptor, READABLE, accept);
   let retry: ReturnType<typeof setTimeout> | undefined;

@@ -40,7 +40,7 @@ const received = new Uint8Array(65_536);
 
 const encodedAddresses = new WeakMap<Address, Uint8Array>();
 
-/** Whether sockets try segmentation offload. Shared, so that the owner can see that it was refused. */
+/** Says whether sockets try segmentation offload. It is shared, so that the owner can see that it was refused. */
 export interface Offload {
   isEnabled: boolean;
 }

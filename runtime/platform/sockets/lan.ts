@@ -11,7 +11,7 @@ import { networkInterfaces } from "./interfaces.ts";
 const ANY_ADDRESS = "0.0.0.0";
 
 interface Subnet {
-  /** Ours in it. */
+  /** This is our own address in the subnet. */
   readonly ip: string;
   readonly netmask: string;
   readonly broadcast: string;
@@ -67,7 +67,7 @@ export class Lan {
     this.#socket.close();
   }
 
-  /** Done for each announcement, as interfaces come and go. */
+  /** This runs for each announcement, as interfaces come and go. */
   #joinSubnets(): void {
     const { ip: bound } = this.#meshSocket.local;
 

@@ -3,6 +3,7 @@
 import { type Address, canonicalIp } from "../../../src/base/address.ts";
 import type { Listener, TcpSocket } from "../../../src/base/network.ts";
 import type { HostAndPort } from "../../text/host_port.ts";
+import { unlessAborted } from "../abort.ts";
 import type { BackEndOptions } from "../back_ends.ts";
 import { listenError } from "./listen_error.ts";
 import { loadNativeSockets } from "./native.ts";
@@ -51,23 +52,16 @@ export async function listenLocal(
   }
 }
 
-async function whenConnected(socket: TcpSocket, signal?: AbortSignal): Promise<TcpSocket> {
-  const { promise, resolve, reject } = Promise.withResolvers<void>();
-  const abort = (): void => reject(signal?.reason);
+function whenConnected(socket: TcpSocket, signal?: AbortSignal): Promise<TcpSocket> {
+  const connected = new Promise<TcpSocket>((resolve, reject) => {
+    socket.onWritable = () => resolve(socket);
+    socket.onError = reject;
+  });
 
-  socket.onWritable = resolve;
-  socket.onError = reject;
-  signal?.addEventListener("abort", abort);
-
-  try {
-    await promise;
-    return socket;
-  } catch (error) {
+  return unlessAborted(connected, signal).catch((error) => {
     socket.close();
     throw error;
-  } finally {
-    signal?.removeEventListener("abort", abort);
-  }
+  });
 }
 
 function backEnd(options: BackEndOptions): Promise<TcpBackEnd> {

@@ -1,6 +1,6 @@
 import { type BackEndOptions, isGranted, mayUse } from "../back_ends.ts";
 
-/** Loads a module that makes sockets through libc. Undefined where they cannot, or may not, be used. */
+/** Loads a module that makes sockets through libc. Gives undefined where they cannot, or may not, be used. */
 export async function loadNativeSockets<Module>(
   load: () => Promise<Module>,
   options: BackEndOptions,

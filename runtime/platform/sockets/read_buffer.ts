@@ -6,7 +6,7 @@ import { KIB } from "../../../src/base/budget.ts";
 export const SMALL_BUFFER_BYTES = 2 * KIB;
 export const LARGE_BUFFER_BYTES = 32 * KIB;
 
-/** For the whole process. Further busy connections read in smaller steps. */
+/** This limit is for the whole process. Further busy connections read in smaller steps. */
 export const MAX_LARGE_BUFFERS = 256;
 
 /** A busy connection changes buffers often, which should make no garbage. */
