@@ -11,11 +11,11 @@ import { nameOf, type Option, type OptionTable, type Values } from "./options.ts
 interface Word {
   readonly text: string;
 
-  /** Its place on the command line. */
+  /** This is the word's place on the command line. */
   readonly index: number;
 }
 
-/** The words that are neither options nor their texts. An unknown option is taken for a flag. */
+/** Gives the words that are neither options nor their texts. An unknown option is taken for a flag. */
 export function wordsOf(args: string[], table: OptionTable): Word[] {
   return tokenize(args, table).flatMap((token) =>
     token.kind === "positional" ? [{ text: token.value, index: token.index }] : []
@@ -63,7 +63,7 @@ export function readOptions<Table extends OptionTable>(args: string[], table: Ta
   })) as Values<Table>;
 }
 
-/** The label, once for each of the option's texts that asks for a secret from standard input. */
+/** Gives the label once for each of the option's texts that asks for a secret from standard input. */
 export function inputUses({ placeholder }: Option, texts: unknown[], label: string): string[] {
   return /^(FILE|URI)$/.test(placeholder) ? texts.filter((text) => text === STANDARD_INPUT).map(() => label) : [];
 }
@@ -82,6 +82,6 @@ function tokenize(args: string[], table: OptionTable): Token[] {
     ]),
   );
 
-  // Not strict, because Node's own messages suggest nothing and may repeat a secret.
+  // The parser is not strict, because Node's own messages suggest nothing and may repeat a secret.
   return parseArgs({ args, options, strict: false, allowPositionals: true, tokens: true }).tokens;
 }

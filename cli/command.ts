@@ -7,10 +7,10 @@ import type { CommonValues } from "./common_options.ts";
 import type { OptionTable, Values } from "./options.ts";
 import type { Output } from "./output.ts";
 
-/** The command line is wrong. Exits with 2. */
+/** The command line is wrong, so the process exits with 2. */
 export class UsageError extends Error {}
 
-/** Whoever read the output has gone, and wants no message. Exits with 1. */
+/** Whoever read the output has gone, and wants no message. The process exits with 1. */
 export class QuietFailure extends Error {}
 
 export interface Context {
@@ -20,10 +20,10 @@ export interface Context {
   /** Aborts on Ctrl-C, on SIGTERM, and when a reloaded configuration no longer has this command. */
   readonly signal: AbortSignal;
 
-  /** The home folder alone, for commands that use no network. */
+  /** Opens the home folder alone, for commands that use no network. */
   home(): Promise<Home>;
 
-  /** Opened on first use and closed by the caller. Under `run`, all commands share it. */
+  /** The endpoint is opened on first use, and the session closes it. Under `run`, all commands share it. */
   endpoint(): Promise<SystemEndpoint>;
 }
 
@@ -42,7 +42,7 @@ export interface Job {
 }
 
 export interface Command<Table extends OptionTable = OptionTable> {
-  /** Its forms, without the word `hashmesh`. */
+  /** These are the command's forms, without the word `hashmesh`. */
   readonly usage: string[];
   readonly description: string;
   readonly examples: string[];

@@ -1,4 +1,4 @@
-/** Every command. A name may be two words, such as "tox send". Only the one that runs is loaded. */
+/** This lists every command. A name may be two words, such as "tox send". Only the one that runs is loaded. */
 
 import type { Command } from "./command.ts";
 

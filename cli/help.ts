@@ -17,7 +17,7 @@ const SECRETS = [
   "The secret itself works as PEER too, but other users can see arguments in the list of processes.",
 ];
 
-/** All commands, or those whose name begins with the word. */
+/** Lists all commands, or those whose name begins with the word. */
 export function overview(firstWord?: string): string {
   const entries = Object.entries(COMMANDS).filter(([name]) => !firstWord || name.split(" ")[0] === firstWord);
 
@@ -42,7 +42,7 @@ export function helpFor(command: Command): string {
   ].filter(Boolean).join("\n\n");
 }
 
-/** In full they would push the command's own help off the screen. */
+/** The common options are only named, since in full they would push the command's own help off the screen. */
 function commonOptionNames(): string[] {
   const names = Object.entries(COMMON_OPTIONS).map(([key, option]) => `--${nameOf(key, option)}`);
   return names.join(" ").match(/\S.{0,98}(?= |$)/g)!;

@@ -1,4 +1,4 @@
-/** From a command line to the job that it asks for. */
+/** Turns a command line into the job that it asks for. */
 
 import { quote, suggestion } from "../runtime/text/quote.ts";
 import { messageOf } from "../src/base/errors.ts";
@@ -13,7 +13,7 @@ export interface Invocation {
   readonly job: Job;
   readonly common: CommonValues;
 
-  /** The command and its arguments, without options. A serving command finds its former slot by this. */
+  /** These are the command and its arguments, without options. A serving command finds its former slot by them. */
   readonly words: string[];
 }
 

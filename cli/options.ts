@@ -7,11 +7,11 @@ export interface Option<Value = unknown> {
   /** A flag takes no text, a value takes one, and a list may be repeated. */
   readonly kind: "flag" | "value" | "list";
 
-  /** What `--help` shows for the text, such as SECONDS. */
+  /** `--help` shows this in place of the text, such as SECONDS. */
   readonly placeholder: string;
   readonly help: string;
 
-  /** The long spelling, if it is not the option's key with dashes (`mapPort` is `--map-port`). */
+  /** This gives the long spelling, if it is not the option's key with dashes (`mapPort` is `--map-port`). */
   readonly name?: string;
   readonly short?: string;
 
@@ -48,7 +48,7 @@ export function list<Value>(
   return { kind: "list", placeholder, help, ...spelling, read: (texts) => texts.map((text) => parse(text)) };
 }
 
-/** The long spelling, without its dashes in front. */
+/** Gives the long spelling, without its dashes in front. */
 export function nameOf(key: string, option: Option): string {
   return option.name ?? key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
 }

@@ -16,13 +16,13 @@ export class Output implements Log {
     this.#isVerbose = verbose;
   }
 
-  /** One result: the text, or under `--json` the record. Peers' words in the text must be `plainText` already. */
+  /** Prints the text, or under `--json` the record. Peers' words in the text must be `plainText` already. */
   print(text: string, record: object): void {
     // JSON leaves the C1 controls and direction marks as they are, and their escapes read back as the same text.
     writeLine(Deno.stdout, this.isJson ? plainText(JSON.stringify(record), Infinity) : text);
   }
 
-  /** Rows under a heading, or under `--json` one record a line. */
+  /** Prints rows under a heading, or under `--json` one record a line. */
   table<Row extends object>(rows: Row[], columns: Record<string, (row: Row) => string>): void {
     if (this.isJson) return rows.forEach((row) => this.print("", row));
 
@@ -30,17 +30,17 @@ export class Output implements Log {
     writeLine(Deno.stdout, alignColumns([Object.keys(columns), ...cells]).join("\n"));
   }
 
-  /** Progress, a hint or an error, as one printable line. An invite's secret is blanked out. */
+  /** Writes progress, a hint or an error, as one printable line. An invite's secret is blanked out. */
   note(message: string): void {
     writeLine(Deno.stderr, plainText(message.replace(/\b(invite=)\w+/gi, "$1…"), MAX_NOTE_CHARACTERS));
   }
 
-  /** A note, under `--verbose` only. */
+  /** Writes a note, under `--verbose` only. */
   debug(message: string): void {
     if (this.#isVerbose) this.note(message);
   }
 
-  /** Our own text on standard error, exactly as it is: for an invite or a QR code that must stay out of the data. */
+  /** Writes our own text to standard error as it is, for an invite or a QR code that must stay out of the data. */
   aside(text: string): void {
     writeLine(Deno.stderr, text);
   }

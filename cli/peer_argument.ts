@@ -15,12 +15,12 @@ import { isFile, uriIn, withoutComments } from "./peer_text.ts";
 /** A URI without an invite is right for a peer that allows us, so the hint waits until that seems not to be so. */
 const HINT_MS = 3000;
 
-/** How `--json` prints the URI of `share`, `invite`, `router` and `gateway`. */
+/** This matches how `--json` prints the URI of `share`, `invite`, `router` and `gateway`. */
 const PRINTED_INVITE = /^\{\s*"(invite|uri)"\s*:/;
 
 /**
- * What `endpoint.link` takes, or other text that the caller `alsoTakes`. Saved `names` come before files, so that a
- * stray file cannot stand in for a peer.
+ * Gives what `endpoint.link` takes, or other text that the caller `alsoTakes`. Saved `names` come before files, so that
+ * a stray file cannot stand in for a peer.
  */
 export async function readPeerArgument(
   argument: string,

@@ -11,7 +11,7 @@ export function isFile(path: string): boolean {
   }
 }
 
-/** The one `link://` URI in the text, without the lines around it. Text that has none is returned as it is. */
+/** Gives the one `link://` URI in the text, without the lines around it. Text with none is returned as it is. */
 export function uriIn(text: string, source: string): string {
   const starts = [...text.matchAll(/\blink:\/\//gi)];
 

@@ -123,7 +123,7 @@ async function printBody({ body }: Response): Promise<void> {
     try {
       for (let done = 0; done < bytes.length;) done += await Deno.stdout.write(bytes.subarray(done));
     } catch (error) {
-      // As in `hashmesh fetch ... | head`.
+      // The reader has had enough, as in `hashmesh fetch ... | head`.
       if (error instanceof Deno.errors.BrokenPipe) return;
       throw fileError("write standard output", error);
     }

@@ -4,7 +4,7 @@ import { gatherReports } from "../../runtime/home/reports.ts";
 import { slotRecords } from "../../runtime/home/slots.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
 import { systemEnvironment } from "../../runtime/platform/environment.ts";
-import { parseServiceName } from "../../runtime/services/kinds.ts";
+import { parseServiceName } from "../../runtime/text/service_name.ts";
 import { Admission } from "../../src/access/admission.ts";
 import { Tickets } from "../../src/access/tickets.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
@@ -45,7 +45,7 @@ export default defineCommand({
   },
 });
 
-/** The URI of the running command that offers most of the names, or else of the one that served last. */
+/** Gives the URI of the running command that offers most of the names, or else of the one that served last. */
 async function servingUri(home: Home, hashname: string, names: string[], context: Context): Promise<string> {
   const lackingIn = (services: string[]): string[] => names.filter((name) => !services.includes(name));
 

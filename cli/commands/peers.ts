@@ -21,7 +21,7 @@ interface Row {
   readonly services: string[];
   readonly paths: string[];
 
-  /** How it gets in, such as "invite", "allow" or "token". */
+  /** This says how the peer gets in, such as "invite", "allow" or "token". */
   readonly sources: string[];
 }
 
@@ -38,7 +38,7 @@ export default defineCommand({
 
     expectArguments(args, ["PEER", "NAME"]);
 
-    // No dot, colon or slash, and too short for a hashname, so that it can never be taken for another kind of PEER.
+    // A name has no dot, colon or slash, and is shorter than a hashname, so it is never taken for another kind of PEER.
     const name = args[1].toLowerCase();
     if (!/^[\p{L}\p{N}][\p{L}\p{N}_-]{0,31}$/u.test(name)) {
       throw new SyntaxError(`${quote(args[1])} is no name: use up to 32 letters, digits and dashes`);

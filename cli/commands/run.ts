@@ -55,7 +55,7 @@ async function runFile(file: string, { output, common, signal }: Context): Promi
     }
   }
 
-  // One change at a time, however fast the signals come.
+  // Changes are applied one at a time, however fast the signals come.
   let changes = start().catch(fatal.reject);
   const onHangUp = (): void => void (changes = changes.then(reload).catch(fatal.reject));
   if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", onHangUp);

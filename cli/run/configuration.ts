@@ -22,10 +22,10 @@ export interface Configuration {
 }
 
 export interface Entry {
-  /** Such as `commands[0] (share)`. */
+  /** Messages name the entry by this, such as `commands[0] (share)`. */
   readonly label: string;
 
-  /** Equal for entries that say the same, so that a reload can leave them running. */
+  /** This is equal for entries that say the same, so that a reload can leave them running. */
   readonly fingerprint: string;
   readonly job: Job;
 }
@@ -33,7 +33,7 @@ export interface Entry {
 const EXAMPLE = '{ commands: [{ share: ["ssh=22"] }] }';
 const LASTING_COMMANDS = Object.keys(COMMANDS).filter((name) => COMMANDS[name].isLasting);
 
-/** Changes nothing. An error names the file, and the line or the key. */
+/** Reads and checks the file, and changes nothing. An error names the file, and the line or the key. */
 export async function readConfiguration(path: string): Promise<Configuration> {
   const value = await readUserJson(path);
   const folder = dirname(resolve(path));
@@ -76,7 +76,7 @@ interface Where {
   /** Relative paths start here. */
   readonly folder: string;
 
-  /** The keys that lead to the object, or nothing at the top. */
+  /** This names the keys that lead to the object, and is empty at the top. */
   readonly place: string;
 
   /** Collects the places in the file that ask for a secret from standard input. */

@@ -31,7 +31,7 @@ import type {
 } from "./types.ts";
 import { tokenCredential } from "../../src/e3x/token_credential.ts";
 
-/** Stands for all that programs offer through the library, and for nothing that a command on the same home shares. */
+/** A grant of this name opens all that programs offer through the library, and nothing that a command shares. */
 const LIBRARY_SERVICES = "library:*";
 
 const NO_DISCOVERY: DiscoverySwitch = {

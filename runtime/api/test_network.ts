@@ -17,10 +17,10 @@ export interface TestNetworkOptions extends Conditions {
 
 /** Meshes that reach only each other. It needs no permissions, and its keys are predictable. */
 export interface TestNetwork {
-  /** What happens to packets. May be changed at any time: `{ loss: 1 }` is an outage. */
+  /** These say what happens to packets, and may be changed at any time: `{ loss: 1 }` is an outage. */
   conditions: Conditions;
 
-  /** Virtual milliseconds since the network was made. */
+  /** This many virtual milliseconds have passed since the network was made. */
   readonly elapsedMs: number;
 
   /** Adds a machine with a new identity. */

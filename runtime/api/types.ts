@@ -214,7 +214,7 @@ export interface Mesh extends AsyncDisposable {
   toJSON(): Required<LinkJson>;
 
   /**
-   * Resets every stream, tells the peers, and leaves nothing running. Safe to call twice.
+   * Resets every stream, tells the peers, and leaves nothing running. It is safe to call twice.
    *
    * ```ts
    * await mesh.close();
@@ -302,7 +302,7 @@ export interface Link {
   ping(options?: WaitOptions): Promise<number>;
 
   /**
-   * Resets its streams, and stops relinking. Safe to call twice.
+   * Resets its streams, and stops relinking. It is safe to call twice.
    *
    * ```ts
    * link.close();
@@ -313,7 +313,7 @@ export interface Link {
 }
 
 /**
- * Reliable and ordered, with back-pressure. Each direction closes on its own; cancelling or aborting resets both.
+ * A stream is reliable and ordered, with back-pressure. Each direction closes on its own, and a reset ends both.
  * A `Uint8Array` travels as bytes, whose boundaries are not kept. A `LobPacket` or a JSON value arrives whole.
  * The peer decides what it writes, so `Chunk` is only as true as the peer is trusted.
  */
@@ -321,7 +321,7 @@ export interface Stream<Chunk = Uint8Array> {
   /** The link that carries it, which tells who the peer is. */
   readonly link: Link;
 
-  /** What the opener said about it. */
+  /** This is the `metadata` that the opener gave to `stream`. */
   readonly metadata: Record<string, unknown>;
 
   /** Errors with a `MeshError` if the stream is reset, and never ends cleanly then. */
