@@ -8,7 +8,6 @@ import { decodePacket, encodePacket, type Json } from "../src/wire/lob.ts";
 import { MAX_VALUE_BYTES, ValueParts } from "./value_chunks.ts";
 import { accepted, byteCodec, type ChannelStreams, type ChunkCodec, toWebStreams } from "./web_streams.ts";
 
-/** The name under which streams are granted. */
 const STREAM_SERVICE = "stream";
 
 /** A JSON object together with bytes. Written to a stream, it arrives as one. */

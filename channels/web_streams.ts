@@ -10,7 +10,6 @@ const READ_AHEAD_BYTES = 64 * 1024;
 /** A large write goes in by steps, so that it is never held twice over. */
 const WRITE_STEP_BYTES = 256 * 1024;
 
-/** How chunks become packets and back. */
 export interface ChunkCodec<Chunk> {
   /** Writes the chunk. `room` settles when the channel takes more, and rejects if it has failed. */
   write(chunk: Chunk, room: () => Promise<void>): Promise<void>;
@@ -18,7 +17,6 @@ export interface ChunkCodec<Chunk> {
   /** Calls `emit` for each chunk that the delivery completes. Must copy what it keeps. Throwing resets the channel. */
   read(delivery: Delivery, emit: (chunk: Chunk) => void): void;
 
-  /** The channel has failed, so nothing more will be read. */
   discard?(): void;
 }
 
@@ -29,7 +27,6 @@ export interface ChannelStreams<Chunk> {
   readonly writable: WritableStream<Chunk>;
 }
 
-/** A codec for plain bytes, which keeps no boundaries. */
 export function byteCodec(channel: ReliableChannel): ChunkCodec<Uint8Array> {
   return {
     async write(bytes, room) {

@@ -21,7 +21,6 @@ import { BOARDS_SERVICE, BoardTickets, type KnownBoard } from "./board_tickets.t
 /** A link is remembered to have shown this many tickets. */
 const MAX_TICKETS_PER_LINK = 16;
 
-/** What the gateway knows of a board that has answered. */
 export interface BoardFacts {
   readonly hashname: string;
   readonly owner: string | undefined;

@@ -32,7 +32,6 @@ export class UrlTransport implements Transport {
     this.#dialler = dialler;
   }
 
-  /** Takes over a connection that one of our listeners has accepted. */
   accept(connection: Connection, scheme: UrlScheme, remote: Address): void {
     const way = { key: `${scheme} ${formatAddress(remote)}`, path: { type: scheme, ...remote } };
     this.connections.accept(connection, { ...way, ...traitsOf(scheme) }, remote.ip);

@@ -33,7 +33,6 @@ export class MeetingPoints {
     this.#linkNamed = linkNamed;
   }
 
-  /** Takes a member's open. Returns why it was dropped, if it was. */
   receive(link: CoreLink, { head, body }: Open): DropReason | undefined {
     const { point, host, guest } = head;
     if (typeof point !== "string" || point.length > MAX_POINT_CHARACTERS) return "malformed";
@@ -77,7 +76,7 @@ export class MeetingPoints {
     return undefined;
   }
 
-  /** Also forgets those whose time has run out. */
+  /** The hosts at a point, after forgetting those whose time has run out. */
   #hostsAt(point: string): Map<CoreLink, number> {
     const hosts = this.#hosts.get(point) ?? new Map<CoreLink, number>();
     for (const [host, until] of hosts) if (until <= host.mesh.environment.clock.now()) this.#leave(host, point);

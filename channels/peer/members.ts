@@ -114,7 +114,6 @@ export class RouterMembers {
   }
 }
 
-/** Reads what `save` was given, after its way through JSON. */
 export function decodeMembers(value: unknown): RouterMember[] {
   if (!Array.isArray(value)) throw new SyntaxError("it should hold a list of members");
 

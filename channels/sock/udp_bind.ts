@@ -14,7 +14,6 @@ import { TargetFlow, type UdpTarget } from "./udp_target.ts";
 const MIN_REPEAT_MS = 500;
 
 export interface BindListener {
-  /** Runs when the peer has begun to listen at this address. */
   onBound(address: Address): void;
 
   /** Runs once, when the peer no longer listens or never did. */

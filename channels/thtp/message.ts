@@ -40,7 +40,6 @@ export class MessageReader {
     return head;
   }
 
-  /** The next bytes of the content, or undefined at its end. */
   async read(): Promise<Uint8Array | undefined> {
     const held = this.#held;
     this.#held = NO_BYTES;

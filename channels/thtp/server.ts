@@ -11,7 +11,6 @@ import { byteCodec, toWebStreams } from "../web_streams.ts";
 import { decodeHeaders, encodeHeaders, isToken } from "./headers.ts";
 import { encodeMessageHead, MessageReader, watched } from "./message.ts";
 
-/** The name under which a program's own handler is granted. */
 export const HTTP_SERVICE = "http";
 
 export const HEAD_TIMEOUT_MS = 30_000;

@@ -35,10 +35,8 @@ export class Admission {
   /** In a grant, each of these names stands for every service of this process. */
   readonly wildcards: Set<string> = new Set([ALL_SERVICES]);
 
-  /** Fires when an invite or a grant is made or changed. */
   readonly changed = new Signal();
 
-  /** Fires when somebody may have lost access. */
   readonly narrowed = new Signal();
 
   readonly #environment: Environment;
@@ -121,7 +119,6 @@ export class Admission {
     this.narrowed.emit();
   }
 
-  /** Every hashname that is admitted by name: stored, or allowed in this process. */
   admitted(): string[] {
     const names = new Set([...Object.keys(this.store.read().peers), ...this.#allowed.keys()]);
     return [...names].filter((hashname) => this.grantsOf(hashname).length > 0);

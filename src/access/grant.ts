@@ -49,7 +49,6 @@ export interface HeldGrant {
   readonly lastRevocation: number;
 }
 
-/** The verified sender of a handshake. */
 export interface Applicant {
   /** The hashname of the sender's home. */
   readonly hashname: string;

@@ -15,7 +15,6 @@ export function isAlive(invite: InviteRecord, state: TrustState, now: number): b
   return isOpen(invite, now) || !holdersOf(invite, state).next().done;
 }
 
-/** Those who redeemed the invite, and have not been revoked since. */
 export function holdersOf({ redeemedBy, revoked }: InviteRecord, { peers }: TrustState): IteratorObject<string> {
   return redeemedBy.values().filter((hashname) => peers[hashname]?.services && !revoked?.includes(hashname));
 }

@@ -38,7 +38,6 @@ export function ticketOf(seed: string, memberName: string): string {
   return encodeBase32(sha256(encodeText(`hashmesh ticket ${memberName} ${seed}`)).subarray(0, TICKET_BYTES));
 }
 
-/** The paths as they may be shown to anybody. */
 export function withoutTickets(paths: Path[]): Path[] {
   return paths.map((path) => hasRouterUri(path) ? { ...path, uri: setTicket(path.uri, undefined) } : path);
 }
@@ -61,7 +60,6 @@ export class Tickets {
     this.#secret = mainSecretOf(identity);
   }
 
-  /** The labels of the tickets that our routers should honour now. */
   live(): string[] {
     const invites = this.#aliveInvites();
     const common = this.#needsCommon(invites) ? [COMMON_TICKET] : [];
@@ -70,7 +68,6 @@ export class Tickets {
     return [...new Set([...common, ...own, ...[...this.#held].map(({ label }) => label)])].slice(0, MAX_TICKETS);
   }
 
-  /** How long it is until an invite expires, which may end its ticket. */
   get nextExpiryInMs(): number {
     const now = this.#clock.wall();
 

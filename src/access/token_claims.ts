@@ -3,7 +3,6 @@
 import { plainText } from "../base/text.ts";
 import { isJson, type Json } from "../wire/lob.ts";
 
-/** Every name must be claimed, each with one of its values. */
 export type ClaimRule = ReadonlyMap<string, readonly string[]>;
 
 /** Takes texts of the form `NAME=VALUE`. */

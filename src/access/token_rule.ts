@@ -20,10 +20,9 @@ const LAST_DATE_MS = 8.64e15;
 const NO_RULE: ClaimRule = new Map();
 
 export interface TokenPolicy {
-  /** A name for the issuer's key that signed the token, if one did. Never throws. */
+  /** A name for the issuer's key that signed the token, if one did. It never throws. */
   signerOf(token: Jws): string | undefined;
 
-  /** Whether the issuer still has the key of this name. */
   hasKey(signer: string): boolean;
 
   /** A token's `aud` must hold one of these. */
@@ -59,7 +58,6 @@ export function tokenRule(clock: Clock, policy: TokenPolicy): AdmissionRule {
   };
 }
 
-/** Returns the token's grant, or the reason why there is none. */
 function judge(token: Jws, sender: string, now: number, policy: TokenPolicy): RuleGrant | DropReason {
   const claims = token.claims!;
 

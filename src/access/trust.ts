@@ -96,7 +96,6 @@ export interface Siblings {
   isVouchedFor(token: string): boolean;
 }
 
-/** A store that lasts as long as the process. */
 export function memoryTrustStore(state: TrustState = { invites: [], peers: {} }): TrustStore {
   const tokens = new Set<string>();
 

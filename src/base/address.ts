@@ -59,7 +59,6 @@ export function formatIp(bytes: Uint8Array): string {
   return new URL(`http://[${groups.join(":")}]`).hostname.slice(1, -1);
 }
 
-/** The canonical spelling of an IP address, or undefined if the text is none. */
 export function canonicalIp(text: string): string | undefined {
   const bytes = parseIp(text);
   return bytes && formatIp(bytes);

@@ -69,8 +69,8 @@ export class BufferedSocket {
 
   #flush(): void {
     while (this.#waiting.length > 0) {
-      const pieces = this.#waiting.splice(0, MAX_JOINED_WRITES);
-      const bytes = pieces.length === 1 ? pieces[0] : concatBytes(...pieces);
+      const writes = this.#waiting.splice(0, MAX_JOINED_WRITES);
+      const bytes = writes.length === 1 ? writes[0] : concatBytes(...writes);
       const taken = this.#socket.write(bytes, true);
 
       this.#waitingBytes -= taken;

@@ -2,7 +2,6 @@
 export class Signal<Details extends unknown[] = []> {
   #listeners: Set<(...details: Details) => void> | undefined;
 
-  /** Returns a function that stops the listening. */
   listen(listener: (...details: Details) => void): () => void {
     (this.#listeners ??= new Set()).add(listener);
     return () => void this.#listeners?.delete(listener);

@@ -4,7 +4,6 @@ import { sha256 as nobleSha256 } from "@noble/hashes/sha2.js";
 const fresh = nobleSha256.create();
 const working = nobleSha256.create();
 
-/** SHA-256 of the parts, joined. */
 export function sha256(...parts: Uint8Array[]): Uint8Array {
   const digest = new Uint8Array(nobleSha256.outputLen);
 

@@ -8,7 +8,6 @@ const GUEST_BYTES = 24 * KIB;
 /** Parsed JSON can take this many times its encoded size, as a list of empty objects does. */
 export const PARSED_BYTES_PER_BYTE = 32;
 
-/** What a peer is told when its channel is refused for want of memory. */
 export const SHORT_OF_MEMORY = "the peer is short of memory";
 
 /** The budgets are apart so that peers who can be anybody, such as an open router's members, cannot use up `served`. */
@@ -48,7 +47,6 @@ interface HomeUsage {
   links: number;
 }
 
-/** What an allowance needs to know of its peer. */
 export interface AllowanceHolder {
   readonly hashname: string;
   readonly isKept: boolean;
@@ -109,7 +107,6 @@ export class Allowance {
     return this.isServed ? this.served : this.passing;
   }
 
-  /** Whether this many more bytes may be counted to `account`. */
   allows(bytes: number): boolean {
     return this.account.allows(bytes) && (this.passing.bytes + bytes <= GUEST_BYTES || !this.isGuest);
   }

@@ -16,8 +16,6 @@ export const OPEN_TIMEOUT_MS = 30_000;
 export interface Open {
   readonly head: Json;
   readonly body: Uint8Array;
-
-  /** The pipe that the open came by. */
   readonly pipe: Pipe;
 }
 
@@ -54,7 +52,6 @@ export interface Channel {
 
   fail(reason: string): void;
 
-  /** Closes the channel without telling the peer. */
   abort(error: MeshError): void;
 }
 

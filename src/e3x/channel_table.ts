@@ -80,7 +80,6 @@ export class ChannelTable implements ChannelOwner {
     return this.#numbering !== undefined && this.#numbering.nextId > MAX_UINT32 - 0x10000;
   }
 
-  /** Starts a channel of ours: now, or when there is a session. */
   open<Kind extends Channel>(channel: Kind): Kind {
     if (channel instanceof ReliableChannel) this.#serve(channel, CHANNEL_BYTES);
     else channel.memory.add(PROBE_BYTES);
@@ -103,7 +102,6 @@ export class ChannelTable implements ChannelOwner {
     if (this.#serving?.delete(channel)) this.flow.carrier.allowance.openChannels--;
   }
 
-  /** The last session must have been ended before this is called. The last one must have been ended. */
   beginSession(isOdd: boolean, idBase = 0): void {
     this.#numbering = {
       parity: Number(isOdd),

@@ -44,7 +44,6 @@ export interface Message {
 
 /** One ephemeral key, towards one remote endpoint. */
 export interface CipherExchange {
-  /** Whether the message is from the remote endpoint. */
   verify(message: Message): boolean;
 
   /**

@@ -3,6 +3,7 @@
 import { concatBytes } from "../base/bytes.ts";
 import type { Credential } from "./handshake.ts";
 
+/** Released peers know a fragment by this word. */
 export const FRAGMENT_TYPE = "piece";
 
 /** In 3a a fragment then fits a 576-byte IP packet, even inside a channel packet to a router. */
@@ -55,9 +56,8 @@ export class CredentialJoiner {
   /** Takes the body of a fragment. Returns the inner packet that it completes, if it does. */
   add(body: Uint8Array): Uint8Array | "malformed" | undefined {
     const [number, index, count] = body;
-    if (body.length <= PREFIX_BYTES || body.length > PREFIX_BYTES + FRAGMENT_BYTES || index >= count) {
-      return "malformed";
-    }
+    const length = body.length - PREFIX_BYTES;
+    if (length <= 0 || length > FRAGMENT_BYTES || index >= count) return "malformed";
     if (this.#joined.has(number)) return undefined;
 
     const keys = Array.from({ length: count }, (_, each) => number << 8 | each);

@@ -31,7 +31,6 @@ const STOCK_REPEAT_INTERVAL_MS = 900;
 /** telehash-js goes on sending to our old address, for 30 s, unless `at` rises by more than 10 over its own. */
 const STOCK_RELINK_STEP = 32;
 
-/** This endpoint, in one cipher set. */
 export interface LocalIdentity {
   readonly cipherSetId: string;
   readonly key: Uint8Array;
@@ -42,7 +41,6 @@ export interface LocalIdentity {
   readonly format: PayloadFormat;
 }
 
-/** What the link should do about a handshake. */
 export interface HandshakeOutcome {
   /** The members of a link message to send back; `packets` makes the packets. */
   readonly reply?: Json;
@@ -150,7 +148,6 @@ export class Exchange {
     return answer ? this.#receiveReply(handshake, challenge) : this.#receiveRequest(handshake, challenge, source);
   }
 
-  /** Whether this is the reply to our request. */
   isAnsweredBy({ answer, token, challenge }: LinkHandshake): boolean {
     if (this.#requestAt === 0 || !answer || !challenge) return false;
     return equalBytes(answer, answerTo(this.#challenge, token, challenge));

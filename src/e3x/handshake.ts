@@ -64,7 +64,6 @@ export interface LinkHandshake {
   readonly companions: string[];
 }
 
-/** The routing token of the exchange that made this message. */
 export function tokenOf(messageBody: Uint8Array): Uint8Array {
   return sha256(messageBody.subarray(0, 16)).slice(0, TOKEN_BYTES);
 }

@@ -37,7 +37,6 @@ export function loadIdentities(environment: Environment, sources: Sources): Map<
   throw new RangeError(`Cannot use the identity: it has keys for ${has}, and the enabled cipher sets are ${enabled}`);
 }
 
-/** Our identity in the highest cipher set that the peer's keys have too. */
 export function commonIdentity(identities: Iterable<LocalIdentity>, keys: Keys): LocalIdentity | undefined {
   let best: LocalIdentity | undefined;
 

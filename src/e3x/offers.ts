@@ -17,7 +17,6 @@ export interface OfferedSession {
   /** The offer's request showed our present challenge, so it is no old recording, whatever its `at`. */
   readonly isFresh: boolean;
 
-  /** Where the offer's request first came from. */
   readonly source: string;
 }
 

@@ -5,7 +5,6 @@ import type { Json } from "../wire/lob.ts";
 
 export const MAX_UINT32 = 0xffff_ffff;
 
-/** The longest `miss` list that is read or written. */
 export const MAX_MISS_ENTRIES = 1200;
 
 /** One decrypted channel packet. Frames are reused, so whoever is handed one copies what it wants to keep. */
@@ -65,7 +64,7 @@ export interface PayloadFormat {
   /** Writes the frame at `offset`, where there is room for it, and returns where it ends. */
   encode(frame: Frame, output: Uint8Array, offset: number): number;
 
-  /** Fills the frame from `bytes[start..end)`, or returns false if that is malformed. Never throws. */
+  /** Fills the frame from `bytes[start..end)`, or returns false if that is malformed. It never throws. */
   decode(bytes: Uint8Array, start: number, end: number, frame: Frame): boolean;
 }
 

@@ -37,7 +37,6 @@ export class ReliableChannel implements Channel, FlowMember {
   /** The peer has accepted a channel that we opened. What was written meanwhile now leaves. */
   onAccept: () => void = ignore;
 
-  /** Runs when `read` has something new. */
   onReadable: () => void = ignore;
 
   /** Runs when `room` was used up, and there is some again. */

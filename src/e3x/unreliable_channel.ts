@@ -77,7 +77,6 @@ export class UnreliableChannel implements Channel {
     if (this.#hasEnded && this.state === "ended") this.close();
   }
 
-  /** Forgets the channel without telling the peer. */
   close(): void {
     this.#close(undefined);
   }

@@ -24,7 +24,6 @@ export interface Probe {
 }
 
 export interface LinkHost extends LocalEndpoint {
-  /** Our keys by cipher set id, highest first. */
   readonly identities: ReadonlyMap<string, LocalIdentity>;
   readonly budgets: Budgets;
   readonly outbox: Outbox;

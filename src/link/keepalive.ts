@@ -18,7 +18,6 @@ const DOUBT_AFTER_MS = 1500;
 /** A minute's outage may begin just before a keepalive is due, and the link must outlast it. */
 const SILENCE_LIMIT_MS = 120_000;
 
-/** What decides how soon silence is checked. */
 export interface LinkUse {
   readonly hasChannels: boolean;
 

@@ -36,7 +36,6 @@ export interface LocalEndpoint extends PeerNames {
   readonly admission: Admission;
   readonly drops: Drops;
 
-  /** Takes what was thrown where it must not stop the mesh. */
   report(error: unknown): void;
 }
 
@@ -117,7 +116,6 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
 
   // These members concern paths.
 
-  /** Where packets go while there is a session. */
   readonly pipe: Pipe | undefined;
   readonly knownRoutes: readonly KnownRoute[];
 

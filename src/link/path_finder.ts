@@ -46,7 +46,6 @@ export type PathEvent = Switch | { readonly type: "lost" } | {
   readonly route: Route;
 };
 
-/** The facts that decide how far apart probes are. */
 export interface Pace {
   readonly patienceMs: number;
   readonly isSlow: boolean;

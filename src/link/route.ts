@@ -33,7 +33,6 @@ export class Route {
   /** A firewall or driver on the way may judge a whole batch as one packet, and drop it for its size. */
   takesBatches = true;
 
-  /** The memory that the route counts as. */
   readonly bytes: number;
 
   unansweredProbes = 0;

@@ -1,5 +1,5 @@
 /**
- * Announcing this endpoint on the local network, and hearing others ("Discovery"). Being heard admits nobody.
+ * Announces this endpoint on the local network, and hears others ("Discovery"). Being heard admits nobody.
  * We add to the specification a `port` in announcements, and a packet `{ "ask": true }` that calls for them at once.
  */
 
@@ -39,8 +39,6 @@ export interface DiscoveryOptions {
   readonly clock: Clock;
   readonly drops: Drops;
   readonly keys: Keys;
-
-  /** The UDP port on which the endpoint takes links. */
   readonly port: number;
 
   broadcast(packet: Uint8Array): void;
@@ -101,7 +99,6 @@ export class Discovery {
     this.#alarm.stop();
   }
 
-  /** The endpoint with this hashname, if it was heard lately. */
   find(hashname: string): Contact | undefined {
     const neighbour = this.#neighbours.get(hashname);
     const since = this.#options.clock.now() - NEIGHBOUR_LIFE_MS;

@@ -23,7 +23,6 @@ const KEY_STRIKE_MS = 3_600_000;
 const MAX_RECORDS = 4096;
 const MAX_SUSPECT_SOURCES = 4096;
 
-/** What is known of a message before any key agreement. */
 export interface Traits {
   /** The sender's source, as `sourceOf` gives it. */
   readonly source: string;
@@ -39,7 +38,6 @@ export interface Traits {
   readonly isFamiliar: boolean;
 }
 
-/** The buckets that pay for a message. */
 export type Payers = readonly TokenBucket[];
 
 export class HandshakeBudget {

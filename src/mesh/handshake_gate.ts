@@ -95,7 +95,6 @@ export class HandshakeGate {
     return drop;
   }
 
-  /** Notes that replies are expected on this pipe. */
   expect(pipe: Pipe): void {
     this.#familiar.set(pipe.key, true);
   }

@@ -35,7 +35,6 @@ export class HandshakeReceiver {
     return this.#gate.receive(pipe, packet);
   }
 
-  /** Notes that replies are expected on this pipe. */
   expect(pipe: Pipe): void {
     this.#gate.expect(pipe);
   }

@@ -48,7 +48,6 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
     this.#expiryCheck = new Alarm(mesh.environment.clock, () => this.enforceGrants());
   }
 
-  /** The links to this home that we asked for. */
   keptTo(hashname: string): LinkMachine[] {
     return this.#to(hashname).filter(({ isKept }) => isKept);
   }

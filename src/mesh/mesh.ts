@@ -53,7 +53,6 @@ export interface CoreMeshOptions {
   payload?: PayloadFormat;
 }
 
-/** Whom to link to, and what to show them. */
 export interface LinkTarget extends Contact {
   readonly credentials?: Credential[];
 

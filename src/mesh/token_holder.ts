@@ -14,7 +14,7 @@ const SHORTEST_PAUSE_MS = 250;
 const PAUSE_AFTER_EXPIRY_MS = 1000;
 
 export interface TokenSupply {
-  /** The token as it is now, or undefined if it cannot be had at the moment. Never throws. */
+  /** The token as it is now, or undefined if it cannot be had at the moment. It never throws. */
   read(): Credential | undefined;
 
   /** Runs once for each token that is still the latest when it has expired. */

@@ -21,7 +21,6 @@ const HELD_FRAGMENT_BYTES = 256 + OVERHEAD_BYTES;
 export interface HandshakeGroup {
   readonly link: LinkHandshake;
 
-  /** The further messages, by type. */
   readonly companions: Map<string, { packet: Packet }>;
 }
 

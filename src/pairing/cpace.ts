@@ -30,7 +30,6 @@ export interface CpaceInputs {
 
 /** One party's side of one run. */
 export class Cpace {
-  /** The share to send to the other party. */
   readonly share: Uint8Array;
 
   readonly #inputs: CpaceInputs;

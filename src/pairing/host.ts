@@ -34,7 +34,6 @@ const HELLOS_PER_SECOND = 10;
 export type PairingOutcome = "paired" | "wrong guess" | "expired";
 
 interface AnsweredGuest extends PairingKeys {
-  /** The share that we gave the guest. */
   readonly share: Uint8Array;
 }
 

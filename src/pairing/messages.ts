@@ -48,7 +48,6 @@ export function decodeMessage(bytes: Uint8Array): PairingMessage | undefined {
   return { kind: bytes[0], sessionId: bytes.subarray(1, bodyStart), body: bytes.subarray(bodyStart) };
 }
 
-/** What a meeting place is told. */
 export function pointOf(code: PairingCode): string {
   return `pairing ${code.point}`;
 }

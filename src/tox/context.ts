@@ -51,7 +51,6 @@ export interface ToxContext extends Environment {
   /** Whether there is a UDP socket of this address's family. */
   canSend(to: Address): boolean;
 
-  /** Sends by UDP, as `DatagramSocket.send` does. */
   send(to: Address, bytes: Uint8Array, size?: number): void;
 }
 

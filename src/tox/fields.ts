@@ -1,4 +1,4 @@
-/** Reading packets whose fields have fixed lengths. */
+/** Reads packets whose fields have fixed lengths. */
 
 /** Cuts views of these lengths from the front; the last element is whatever remains. */
 export function split(bytes: Uint8Array, ...lengths: number[]): Uint8Array[] {

@@ -66,7 +66,6 @@ export interface ToxNodeOptions {
 }
 
 export class ToxNode {
-  /** `isConnected` has changed. */
   onConnectionChange: (isConnected: boolean) => void = () => {};
 
   /** A relay could not be reached, or was lost. It is tried again. */
@@ -181,7 +180,6 @@ export class ToxNode {
     return this.#context.dhtKeys.publicKey;
   }
 
-  /** Whether a DHT node or a relay answers. */
   get isConnected(): boolean {
     return this.dht.isConnected || this.#relays.home.length > 0;
   }

@@ -4,11 +4,12 @@ import { type Address, formatIp, parseIp } from "../base/address.ts";
 import { concatBytes } from "../base/bytes.ts";
 import { KEY_BYTES } from "../crypto/nacl.ts";
 
+export const MAX_PACKED_NODE_BYTES = 51;
+
 /** A DHT node or a TCP relay. */
 export interface NodeInfo {
   readonly address: Address;
 
-  /** The node's DHT key. */
   readonly publicKey: Uint8Array;
 }
 

@@ -22,10 +22,8 @@ const LAST_RETRY_MS = 120_000;
 
 /** One peer, by DHT key, as the relays reach it. */
 export interface RelayPeer {
-  /** Whether a relay has both of us. */
   readonly isRouted: boolean;
 
-  /** Whether that relay takes a packet now. */
   readonly hasRoom: boolean;
 
   /** Adds relays that the peer says it is at. */

@@ -1,6 +1,6 @@
 /** How many Tox packets one source may have handled. Data packets of a session are not counted. */
 
-import { type Address, formatAddress, isIpv6, parseIp, scopeOf } from "../base/address.ts";
+import { type Address, addressGroupOf, formatAddress, scopeOf } from "../base/address.ts";
 import { encodeHex } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Drops } from "../base/drops.ts";
@@ -21,14 +21,6 @@ const AMPLIFYING_KINDS: ReadonlySet<number> = new Set([
   Kind.bootstrapInfo,
 ]);
 
-const IPV6_NETWORK_BYTES = 8;
-
-/** Names the host for a limit. On the internet, one host may use any address of an IPv6 /64. */
-export function hostOf(ip: string): string {
-  const bytes = isIpv6(ip) && scopeOf(ip) === "public" ? parseIp(ip) : undefined;
-  return bytes === undefined ? ip : encodeHex(bytes.subarray(0, IPV6_NETWORK_BYTES));
-}
-
 export class SourceLimits {
   readonly #clock: Clock;
   readonly #drops: Drops;
@@ -43,7 +35,7 @@ export class SourceLimits {
   /** Counts a packet of this kind. Returns false if it is over the limit. */
   admit(from: Address, kind: number): boolean {
     // Many nodes may share one private address, and nobody on the internet can be the victim of replies to it.
-    return this.#take(scopeOf(from.ip) === "public" ? hostOf(from.ip) : formatAddress(from), kind);
+    return this.#take(scopeOf(from.ip) === "public" ? addressGroupOf(from.ip) : formatAddress(from), kind);
   }
 
   /** Counts a packet that came through a relay, which tells only the sender's DHT key. */

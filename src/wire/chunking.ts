@@ -3,7 +3,6 @@
 /** A chunk's size includes its length byte. */
 export const MAX_CHUNK_BYTES = 256;
 
-/** The chunks of one packet, back to back, and its terminator. */
 export function encodeChunks(packet: Uint8Array, chunkBytes = MAX_CHUNK_BYTES): Uint8Array {
   if (chunkBytes < 2 || chunkBytes > MAX_CHUNK_BYTES) {
     throw new RangeError(`Cannot cut chunks of ${chunkBytes} bytes: the size must be from 2 to ${MAX_CHUNK_BYTES}`);
@@ -47,16 +46,6 @@ export class ChunkReader {
   constructor(maxPacketBytes: number, listener: ChunkListener) {
     this.#packet = new Uint8Array(maxPacketBytes);
     this.#listener = listener;
-  }
-
-  get isInsidePacket(): boolean {
-    return this.#length > 0 || this.#missingFromChunk > 0;
-  }
-
-  /** Forgets a packet that will never be finished. */
-  reset(): void {
-    this.#length = 0;
-    this.#missingFromChunk = 0;
   }
 
   push(bytes: Uint8Array): void {

@@ -38,7 +38,6 @@ function isTaken(first: number): boolean {
   return first <= 0x04 || (first >= 0x18 && first <= 0x21) || (first >= 0x80 && first <= 0x8e) || first === 0xf0;
 }
 
-/** A cloaked copy of the packet. */
 export function cloak(environment: Pick<Environment, "nacl" | "random">, packet: Uint8Array, layers = 1): Uint8Array {
   const bytes = new Uint8Array(layers * CLOAK_LAYER_BYTES + packet.length);
   bytes.set(packet, layers * CLOAK_LAYER_BYTES);

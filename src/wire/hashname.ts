@@ -46,7 +46,6 @@ export function hashnameOf(keys: Keys): string {
   return rollUp(intermediatesOf(keys));
 }
 
-/** The keys or intermediates of the home itself. */
 export function withoutInstance(keys: Keys): Keys {
   const { [INSTANCE_ID]: _instance, ...rest } = keys;
   return rest;

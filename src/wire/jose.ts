@@ -16,7 +16,6 @@ export interface Jws {
   readonly signed: Uint8Array;
   readonly signature: Uint8Array;
 
-  /** The compact serialization. */
   readonly text: string;
 }
 

@@ -25,7 +25,6 @@ export function readPaths(value: unknown): Path[] {
   return Array.isArray(value) ? value.slice(0, MAX_LISTED_PATHS).filter(isPath) : [];
 }
 
-/** Makes a path such as udp4 or tcp6. */
 export function addressPath(protocol: string, { ip, port }: Address): Path {
   return { type: protocol + (isIpv6(ip) ? "6" : "4"), ip, port };
 }

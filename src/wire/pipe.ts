@@ -14,7 +14,6 @@ export interface Pipe {
   /** The key is equal for pipes that lead the same way, and unique across transports. */
   readonly key: string;
 
-  /** The remote end. */
   readonly path: Path;
   readonly rank: number;
 

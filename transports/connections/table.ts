@@ -51,10 +51,9 @@ const MAX_SILENCE_MS = 10_000;
 /** telehash-js can take seconds over a 2a handshake, and then goes on sending to a connection that we have given up. */
 const STOCK_SILENCE_MS = 15_000;
 
-/** What tells one pipe from another. */
 export type Way = Pick<Pipe, "key" | "path" | "cloaking"> & { readonly isTls?: boolean };
 
-interface ConnectionEntry {
+interface TableEntry {
   readonly pipe: Pipe;
   readonly connection: Connection;
   readonly heldBytes: number;
@@ -74,12 +73,12 @@ interface Failure {
 export class ConnectionTable {
   readonly #mesh: CoreMesh;
   readonly #clock: Clock;
-  readonly #accepted = new Map<string, ConnectionEntry>();
-  readonly #dialled = new Map<string, ConnectionEntry>();
+  readonly #accepted = new Map<string, TableEntry>();
+  readonly #dialled = new Map<string, TableEntry>();
   readonly #failures = new BoundedMap<string, Failure>(MAX_DIALLED_CONNECTIONS);
-  readonly #pending: PendingConnections<ConnectionEntry>;
+  readonly #pending: PendingConnections<TableEntry>;
   readonly #memory: Holding;
-  readonly #queues: Queues<ConnectionEntry>;
+  readonly #queues: Queues<TableEntry>;
   readonly #sweeper: Alarm;
   readonly #stopListening: (() => void)[];
   #priorities: { byKey: Map<string, Priority>; foundAt: number } | undefined;
@@ -144,7 +143,7 @@ export class ConnectionTable {
     for (const entry of this.#entries()) this.#remove(entry);
   }
 
-  #entries(): ConnectionEntry[] {
+  #entries(): TableEntry[] {
     return [...this.#accepted.values(), ...this.#dialled.values()];
   }
 
@@ -155,7 +154,7 @@ export class ConnectionTable {
     };
   }
 
-  #dial(pipe: Pipe, dial: () => Connection, heldBytes: number): ConnectionEntry | undefined {
+  #dial(pipe: Pipe, dial: () => Connection, heldBytes: number): TableEntry | undefined {
     if (this.#isClosed || this.#clock.now() < (this.#failures.get(pipe.key)?.retryAt ?? 0)) return undefined;
 
     const hasPlace = this.#dialled.size < MAX_DIALLED_CONNECTIONS || this.#shedSpare([...this.#dialled.values()]);
@@ -172,7 +171,7 @@ export class ConnectionTable {
   }
 
   /** Closes one of these connections that no named peer uses. Returns false if there is none. */
-  #shedSpare(entries: ConnectionEntry[]): boolean {
+  #shedSpare(entries: TableEntry[]): boolean {
     const priorityOf = this.#findPriorities();
     const lowest = entries.filter((entry) => priorityOf(entry) === Priority.lowest);
 
@@ -186,7 +185,7 @@ export class ConnectionTable {
   }
 
   /** A connection has the highest priority of the links that use it. */
-  #findPriorities(): (entry: ConnectionEntry) => Priority {
+  #findPriorities(): (entry: TableEntry) => Priority {
     const now = this.#clock.now();
 
     if (this.#priorities === undefined || now - this.#priorities.foundAt >= PRIORITIES_LIFE_MS) {
@@ -214,12 +213,12 @@ export class ConnectionTable {
   }
 
   #add(
-    entries: Map<string, ConnectionEntry>,
-    parts: Pick<ConnectionEntry, "pipe" | "connection" | "heldBytes">,
-  ): ConnectionEntry {
+    entries: Map<string, TableEntry>,
+    parts: Pick<TableEntry, "pipe" | "connection" | "heldBytes">,
+  ): TableEntry {
     const { pipe, connection, heldBytes } = parts;
     const now = this.#clock.now();
-    const entry: ConnectionEntry = { ...parts, openedAt: now, heardAt: now };
+    const entry: TableEntry = { ...parts, openedAt: now, heardAt: now };
 
     connection.onPacket = (packet) => this.#receive(entry, packet);
     connection.onClose = (error) => this.#onLost(entry, error);
@@ -230,7 +229,7 @@ export class ConnectionTable {
     return entry;
   }
 
-  #send(entry: ConnectionEntry, bytes: Uint8Array, size: number): void {
+  #send(entry: TableEntry, bytes: Uint8Array, size: number): void {
     // The mesh answers only those whom it admits.
     if (entry.unanswered) this.#pending.leave(entry);
     entry.unanswered = undefined;
@@ -239,7 +238,7 @@ export class ConnectionTable {
     else this.#mesh.drops.count("connection_queue_full");
   }
 
-  #receive(entry: ConnectionEntry, packet: Uint8Array): void {
+  #receive(entry: TableEntry, packet: Uint8Array): void {
     const isTelehash = packet.length > 0 && this.#mesh.receive(entry.pipe, packet, packet.length);
     const { unanswered } = entry;
 
@@ -257,7 +256,7 @@ export class ConnectionTable {
     }
   }
 
-  #onLost(entry: ConnectionEntry, error: Error | undefined): void {
+  #onLost(entry: TableEntry, error: Error | undefined): void {
     const { key } = entry.pipe;
     const wasDialled = this.#dialled.get(key) === entry;
 
@@ -305,12 +304,12 @@ export class ConnectionTable {
     if (this.size > 0) this.#sweeper.setAfter(SWEEP_INTERVAL_MS);
   }
 
-  #shed(entry: ConnectionEntry, reason: DropReason): void {
+  #shed(entry: TableEntry, reason: DropReason): void {
     this.#mesh.drops.count(reason);
     this.#remove(entry);
   }
 
-  #remove(entry: ConnectionEntry): void {
+  #remove(entry: TableEntry): void {
     entry.connection.close();
     this.#pending.leave(entry);
     this.#queues.forget(entry);

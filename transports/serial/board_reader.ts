@@ -12,10 +12,8 @@ export interface BoardListener {
   /** The packet is lent until the call returns. Nothing has checked its content. */
   onPacket(packet: Uint8Array): void;
 
-  /** The board has read a chunk. */
   onAck(): void;
 
-  /** The start of a packet was thrown away. */
   onDamage(): void;
 }
 

@@ -22,7 +22,6 @@ export interface Hello {
   readonly ping: number;
   readonly bufferBytes: number;
 
-  /** The board's public 3a key. */
   readonly key: Uint8Array;
   readonly invite: Uint8Array;
   readonly owner: string | undefined;

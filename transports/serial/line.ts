@@ -90,7 +90,6 @@ export class SerialLine {
     this.#findBoard();
   }
 
-  /** Call when the listener has a packet to send. */
   wake(): void {
     const wasIdle = !this.#isWaiting;
 

@@ -105,7 +105,6 @@ export class SimulatedNetwork {
     return this.#realm(sender.nat).get(ip) ?? this.#realm(undefined).get(ip);
   }
 
-  /** Carries one datagram, which it keeps. */
   carry(sender: SimulatedHost, port: number, to: Address, bytes: Uint8Array): void {
     const neighbours = this.#realm(sender.nat);
 

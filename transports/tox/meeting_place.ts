@@ -65,18 +65,13 @@ export class ToxMeetingPlace implements MeetingPlace {
     const replies = new TokenBucket(REPLIES_PER_SECOND, REPLIES_AT_ONCE);
 
     const announcement = onion.announce(keys, (guest, message) => {
-      const onionMessage = decodeOnionMessage(message);
-      if (onionMessage === undefined || onionMessage.body.length > MAX_MEETING_MESSAGE_BYTES) {
-        return drops.count("tox_malformed");
-      }
+      const decoded = decodeOnionMessage(message);
+      if (decoded === undefined || decoded.body.length > MAX_MEETING_MESSAGE_BYTES) return drops.count("tox_malformed");
 
-      onMessage(onionMessage.body, (body) => {
+      onMessage(decoded.body, (body) => {
         if (!replies.take(clock.now())) return drops.count("tox_rate_limit");
-        onion.write(
-          keys,
-          guest,
-          encodeOnionMessage({ announceNodes: announcement.announceNodes, body: checkLength(body) }),
-        )(onionMessage.announceNodes);
+        const reply = encodeOnionMessage({ announceNodes: announcement.announceNodes, body: checkLength(body) });
+        onion.write(keys, guest, reply)(decoded.announceNodes);
       });
     });
 
@@ -91,13 +86,11 @@ export class ToxMeetingPlace implements MeetingPlace {
     const pointKey = pointKeys(nacl, point).publicKey;
 
     const announcement = onion.announce(keys, (sender, message) => {
-      const onionMessage = equalBytes(sender, pointKey) ? decodeOnionMessage(message) : undefined;
-      if (onionMessage === undefined || onionMessage.body.length > MAX_MEETING_MESSAGE_BYTES) {
-        return drops.count("tox_malformed");
-      }
+      const decoded = equalBytes(sender, pointKey) ? decodeOnionMessage(message) : undefined;
+      if (decoded === undefined || decoded.body.length > MAX_MEETING_MESSAGE_BYTES) return drops.count("tox_malformed");
 
-      host.useReturnAddress(onionMessage.announceNodes);
-      onMessage(onionMessage.body, (body) => host.send(checkLength(body).slice()));
+      host.useReturnAddress(decoded.announceNodes);
+      onMessage(decoded.body, (body) => host.send(checkLength(body).slice()));
     });
 
     const host = new OnionSender({ clock, onion, keys, announcement }, pointKey);

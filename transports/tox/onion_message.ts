@@ -8,13 +8,12 @@ import { KEY_BYTES } from "../../src/crypto/nacl.ts";
 import { split } from "../../src/tox/fields.ts";
 import type { AnnounceNode } from "../../src/tox/onion/data_packet.ts";
 import { MAX_ONION_MESSAGE_BYTES } from "../../src/tox/onion/packets.ts";
-import { packNodes, unpackNodes } from "../../src/tox/packed_node.ts";
+import { MAX_PACKED_NODE_BYTES, packNodes, unpackNodes } from "../../src/tox/packed_node.ts";
 
 /** libtoxcore gives this id no meaning, and nodes never see it. */
 const MESSAGE_ID = 0xb0;
 
 export const MAX_RETURN_NODES = 3;
-const MAX_PACKED_NODE_BYTES = 51;
 
 export const MAX_ONION_BODY_BYTES = MAX_ONION_MESSAGE_BYTES - 2 - KEY_BYTES - MAX_RETURN_NODES * MAX_PACKED_NODE_BYTES;
 

@@ -50,7 +50,6 @@ export class OnionSender {
     this.#recipient = recipient;
   }
 
-  /** Takes the return address from a message of the recipient's. */
   useReturnAddress(announceNodes: readonly AnnounceNode[]): void {
     if (announceNodes.length === 0) return;
 
@@ -62,11 +61,11 @@ export class OnionSender {
   /** Keeps `body`, which holds at most MAX_ONION_BODY_BYTES. It may be lost, but does not arrive twice. */
   send(body: Uint8Array): void {
     const now = this.#sender.clock.now();
-    const onionMessage = { body, writtenAt: now };
-    this.#kept = [...this.#kept.slice(1 - KEPT_MESSAGES), onionMessage];
+    const kept = { body, writtenAt: now };
+    this.#kept = [...this.#kept.slice(1 - KEPT_MESSAGES), kept];
 
     if (now - this.#heardAt > RETURN_ADDRESS_TRUST_MS) this.#ensureSearch();
-    this.#post([onionMessage], this.#nextAnnounceNodes());
+    this.#post([kept], this.#nextAnnounceNodes());
   }
 
   /** Forgets what was written. Sending again is allowed. */
@@ -98,7 +97,7 @@ export class OnionSender {
     return [...isRecent ? this.#returnAddress : [], ...chosen];
   }
 
-  #post(onionMessages: KeptMessage[], to: AnnounceNode[]): void {
+  #post(messages: KeptMessage[], to: AnnounceNode[]): void {
     const { announcement, clock, keys, onion } = this.#sender;
     const { announceNodes } = announcement;
     if (to.length === 0) return;
@@ -113,15 +112,11 @@ export class OnionSender {
       return;
     }
 
-    for (const onionMessage of onionMessages) {
-      if (clock.now() - onionMessage.writtenAt > KEPT_MESSAGE_LIFETIME_MS) continue;
+    for (const kept of messages) {
+      if (clock.now() - kept.writtenAt > KEPT_MESSAGE_LIFETIME_MS) continue;
 
-      onionMessage.sendCopies ??= onion.write(
-        keys,
-        this.#recipient,
-        encodeOnionMessage({ announceNodes, body: onionMessage.body }),
-      );
-      onionMessage.sendCopies(to);
+      kept.sendCopies ??= onion.write(keys, this.#recipient, encodeOnionMessage({ announceNodes, body: kept.body }));
+      kept.sendCopies(to);
     }
   }
 }

@@ -10,7 +10,6 @@ export class PlatformWebSocket implements Connection {
 
   #socket: WebSocket | undefined;
 
-  /** Packets that wait for the socket to open. */
   #early: Uint8Array<ArrayBuffer>[] = [];
   #earlyBytes = 0;
   #isClosed = false;

@@ -31,7 +31,6 @@ export class SocketWebSocket implements Connection {
   /** The other side's HTTP head so far, until it is complete. */
   #head: string | undefined = "";
 
-  /** Frames that wait for the upgrade. */
   #early: Uint8Array[] = [];
   #earlyBytes = 0;
 

@@ -38,7 +38,6 @@ export class Delivery {
   length = 0;
   lastSeq = 0;
 
-  /** What the delivery counts as in its channel's memory. */
   heldBytes = 0;
 
   constructor(head: Json | undefined, buffer: Uint8Array = NO_BYTES) {
@@ -51,7 +50,6 @@ export class Delivery {
     return this.buffer.subarray(0, this.length);
   }
 
-  /** Whether this is the channel's last delivery. */
   get isEnd(): boolean {
     return this.head?.end === true;
   }

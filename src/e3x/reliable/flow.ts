@@ -20,7 +20,6 @@ export const WRITE_BYTES = 64 * 1024;
 /** Nothing announces memory that other links give back. */
 const MEMORY_RETRY_MS = 100;
 
-/** The link, as its channels see it. */
 export interface Carrier {
   readonly session: ExchangeSession | undefined;
   readonly allowance: Allowance;
@@ -37,11 +36,9 @@ export interface Carrier {
   /** Something has gone unacknowledged for so long that the path itself is in doubt. */
   onStall(): void;
 
-  /** Takes what an application's callback threw. */
   report(error: unknown): void;
 }
 
-/** A reliable channel, as the flow sees it. */
 export interface FlowMember {
   isAwake: boolean;
   isInLine: boolean;

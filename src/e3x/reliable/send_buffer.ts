@@ -81,7 +81,6 @@ export class SendBuffer {
     this.marks.push({ start: this.#written - bytes.length, end: this.#written, head, partHead });
   }
 
-  /** The bytes before this position will not be needed again. */
   release(position: number): void {
     this.#released = Math.max(this.#released, position);
   }
@@ -94,7 +93,6 @@ export class SendBuffer {
     if (this.canShrink) this.#replace(NO_BYTES);
   }
 
-  /** Nothing more will be sent. */
   discard(): void {
     this.#released = this.packed = this.#written;
     this.marks.length = 0;

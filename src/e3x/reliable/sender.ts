@@ -80,7 +80,6 @@ export class ReliableSender {
     return this.buffer.canShrink || this.#segments.canShrink;
   }
 
-  /** Gives back the memory that a burst has made the buffer grow by. */
   shrink(): void {
     this.buffer.shrink();
     this.#segments.shrink();
@@ -107,7 +106,6 @@ export class ReliableSender {
     return this.#segments.firstLost !== undefined || this.#maySendFresh;
   }
 
-  /** When `onDeadline` has something to do. */
   get deadline(): number {
     if (!this.isAwaitingAck) return Infinity;
 

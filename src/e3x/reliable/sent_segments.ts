@@ -25,14 +25,12 @@ export class SentSegment extends SentPacket {
   seq = 0;
   head: Json | undefined;
 
-  /** Where the segment's body is in the send buffer. */
   position = 0;
   length = 0;
 
   transmissions = 0;
   firstSentAt = 0;
 
-  /** The segment waits to be sent again. */
   isLost = false;
 }
 

@@ -5,7 +5,6 @@ import type { CipherSet } from "../cipher_set.ts";
 import { Curve } from "./curve.ts";
 import { foldedCipherSet } from "./folded.ts";
 
-/** The parameters of SEC 2. */
 const secp160r1 = weierstrass({
   p: 0xffffffffffffffffffffffffffffffff7fffffffn,
   a: 0xffffffffffffffffffffffffffffffff7ffffffcn,

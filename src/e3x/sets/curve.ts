@@ -5,7 +5,6 @@ import { bytesToNumberBE } from "@noble/curves/utils.js";
 import { type Random, randomBytes } from "../../base/random.ts";
 
 export class Curve {
-  /** The size of a coordinate, and so of a shared secret. */
   readonly fieldBytes: number;
 
   readonly #points: WeierstrassPointCons<bigint>;

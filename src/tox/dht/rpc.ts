@@ -5,17 +5,15 @@ import { concatBytes, equalBytes } from "../../base/bytes.ts";
 import { randomBytes } from "../../base/random.ts";
 import { KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../crypto/nacl.ts";
 import { Kind, mayReach, sameAddress, type ToxContext } from "../context.ts";
-import { type NodeInfo, packNodes, unpackNodes } from "../packed_node.ts";
+import { MAX_PACKED_NODE_BYTES, type NodeInfo, packNodes, unpackNodes } from "../packed_node.ts";
 import { REQUEST_ID_BYTES, Requests } from "../requests.ts";
 import { type Answer, NODES_PER_RESPONSE } from "./walk.ts";
 
 const NONCE_AT = 1 + KEY_BYTES;
 const BOX_AT = NONCE_AT + NONCE_BYTES;
 const OVERHEAD_BYTES = BOX_AT + TAG_BYTES + REQUEST_ID_BYTES;
-const MAX_PACKED_NODE_BYTES = 51;
 const MIN_PATIENCE_MS = 400;
 
-/** The shortest and longest payload of each kind. */
 const PAYLOAD_BYTES: Record<number, [number, number]> = {
   [Kind.pingRequest]: [1, 1],
   [Kind.pingResponse]: [1, 1],
@@ -30,7 +28,7 @@ interface RpcRequest {
   readonly publicKey: Uint8Array;
   readonly addresses: readonly Address[];
   readonly responseKind: number;
-  readonly outcome: RpcCallback;
+  readonly onReply: RpcCallback;
 }
 
 export interface RpcHandler {
@@ -63,7 +61,6 @@ export class Rpc {
     });
   }
 
-  /** Sends one ping to every address at which the key might be. */
   pingGuesses(publicKey: Uint8Array, addresses: readonly Address[]): void {
     this.#request(Kind.pingRequest, publicKey, addresses, Uint8Array.of(0), (response) => {
       if (response !== undefined) this.#handler.onAnswered(response.from, [], true);
@@ -144,7 +141,7 @@ export class Rpc {
     );
 
     this.#requests.settle(id);
-    request.outcome({ from, nodes });
+    request.onReply({ from, nodes });
   }
 
   #request(
@@ -152,10 +149,10 @@ export class Rpc {
     publicKey: Uint8Array,
     addresses: readonly Address[],
     payload: Uint8Array,
-    outcome: RpcCallback,
+    onReply: RpcCallback,
   ) {
     const responseKind = kind === Kind.pingRequest ? Kind.pingResponse : Kind.nodesResponse;
-    const id = this.#requests.add({ publicKey, addresses, responseKind, outcome }, () => outcome(undefined));
+    const id = this.#requests.add({ publicKey, addresses, responseKind, onReply }, () => onReply(undefined));
 
     for (const address of addresses) this.#send(kind, { address, publicKey }, concatBytes(payload, id));
   }

@@ -180,7 +180,7 @@ export class CoreFriend {
 
   #startSeeking(): void {
     this.#onionSearch ??= this.#services.onion.search(this.publicKey, {
-      onAnnounceNode: (announceNode) => this.#onAnnounceNode(announceNode),
+      onAnnounceNode: (node) => this.#onAnnounceNode(node),
       maxIntervalMs: SLOWEST_SEARCH_MS,
     });
 
@@ -193,13 +193,11 @@ export class CoreFriend {
     this.#alarm.setAfter(0);
   }
 
-  #onAnnounceNode(announceNode: AnnounceNode): void {
+  #onAnnounceNode(node: AnnounceNode): void {
     const { introduction, keys, onion } = this.#services;
-    onion.write(keys, this.publicKey, introduction())([announceNode]);
+    onion.write(keys, this.publicKey, introduction())([node]);
 
-    for (const { pendingRequest } of this.#handles) {
-      if (pendingRequest) this.sendRequest(pendingRequest, [announceNode]);
-    }
+    for (const { pendingRequest } of this.#handles) if (pendingRequest) this.sendRequest(pendingRequest, [node]);
 
     this.#introductionRetryMs = FIRST_INTRODUCTION_RETRY_MS;
     this.#alarm.setAfter(FIRST_INTRODUCTION_RETRY_MS);

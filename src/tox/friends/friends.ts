@@ -14,7 +14,6 @@ import type { FriendConnection, FriendListener, Friends } from "./types.ts";
 const REMEMBERED_REQUESTS = 256;
 
 interface FriendListOptions extends Pick<FriendServices, "context" | "keys" | "dht" | "onion" | "relays" | "mayUse"> {
-  /** The relays and nodes that help a friend to reach us. */
   hints(): PackedNode[];
 }
 

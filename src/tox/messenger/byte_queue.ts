@@ -14,7 +14,6 @@ export class ByteQueue {
     return this.#bytes.length;
   }
 
-  /** Copies the bytes. */
   push(bytes: Uint8Array): void {
     if (this.#end + bytes.length > this.#bytes.length) this.#makeRoom(this.length + bytes.length);
 
@@ -29,7 +28,6 @@ export class ByteQueue {
     return taken;
   }
 
-  /** Empties the queue, and frees its memory. */
   clear(): void {
     this.#bytes = NO_BYTES;
     this.#start = this.#end = 0;

@@ -5,7 +5,6 @@ import type { Friends } from "../friends/types.ts";
 import type { Presence } from "../save/profile.ts";
 import type { Events } from "./events.ts";
 
-/** What the parts of one messenger share. */
 export interface MessengerContext {
   readonly environment: Environment;
   readonly connections: Friends;
@@ -24,7 +23,6 @@ export interface MessengerContext {
   changed(): void;
 }
 
-/** The time as profiles record it. */
 export function unixSeconds({ environment }: MessengerContext): number {
   return Math.max(0, Math.floor(environment.clock.wall() / 1000));
 }

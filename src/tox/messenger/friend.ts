@@ -137,7 +137,6 @@ export class MessengerFriend implements Friend {
     this.#onRemove();
   }
 
-  /** Asks to be friends, until they come online. */
   request(nospam: Uint8Array, text: Uint8Array): void {
     if (this.isOnline) return;
 

@@ -1,4 +1,4 @@
-/** Receiving one file: turns its pieces into a stream, and pauses the sender while the reader is behind. */
+/** Receives one file: turns its pieces into a stream, and pauses the sender while the reader is behind. */
 
 import { Holding, type Source } from "../../base/budget.ts";
 import { dataView } from "../../base/bytes.ts";

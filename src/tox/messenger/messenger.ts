@@ -29,8 +29,6 @@ const FILE_BUDGET = { sharedBytes: 160 * MIB };
 export interface MessengerOptions {
   readonly environment: Environment;
   readonly profile: Profile;
-
-  /** A node that runs with the profile's keys. */
   readonly node: { readonly friends: Friends; readonly dhtKey: Uint8Array };
   readonly drops: Drops;
 

@@ -1,4 +1,4 @@
-/** Sending one file: reads its stream only as fast as the connection takes the pieces. */
+/** Sends one file: reads its stream only as fast as the connection takes the pieces. */
 
 import { concatBytes, dataView, NO_BYTES } from "../../base/bytes.ts";
 import type { FriendConnection } from "../friends/types.ts";

@@ -2,7 +2,6 @@
 
 import { encodeText } from "../../base/bytes.ts";
 
-/** Encodes a text that must fit whole. */
 export function encodeWithin(text: string, limit: number, what: string): Uint8Array {
   const bytes = encodeText(text);
   if (bytes.length > limit) throw new RangeError(`Cannot use the ${what}: it has ${bytes.length} bytes, ${limit} fit`);

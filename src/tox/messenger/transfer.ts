@@ -56,7 +56,6 @@ export abstract class Transfer implements FileTransfer {
   protected readonly number: number;
   protected isOver = false;
 
-  /** Which `Direction` our control packets carry. */
   protected abstract readonly direction: number;
 
   readonly #outcome = outcome();
@@ -119,7 +118,6 @@ export abstract class Transfer implements FileTransfer {
     else this.#outcome.reject(error);
   }
 
-  /** Ends the transfer, and tells the friend. */
   protected abort(error: unknown): void {
     this.sendControl(Control.CANCEL);
     this.end(error);

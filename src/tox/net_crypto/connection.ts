@@ -38,7 +38,6 @@ export interface ConnectionServices {
   readonly onClose: () => void;
 }
 
-/** Our side of one try at a session. */
 interface SessionAttempt {
   readonly echoId: Uint8Array;
   readonly sessionKeys: KeyPair;
@@ -127,7 +126,6 @@ export class CryptoConnection {
     return this.#session?.receive(packet, from) ?? false;
   }
 
-  /** Drops the session, and starts to handshake again. */
   restart(): void {
     const wasOpen = this.#openedAt !== undefined;
 

@@ -54,7 +54,6 @@ export class DataCipher {
     return true;
   }
 
-  /** Wipes the key. */
   close(): void {
     this.#key.fill(0);
   }

@@ -8,7 +8,6 @@ import type { SharedKeys } from "../shared_keys.ts";
 import { type ConnectionListener, CryptoConnection } from "./connection.ts";
 import { Handshakes, type PeerKeys } from "./handshake.ts";
 
-/** Decides who may connect. */
 export interface Gate {
   isWelcome(publicKey: Uint8Array): boolean;
 

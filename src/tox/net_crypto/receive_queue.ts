@@ -13,7 +13,6 @@ export const MAX_HELD_PACKETS = 8192;
 const PACKET_OVERHEAD_BYTES = 256;
 
 export class LosslessReceiveQueue {
-  /** The number of the next packet to deliver. */
   expected = 0;
 
   readonly #deliver: (packet: Uint8Array) => void;

@@ -41,7 +41,6 @@ export function encodeAddress({ ip, port }: Address): Uint8Array {
   return bytes;
 }
 
-/** Reads the address at the start of `bytes`. */
 export function decodeAddress(bytes: Uint8Array): Address | undefined {
   if (bytes.length < ADDRESS_BYTES || (bytes[0] !== FAMILY_IPV4 && bytes[0] !== FAMILY_IPV6)) return undefined;
 

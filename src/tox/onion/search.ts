@@ -26,7 +26,6 @@ export interface OnionSearchOptions {
   /** The key is announced at a node that we did not know of, or with a new data key. */
   readonly onAnnounceNode: (announceNode: AnnounceNode) => void;
 
-  /** The longest wait between rounds. */
   readonly maxIntervalMs: number;
 
   /** This is asked before each round. On false, the search closes itself. */

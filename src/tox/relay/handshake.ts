@@ -20,7 +20,6 @@ export function openOffer({ nacl }: Environment, offer: Uint8Array, lastingKey: 
 }
 
 export class HandshakeHalf {
-  /** The bytes to send to the other side. */
   readonly sealed: Uint8Array;
 
   readonly #environment: Environment;

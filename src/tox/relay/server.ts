@@ -1,6 +1,6 @@
 /** A TCP relay: it joins clients that ask for each other, and is a first onion hop (specification: "TCP server"). */
 
-import type { Address } from "../../base/address.ts";
+import { type Address, addressGroupOf } from "../../base/address.ts";
 import type { BufferedSocket } from "../../base/buffered_socket.ts";
 import { concatBytes, encodeHex, NO_BYTES } from "../../base/bytes.ts";
 import type { Timer } from "../../base/clock.ts";
@@ -8,7 +8,6 @@ import type { DropReason, Drops } from "../../base/drops.ts";
 import type { Environment } from "../../base/environment.ts";
 import { RateLimiter, TokenBucket } from "../../base/rate_limit.ts";
 import { KEY_BYTES, type KeyPair } from "../../crypto/nacl.ts";
-import { hostOf } from "../source_limits.ts";
 import { FIRST_ROUTE_ID, Frame, LAST_ROUTE_ID, MAX_OOB_BYTES, ROUTE_REFUSED } from "./frames.ts";
 import { HandshakeHalf, OFFER_BYTES, openOffer } from "./handshake.ts";
 import { READS_FREELY_PING } from "./read_window.ts";
@@ -42,8 +41,6 @@ const BLIND_FRAMES_BURST = 1000;
 
 export interface RelayServerOptions {
   readonly environment: Environment;
-
-  /** The node's DHT keys. */
   readonly keys: KeyPair;
   readonly drops: Drops;
   readonly limits?: Partial<typeof DEFAULT_LIMITS>;
@@ -62,8 +59,6 @@ interface ClientConnection {
   handshake: Uint8Array;
   session?: RelaySession;
   key: Uint8Array;
-
-  /** The key in hexadecimal. */
   name: string;
 }
 
@@ -103,7 +98,6 @@ export class RelayServer {
     return this.#clientsById.size;
   }
 
-  /** Takes over a connection that a listener has accepted. */
   accept(socket: BufferedSocket): void {
     if (this.#isClosed) return socket.close();
 
@@ -113,7 +107,7 @@ export class RelayServer {
     const connection: ClientConnection = {
       id: this.#nextId++,
       socket,
-      host: hostOf(socket.remote.ip),
+      host: addressGroupOf(socket.remote.ip),
       confirmTimer: this.#environment.clock.after(CONFIRM_TIMEOUT_MS, () => this.#shed(connection, "relay_silent")),
       blindFrames: new TokenBucket(BLIND_FRAMES_PER_SECOND, BLIND_FRAMES_BURST),
       routesById: new Map(),

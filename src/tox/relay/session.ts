@@ -121,7 +121,6 @@ export class RelaySession {
     if (this.#outputBytes >= this.#fullBytes / 4) this.#write();
   }
 
-  /** Sends a frame that may be lost, unless it is too long or the connection is full. */
   trySend(type: number, payload: Uint8Array): boolean {
     if (this.#isClosed || this.isFull || TAG_BYTES + 1 + payload.length > MAX_BOX_BYTES) return false;
 

@@ -10,7 +10,6 @@ import { decodeFriends, encodeFriends } from "./friends.ts";
 import { emptyProfile, MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type Profile, type Section } from "./profile.ts";
 import { cutOff, damaged, FieldReader, littleEndian, ToxProfileError } from "./reader.ts";
 
-/** How every unencrypted profile begins. */
 export const PROFILE_MAGIC: Uint8Array = Uint8Array.of(0, 0, 0, 0, 0x1f, 0x1b, 0xed, 0x15);
 
 const SECTION_MARK = 0x01ce;

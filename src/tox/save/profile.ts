@@ -45,8 +45,6 @@ export interface SavedConference {
   readonly lossyNumber: number;
   readonly ownNumber: number;
   readonly title: Uint8Array;
-
-  /** Every member but ourselves. */
   readonly peers: readonly SavedPeer[];
 }
 

@@ -1,4 +1,4 @@
-/** Reading and writing the save format's fields, whose numbers are little endian. */
+/** Reads and writes the save format's fields, whose numbers are little endian. */
 
 /**
  * Why a profile cannot be opened.
@@ -53,7 +53,6 @@ export class FieldReader {
     return this.#bytes.length - this.#offset;
   }
 
-  /** Returns a copy of the next bytes. */
   bytes(length: number): Uint8Array {
     if (length > this.remaining) throw this.#tooShort();
 
