@@ -69,15 +69,15 @@ Deno.test("an unreliable channel closes when both have ended it, and times out w
   assert.deepEqual(outcomes, ["clean", "clean", "TIMED_OUT"]);
 });
 
-Deno.test("the pieces of a lost payload never join those of a later one", () => {
-  const { pieces } = new World().pair().link.carrier;
-  const split = (byte) => pieces.split(new Frame().reset(1, undefined, new Uint8Array(100).fill(byte)), 100);
+Deno.test("the fragments of a lost payload never join those of a later one", () => {
+  const { fragments } = new World().pair().link.carrier;
+  const split = (byte) => fragments.split(new Frame().reset(1, undefined, new Uint8Array(100).fill(byte)), 100);
   const tiny = new Frame().reset(1);
 
-  assert.equal(pieces.join(split(1)[1]), "waiting");
-  for (let count = 1; count < 2 ** 16; count++) pieces.split(tiny, 100);
+  assert.equal(fragments.join(split(1)[1]), "waiting");
+  for (let count = 1; count < 2 ** 16; count++) fragments.split(tiny, 100);
 
   const [first, second] = split(2);
-  assert.deepEqual([pieces.join(first), pieces.join(second)], ["waiting", "whole"]);
+  assert.deepEqual([fragments.join(first), fragments.join(second)], ["waiting", "whole"]);
   assert.deepEqual(second.body, new Uint8Array(100).fill(2));
 });
