@@ -7,6 +7,9 @@ import * as esbuild from "esbuild";
 import { minify } from "terser";
 import { CANDIDATES, reservedNames } from "./short_names.ts";
 
+const MULTIPLICATION = /^function M\(.*?^}/ms;
+const SCRATCH = "new Float64Array(31)";
+
 /** There is no node_modules for esbuild to search, but Deno knows where each package is. */
 const packagesByDeno: esbuild.Plugin = {
   name: "packages-by-deno",
@@ -21,7 +24,8 @@ const packagesByDeno: esbuild.Plugin = {
 
 /**
  * tweetnacl is one closure, from which a bundler can drop nothing. This opens the closure and leaves out the exports of
- * signatures and SHA-512, so that their code goes too. What stays is not changed.
+ * signatures and SHA-512, so that their code goes too. The unrolled field multiplication gives way to the loop in the
+ * package's plain edition. That costs a few milliseconds for each handshake, and nothing for each packet.
  */
 const tweetnaclWithoutSignatures: esbuild.Plugin = {
   name: "tweetnacl-without-signatures",
@@ -30,10 +34,18 @@ const tweetnaclWithoutSignatures: esbuild.Plugin = {
     build.onLoad({ filter: /nacl-fast\.js$/ }, async ({ path }) => {
       const layout = /^\(function\(nacl\) \{(.*)\nnacl\.lowlevel = \{.*?\n\};(.*?)\nnacl\.sign = /s;
       const [, primitives, boxes] = layout.exec(await Deno.readTextFile(path)) ?? [];
-      if (boxes === undefined) throw new Error("Cannot trim tweetnacl: this version is laid out differently");
+      const [loop] = MULTIPLICATION.exec(await Deno.readTextFile(path.replace("nacl-fast.js", "nacl.js"))) ?? [];
 
+      if (boxes === undefined || !loop?.includes(SCRATCH)) {
+        throw new Error("Cannot trim tweetnacl: this version is laid out differently");
+      }
+
+      // The loop clears its scratch space itself, so one array serves every call.
+      const shortLoop = `const scratch = ${SCRATCH};\n${loop.replace(SCRATCH, "scratch")}`;
       const exported = "const nacl = { lowlevel: { crypto_core_hsalsa20, crypto_onetimeauth } };";
-      return { contents: [primitives, exported, boxes, "export default nacl;"].join("\n") };
+      return {
+        contents: [primitives.replace(MULTIPLICATION, shortLoop), exported, boxes, "export default nacl;"].join("\n"),
+      };
     });
   },
 };
@@ -59,7 +71,11 @@ export async function buildBrowserBundle(outfile: string): Promise<void> {
     const { outputFiles: [short] } = await esbuild.build({ ...options, ...shortNames });
 
     // terser inlines and merges what esbuild leaves, which saves a further twentieth.
-    const { code } = await minify(short.text, { module: true, compress: { passes: 2 } });
+    const { code } = await minify(short.text, {
+      module: true,
+      ecma: 2020,
+      compress: { passes: 2, pure_getters: true },
+    });
     await Deno.mkdir(dirname(outfile), { recursive: true });
     await Deno.writeTextFile(outfile, code!);
   } finally {

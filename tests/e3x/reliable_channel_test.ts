@@ -11,9 +11,9 @@ function watchFrames(link) {
   const frames = [];
   const receive = link.channels.receive.bind(link.channels);
 
-  link.channels.receive = (frame, now) => {
+  link.channels.receive = (frame, ...rest) => {
     frames.push({ seq: frame.seq, ack: frame.ack, miss: [...frame.miss.subarray(0, frame.missCount)] });
-    return receive(frame, now);
+    return receive(frame, ...rest);
   };
 
   return frames;

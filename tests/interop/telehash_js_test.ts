@@ -208,10 +208,10 @@ isolatedTest(import.meta, "telehash-js: its lost first packet, and its lost acks
   const receive = channels.receive.bind(channels);
   let [hasLostFirst, acksToLose] = [false, 40];
 
-  channels.receive = (frame, now) => {
+  channels.receive = (frame, ...rest) => {
     if (frame.seq === 1 && !hasLostFirst) return void (hasLostFirst = true);
     if (frame.seq === 0 && frame.ack > 1 && acksToLose-- > 0) return undefined;
-    return receive(frame, now);
+    return receive(frame, ...rest);
   };
 
   await pair.echo(200_000);
