@@ -830,4 +830,13 @@ export const GUARDS: Guard[] = [
       replacement: "return true;",
     },
   ]),
+
+  ...inFile("runtime/api/mesh.ts", "tests/runtime/api/services_test.ts", [
+    {
+      name: "a library's wildcard leaves routing out",
+      text: "[ROUTER_SERVICE]",
+      replacement: "[]",
+      filter: "nobody a member",
+    },
+  ]),
 ];

@@ -1,5 +1,6 @@
 /** The public face of an endpoint. */
 
+import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
 import { handleStreams } from "../../channels/stream.ts";
 import { HTTP_SERVICE, serveRequests } from "../../channels/thtp/server.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
@@ -59,7 +60,8 @@ export class PublicMesh implements Mesh {
     endpoint.mesh.linkChanged.listen((link) => this.#linkEvents.onChange(link));
 
     // This opens every service of the process to a library's invites, so no command may make a `PublicMesh`.
-    endpoint.mesh.admission.wildcards.add(LIBRARY_SERVICES);
+    // Routing has to be named, because a member spends our bandwidth and lets in guests of its own.
+    endpoint.mesh.admission.wildcards.set(LIBRARY_SERVICES, [ROUTER_SERVICE]);
   }
 
   get links(): Link[] {

@@ -372,7 +372,7 @@ export interface WaitOptions {
 
 /** The terms of an invite. */
 export interface InviteOptions extends WaitOptions {
-  /** What it grants, such as "stream". Default: all that this library offers, and no service of a command. */
+  /** What it grants, such as "stream". Default: all of the library's services but "routing", and none of a command. */
   services?: string[];
 
   /** How many peers it admits. Default: 1. */

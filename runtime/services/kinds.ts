@@ -1,7 +1,7 @@
 /** What `share` can offer: `[NAME=]TARGET`. Each kind of target is one module, loaded only when it is used. */
 
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
-import { quote } from "../text/quote.ts";
+import { parseServiceName } from "../text/service_name.ts";
 
 export interface Service {
   /** Peers ask for this name, and invites grant it. */
@@ -40,9 +40,4 @@ export async function parseService(text: string): Promise<Service> {
   const kind = await SERVICE_KINDS.find(({ targets }) => targets.test(target.trim()))!.load();
 
   return kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim()));
-}
-
-export function parseServiceName(text: string): string {
-  if (/^\w[\w.-]{0,63}$/.test(text)) return text;
-  throw new SyntaxError(`${quote(text)} is no service name: use up to 64 letters, digits, dots and dashes`);
 }

@@ -32,8 +32,8 @@ export class Admission {
   readonly store: TrustStore;
   readonly rules: Set<AdmissionRule> = new Set();
 
-  /** In a grant, each of these names stands for every service of this process. */
-  readonly wildcards: Set<string> = new Set([ALL_SERVICES]);
+  /** In a grant, each of these names stands for every service of this process but those that are listed with it. */
+  readonly wildcards: Map<string, string[]> = new Map([[ALL_SERVICES, []]]);
 
   readonly changed = new Signal();
 
@@ -173,9 +173,8 @@ export class Admission {
   }
 
   opens(grants: Grant[], service: string): boolean {
-    return grants.some((grant) =>
-      !this.hasExpired(grant) && grant.services.some((name) => name === service || this.wildcards.has(name))
-    );
+    const covers = (name: string) => name === service || this.wildcards.get(name)?.includes(service) === false;
+    return grants.some((grant) => !this.hasExpired(grant) && grant.services.some(covers));
   }
 
   hasExpired({ expiresAt }: Grant): boolean {

@@ -143,6 +143,18 @@ Deno.test("a command reaches a handler through a router that the library runs", 
   await meshes.server.route();
 });
 
+Deno.test("an invite without services makes nobody a member of the router", async () => {
+  await using meshes = await onLoopback();
+  const { server } = meshes;
+
+  await server.route();
+  await (await meshes.open("member")).link(await server.invite({ services: ["routing"] }));
+  await (await meshes.open("trusted")).link(await server.invite({ services: ["*"] }));
+
+  await eventually(() => server.links.length === 3);
+  assert.deepEqual(server.links.map((link) => coreLink(link).mayUse("routing")), [false, true, true]);
+});
+
 Deno.test("a handler gets the bytes that came in the open", async () => {
   const network = createTestNetwork();
   const [server, client] = [network.openMesh(), network.openMesh()];
