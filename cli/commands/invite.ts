@@ -11,7 +11,8 @@ import { ALL_SERVICES } from "../../src/access/trust.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { type Context, defineCommand } from "../command.ts";
-import { INVITE_OPTIONS, printInvite, termsOf } from "../invites.ts";
+import { termsOf } from "../invite_terms.ts";
+import { INVITE_OPTIONS, printInvite } from "../invites.ts";
 
 export default defineCommand({
   usage: ["invite [NAME...] [--uses N] [--expires TIME] [--qr]"],
