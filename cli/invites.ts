@@ -9,9 +9,20 @@ export const INVITE_OPTIONS = {
   qr: flag("Also draw it as a QR code, on standard error"),
 };
 
-export async function printInvite(output: Output, invite: string, services: string[], qr = false): Promise<void> {
+/** How the user wants an invite shown. A command passes the values of its options. */
+export interface InviteForm {
+  readonly qr?: boolean;
+}
+
+/** Prints an invite that is given in its long form. It keeps no state, so a command may call it again with a new one. */
+export async function printInvite(
+  output: Output,
+  invite: string,
+  services: string[],
+  form: InviteForm = {},
+): Promise<void> {
   output.print(invite, { invite, services });
-  if (!qr) return;
+  if (!form.qr) return;
 
   const { drawQrCode } = await import("./qr.ts");
   output.aside(drawQrCode(invite, { hasColour: Deno.stderr.isTerminal() && !Deno.noColor }));

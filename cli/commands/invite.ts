@@ -40,7 +40,7 @@ export default defineCommand({
         const secret = admission.invite(termsOf(services, values));
         const tickets = new Tickets(admission, { clock: environment.clock, identity });
 
-        await printInvite(context.output, asInvite(uri, secret, tickets), services, values.qr);
+        await printInvite(context.output, asInvite(uri, secret, tickets), services, values);
       },
     };
   },

@@ -63,7 +63,7 @@ async function route(values: Values<typeof options>, context: Context): Promise<
     ? await endpoint.whenReachable(signal).then(() => endpoint.uri())
     : await endpoint.lastingInvite({ services, uses, expiresInMs: expires }, signal);
 
-  await printInvite(output, invite, services, values.qr);
+  await printInvite(output, invite, services, values);
   if (tox) output.print(tox.line, { tox: tox.line });
   output.note(`Routing for ${values.open ? "anyone" : "whoever holds this invite"}. Use it as: --router router.txt`);
   output.note(secretFileHint("router.txt"));

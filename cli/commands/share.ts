@@ -89,7 +89,7 @@ async function share(services: Service[], values: Values<typeof options>, contex
       invite = (await import("../../runtime/features/routers/install.ts")).asRouterUri(invite, endpoint);
     }
 
-    await printInvite(output, invite, names, values.qr);
+    await printInvite(output, invite, names, values);
   }
 
   if (services.length > 0) {
