@@ -17,6 +17,7 @@ import { writeReport } from "../home/reports.ts";
 import { type Role, Slot } from "../home/slots.ts";
 import { TrustFile } from "../home/trust_file.ts";
 import { systemEnvironment } from "../platform/environment.ts";
+import { obstacleOf } from "../platform/files/file_error.ts";
 import type { Log } from "../platform/log.ts";
 import { type SystemNetwork, systemNetwork } from "../platform/network.ts";
 import { whenPortsAreFree } from "../platform/sockets/closing.ts";
@@ -138,11 +139,12 @@ export class SystemEndpoint extends Endpoint {
       this.slot.remember({ invites: { ...Object.fromEntries(others), [key]: encodeBase32(secret) } });
       return this.inviteUri(secret);
     } catch (error) {
-      if (former === undefined || !(error instanceof Error)) throw error;
+      if (!(error instanceof Error) || (former === undefined && obstacleOf(error) === undefined)) throw error;
 
-      // On a full disk, those who were admitted before must still be served.
-      this.log.note(`${error.message}. This is the former invite, which admits nobody new.`);
-      return this.inviteUri(decodeBase32(former));
+      // On a full or read-only disk, those who were admitted before must still be served.
+      const which = former === undefined ? "an address for known peers" : "the former invite";
+      this.log.note(`${error.message}. This is ${which}, which admits nobody new.`);
+      return former === undefined ? this.uri() : this.inviteUri(decodeBase32(former));
     }
   }
 
@@ -169,6 +171,13 @@ export async function openEndpoint(
   const home = new Home(options.home, log);
   const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
   const credentials = await loadCredentials(home, environment, options);
+
+  if (home.obstacle !== undefined && role.serves) {
+    log.note(
+      `Nothing can be stored in ${home.path}: ${home.obstacle}. Known peers are served, but no invite can be made ` +
+        "or redeemed, nobody can be revoked, and new names, ports and addresses are not remembered.",
+    );
+  }
 
   const payload = options.compress ? (await import("../../src/e3x/deflate_payload.ts")).deflatePayload : undefined;
 

@@ -8,8 +8,8 @@ import { TRUST_FILE, type TrustFile } from "./trust_file.ts";
 
 const RETRY_MS = 250;
 
-/** Writing a report takes the home's lock and one file at a time. */
-const SPARE_DESCRIPTORS = 3;
+/** Writing a report takes the home's lock and one file at a time, and for root the file's folder too. */
+const SPARE_DESCRIPTORS = 4;
 
 /** `onRequest` answers another process's question, after the file has been read. Returns a function that stops it. */
 export function followTrust(home: Home, trust: TrustFile, onRequest: () => void): () => void {
@@ -29,13 +29,19 @@ export function followTrust(home: Home, trust: TrustFile, onRequest: () => void)
     }
   }
 
-  const stopWatching = watchFolder(home, { [TRUST_FILE]: () => catchUp(), [REQUEST_FILE]: () => catchUp(onRequest) });
+  const onQuestion = { [REQUEST_FILE]: () => catchUp(onRequest) };
+  const stopWatching = watchFolder(home, { [TRUST_FILE]: () => catchUp(), ...onQuestion });
+
+  // On a home that cannot be written, questions are put in its stand-in.
+  const { standIn: path, log } = home;
+  const stopWatchingStandIn = path === undefined ? undefined : watchFolder({ path, log }, onQuestion);
 
   // Another process may have written between the first reading and the start of the watch.
   catchUp();
 
   return () => {
     stopWatching();
+    stopWatchingStandIn?.();
     clearTimeout(retry);
     spares?.[Symbol.dispose]();
   };

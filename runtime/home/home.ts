@@ -1,11 +1,13 @@
 /** The home folder: its format version, its lock, and its JSON files. docs/configuration.md has the layout. */
 
 import { messageOf } from "../../src/base/errors.ts";
-import { writeAtomically } from "../platform/files/atomic_write.ts";
+import { removeIfPresent, writeAtomically } from "../platform/files/atomic_write.ts";
 import { warnIfOpen } from "../platform/files/exposure.ts";
-import { codeOf, fileError } from "../platform/files/file_error.ts";
-import { giveToOwnerOf, join, makeFolder, namesIn } from "../platform/files/folders.ts";
-import { lockFile } from "../platform/files/lock.ts";
+import { codeOf, fileError, obstacleOf } from "../platform/files/file_error.ts";
+import { isPresent, join, makeFolder, namesIn } from "../platform/files/folders.ts";
+import { checkWritable, lockFile } from "../platform/files/lock.ts";
+import { keepForOwner, readAsOwner } from "../platform/files/ownership.ts";
+import { foreseenObstacle, standInFor } from "../platform/files/stand_in.ts";
 import { readUserText } from "../platform/files/user_file.ts";
 import { type Log, SILENT } from "../platform/log.ts";
 import { locateHome } from "./location.ts";
@@ -17,6 +19,11 @@ const FORMAT_VERSION = 1;
 /** The slots' records hold invites. */
 const SECRET_FILE = /^(identity(-\w+)?\.json|trust\.json|profile\.tox|[a-z2-7]+-\d+\.json)$/;
 
+/** These mean nothing once the processes have ended, so a home that cannot be written keeps them in a stand-in. */
+const PASSING_FILE = /^status-request$|\.(status|exchange|lock)$/;
+
+const NO_LOCK: Disposable = { [Symbol.dispose]() {} };
+
 /** The lock is only ever held for one write, so a longer wait means that its holder is frozen. */
 const LOCK_PATIENCE_MS = 10_000;
 
@@ -25,6 +32,12 @@ export class Home {
   readonly path: string;
   readonly log: Log;
   #isLocked = false;
+  #obstacle: string | undefined;
+  #isReadOnly = false;
+  #standIn: string | undefined;
+
+  /** While work runs without the home's lock, because its file cannot be made, writing fails with this. */
+  #lockFault: unknown;
 
   /** Makes the folder on first use. */
   constructor(path?: string, log: Log = SILENT) {
@@ -43,8 +56,30 @@ export class Home {
     warnIfOpen(this.path, [this.path, this.pathOf(SLOTS_FOLDER)].flatMap(secretFilesIn), log);
   }
 
+  /** Why nothing could be stored here when the home was opened, such as "the disk is full". Writing is still tried. */
+  get obstacle(): string | undefined {
+    return this.#obstacle;
+  }
+
+  /** Where passing files go that the home cannot take, if it has had need of such a place since the machine started. */
+  get standIn(): string | undefined {
+    return this.#standIn;
+  }
+
   pathOf(name: string): string {
-    return join(this.path, name);
+    const path = join(this.path, name);
+    const standIn = this.#standInOf(name);
+    if (standIn === undefined) return path;
+
+    // A process that can write here, as through another mount, takes the lock that is in the home itself.
+    const isOfUse = !this.#isReadOnly || (name.endsWith(".lock") && isPresent(path));
+    return isOfUse && !isPresent(standIn) ? path : standIn;
+  }
+
+  /** Lists one of the home's folders, with what its stand-in holds. A missing folder is empty. */
+  namesIn(folder: string): string[] {
+    const paths = [this.path, this.#standIn].flatMap((top) => top === undefined ? [] : join(top, folder));
+    return [...new Set(paths.filter(isPresent).flatMap(namesIn))];
   }
 
   /**
@@ -55,7 +90,7 @@ export class Home {
     const path = this.pathOf(name);
 
     try {
-      return decode(parseWithoutQuoting(readUserText(path, Infinity)));
+      return decode(parseWithoutQuoting(readText(path)));
     } catch (error) {
       if (codeOf(error) === "ENOENT") return undefined;
       throw codeOf(error) === undefined ? damagedFileError(path, error) : error;
@@ -64,9 +99,23 @@ export class Home {
 
   /** Replaces a JSON file atomically, readable by the owner only. */
   write(name: string, value: unknown): void {
+    const text = `${JSON.stringify(value, null, 2)}\n`;
+    const path = join(this.path, name);
+    const standIn = this.#standInOf(name);
+
     this.locked(() => {
-      writeAtomically(this.pathOf(name), `${JSON.stringify(value, null, 2)}\n`, { isLocked: true });
-      giveToOwnerOf(this.path, this.pathOf(name));
+      try {
+        if (this.#lockFault) throw fileError(`write ${path}`, this.#lockFault);
+        if (standIn && this.#isReadOnly) return writeAtomically(standIn, text);
+
+        writeAtomically(path, text, { isLocked: true });
+        if (standIn) removeIfPresent(standIn);
+      } catch (error) {
+        if (standIn === undefined || obstacleOf(error) === undefined) throw error;
+
+        writeAtomically(standIn, text);
+        removeIfPresent(path);
+      }
     });
   }
 
@@ -74,7 +123,7 @@ export class Home {
   locked<Result>(work: () => Result): Result {
     if (this.#isLocked) return work();
 
-    using lock = this.lock("lock", LOCK_PATIENCE_MS);
+    using lock = this.#lockWhole();
     if (!lock) throw new Error(`Cannot lock ${this.path}: another process keeps it locked. Resume or end that process`);
 
     try {
@@ -88,22 +137,64 @@ export class Home {
   /** Locks one file of the home. Gives undefined if another holder keeps it for longer than `patienceMs`. */
   lock(name: string, patienceMs?: number): Disposable | undefined {
     try {
-      const lock = lockFile(this.pathOf(name), patienceMs);
-
-      giveToOwnerOf(this.path, this.pathOf(name));
-      return lock;
+      return lockFile(this.pathOf(name), patienceMs);
     } catch (error) {
-      throw fileError(`write ${this.pathOf(name)}`, error);
+      const path = this.pathOf(name);
+      if (this.#obstacle === undefined || isPresent(path)) throw fileError(`write ${path}`, error);
+
+      // With nowhere at all to put a lock, one process can still do its work.
+      const standIn = this.#standInOf(name);
+      return standIn ? lockFile(standIn, patienceMs) : NO_LOCK;
     }
   }
 
+  #standInOf(name: string): string | undefined {
+    return this.#standIn !== undefined && PASSING_FILE.test(name) ? join(this.#standIn, name) : undefined;
+  }
+
+  #lockWhole(): Disposable | undefined {
+    const path = this.pathOf("lock");
+    this.#lockFault = undefined;
+
+    try {
+      return lockFile(path, LOCK_PATIENCE_MS);
+    } catch (error) {
+      if (obstacleOf(error) === undefined) throw fileError(`write ${path}`, error);
+
+      this.#lockFault = error;
+      return this.lock("home.lock", LOCK_PATIENCE_MS);
+    }
+  }
+
+  #makeFolders(): void {
+    keepForOwner(this.path);
+    if (!isPresent(this.path)) makeFolder(this.path, { isPrivate: true });
+
+    try {
+      makeFolder(this.pathOf(SLOTS_FOLDER), { isPrivate: true });
+      checkWritable(this.pathOf("lock"));
+
+      const code = foreseenObstacle(this.path);
+      this.#obstacle = obstacleOf({ code });
+      this.#isReadOnly = code === "EACCES";
+    } catch (error) {
+      this.#obstacle = obstacleOf(error);
+      this.#isReadOnly = true;
+      if (this.#obstacle === undefined) throw error;
+    }
+
+    // One that is there already may be in use by a process that began while the home could not be written.
+    this.#standIn = standInFor(this.path, { isNeeded: this.#obstacle !== undefined });
+    if (this.#standIn) makeFolder(join(this.#standIn, SLOTS_FOLDER), { isPrivate: true });
+  }
+
   #prepare(): void {
-    makeFolder(this.pathOf(SLOTS_FOLDER), { isPrivate: true });
+    this.#makeFolders();
 
     const readVersion = (): number | undefined => this.read("version", decodeVersion);
     const version = readVersion() ?? this.locked(() => {
-      if (readVersion() === undefined) this.write("version", FORMAT_VERSION);
-      return readVersion()!;
+      if (readVersion() === undefined && this.#obstacle === undefined) this.write("version", FORMAT_VERSION);
+      return readVersion() ?? FORMAT_VERSION;
     });
 
     if (version > FORMAT_VERSION) {
@@ -120,6 +211,15 @@ export function damagedFileError(path: string, cause: unknown): Error {
   const remedy = "It was left as it is: mend it, restore it from a backup, or move it away to start afresh";
 
   return new Error(`${path} is damaged (${fault}). ${remedy}.`, { cause });
+}
+
+function readText(path: string): string {
+  try {
+    return readAsOwner(path, (opened) => readUserText(opened, Infinity));
+  } catch (error) {
+    if (codeOf(error) === undefined) throw error;
+    throw fileError(`read ${path}`, (error as Error).cause ?? error);
+  }
 }
 
 function secretFilesIn(folder: string): string[] {

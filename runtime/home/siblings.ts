@@ -2,7 +2,6 @@
 
 import type { Siblings } from "../../src/access/trust.ts";
 import { removeIfPresent } from "../platform/files/atomic_write.ts";
-import { namesIn } from "../platform/files/folders.ts";
 import { isLocked } from "../platform/files/lock.ts";
 import { type Home, SLOTS_FOLDER } from "./home.ts";
 
@@ -38,7 +37,7 @@ export class SiblingNotes implements Siblings {
   #removeVoid(): void {
     this.#hasTidied = true;
 
-    for (const name of namesIn(this.#home.pathOf(SLOTS_FOLDER))) {
+    for (const name of this.#home.namesIn(SLOTS_FOLDER)) {
       const path = this.#home.pathOf(`${SLOTS_FOLDER}/${name}`);
       if (name.endsWith(ENDING) && !isLocked(path)) removeIfPresent(path);
     }

@@ -9,7 +9,6 @@ import { sha256 } from "../../src/crypto/hash.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { codeOf, fileError } from "../platform/files/file_error.ts";
-import { namesIn } from "../platform/files/folders.ts";
 import { type Home, SLOTS_FOLDER } from "./home.ts";
 
 const PREFIX_CHARACTERS = 12;
@@ -144,7 +143,7 @@ function slotsWith(home: Home, ending: string): string[] {
   const folder = home.pathOf(SLOTS_FOLDER);
 
   try {
-    return namesIn(folder)
+    return home.namesIn(SLOTS_FOLDER)
       .filter((name) => name.endsWith(ending))
       .map((name) => `${SLOTS_FOLDER}/${name.slice(0, -ending.length)}`)
       .sort((left, right) => left.length - right.length || (left < right ? -1 : 1));

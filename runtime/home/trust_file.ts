@@ -16,6 +16,7 @@ const TRUSTED_FOR_MS = 100;
 /** Reads from memory. Whoever wants to follow other processes calls `refresh` when the file has changed. */
 export class TrustFile implements TrustStore {
   readonly siblings: SiblingNotes;
+  readonly incompleteUntil: number | undefined;
 
   /** Another process has changed the file, and `read` now gives what it wrote. */
   onOutsideChange: () => void = () => {};
@@ -34,6 +35,7 @@ export class TrustFile implements TrustStore {
   constructor(home: Home) {
     this.#home = home;
     this.siblings = new SiblingNotes(home);
+    this.incompleteUntil = home.obstacle === undefined ? undefined : Math.ceil(Date.now() / 1000);
     this.#stamp = stampOf(home.pathOf(TRUST_FILE));
     this.#state = this.#load();
   }

@@ -13,8 +13,9 @@ import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
 import { ToxProfileError } from "../../src/tox/save/reader.ts";
 import { writeAtomically } from "../platform/files/atomic_write.ts";
 import { codeOf, fileError } from "../platform/files/file_error.ts";
-import { followLinks } from "../platform/files/folders.ts";
+import { dirname, followLinks, isPresent, join } from "../platform/files/folders.ts";
 import { lockFile } from "../platform/files/lock.ts";
+import { keepForOwner, readAsOwner } from "../platform/files/ownership.ts";
 import { readBounded } from "../platform/files/user_file.ts";
 
 /** This has room for some 30,000 friends. Anything larger is another kind of file. */
@@ -29,6 +30,9 @@ export class ProfileFile implements Disposable {
 
   /** An empty password counts as no password. */
   constructor(path: string, password: string | undefined, environment: Environment) {
+    // The profile may be named by its path, and still lie in a service's home.
+    if (["version", "slots"].every((name) => isPresent(join(dirname(path), name)))) keepForOwner(dirname(path));
+
     // Replacing a symbolic link would leave the real profile behind.
     this.#path = followLinks(path);
     this.#password = password || undefined;
@@ -40,7 +44,7 @@ export class ProfileFile implements Disposable {
     const { nacl } = this.#environment;
 
     try {
-      const bytes = readBounded(this.#path, MAX_PROFILE_BYTES);
+      const bytes = readAsOwner(this.#path, (path) => readBounded(path, MAX_PROFILE_BYTES));
       if (!bytes) throw new ToxProfileError("NOT_A_PROFILE", "the file is too large to be a Tox profile");
       if (!isEncrypted(bytes)) return decodeProfile(bytes, nacl);
 

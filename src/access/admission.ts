@@ -39,6 +39,9 @@ export class Admission {
 
   readonly narrowed = new Signal();
 
+  /** The highest `at` of each named stock peer, which guards against replay even if the store cannot take it. */
+  readonly heardAts = new Map<string, number>();
+
   readonly #environment: Environment;
   readonly #allowed = new Map<string, Set<HeldGrant>>();
   readonly #expiring = new BoundedMap<string, HeldGrant[]>(MAX_REMEMBERED_HOLDERS);
@@ -133,6 +136,14 @@ export class Admission {
 
   recordOf(hashname: string): PeerRecord | undefined {
     return this.store.read().peers[hashname];
+  }
+
+  /** A stock handshake whose `at` is no higher than this may be a replay. */
+  usedAtOf(hashname: string): number | undefined {
+    const { at = 0, answersChallenge } = this.recordOf(hashname) ?? {};
+    const unstored = answersChallenge ? 0 : this.store.incompleteUntil ?? 0;
+
+    return Math.max(at, unstored, this.heardAts.get(hashname) ?? 0) || undefined;
   }
 
   lastRevocationOf(hashname: string): number {

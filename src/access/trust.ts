@@ -83,6 +83,9 @@ export interface TrustStore {
   /** Whether `read` gives what is stored now. It must be cheap too. */
   isCurrent?(): boolean;
 
+  /** An earlier process may have had sessions up to this `at` that it could not store. */
+  readonly incompleteUntil?: number;
+
   readonly siblings: Siblings;
 }
 

@@ -485,7 +485,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
   }
 
   get #storedAt(): number | undefined {
-    return this.mesh.admission.recordOf(this.hashname)?.at;
+    return this.mesh.admission.usedAtOf(this.hashname);
   }
 
   #sendHandshake(packets: Uint8Array[] | undefined, pipe: Pipe): void {

@@ -61,6 +61,8 @@ export class HandshakeReceiver {
 
     const paths = link.knownRoutes.filter((route) => route.isPinned).map((route) => route.pipe.path);
 
+    if (!provesFreshness) admission.heardAts.set(hashname, highestAt);
+
     admission.remember(hashname, {
       ...provesFreshness ? { answersChallenge: true } : { at: highestAt },
       ...link.isKept && { keys: mapKeys(provedKeys(link), encodeBase32) },

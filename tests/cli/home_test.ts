@@ -118,11 +118,10 @@ systemTest("a full disk costs no identity, grant or invite, and a read-only home
   await second.stop();
   await shell('mount -o remount,ro "$0"');
 
-  for (const home of [server.home, `${server.home}/new`]) {
-    const { code, stderr } = await run(
-      [...HASHMESH, "share", "9", "--home", home, "--listen=udp://127.0.0.1:0"],
-      inside,
-    );
+  const revoke = ["revoke", await friend.hashname()];
+
+  for (const command of [[...revoke, "--home", server.home], ["share", "9", "--home", `${server.home}/new`]]) {
+    const { code, stderr } = await run([...HASHMESH, ...command, "--listen=udp://127.0.0.1:0"], inside);
 
     assert.equal(code, 1);
     assert.match(stderr, /^hashmesh: Cannot .*: the file system is read-only. Choose another place.*\n$/);

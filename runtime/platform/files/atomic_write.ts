@@ -1,23 +1,22 @@
 /** Replacing a file so that a crash or a full disk leaves either the old content or the new. */
 
+import { lchownSync } from "node:fs";
 import { dirname } from "node:path";
 import { encodeText } from "../../../src/base/bytes.ts";
 import { fileError } from "./file_error.ts";
+import { type FilePlace, placeOf } from "./ownership.ts";
 
 /**
  * Writes a file that only its owner can read, and flushes it to disk. Throws one line with cause and remedy.
  * A caller that holds a lock on the file says so, and then a crash leaves at most one scrap, which is used again.
  */
 export function writeAtomically(path: string, content: string | Uint8Array, { isLocked = false } = {}): void {
-  const scrap = isLocked ? `${path}.tmp` : `${path}.${crypto.randomUUID()}.tmp`;
-
   try {
-    removeIfPresent(scrap);
-    writeAndFlush(scrap, typeof content === "string" ? encodeText(content) : content);
-    keepOwner(path, scrap);
-    Deno.renameSync(scrap, path);
+    using place = placeOf(path);
+    const scrap = isLocked ? `${place.path}.tmp` : `${place.path}.${crypto.randomUUID()}.tmp`;
+
+    replace(place, scrap, typeof content === "string" ? encodeText(content) : content);
   } catch (error) {
-    removeIfPresent(scrap);
     throw fileError(`write ${path}`, error);
   }
 
@@ -31,23 +30,37 @@ export function writeAll(file: { writeSync(bytes: Uint8Array): number }, bytes: 
 /** What cannot be removed is left, without an error. */
 export function removeIfPresent(path: string): void {
   try {
-    Deno.removeSync(path);
+    using place = placeOf(path);
+    Deno.removeSync(place.path);
   } catch {
     // Whatever uses the path next reports a real obstacle.
   }
 }
 
-function writeAndFlush(path: string, bytes: Uint8Array): void {
+function replace(place: FilePlace, scrap: string, bytes: Uint8Array): void {
+  try {
+    removeIfPresent(scrap);
+    writeAndFlush(place, scrap, bytes);
+    if (!place.isAnothers) keepOwner(place.path, scrap);
+    Deno.renameSync(scrap, place.path);
+  } catch (error) {
+    removeIfPresent(scrap);
+    throw error;
+  }
+}
+
+function writeAndFlush(place: FilePlace, path: string, bytes: Uint8Array): void {
   using file = Deno.openSync(path, { write: true, createNew: true, mode: 0o600 });
+  place.handOver(path);
   writeAll(file, bytes);
   file.syncSync();
 }
 
-/** Otherwise `sudo hashmesh invite` would take a file away from the service that owns it. */
+/** Otherwise root would take a file outside any home, such as a Tox profile, away from the user who owns it. */
 function keepOwner(path: string, scrap: string): void {
   try {
     const { uid, gid } = Deno.statSync(path);
-    Deno.chownSync(scrap, uid, gid);
+    lchownSync(scrap, uid!, gid!);
   } catch {
     // The file is new, or the system has no owners.
   }

@@ -12,6 +12,19 @@ const EXPLANATIONS: Record<string, string> = {
   EEXIST: "a file is in the way. Choose another place",
 };
 
+const OBSTACLES: Record<string, string> = {
+  EACCES: "this user may not write there",
+  EPERM: "this user may not write there",
+  EROFS: "the file system is read-only",
+  ENOSPC: "the disk is full",
+  EDQUOT: "the disk quota is used up",
+};
+
+/** Says why, if the error means that nothing can be stored in that place, though it may well be read. */
+export function obstacleOf(error: unknown): string | undefined {
+  return OBSTACLES[codeOf(error) ?? ""];
+}
+
 /** The `code` of a failed system call, such as "ENOENT". */
 export function codeOf(error: unknown): string | undefined {
   return (error as { code?: string } | undefined)?.code;

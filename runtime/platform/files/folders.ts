@@ -1,35 +1,45 @@
 /** Folders, and the paths that lead through them. */
 
-import { lchownSync } from "node:fs";
+import { dirname } from "node:path";
+import { isGranted } from "../back_ends.ts";
+import { codeOf } from "./file_error.ts";
+import { checkLinkTarget, handOverFolder, placeOf } from "./ownership.ts";
 
-export { extname, join, resolve } from "node:path";
+export { dirname, extname, join, resolve } from "node:path";
 
 /** Makes the folder and those above it, unless they are there. */
 export function makeFolder(path: string, { isPrivate = false } = {}): void {
-  Deno.mkdirSync(path, { recursive: true, mode: isPrivate ? 0o700 : undefined });
+  if (dirname(path) !== path && !isPresent(dirname(path))) makeFolder(dirname(path), { isPrivate });
+
+  using place = placeOf(path);
+  Deno.mkdirSync(place.path, { recursive: true, mode: isPrivate ? 0o700 : undefined });
+  handOverFolder(path);
+}
+
+/** What we may not look at counts as there, so that whoever uses it next reports the real obstacle. */
+export function isPresent(path: string): boolean {
+  try {
+    if (isGranted({ name: "read", path })) Deno.lstatSync(path);
+    return true;
+  } catch (error) {
+    return codeOf(error) !== "ENOENT";
+  }
 }
 
 export function namesIn(folder: string): string[] {
   return [...Deno.readDirSync(folder)].map(({ name }) => name);
 }
 
-/** Gives the path as it is if it leads nowhere. */
+/** Gives the path as it is if it leads nowhere. Throws if root would be led astray by another user's link. */
 export function followLinks(path: string): string {
+  let target: string;
+
   try {
-    return Deno.realPathSync(path);
+    target = Deno.realPathSync(path);
   } catch {
     return path;
   }
-}
 
-/** After `sudo hashmesh revoke`, a service that could not read root's new file would serve nobody. */
-export function giveToOwnerOf(folder: string, path: string): void {
-  try {
-    const { uid, gid } = Deno.statSync(folder);
-
-    // The owner may have put a symbolic link there, which root must not follow.
-    if (uid && Deno.lstatSync(path).uid === 0) lchownSync(path, uid, gid!);
-  } catch {
-    // Only root can give a file away.
-  }
+  checkLinkTarget(path, target);
+  return target;
 }

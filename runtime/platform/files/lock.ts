@@ -1,5 +1,8 @@
 /** Locks between processes. The system lets go of each however its holder ends. */
 
+import { obstacleOf } from "./file_error.ts";
+import { placeOf } from "./ownership.ts";
+
 const RETRY_MS = 2;
 
 const sleeper = new Int32Array(new SharedArrayBuffer(4));
@@ -7,7 +10,7 @@ const sleeper = new Int32Array(new SharedArrayBuffer(4));
 /** Makes the file if it is missing. Gives undefined if another holder keeps it for longer than `patienceMs`. */
 export function lockFile(path: string, patienceMs = 0): Disposable | undefined {
   using opened = new DisposableStack();
-  const file = opened.use(Deno.openSync(path, { create: true, write: true, mode: 0o600 }));
+  const file = opened.use(openToLock(path));
   const deadline = performance.now() + patienceMs;
 
   while (!file.tryLockSync(true)) {
@@ -16,6 +19,33 @@ export function lockFile(path: string, patienceMs = 0): Disposable | undefined {
   }
 
   return opened.move();
+}
+
+/** Throws what writing to the file would, and makes it if it is missing. */
+export function checkWritable(path: string): void {
+  openToWrite(path).close();
+}
+
+/** A file that cannot be written can still be locked, except on NFS. */
+function openToLock(path: string): Deno.FsFile {
+  try {
+    return openToWrite(path);
+  } catch (error) {
+    if (obstacleOf(error) === undefined) throw error;
+
+    try {
+      return Deno.openSync(path);
+    } catch {
+      throw error;
+    }
+  }
+}
+
+function openToWrite(path: string): Deno.FsFile {
+  using place = placeOf(path);
+
+  place.handOver(place.path);
+  return Deno.openSync(place.path, { create: !place.isAnothers, write: true, mode: 0o600 });
 }
 
 export function isLocked(path: string): boolean {
