@@ -48,6 +48,9 @@ export interface Command<Table extends OptionTable = OptionTable> {
   readonly examples: string[];
   readonly options: Table;
 
+  /** The home's settings are left out of `context.common`, since the command has its own use for them. */
+  readonly readsSettingsItself?: boolean;
+
   /** Checks the arguments, and changes nothing. Whatever it throws counts as wrong usage. */
   prepare(args: string[], values: Values<Table>): Job | Promise<Job>;
 }

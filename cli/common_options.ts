@@ -25,6 +25,7 @@ function readRouter(argument: string): string {
 
 export const COMMON_OPTIONS = {
   home: value("DIR", "Where state lives (default: $HASHMESH_HOME, or the platform's state folder)", parseText),
+  noConfig: flag("Leave out the settings that `hashmesh config` has stored in the home"),
   identity: value("FILE", "Use this telehash identity, not the home's own: a file, - or env:NAME", parseText),
   ciphers: value("LIST", "The cipher sets to speak, of 1a,1c,2a,3a (default: 3a)", parseCipherSetIds),
   listen: list("URL", "Listen only here, such as udp://0.0.0.0:42424", (url) => parseListenUrl(url) && url),

@@ -8,6 +8,7 @@ import { COMMANDS } from "./command_table.ts";
 import { COMMON_OPTIONS, type CommonValues } from "./common_options.ts";
 import { CUT_HINT, looksCut } from "./cut_uri.ts";
 import { flag } from "./options.ts";
+import { settingsFor, withSettings } from "./settings/apply.ts";
 
 export interface Invocation {
   readonly job: Job;
@@ -30,19 +31,23 @@ export async function readInvocation(args: string[]): Promise<Invocation | strin
   const { default: command } = await COMMANDS[name].load();
   const table = { ...FRAME_OPTIONS, ...command.options };
 
-  try {
-    const values = readOptions(args, table);
-    if (values.help) return (await import("./help.ts")).helpFor(command);
-
-    const words = wordsOf(args, table).map(({ text }) => text);
-    const job = await command.prepare(words.slice(name.split(" ").length), values);
-    const common = Object.fromEntries(Object.entries(values).filter(([key]) => key in COMMON_OPTIONS));
-
-    return { job, common, words };
-  } catch (error) {
+  function asUsageError(error: unknown): never {
     const hint = looksCut(args.at(-1)!) ? CUT_HINT : `See \`hashmesh ${name} --help\`.`;
     throw new UsageError(`${asSentence(messageOf(error))} ${hint}`);
   }
+
+  const values = await Promise.try(() => readOptions(args, table)).catch(asUsageError);
+  if (values.help) return (await import("./help.ts")).helpFor(command);
+
+  // Faulty settings are a failure, and not wrong usage.
+  const given = Object.fromEntries(Object.entries(values).filter(([key]) => key in COMMON_OPTIONS));
+  const settings = command.readsSettingsItself ? {} : await settingsFor(given);
+
+  const words = wordsOf(args, table).map(({ text }) => text);
+  const job = await Promise.try(() => command.prepare(words.slice(name.split(" ").length), { ...settings, ...values }))
+    .catch(asUsageError);
+
+  return { job, common: withSettings(given, settings, job.serves), words };
 }
 
 /** A command's own options may come before it, and until it is known, their texts look like words. */

@@ -4,6 +4,7 @@ import { type Context, defineCommand, expectArguments, untilStopped } from "../c
 import { flag } from "../options.ts";
 import { type Configuration, readConfiguration } from "../run/configuration.ts";
 import { Runner } from "../run/runner.ts";
+import { settingsFor, withSettings } from "../settings/apply.ts";
 
 export default defineCommand({
   usage: ["run FILE [--check]"],
@@ -15,6 +16,7 @@ export default defineCommand({
     "hashmesh run mesh.json5",
   ],
   options: { check: flag("Only check the file") },
+  readsSettingsItself: true,
 
   prepare(args, { check }) {
     expectArguments(args, ["FILE"]);
@@ -35,7 +37,10 @@ async function runFile(file: string, { output, common, signal }: Context): Promi
 
   async function read(): Promise<Configuration> {
     const configuration = await readConfiguration(file);
-    return { ...configuration, common: { ...configuration.common, ...common } };
+    const given = { ...configuration.common, ...common };
+    const serves = configuration.entries.some(({ job }) => job.serves);
+
+    return { ...configuration, common: withSettings(given, await settingsFor(given), serves) };
   }
 
   async function start(): Promise<void> {

@@ -134,7 +134,7 @@ function readMembers<Table extends OptionTable>(members: object, table: Table, w
 }
 
 /** Takes `tox-node`, `toxNode` and `tox_node` alike, and the key that the library uses. */
-function keyOf(spelling: string, table: OptionTable): string | undefined {
+export function keyOf(spelling: string, table: OptionTable): string | undefined {
   const plain = (text: string): string => text.replace(/[-_]/g, "").toLowerCase();
 
   return Object.keys(table).find((key) =>
@@ -158,7 +158,7 @@ function unknownKeyError(spelling: string, table: OptionTable, place: string): E
   return new SyntaxError(unknown + (hint || ` It takes: ${known.join(", ") || "no options"}.`));
 }
 
-function readValue(given: unknown, option: Option, folder: string): unknown {
+export function readValue(given: unknown, option: Option, folder: string): unknown {
   if (option.kind === "flag") {
     if (typeof given !== "boolean") throw new SyntaxError("needs true or false, without quotes");
     return given || undefined;
