@@ -7,7 +7,7 @@ import { type Random, randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import { type Rsa, RSA_BYTES, type RsaPublicKey, type RsaSecretKey } from "../../crypto/rsa.ts";
 import type { ChannelCipher, ChannelKeys, CipherExchange, CipherSet, Message } from "../cipher_set.ts";
-import { Curve } from "./curve.ts";
+import { Curve, lazy } from "./curve.ts";
 import { COUNTER_BYTES, IvCounter } from "./iv_counter.ts";
 
 const POINT_BYTES = 65;
@@ -44,7 +44,7 @@ export function cs2a(rsa: Rsa): CipherSet {
 
         exchangeWith(remoteKey, ephemeralSecret) {
           const publicKey = rsa.publicKey(remoteKey);
-          return publicKey && new RsaExchange({ random, secretKey, remoteKey: publicKey, ephemeralSecret });
+          return publicKey && startExchange(random, secretKey, publicKey, ephemeralSecret);
         },
       };
     },
@@ -75,104 +75,75 @@ function openMessage(secretKey: RsaSecretKey, random: Random, body: Uint8Array):
   };
 }
 
-interface Cs2aInputs {
-  readonly random: Random;
-  readonly secretKey: RsaSecretKey;
-  readonly remoteKey: RsaPublicKey;
-
-  /** The P-256 secret, and then the AES key. */
-  readonly ephemeralSecret: Uint8Array | undefined;
-}
-
-interface Ephemeral {
-  readonly secret: Uint8Array;
-  readonly messageKey: Uint8Array;
-
-  /** These are sealed only once, because OAEP is random and the routing token comes from these bytes. */
-  readonly sealedKeys: Uint8Array;
-}
-
-class RsaExchange implements CipherExchange {
-  readonly #inputs: Cs2aInputs;
-  #ephemeral: Ephemeral | undefined;
-
-  constructor(inputs: Cs2aInputs) {
-    this.#inputs = inputs;
-  }
-
-  verify({ body, inner, signature }: SignedMessage): boolean {
-    return this.#inputs.remoteKey.verify(concatBytes(body.subarray(0, RSA_BYTES + IV_BYTES), inner), signature);
-  }
-
-  sealMessage(inner: Uint8Array): Uint8Array {
-    const { messageKey, sealedKeys } = this.#ephemeralKeys();
-    const iv = randomBytes(this.#inputs.random, IV_BYTES);
-    const signature = this.#inputs.secretKey.sign(concatBytes(sealedKeys, iv, inner));
-
-    return concatBytes(sealedKeys, iv, gcm(messageKey, iv, sealedKeys).encrypt(concatBytes(inner, signature)));
-  }
-
-  channelKeys({ ephemeralKey, messageKey: theirs }: SignedMessage): ChannelKeys | undefined {
-    const { secret, messageKey: ours } = this.#ephemeralKeys();
-    const shared = curve.sharedSecret(ephemeralKey, secret);
-
-    return shared && { encrypt: sha256(shared, ours, theirs), decrypt: sha256(shared, theirs, ours) };
-  }
-
-  channelCipher(keys: ChannelKeys): ChannelCipher {
-    return new GcmChannelCipher(keys, this.#inputs.random);
-  }
-
-  #ephemeralKeys(): Ephemeral {
-    if (this.#ephemeral) return this.#ephemeral;
-
-    const { random, remoteKey, ephemeralSecret } = this.#inputs;
-    const secret = ephemeralSecret?.subarray(0, curve.fieldBytes) ?? curve.randomSecret(random);
-    const messageKey = ephemeralSecret?.subarray(curve.fieldBytes) ?? randomBytes(random, AES_KEY_BYTES);
+/** `given` is the P-256 secret, and then the AES key. */
+function startExchange(
+  random: Random,
+  secretKey: RsaSecretKey,
+  remoteKey: RsaPublicKey,
+  given?: Uint8Array,
+): CipherExchange {
+  // The keys are sealed only once, because OAEP is random and the routing token comes from these bytes.
+  const ephemeralKeys = lazy(() => {
+    const secret = given?.subarray(0, curve.fieldBytes) ?? curve.randomSecret(random);
+    const messageKey = given?.subarray(curve.fieldBytes) ?? randomBytes(random, AES_KEY_BYTES);
     const sealedKeys = remoteKey.encrypt(concatBytes(curve.publicKey(secret, "uncompressed"), messageKey));
 
-    return this.#ephemeral = { secret, messageKey, sealedKeys };
-  }
+    return { secret, messageKey, sealedKeys };
+  });
+
+  return {
+    verify({ body, inner, signature }: SignedMessage) {
+      return remoteKey.verify(concatBytes(body.subarray(0, RSA_BYTES + IV_BYTES), inner), signature);
+    },
+
+    sealMessage(inner) {
+      const { messageKey, sealedKeys } = ephemeralKeys();
+      const iv = randomBytes(random, IV_BYTES);
+      const signature = secretKey.sign(concatBytes(sealedKeys, iv, inner));
+
+      return concatBytes(sealedKeys, iv, gcm(messageKey, iv, sealedKeys).encrypt(concatBytes(inner, signature)));
+    },
+
+    channelKeys({ ephemeralKey, messageKey: theirs }: SignedMessage) {
+      const { secret, messageKey: ours } = ephemeralKeys();
+      const shared = curve.sharedSecret(ephemeralKey, secret);
+
+      return shared && { encrypt: sha256(shared, ours, theirs), decrypt: sha256(shared, theirs, ours) };
+    },
+
+    channelCipher: (keys) => gcmChannelCipher(keys, random),
+  };
 }
 
-class GcmChannelCipher implements ChannelCipher {
-  readonly prefixBytes = IV_BYTES;
-  readonly suffixBytes = TAG_BYTES;
+function gcmChannelCipher(keys: ChannelKeys, random: Random): ChannelCipher {
+  const ivCounter = new IvCounter(keys);
 
-  readonly #keys: ChannelKeys;
-  readonly #random: Random;
-  readonly #counter: IvCounter;
+  return {
+    prefixBytes: IV_BYTES,
+    suffixBytes: TAG_BYTES,
+    counterOf: (bytes, start) => ivCounter.read(bytes, start),
 
-  constructor(keys: ChannelKeys, random: Random) {
-    this.#keys = keys;
-    this.#random = random;
-    this.#counter = new IvCounter(keys);
-  }
+    get isWornOut() {
+      return ivCounter.isWornOut;
+    },
 
-  get isWornOut(): boolean {
-    return this.#counter.isWornOut;
-  }
+    seal(bytes, start, end, counter) {
+      const iv = bytes.subarray(start, start + IV_BYTES);
+      ivCounter.write(iv, counter);
+      random.fill(iv, COUNTER_BYTES);
 
-  seal(bytes: Uint8Array, start: number, end: number, counter: number): void {
-    const iv = bytes.subarray(start, start + IV_BYTES);
-    this.#counter.write(iv, counter);
-    this.#random.fill(iv, COUNTER_BYTES);
+      bytes.set(gcm(keys.encrypt, iv).encrypt(bytes.subarray(start + IV_BYTES, end - TAG_BYTES)), start + IV_BYTES);
+    },
 
-    bytes.set(gcm(this.#keys.encrypt, iv).encrypt(bytes.subarray(start + IV_BYTES, end - TAG_BYTES)), start + IV_BYTES);
-  }
+    open(bytes, start, end) {
+      if (end - start < IV_BYTES + TAG_BYTES) return false;
 
-  open(bytes: Uint8Array, start: number, end: number): boolean {
-    if (end - start < IV_BYTES + TAG_BYTES) return false;
-
-    const iv = bytes.subarray(start, start + IV_BYTES);
-    const payload = openGcm(this.#keys.decrypt, iv, bytes.subarray(start + IV_BYTES, end));
-    if (payload) bytes.set(payload, start + IV_BYTES);
-    return payload !== undefined;
-  }
-
-  counterOf(bytes: Uint8Array, start: number): number {
-    return this.#counter.read(bytes, start);
-  }
+      const iv = bytes.subarray(start, start + IV_BYTES);
+      const payload = openGcm(keys.decrypt, iv, bytes.subarray(start + IV_BYTES, end));
+      if (payload) bytes.set(payload, start + IV_BYTES);
+      return payload !== undefined;
+    },
+  };
 }
 
 function openGcm(key: Uint8Array, iv: Uint8Array, sealed: Uint8Array, associated?: Uint8Array): Uint8Array | undefined {

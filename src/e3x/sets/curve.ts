@@ -39,3 +39,9 @@ export class Curve {
     }
   }
 }
+
+/** Puts off making an ephemeral key, which is slow on these curves, until it is first used. */
+export function lazy<Value>(make: () => Value): () => Value {
+  let value: Value | undefined;
+  return () => value ??= make();
+}

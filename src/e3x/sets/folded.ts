@@ -11,7 +11,7 @@ import { type Random, randomBytes } from "../../base/random.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import type { KeyPair } from "../../crypto/nacl.ts";
 import type { ChannelCipher, ChannelKeys, CipherExchange, CipherSet, Message } from "../cipher_set.ts";
-import type { Curve } from "./curve.ts";
+import { type Curve, lazy } from "./curve.ts";
 import { IvCounter } from "./iv_counter.ts";
 
 const IV_BYTES = 4;
@@ -41,7 +41,7 @@ export function foldedCipherSet(id: string, curve: Curve): CipherSet {
           if (remoteKey.length !== publicKey.length) return undefined;
 
           const identitySecret = curve.sharedSecret(remoteKey, secretKey);
-          return identitySecret && new FoldedExchange({ curve, random, remoteKey, identitySecret, ephemeralSecret });
+          return identitySecret && startExchange(curve, random, remoteKey, identitySecret, ephemeralSecret);
         },
       };
     },
@@ -59,109 +59,86 @@ function openMessage(curve: Curve, secretKey: Uint8Array, body: Uint8Array): Mes
   return secret && { body, inner: applyAes(deriveKey(secret), iv, body.subarray(ivStart + IV_BYTES, -MAC_BYTES)) };
 }
 
-interface FoldedInputs {
-  readonly curve: Curve;
-  readonly random: Random;
-  readonly remoteKey: Uint8Array;
+/** `identitySecret` is what the two long-term keys share. */
+function startExchange(
+  curve: Curve,
+  random: Random,
+  remoteKey: Uint8Array,
+  identitySecret: Uint8Array,
+  ephemeralSecret?: Uint8Array,
+): CipherExchange {
+  // The IV is counted up, since all messages share one AES key, and random IVs this short would soon collide.
+  const ourIv = randomBytes(random, IV_BYTES);
 
-  /** What the two long-term keys share. */
-  readonly identitySecret: Uint8Array;
-  readonly ephemeralSecret: Uint8Array | undefined;
+  const ephemeralKeys = lazy(() => {
+    const secret = ephemeralSecret ?? curve.randomSecret(random);
+    return { ...keyPairOf(curve, secret), messageKey: deriveKey(curve.sharedSecret(remoteKey, secret)!) };
+  });
+
+  return {
+    verify({ body }) {
+      const iv = body.subarray(remoteKey.length, remoteKey.length + IV_BYTES);
+      return equalBytes(macOf(identitySecret, iv, body.subarray(0, -MAC_BYTES)), body.subarray(-MAC_BYTES));
+    },
+
+    sealMessage(inner) {
+      const { publicKey, messageKey } = ephemeralKeys();
+      dataView(ourIv).setUint32(0, dataView(ourIv).getUint32(0, true) + 1, true);
+
+      const covered = concatBytes(publicKey, ourIv, applyAes(messageKey, ourIv, inner));
+      return concatBytes(covered, macOf(identitySecret, ourIv, covered));
+    },
+
+    channelKeys({ body }) {
+      const { publicKey: ours, secretKey } = ephemeralKeys();
+      const theirs = body.subarray(0, remoteKey.length);
+      const secret = curve.sharedSecret(theirs, secretKey);
+
+      return secret && { encrypt: deriveKey(secret, ours, theirs), decrypt: deriveKey(secret, theirs, ours) };
+    },
+
+    channelCipher: foldedChannelCipher,
+  };
 }
 
-class FoldedExchange implements CipherExchange {
-  readonly #inputs: FoldedInputs;
-  readonly #keyBytes: number;
+function foldedChannelCipher({ encrypt, decrypt }: ChannelKeys): ChannelCipher {
+  const keys = { encrypt: encrypt.subarray(0, AES_KEY_BYTES), decrypt: decrypt.subarray(0, AES_KEY_BYTES) };
+  const ivCounter = new IvCounter(keys);
+  let forgeries = 0;
 
-  /** The IV is counted up, since all messages share one AES key, and random IVs this short would soon collide. */
-  readonly #messageIv: Uint8Array;
-  #ephemeral: (KeyPair & { messageKey: Uint8Array }) | undefined;
+  return {
+    prefixBytes: IV_BYTES,
+    suffixBytes: MAC_BYTES,
+    counterOf: (bytes, start) => ivCounter.read(bytes, start),
 
-  constructor(inputs: FoldedInputs) {
-    this.#inputs = inputs;
-    this.#keyBytes = inputs.remoteKey.length;
-    this.#messageIv = randomBytes(inputs.random, IV_BYTES);
-  }
+    get isWornOut() {
+      return ivCounter.isWornOut || forgeries >= MAX_FORGERIES;
+    },
 
-  verify({ body }: Message): boolean {
-    const iv = body.subarray(this.#keyBytes, this.#keyBytes + IV_BYTES);
-    return equalBytes(macOf(this.#inputs.identitySecret, iv, body.subarray(0, -MAC_BYTES)), body.subarray(-MAC_BYTES));
-  }
+    seal(bytes, start, end, counter) {
+      const iv = bytes.subarray(start, start + IV_BYTES);
+      const payload = bytes.subarray(start + IV_BYTES, end - MAC_BYTES);
 
-  sealMessage(inner: Uint8Array): Uint8Array {
-    const { publicKey, messageKey } = this.#ephemeralKeys();
-    const iv = this.#messageIv;
-    dataView(iv).setUint32(0, dataView(iv).getUint32(0, true) + 1, true);
+      ivCounter.write(iv, counter);
+      payload.set(applyAes(keys.encrypt, iv, payload));
+      bytes.set(macOf(keys.encrypt, iv, payload), end - MAC_BYTES);
+    },
 
-    const covered = concatBytes(publicKey, iv, applyAes(messageKey, iv, inner));
-    return concatBytes(covered, macOf(this.#inputs.identitySecret, iv, covered));
-  }
+    open(bytes, start, end) {
+      if (end - start < IV_BYTES + MAC_BYTES || forgeries >= MAX_FORGERIES) return false;
 
-  channelKeys({ body }: Message): ChannelKeys | undefined {
-    const { publicKey: ours, secretKey } = this.#ephemeralKeys();
-    const theirs = body.subarray(0, this.#keyBytes);
-    const secret = this.#inputs.curve.sharedSecret(theirs, secretKey);
+      const iv = bytes.subarray(start, start + IV_BYTES);
+      const payload = bytes.subarray(start + IV_BYTES, end - MAC_BYTES);
 
-    return secret && { encrypt: deriveKey(secret, ours, theirs), decrypt: deriveKey(secret, theirs, ours) };
-  }
+      if (!equalBytes(macOf(keys.decrypt, iv, payload), bytes.subarray(end - MAC_BYTES, end))) {
+        forgeries++;
+        return false;
+      }
 
-  channelCipher(keys: ChannelKeys): ChannelCipher {
-    return new FoldedChannelCipher(keys);
-  }
-
-  #ephemeralKeys(): KeyPair & { messageKey: Uint8Array } {
-    if (this.#ephemeral) return this.#ephemeral;
-
-    const { curve, random, remoteKey, ephemeralSecret = curve.randomSecret(random) } = this.#inputs;
-    const messageKey = deriveKey(curve.sharedSecret(remoteKey, ephemeralSecret)!);
-    return this.#ephemeral = { ...keyPairOf(curve, ephemeralSecret), messageKey };
-  }
-}
-
-class FoldedChannelCipher implements ChannelCipher {
-  readonly prefixBytes = IV_BYTES;
-  readonly suffixBytes = MAC_BYTES;
-
-  readonly #keys: ChannelKeys;
-  readonly #counter: IvCounter;
-  #forgeries = 0;
-
-  constructor({ encrypt, decrypt }: ChannelKeys) {
-    this.#keys = { encrypt: encrypt.subarray(0, AES_KEY_BYTES), decrypt: decrypt.subarray(0, AES_KEY_BYTES) };
-    this.#counter = new IvCounter(this.#keys);
-  }
-
-  get isWornOut(): boolean {
-    return this.#counter.isWornOut || this.#forgeries >= MAX_FORGERIES;
-  }
-
-  seal(bytes: Uint8Array, start: number, end: number, counter: number): void {
-    const iv = bytes.subarray(start, start + IV_BYTES);
-    const payload = bytes.subarray(start + IV_BYTES, end - MAC_BYTES);
-
-    this.#counter.write(iv, counter);
-    payload.set(applyAes(this.#keys.encrypt, iv, payload));
-    bytes.set(macOf(this.#keys.encrypt, iv, payload), end - MAC_BYTES);
-  }
-
-  open(bytes: Uint8Array, start: number, end: number): boolean {
-    if (end - start < IV_BYTES + MAC_BYTES || this.#forgeries >= MAX_FORGERIES) return false;
-
-    const iv = bytes.subarray(start, start + IV_BYTES);
-    const payload = bytes.subarray(start + IV_BYTES, end - MAC_BYTES);
-
-    if (!equalBytes(macOf(this.#keys.decrypt, iv, payload), bytes.subarray(end - MAC_BYTES, end))) {
-      this.#forgeries++;
-      return false;
-    }
-
-    payload.set(applyAes(this.#keys.decrypt, iv, payload));
-    return true;
-  }
-
-  counterOf(bytes: Uint8Array, start: number): number {
-    return this.#counter.read(bytes, start);
-  }
+      payload.set(applyAes(keys.decrypt, iv, payload));
+      return true;
+    },
+  };
 }
 
 function keyPairOf(curve: Curve, secretKey: Uint8Array): KeyPair {
