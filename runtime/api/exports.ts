@@ -5,17 +5,4 @@ export type { OfflineMessage } from "../../src/e3x/offline_message.ts";
 export { MeshError, type MeshErrorCode } from "../../src/base/errors.ts";
 export type { LinkJson } from "../../src/wire/link_json.ts";
 export type { Path } from "../../src/wire/path.ts";
-export type {
-  Closable,
-  FetchOptions,
-  ForwardedPort,
-  InviteOptions,
-  Link,
-  LinkDownReason,
-  LinkOptions,
-  Mesh,
-  RoutingOptions,
-  Stream,
-  StreamOptions,
-  WaitOptions,
-} from "./types.ts";
+export type * from "./types.ts";

@@ -73,29 +73,17 @@ export class Holding implements Source {
 
 /** Everything that one party holds of a budget. */
 export function openAccount(budget: Budget, floorBytes = budget.floorBytes): Holding {
-  return new Holding(new Share(budget, floorBytes));
-}
+  const account: Holding = new Holding({
+    allows(bytes) {
+      const { sharedBytes, limitBytes, usedBytes } = budget;
+      const wanted = account.bytes + bytes;
 
-class Share implements Source {
-  readonly #budget: Budget;
-  readonly #floorBytes: number;
-  #heldBytes = 0;
+      if (wanted <= floorBytes) return usedBytes + bytes <= limitBytes;
+      return wanted <= 2 * (sharedBytes - usedBytes - bytes);
+    },
 
-  constructor(budget: Budget, floorBytes: number) {
-    this.#budget = budget;
-    this.#floorBytes = floorBytes;
-  }
+    add: (bytes) => budget.usedBytes += bytes,
+  });
 
-  allows(bytes: number): boolean {
-    const { sharedBytes, limitBytes, usedBytes } = this.#budget;
-    const wanted = this.#heldBytes + bytes;
-
-    if (wanted <= this.#floorBytes) return usedBytes + bytes <= limitBytes;
-    return wanted <= 2 * (sharedBytes - usedBytes - bytes);
-  }
-
-  add(bytes: number): void {
-    this.#heldBytes += bytes;
-    this.#budget.usedBytes += bytes;
-  }
+  return account;
 }

@@ -27,9 +27,6 @@ export interface ChunkListener {
   /** A packet went past the limit, and was skipped. */
   onOversized?(): void;
 
-  /** A chunk with content is complete. A serial line acknowledges each. */
-  onChunk?(): void;
-
   /** Runs for a zero outside any packet, which is an acknowledgement or a keepalive. */
   onAck?(): void;
 }
@@ -62,7 +59,6 @@ export class ChunkReader {
       offset += fragment.length;
       this.#length += fragment.length;
       this.#missingFromChunk -= fragment.length;
-      if (this.#missingFromChunk === 0) this.#listener.onChunk?.();
     }
   }
 
