@@ -12,7 +12,7 @@ import { generateKeyPair, type KeyPair } from "../crypto/nacl.ts";
 import { Kind, MAX_DATAGRAM_BYTES, mayReach, sameAddress, type ToxContext } from "./context.ts";
 import { type BootstrapInfo, encodeBootstrapInfo, INFO_REQUEST_BYTES } from "./dht/bootstrap_info.ts";
 import { Dht } from "./dht/dht.ts";
-import { LanDiscovery } from "./dht/lan_discovery.ts";
+import { broadcastOnLan, receiveLanBroadcast } from "./dht/lan_discovery.ts";
 import { MAX_HINTS } from "./friends/dht_key_packet.ts";
 import { FriendList } from "./friends/friends.ts";
 import type { Friends } from "./friends/types.ts";
@@ -92,7 +92,7 @@ export class ToxNode {
   readonly #hops: HopChoice;
   readonly #hop: OnionHop;
   readonly #store: AnnounceStore;
-  readonly #lan: LanDiscovery | undefined;
+  readonly #lanAlarm: Alarm | undefined;
   readonly #friends: FriendList | undefined;
   readonly #sources: SourceLimits;
   readonly #addressAlarm: Alarm;
@@ -139,7 +139,7 @@ export class ToxNode {
     this.onion = new OnionClient(context, this.#hops);
     this.#hop = new OnionHop(context);
     this.#store = new AnnounceStore(context, this.dht);
-    this.#lan = options.lanDiscovery ? new LanDiscovery(context, this.dht) : undefined;
+    this.#lanAlarm = options.lanDiscovery ? broadcastOnLan(context) : undefined;
 
     this.dht.onChange = () => this.#onChange();
     this.#relays.onChange = (error) => this.#onRelayChange(error);
@@ -246,7 +246,7 @@ export class ToxNode {
     this.#isClosed = true;
 
     this.#friends?.close();
-    this.#lan?.close();
+    this.#lanAlarm?.stop();
     this.#addressAlarm.stop();
     this.onion.close();
     this.dht.close();
@@ -278,7 +278,7 @@ export class ToxNode {
       case Kind.handshake:
         return this.#friends?.netCrypto.receive(from, packet) ?? false;
       case Kind.lanDiscovery:
-        return this.#lan?.receive(from, packet) ?? false;
+        return this.#lanAlarm !== undefined && receiveLanBroadcast(this.dht, from, packet);
       case Kind.onionRequestA:
       case Kind.onionRequestB:
       case Kind.onionRequestC:

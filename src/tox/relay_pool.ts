@@ -3,13 +3,10 @@
 import { BoundedMap } from "../base/bounded_map.ts";
 import { encodeHex, equalBytes } from "../base/bytes.ts";
 import { Alarm } from "../base/clock.ts";
-import type { Network } from "../base/network.ts";
 import { randomFraction } from "../base/random.ts";
-import type { KeyPair } from "../crypto/nacl.ts";
 import type { ToxContext } from "./context.ts";
 import type { NodeInfo } from "./packed_node.ts";
-import { RelayClient } from "./relay/client.ts";
-import type { Proxy } from "./relay/proxy.ts";
+import { RelayClient, type RelayClientOptions } from "./relay/client.ts";
 
 /** We stay connected to this many, so that peers without UDP can reach us. */
 const HOME_RELAYS = 3;
@@ -62,11 +59,7 @@ interface PooledPeer {
   current?: RelayClient;
 }
 
-interface PoolOptions {
-  readonly network: Network;
-  readonly keys: KeyPair;
-  readonly proxy?: Proxy;
-}
+type PoolOptions = Pick<RelayClientOptions, "network" | "keys" | "proxy">;
 
 export class RelayPool {
   onPacket: (origin: RelayOrigin, packet: Uint8Array) => void = () => {};
@@ -174,13 +167,9 @@ export class RelayPool {
     const wanted = new Set(this.#home);
 
     // Chosen at random, so that not every node loads the first relays of a list.
-    const choices = [...this.#known].map(([name, relay]) => ({
-      name,
-      relay,
-      lot: randomFraction(this.#context.random),
-    }));
+    const lots = [...this.#known].map(([name, relay]) => ({ name, relay, lot: randomFraction(this.#context.random) }));
 
-    for (const { name, relay } of choices.sort((left, right) => left.lot - right.lot)) {
+    for (const { name, relay } of lots.sort((left, right) => left.lot - right.lot)) {
       if (this.#home.size >= HOME_RELAYS) break;
       if (!this.#ensureOpen(name, relay)) continue;
 

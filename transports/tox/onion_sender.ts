@@ -77,7 +77,7 @@ export class OnionSender {
   }
 
   #ensureSearch(): void {
-    if (this.#search?.isClosed === false) return;
+    if (this.#search?.walk.isClosed === false) return;
 
     const { clock, onion } = this.#sender;
 
@@ -91,7 +91,7 @@ export class OnionSender {
   /** Some announce nodes have lost their way back, so successive messages try them in turn. */
   #nextAnnounceNodes(): AnnounceNode[] {
     const isRecent = this.#sender.clock.now() - this.#heardAt < RETURN_ADDRESS_LIFETIME_MS;
-    const found = this.#search?.isClosed === false ? this.#search.announceNodes : [];
+    const found = this.#search?.walk.isClosed === false ? this.#search.announceNodes : [];
     const chosen = found.slice(0, MAX_RETURN_NODES).map(() => found[this.#turn++ % found.length]);
 
     return [...isRecent ? this.#returnAddress : [], ...chosen];

@@ -85,10 +85,8 @@ export class Dht {
     if (!this.#context.canSend(node.address) || equalBytes(node.publicKey, this.#context.dhtKeys.publicKey)) return;
 
     this.#seeds.set(nameOf(node), node);
-    if (this.isConnected) return this.greet(node);
-
-    this.#joinRetryMs = FIRST_JOIN_RETRY_MS;
-    this.#joinAlarm.setAfter(0);
+    if (this.isConnected) this.greet(node);
+    else this.rejoin();
   }
 
   /** Pings a node that would be of use, within limits: anybody can make us do this. */
@@ -122,13 +120,10 @@ export class Dht {
 
   /** Looks for the address of a DHT key, and punches a hole to it if need be, until the search is closed. */
   search(publicKey: Uint8Array, onFound: (address: Address) => void): DhtSearch {
-    const search: DhtSearch = new DhtSearch(this.#context, publicKey, {
-      rpc: this.#rpc,
-      table: this.table,
-      onFound,
-      onClose: () => this.#searches.delete(search),
-    });
+    const search = new DhtSearch(this.#context, this.#rpc, this.table, publicKey);
 
+    search.onFound = onFound;
+    search.onClose = () => this.#searches.delete(search);
     this.#searches.add(search);
     return search;
   }

@@ -14,42 +14,32 @@ const FURTHER_PORTS_PER_ROUND = 10;
 const INTERVAL_MS = 10_000;
 const EVERYBODY = ["255.255.255.255", "ff02::1"];
 
-export class LanDiscovery {
-  readonly #context: ToxContext;
-  readonly #dht: Dht;
-  readonly #alarm: Alarm;
-  #nextPort = 0;
+/** Broadcasts our DHT key until the alarm that it returns is stopped. */
+export function broadcastOnLan(context: ToxContext): Alarm {
+  const packet = concatBytes(Uint8Array.of(Kind.lanDiscovery), context.dhtKeys.publicKey);
+  let step = 0;
 
-  constructor(context: ToxContext, dht: Dht) {
-    this.#context = context;
-    this.#dht = dht;
-    this.#alarm = new Alarm(context.clock, () => this.#broadcast());
-    this.#alarm.setAfter(0);
-  }
-
-  receive(from: Address, packet: Uint8Array): boolean {
-    if (packet.length !== 1 + KEY_BYTES || scopeOf(from.ip) === "public") return false;
-
-    // The packet proves nothing; the answer to our ping will.
-    this.#dht.greet({ address: from, publicKey: packet.slice(1) });
-    return true;
-  }
-
-  close(): void {
-    this.#alarm.stop();
-  }
-
-  #broadcast(): void {
-    const packet = concatBytes(Uint8Array.of(Kind.lanDiscovery), this.#context.dhtKeys.publicKey);
+  const alarm = new Alarm(context.clock, () => {
     const further = Array.from(
       { length: FURTHER_PORTS_PER_ROUND },
-      () => DEFAULT_TOX_PORT + 1 + this.#nextPort++ % FURTHER_PORTS,
+      () => DEFAULT_TOX_PORT + 1 + step++ % FURTHER_PORTS,
     );
 
     for (const port of [DEFAULT_TOX_PORT, ...further]) {
-      for (const ip of EVERYBODY) this.#context.send({ ip, port }, packet);
+      for (const ip of EVERYBODY) context.send({ ip, port }, packet);
     }
 
-    this.#alarm.setAfter(INTERVAL_MS);
-  }
+    alarm.setAfter(INTERVAL_MS);
+  });
+
+  alarm.setAfter(0);
+  return alarm;
+}
+
+export function receiveLanBroadcast(dht: Dht, from: Address, packet: Uint8Array): boolean {
+  if (packet.length !== 1 + KEY_BYTES || scopeOf(from.ip) === "public") return false;
+
+  // The packet proves nothing; the answer to our ping will.
+  dht.greet({ address: from, publicKey: packet.slice(1) });
+  return true;
 }

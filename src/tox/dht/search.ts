@@ -23,13 +23,6 @@ const LAST_ROUND_MS = 120_000;
 const MIN_PUNCH_INTERVAL_MS = 1000;
 const MAX_PUNCH_ROUNDS = 16;
 
-interface DhtSearchOptions {
-  readonly rpc: Rpc;
-  readonly table: RoutingTable;
-  readonly onFound: (address: Address) => void;
-  readonly onClose: () => void;
-}
-
 /** A node that knows the peer, and where it sees it. */
 interface Witness {
   readonly address: Address;
@@ -37,9 +30,13 @@ interface Witness {
 }
 
 export class DhtSearch {
+  onFound: (address: Address) => void = () => {};
+  onClose: () => void = () => {};
+
   readonly publicKey: Uint8Array;
   readonly #context: ToxContext;
-  readonly #options: DhtSearchOptions;
+  readonly #rpc: Rpc;
+  readonly #table: RoutingTable;
   readonly #walk: Walk;
   readonly #alarm: Alarm;
   readonly #witnesses = new BoundedMap<string, Witness>(WALK_WIDTH);
@@ -49,12 +46,12 @@ export class DhtSearch {
   #natPingNumber: Uint8Array;
   #punchedAt = -Infinity;
   #punchRound = 0;
-  #isClosed = false;
 
-  constructor(context: ToxContext, publicKey: Uint8Array, options: DhtSearchOptions) {
+  constructor(context: ToxContext, rpc: Rpc, table: RoutingTable, publicKey: Uint8Array) {
     this.publicKey = publicKey;
     this.#context = context;
-    this.#options = options;
+    this.#rpc = rpc;
+    this.#table = table;
     this.#natPingNumber = randomBytes(context.random, NAT_PING_NUMBER_BYTES);
     this.#walk = new Walk(context.clock, publicKey, (node, key, answer) => this.#ask(node, key, answer));
     this.#alarm = new Alarm(context.clock, () => this.#round());
@@ -72,7 +69,7 @@ export class DhtSearch {
       this.#context.canSend(address) && !equalBytes(publicKey, this.#context.dhtKeys.publicKey)
     );
 
-    for (const node of usable) if (this.wants(node)) this.#options.rpc.pingGuesses(this.publicKey, [node.address]);
+    for (const node of usable) if (this.wants(node)) this.#rpc.pingGuesses(this.publicKey, [node.address]);
     if (this.#found === undefined) this.#walk.offer(usable.filter((node) => !this.wants(node)));
   }
 
@@ -81,12 +78,12 @@ export class DhtSearch {
     this.#found = address;
     this.#lastFound = address;
     this.#alarm.stop();
-    this.#options.onFound(address);
+    this.onFound(address);
   }
 
   /** Searches afresh, because the address has stopped working. */
   retry(): void {
-    if (this.#isClosed) return;
+    if (this.#walk.isClosed) return;
 
     this.#found = undefined;
     this.#startedAt = this.#context.clock.now();
@@ -99,7 +96,7 @@ export class DhtSearch {
     const routes = [...this.#witnesses.values()].slice(-NODES_PER_RESPONSE).map(({ address }) => address);
     if (alsoThrough && !routes.some((route) => sameAddress(route, alsoThrough))) routes.push(alsoThrough);
 
-    const packet = routes.length > 0 ? this.#options.rpc.sealRouted(this.publicKey, message) : undefined;
+    const packet = routes.length > 0 ? this.#rpc.sealRouted(this.publicKey, message) : undefined;
     if (packet !== undefined) { for (const route of routes) this.#context.send(route, packet); }
   }
 
@@ -120,19 +117,17 @@ export class DhtSearch {
   }
 
   close(): void {
-    this.#isClosed = true;
     this.#alarm.stop();
     this.#walk.close();
-    this.#options.onClose();
+    this.onClose();
   }
 
   #round(): void {
-    const { rpc, table } = this.#options;
-    const known = table.get(this.publicKey)?.address ?? this.#lastFound;
-    if (known !== undefined) rpc.pingGuesses(this.publicKey, [known]);
+    const known = this.#table.get(this.publicKey)?.address ?? this.#lastFound;
+    if (known !== undefined) this.#rpc.pingGuesses(this.publicKey, [known]);
 
     this.#walk.repeat(this.#walk.closest.slice(0, NODES_PER_RESPONSE));
-    this.#walk.offer(table.closest(this.publicKey, WALK_WIDTH, (contact) => !this.wants(contact)));
+    this.#walk.offer(this.#table.closest(this.publicKey, WALK_WIDTH, (contact) => !this.wants(contact)));
     this.sendRouted(concatBytes(Uint8Array.of(NAT_PING_ID, NAT_PING_REQUEST), this.#natPingNumber));
 
     const elapsed = this.#context.clock.now() - this.#startedAt;
@@ -140,7 +135,7 @@ export class DhtSearch {
   }
 
   #ask(node: NodeInfo, key: Uint8Array, answer: Answer): void {
-    this.#options.rpc.askNodes(node, key, (nodes) => {
+    this.#rpc.askNodes(node, key, (nodes) => {
       const peer = nodes?.find(({ publicKey }) => equalBytes(publicKey, this.publicKey));
 
       if (peer !== undefined) this.#addWitness(node, peer.address);
@@ -154,7 +149,7 @@ export class DhtSearch {
     const isNews = ![...this.#witnesses.values()].some((witness) => sameAddress(witness.sees, sees));
     this.#witnesses.set(encodeHex(node.publicKey), { address: node.address, sees });
 
-    if (isNews && this.#found === undefined && !this.#isClosed) this.#options.rpc.pingGuesses(this.publicKey, [sees]);
+    if (isNews && this.#found === undefined && !this.#walk.isClosed) this.#rpc.pingGuesses(this.publicKey, [sees]);
   }
 
   #punch(): void {
@@ -167,6 +162,6 @@ export class DhtSearch {
 
     const guesses = guessAddresses(seen, this.#punchRound++ % MAX_PUNCH_ROUNDS);
     this.#punchedAt = now;
-    this.#options.rpc.pingGuesses(this.publicKey, guesses);
+    this.#rpc.pingGuesses(this.publicKey, guesses);
   }
 }

@@ -43,8 +43,8 @@ export class Walk {
   /** Runs when nothing is left to ask, for now. */
   onSettled: () => void = () => {};
 
+  readonly target: Uint8Array;
   readonly #clock: Clock;
-  readonly #target: Uint8Array;
   readonly #ask: Ask;
   #candidates: Candidate[] = [];
   #waiting = 0;
@@ -53,8 +53,12 @@ export class Walk {
 
   constructor(clock: Clock, target: Uint8Array, ask: Ask) {
     this.#clock = clock;
-    this.#target = target;
+    this.target = target;
     this.#ask = ask;
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
   }
 
   /** The closest nodes whose latest question did not go unanswered, closest first. */
@@ -86,7 +90,7 @@ export class Walk {
       if (candidate.isExhausted || this.#questionsLeft <= 0) continue;
 
       candidate.isExhausted = true;
-      this.#send(candidate.node, oppositeInBucket(candidate.node.publicKey, this.#target), () => {});
+      this.#send(candidate.node, oppositeInBucket(candidate.node.publicKey, this.target), () => {});
     }
   }
 
@@ -99,7 +103,7 @@ export class Walk {
 
     if (known === undefined) {
       this.#candidates.push({ node, state: "new", hasAnswered: false, failures: 0, retryAt: 0 });
-      this.#candidates.sort((left, right) => compareDistance(this.#target, left.node.publicKey, right.node.publicKey));
+      this.#candidates.sort((left, right) => compareDistance(this.target, left.node.publicKey, right.node.publicKey));
       if (this.#candidates.length > MAX_CANDIDATES) this.#evict();
     } else if (known.state === "failed") {
       const hasMoved = known.failures === 1 && !sameAddress(known.node.address, node.address);
@@ -150,7 +154,7 @@ export class Walk {
   #question(candidate: Candidate): void {
     candidate.state = "asked";
 
-    this.#send(candidate.node, this.#target, (hasAnswered) => {
+    this.#send(candidate.node, this.target, (hasAnswered) => {
       candidate.state = hasAnswered ? "answered" : "failed";
       candidate.hasAnswered = hasAnswered;
       candidate.failures = hasAnswered ? 0 : candidate.failures + 1;

@@ -5,16 +5,14 @@ import { Alarm } from "../../base/clock.ts";
 import { randomBytes } from "../../base/random.ts";
 import { TokenBucket } from "../../base/rate_limit.ts";
 import { NONCE_BYTES } from "../../crypto/nacl.ts";
-import type { ToxContext } from "../context.ts";
 import type { Dht } from "../dht/dht.ts";
 import type { DhtSearch } from "../dht/search.ts";
-import type { CryptoConnection } from "../net_crypto/connection.ts";
-import type { NetCrypto } from "../net_crypto/net_crypto.ts";
+import { type ConnectionServices, CryptoConnection } from "../net_crypto/connection.ts";
 import type { OnionClient } from "../onion/client.ts";
 import type { AnnounceNode } from "../onion/data_packet.ts";
 import type { OnionSearch } from "../onion/search.ts";
 import { type PackedNode, packNodes, unpackNodes } from "../packed_node.ts";
-import { MAX_RELAYS_PER_PEER, type RelayPool } from "../relay_pool.ts";
+import { MAX_RELAYS_PER_PEER } from "../relay_pool.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import { DHT_KEY_PACKET_ID, type DhtKeyPacket } from "./dht_key_packet.ts";
 import { FriendHandle } from "./handle.ts";
@@ -43,13 +41,10 @@ const SLOWEST_SEARCH_MS = 900_000;
 const NEWS_PER_SECOND = 1;
 const NEWS_AT_ONCE = 32;
 
-export interface FriendServices {
-  readonly context: ToxContext;
+export interface FriendServices extends ConnectionServices {
   readonly keys: SharedKeys;
   readonly dht: Dht;
   readonly onion: OnionClient;
-  readonly relays: RelayPool;
-  readonly netCrypto: NetCrypto;
 
   introduction(): Uint8Array;
 
@@ -110,7 +105,7 @@ export class CoreFriend {
 
   /** Connects to this run of the friend, giving up any other. Returns undefined if it is refused or was let go. */
   useDhtKey(dhtKey: Uint8Array): CryptoConnection | undefined {
-    const { context, dht, netCrypto } = this.#services;
+    const { context, dht } = this.#services;
 
     this.#dhtKeyHeardAt = context.clock.now();
     if (this.connection && equalBytes(this.connection.peer.dhtKey, dhtKey)) return this.connection;
@@ -119,7 +114,7 @@ export class CoreFriend {
     const wasOnline = this.connection?.session !== undefined;
     this.#forgetDhtKey();
 
-    this.connection = netCrypto.connect({ publicKey: this.publicKey, dhtKey }, {
+    this.connection = new CryptoConnection(this.#services, { publicKey: this.publicKey, dhtKey }, {
       onOpen: () => this.#onOnline(),
       onEnd: () => this.#onOffline(),
       onPacket: (packet) => this.#receive(packet),
@@ -288,9 +283,8 @@ export class CoreFriend {
       const relays = unpackNodes(packet.subarray(1), MAX_RELAYS_PER_PEER);
       if (relays === undefined) return this.#services.context.drops.count("tox_malformed");
 
-      this.connection?.routes.relays.addRelays(
-        relays.filter((relay) => this.#services.mayUse({ ...relay, tcp: true })),
-      );
+      const usable = relays.filter((relay) => this.#services.mayUse({ ...relay, tcp: true }));
+      this.connection?.routes.relays.addRelays(usable);
     }
   }
 }

@@ -4,6 +4,7 @@ import { BoundedMap } from "../../base/bounded_map.ts";
 import { encodeHex, equalBytes } from "../../base/bytes.ts";
 import { KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
 import { split } from "../fields.ts";
+import { Handshakes } from "../net_crypto/handshake.ts";
 import { NetCrypto } from "../net_crypto/net_crypto.ts";
 import type { PackedNode } from "../packed_node.ts";
 import { decodeDhtKeyPacket, DHT_KEY_PACKET_ID, encodeDhtKeyPacket } from "./dht_key_packet.ts";
@@ -30,19 +31,13 @@ export class FriendList implements Friends {
   #isClosed = false;
 
   constructor(options: FriendListOptions) {
+    const handshakes = new Handshakes(options.context, options.keys);
+
     this.#hints = options.hints;
-
-    this.netCrypto = new NetCrypto(options.context, {
-      ...options,
-      gate: {
-        isWelcome: (publicKey) => this.#friends.has(encodeHex(publicKey)),
-        connectionFor: ({ publicKey, dhtKey }) => this.#friends.get(encodeHex(publicKey))?.useDhtKey(dhtKey),
-      },
-    });
-
+    this.netCrypto = new NetCrypto(options.context, handshakes, this.#friends);
     this.#services = {
       ...options,
-      netCrypto: this.netCrypto,
+      handshakes,
       introduction: () => this.#introduce(),
       onRequest: (publicKey, request) => this.#receiveRequest(publicKey, request),
       onClose: ({ publicKey }) => {

@@ -35,7 +35,6 @@ export interface ConnectionServices {
   readonly context: ToxContext;
   readonly handshakes: Handshakes;
   readonly relays: RelayPool;
-  readonly onClose: () => void;
 }
 
 interface SessionAttempt {
@@ -144,7 +143,6 @@ export class CryptoConnection {
     this.#dropSession();
     this.#alarm.stop();
     this.routes.relays.close();
-    this.#services.onClose();
   }
 
   #dropSession(): void {

@@ -1,44 +1,33 @@
 /** Hands each net_crypto packet, from UDP or a relay, to its connection. */
 
 import type { Address } from "../../base/address.ts";
-import { equalBytes } from "../../base/bytes.ts";
+import { encodeHex, equalBytes } from "../../base/bytes.ts";
 import { Kind, type ToxContext } from "../context.ts";
-import type { RelayOrigin, RelayPool } from "../relay_pool.ts";
-import type { SharedKeys } from "../shared_keys.ts";
-import { type ConnectionListener, CryptoConnection } from "./connection.ts";
-import { Handshakes, type PeerKeys } from "./handshake.ts";
+import type { RelayOrigin } from "../relay_pool.ts";
+import type { CryptoConnection } from "./connection.ts";
+import type { Handshakes } from "./handshake.ts";
 
-export interface Gate {
-  isWelcome(publicKey: Uint8Array): boolean;
+/** The holder of a long-term key that may connect. */
+export interface WelcomePeer {
+  readonly connection: CryptoConnection | undefined;
 
-  /** The connection to a welcome peer that has proved its keys, made if need be. */
-  connectionFor(peer: PeerKeys): CryptoConnection | undefined;
+  /** Gives the connection to the run that has proved this DHT key, made if need be. */
+  useDhtKey(dhtKey: Uint8Array): CryptoConnection | undefined;
 }
 
 export class NetCrypto {
   readonly #context: ToxContext;
-  readonly #relays: RelayPool;
-  readonly #gate: Gate;
   readonly #handshakes: Handshakes;
-  readonly #connections = new Set<CryptoConnection>();
+  readonly #peers: ReadonlyMap<string, WelcomePeer>;
 
-  /** Packets come in runs, so the connection that took the last one is tried first. */
-  #latest: CryptoConnection | undefined;
+  /** Packets come in runs, so the peer that took the last one is tried first. */
+  #latest: WelcomePeer | undefined;
 
-  constructor(context: ToxContext, options: { keys: SharedKeys; relays: RelayPool; gate: Gate }) {
+  /** `peers` goes by long-term keys in hexadecimal, and its owner keeps it up to date. */
+  constructor(context: ToxContext, handshakes: Handshakes, peers: ReadonlyMap<string, WelcomePeer>) {
     this.#context = context;
-    this.#relays = options.relays;
-    this.#gate = options.gate;
-    this.#handshakes = new Handshakes(context, options.keys);
-  }
-
-  connect(peer: PeerKeys, listener: ConnectionListener): CryptoConnection {
-    const onClose = () => this.#connections.delete(connection);
-    const services = { context: this.#context, handshakes: this.#handshakes, relays: this.#relays, onClose };
-    const connection: CryptoConnection = new CryptoConnection(services, peer, listener);
-
-    this.#connections.add(connection);
-    return connection;
+    this.#handshakes = handshakes;
+    this.#peers = peers;
   }
 
   /** Returns false if the packet is not genuine; it is then unchanged. */
@@ -57,13 +46,12 @@ export class NetCrypto {
   }
 
   #deliver(origin: Address | RelayOrigin, packet: Uint8Array): boolean {
-    const latest = this.#latest;
-    if (latest !== undefined && this.#connections.has(latest) && offer(latest, origin, packet)) return true;
+    if (offer(this.#latest?.connection, origin, packet)) return true;
 
-    for (const connection of this.#connections) {
-      if (connection === latest || !offer(connection, origin, packet)) continue;
+    for (const peer of this.#peers.values()) {
+      if (peer === this.#latest || !offer(peer.connection, origin, packet)) continue;
 
-      this.#latest = connection;
+      this.#latest = peer;
       return true;
     }
 
@@ -80,10 +68,10 @@ export class NetCrypto {
   }
 
   #receiveHandshake(origin: Address | RelayOrigin, packet: Uint8Array): boolean {
-    const handshake = this.#handshakes.openHandshake(packet, (publicKey) => this.#gate.isWelcome(publicKey));
+    const handshake = this.#handshakes.openHandshake(packet, (publicKey) => this.#peers.has(encodeHex(publicKey)));
     if (handshake === undefined || ("relay" in origin && !equalBytes(origin.dhtKey, handshake.dhtKey))) return false;
 
-    const connection = this.#gate.connectionFor(handshake);
+    const connection = this.#peers.get(encodeHex(handshake.publicKey))?.useDhtKey(handshake.dhtKey);
     if (connection === undefined) return false;
 
     if ("relay" in origin) connection.routes.relays.addRelays([origin.relay]);
@@ -94,7 +82,9 @@ export class NetCrypto {
   }
 }
 
-function offer(connection: CryptoConnection, origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+function offer(connection: CryptoConnection | undefined, origin: Address | RelayOrigin, packet: Uint8Array): boolean {
+  if (connection === undefined) return false;
+
   const isRelayed = "relay" in origin;
   if (!(isRelayed ? equalBytes(origin.dhtKey, connection.peer.dhtKey) : connection.routes.has(origin))) return false;
 

@@ -6,7 +6,7 @@ import { concatBytes } from "../../base/bytes.ts";
 import { randomBytes } from "../../base/random.ts";
 import { generateKeyPair, KEY_BYTES, NONCE_BYTES } from "../../crypto/nacl.ts";
 import { Kind, mayReach, type ToxContext } from "../context.ts";
-import { NODES_PER_RESPONSE } from "../dht/walk.ts";
+import { NODES_PER_RESPONSE, type Walk, WALK_WIDTH } from "../dht/walk.ts";
 import { split } from "../fields.ts";
 import { type NodeInfo, unpackNodes } from "../packed_node.ts";
 import { REQUEST_ID_BYTES, Requests } from "../requests.ts";
@@ -88,6 +88,11 @@ export class AnnounceRequests {
     }, question.preferredPath);
   }
 
+  /** Lets a walk go on from the best nodes known, if it has not found enough. */
+  explore(walk: Walk): void {
+    if (walk.closest.length < WALK_WIDTH) walk.offer(this.#hops.startingNodes(walk.target));
+  }
+
   /** Whether a node may still hold a way back to us that ends at this entrance. */
   isWayBack(entrance: Entrance): boolean {
     const announcedAt = this.#announcedAt.get(entranceKey(entrance)) ?? -Infinity;
@@ -138,18 +143,12 @@ export class AnnounceRequests {
   }
 
   #send(request: PendingAnnounce, onOverdue: () => void): void {
-    const { node, keys, sought, pingId, dataKey } = request.question;
+    const { node, keys, sought, pingId = new Uint8Array(PING_ID_BYTES), dataKey } = request.question;
     const id = this.#requests.add(request, onOverdue);
     const nonce = randomBytes(this.#context.random, NONCE_BYTES);
     if (dataKey !== undefined) this.#announcedAt.set(entranceKey(request.path.entrance), this.#context.clock.now());
 
-    const contents = concatBytes(
-      pingId ?? new Uint8Array(PING_ID_BYTES),
-      sought,
-      dataKey ?? new Uint8Array(KEY_BYTES),
-      id,
-    );
-
+    const contents = concatBytes(pingId, sought, dataKey ?? new Uint8Array(KEY_BYTES), id);
     const box = keys.seal(node.publicKey, nonce, contents);
     const head = Uint8Array.of(Kind.announceRequest);
     if (box !== undefined) request.path.send(node.address, concatBytes(head, nonce, keys.publicKey, box));

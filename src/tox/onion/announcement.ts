@@ -10,7 +10,6 @@ import type { NodeInfo } from "../packed_node.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import type { AnnounceRequests, Response } from "./announce_requests.ts";
 import { type AnnounceNode, openData } from "./data_packet.ts";
-import type { HopChoice } from "./hop_choice.ts";
 import { Stored } from "./packets.ts";
 import type { OnionPath } from "./path.ts";
 
@@ -26,36 +25,31 @@ export interface Post {
   readonly answeredAt: number;
 }
 
-interface AnnouncementOptions {
-  readonly requests: AnnounceRequests;
-  readonly hops: HopChoice;
-  readonly onMessage: (sender: Uint8Array, message: Uint8Array) => void;
-  readonly onClose: () => void;
-}
-
 export class Announcement {
+  onMessage: (sender: Uint8Array, message: Uint8Array) => void = () => {};
+  onClose: () => void = () => {};
+
   /** A node has stored or renewed the announcement. */
   readonly stored = new Signal();
+  readonly walk: Walk;
 
   readonly #context: ToxContext;
   readonly #keys: SharedKeys;
   readonly #dataKeys: KeyPair;
-  readonly #options: AnnouncementOptions;
-  readonly #walk: Walk;
+  readonly #requests: AnnounceRequests;
   readonly #posts = new BoundedMap<string, Post>(4 * WALK_WIDTH);
-  #isClosed = false;
 
-  constructor(context: ToxContext, keys: SharedKeys, options: AnnouncementOptions) {
+  constructor(context: ToxContext, requests: AnnounceRequests, keys: SharedKeys) {
     this.#context = context;
     this.#keys = keys;
     this.#dataKeys = generateKeyPair(context.nacl, context.random);
-    this.#options = options;
-    this.#walk = new Walk(context.clock, keys.publicKey, (node, key, answer) => this.#ask(node, key, answer));
+    this.#requests = requests;
+    this.walk = new Walk(context.clock, keys.publicKey, (node, key, answer) => this.#ask(node, key, answer));
   }
 
   /** The closest nodes that answer, closest first. */
   get posts(): Post[] {
-    return this.#walk.closest.flatMap((node) => this.#posts.get(encodeHex(node.publicKey)) ?? []);
+    return this.walk.closest.flatMap((node) => this.#posts.get(encodeHex(node.publicKey)) ?? []);
   }
 
   /** Where a message for this key can be left, closest first. */
@@ -65,49 +59,36 @@ export class Announcement {
       .map(({ node }) => ({ node, dataKey: this.#dataKeys.publicKey }));
   }
 
-  /** Goes on from the best nodes known, if the walk has not found enough. */
-  explore(): void {
-    if (this.#walk.closest.length < WALK_WIDTH) {
-      this.#walk.offer(this.#options.hops.startingNodes(this.#keys.publicKey));
-    }
-  }
-
-  /** A walk that ended early would leave us announced where nobody looks. */
-  lookFurther(): void {
-    this.#walk.lookFurther();
-  }
-
   renew(posts: readonly Post[]): void {
     const nodes = posts.map(({ node }) => encodeHex(node.publicKey));
-    this.#walk.repeat(this.#walk.closest.filter((node) => nodes.includes(encodeHex(node.publicKey))));
+    this.walk.repeat(this.walk.closest.filter((node) => nodes.includes(encodeHex(node.publicKey))));
   }
 
   /** Delivers a data response if it is for this key. */
   receive(packet: Uint8Array): boolean {
     const opened = openData(this.#context, packet, { keys: this.#keys, dataSecretKey: this.#dataKeys.secretKey });
 
-    if (opened !== undefined) this.#options.onMessage(opened.sender, opened.message);
+    if (opened !== undefined) this.onMessage(opened.sender, opened.message);
     return opened !== undefined;
   }
 
   /** Nodes go on holding the announcement for five minutes: the protocol has no way to withdraw one. */
   close(): void {
-    this.#isClosed = true;
-    this.#walk.close();
-    this.#options.onClose();
+    this.walk.close();
+    this.onClose();
   }
 
   #ask(node: NodeInfo, key: Uint8Array, answer: Answer): void {
     if (key !== this.#keys.publicKey) {
-      return this.#options.requests.ask({ node, keys: this.#keys, sought: key }, (response) => answer(response?.nodes));
+      return this.#requests.ask({ node, keys: this.#keys, sought: key }, (response) => answer(response?.nodes));
     }
 
     this.#announce(node, (response, wasEffective) => {
       answer(response?.nodes);
 
       // The first request only fetches a ping id. Returning it is what stores the way back.
-      const isClose = this.#walk.closest.includes(node);
-      if (response && !wasEffective && isClose && !this.#isClosed) this.#announce(node, () => {});
+      const isClose = this.walk.closest.includes(node);
+      if (response && !wasEffective && isClose && !this.walk.isClosed) this.#announce(node, () => {});
     });
   }
 
@@ -126,8 +107,8 @@ export class Announcement {
       preferredPath: post?.path,
     };
 
-    this.#options.requests.ask(question, (response) => {
-      if (response === undefined || this.#isClosed) return done(undefined, false);
+    this.#requests.ask(question, (response) => {
+      if (response === undefined || this.walk.isClosed) return done(undefined, false);
 
       // A ping id is good only on the path that fetched it. By another, "announced" may refer to a way back that is dead.
       const isStored = response.stored === Stored.announced && response.path === post?.path;

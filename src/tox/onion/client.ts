@@ -28,7 +28,6 @@ export type SendCopies = (announceNodes: readonly AnnounceNode[]) => void;
 
 export class OnionClient {
   readonly #context: ToxContext;
-  readonly #hops: HopChoice;
 
   // Separate paths, so that no hop sees both who we are and whom we look for.
   readonly #announcing: AnnounceRequests;
@@ -41,7 +40,6 @@ export class OnionClient {
 
   constructor(context: ToxContext, hops: HopChoice) {
     this.#context = context;
-    this.#hops = hops;
     this.#announcing = new AnnounceRequests(context, hops);
     this.#searching = new AnnounceRequests(context, hops);
     this.#alarm = new Alarm(context.clock, () => this.#tick());
@@ -52,28 +50,21 @@ export class OnionClient {
 
   /** Keeps the key announced until the announcement is closed. Messages are not repeated, but may be lost. */
   announce(keys: SharedKeys, onMessage: (sender: Uint8Array, message: Uint8Array) => void): Announcement {
-    const announcement: Announcement = new Announcement(this.#context, keys, {
-      requests: this.#announcing,
-      hops: this.#hops,
-      onMessage,
-      onClose: () => this.#announcements.delete(announcement),
-    });
+    const announcement = new Announcement(this.#context, this.#announcing, keys);
 
+    announcement.onMessage = onMessage;
+    announcement.onClose = () => this.#announcements.delete(announcement);
     this.#announcements.add(announcement);
     if (this.#alarm.deadline === Infinity) this.#alarm.setAfter(TICK_MS);
 
-    announcement.explore();
+    this.#announcing.explore(announcement.walk);
     return announcement;
   }
 
   search(publicKey: Uint8Array, options: OnionSearchOptions): OnionSearch {
-    const search: OnionSearch = new OnionSearch(this.#context, publicKey, {
-      ...options,
-      requests: this.#searching,
-      hops: this.#hops,
-      onClose: () => this.#searches.delete(search),
-    });
+    const search = new OnionSearch(this.#context, this.#searching, publicKey, options);
 
+    search.onClose = () => this.#searches.delete(search);
     this.#searches.add(search);
     return search;
   }
@@ -96,7 +87,8 @@ export class OnionClient {
 
   /** There may be new nodes or relays to work with. */
   wake(): void {
-    for (const walker of [...this.#announcements, ...this.#searches]) walker.explore();
+    for (const { walk } of this.#announcements) this.#announcing.explore(walk);
+    for (const { walk } of this.#searches) this.#searching.explore(walk);
 
     this.#announcing.paths.wake();
     this.#searching.paths.wake();
@@ -150,8 +142,10 @@ export class OnionClient {
 
     for (const announcement of this.#announcements) {
       announcement.renew(announcement.posts.filter((post) => post === next || now - post.answeredAt > RENEW_AFTER_MS));
-      announcement.explore();
-      announcement.lookFurther();
+      this.#announcing.explore(announcement.walk);
+
+      // A walk that ended early would leave us announced where nobody looks.
+      announcement.walk.lookFurther();
     }
 
     if (this.#announcements.size > 0) this.#alarm.setAfter(TICK_MS);

@@ -30,10 +30,8 @@ export interface Hops {
   readonly isMakeshift: boolean;
 }
 
-interface Layer {
-  readonly publicKey: Uint8Array;
-  readonly sharedKey: Uint8Array | undefined;
-}
+/** Wraps what one hop is to read, with that hop's address in front. It gives undefined if the hop's key is unusable. */
+type Layer = (nonce: Uint8Array, inner: Uint8Array) => Uint8Array | undefined;
 
 export class OnionPath {
   readonly hops: Hops;
@@ -52,8 +50,8 @@ export class OnionPath {
     this.hops = hops;
     this.createdAt = context.clock.now();
     this.#context = context;
-    this.#second = this.#layerFor(hops.second);
-    this.#third = this.#layerFor(hops.third);
+    this.#second = layerFor(context, hops.second);
+    this.#third = layerFor(context, hops.third);
   }
 
   /** The only place from which replies on this path come. */
@@ -64,12 +62,11 @@ export class OnionPath {
 
   send(destination: Address, packet: Uint8Array): void {
     const { clock, dhtKeys, random } = this.#context;
-    const { first, second, third } = this.hops;
+    const { first } = this.hops;
     const nonce = randomBytes(random, NONCE_BYTES);
 
-    const forThird = concatBytes(encodeAddress(destination), packet);
-    const forSecond = this.#wrap(third, this.#third, nonce, forThird);
-    const forFirst = forSecond && this.#wrap(second, this.#second, nonce, forSecond);
+    const forSecond = this.#third(nonce, concatBytes(encodeAddress(destination), packet));
+    const forFirst = forSecond && this.#second(nonce, forSecond);
     if (forFirst === undefined) return;
 
     this.usedAt = clock.now();
@@ -79,16 +76,11 @@ export class OnionPath {
     const head = Uint8Array.of(Kind.onionRequestA);
     if (box !== undefined) this.#context.send(first.address, concatBytes(head, nonce, dhtKeys.publicKey, box));
   }
+}
 
-  #layerFor(hop: NodeInfo): Layer {
-    const { nacl, random } = this.#context;
-    const { publicKey, secretKey } = generateKeyPair(nacl, random);
+function layerFor({ nacl, random }: ToxContext, hop: NodeInfo): Layer {
+  const { publicKey, secretKey } = generateKeyPair(nacl, random);
+  const key = nacl.sharedKey(hop.publicKey, secretKey);
 
-    return { publicKey, sharedKey: nacl.sharedKey(hop.publicKey, secretKey) };
-  }
-
-  #wrap(hop: NodeInfo, { publicKey, sharedKey }: Layer, nonce: Uint8Array, inner: Uint8Array): Uint8Array | undefined {
-    const box = sharedKey && seal(this.#context.nacl, inner, nonce, sharedKey);
-    return box && concatBytes(encodeAddress(hop.address), publicKey, box);
-  }
+  return (nonce, inner) => key && concatBytes(encodeAddress(hop.address), publicKey, seal(nacl, inner, nonce, key));
 }

@@ -10,7 +10,6 @@ import type { NodeInfo } from "../packed_node.ts";
 import { SharedKeys } from "../shared_keys.ts";
 import type { AnnounceRequests } from "./announce_requests.ts";
 import type { AnnounceNode } from "./data_packet.ts";
-import type { HopChoice } from "./hop_choice.ts";
 import { Stored } from "./packets.ts";
 
 /** Two ends often start together, so at first a node is asked again almost as soon as it has answered. */
@@ -32,36 +31,27 @@ export interface OnionSearchOptions {
   readonly isWanted?: () => boolean;
 }
 
-interface SearchServices {
-  readonly requests: AnnounceRequests;
-  readonly hops: HopChoice;
-  readonly onClose: () => void;
-}
-
 export class OnionSearch {
+  onClose: () => void = () => {};
+
+  readonly walk: Walk;
   readonly #context: ToxContext;
-  readonly #target: Uint8Array;
-  readonly #options: OnionSearchOptions & SearchServices;
+  readonly #requests: AnnounceRequests;
+  readonly #options: OnionSearchOptions;
   readonly #keys: SharedKeys;
-  readonly #walk: Walk;
   readonly #alarm: Alarm;
   readonly #announceNodes = new BoundedMap<string, AnnounceNode>(WALK_WIDTH);
   #startedAt = 0;
   #rounds = 0;
-  #isClosed = false;
 
-  constructor(context: ToxContext, target: Uint8Array, options: OnionSearchOptions & SearchServices) {
+  constructor(context: ToxContext, requests: AnnounceRequests, target: Uint8Array, options: OnionSearchOptions) {
     this.#context = context;
-    this.#target = target;
+    this.#requests = requests;
     this.#options = options;
     this.#keys = new SharedKeys(context.nacl, generateKeyPair(context.nacl, context.random));
-    this.#walk = new Walk(context.clock, target, (node, key, answer) => this.#ask(node, key, answer));
+    this.walk = new Walk(context.clock, target, (node, key, answer) => this.#ask(node, key, answer));
     this.#alarm = new Alarm(context.clock, () => this.#round());
     this.hurry();
-  }
-
-  get isClosed(): boolean {
-    return this.#isClosed;
   }
 
   /** The nodes at which the key is announced, in the order in which they were found. */
@@ -71,22 +61,16 @@ export class OnionSearch {
 
   /** Starts the back-off again, because there is reason to think that the key has just been announced. */
   hurry(): void {
-    if (this.#isClosed) return;
+    if (this.walk.isClosed) return;
 
     this.#startedAt = this.#context.clock.now();
     this.#alarm.setAfter(0);
   }
 
-  /** Goes on from the best nodes known, if the walk has not found enough. */
-  explore(): void {
-    if (this.#walk.closest.length < WALK_WIDTH) this.#walk.offer(this.#options.hops.startingNodes(this.#target));
-  }
-
   close(): void {
-    this.#isClosed = true;
     this.#alarm.stop();
-    this.#walk.close();
-    this.#options.onClose();
+    this.walk.close();
+    this.onClose();
   }
 
   #round(): void {
@@ -94,21 +78,21 @@ export class OnionSearch {
 
     // The closest few are nearly always enough. The others matter when announcements have lost their ways back.
     const width = this.#rounds++ % 4 === 3 ? WALK_WIDTH : NODES_PER_RESPONSE;
-    this.#walk.repeat(this.#walk.closest.slice(0, width));
-    this.explore();
+    this.walk.repeat(this.walk.closest.slice(0, width));
+    this.#requests.explore(this.walk);
 
     const elapsed = this.#context.clock.now() - this.#startedAt;
-    if (elapsed >= STUCK_AFTER_MS && this.#announceNodes.size === 0) this.#walk.lookFurther();
+    if (elapsed >= STUCK_AFTER_MS && this.#announceNodes.size === 0) this.walk.lookFurther();
 
     const waitMs = elapsed < BRISK_PHASE_MS ? BRISK_ROUND_MS : elapsed * BACK_OFF;
     this.#alarm.setAfter(Math.min(this.#options.maxIntervalMs, waitMs));
   }
 
   #ask(node: NodeInfo, key: Uint8Array, answer: Answer): void {
-    this.#options.requests.ask({ node, keys: this.#keys, sought: key }, (response) => {
-      if (this.#isClosed) return;
+    this.#requests.ask({ node, keys: this.#keys, sought: key }, (response) => {
+      if (this.walk.isClosed) return;
 
-      if (key === this.#target) this.#record(node, response?.stored === Stored.found ? response.value : undefined);
+      if (key === this.walk.target) this.#record(node, response?.stored === Stored.found ? response.value : undefined);
       answer(response?.nodes);
     });
   }
