@@ -4,11 +4,13 @@ import { parseServiceName } from "../../runtime/text/service_name.ts";
 import { presentsSecret } from "../../src/access/invites.ts";
 import { randomBytes } from "../../src/base/random.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { hangUpSignal } from "../hang_up.ts";
 import { secretFileHint } from "../invites.ts";
+import { stayForLastWord } from "../last_word.ts";
 import { linkTo } from "../peer_argument.ts";
 import { joinStandardStreams } from "../standard_streams.ts";
 
@@ -38,6 +40,7 @@ export default defineCommand({
 async function dialPipe(peer: string, service: string | undefined, context: Context): Promise<void> {
   const link = await linkTo(peer, await context.endpoint(), context.signal);
   await joinStandardStreams(connectService(link, service), AbortSignal.any([context.signal, hangUpSignal()]));
+  await stayForLastWord(link, context.signal);
 }
 
 /** The invite lives in memory, so that the guest of one pipe has no claim on the next. */
@@ -45,7 +48,7 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
   const endpoint = await openEndpoint();
   const { mesh, services } = endpoint;
   const secret = randomBytes(endpoint.environment.random, INVITE_SECRET_BYTES);
-  const arrival = Promise.withResolvers<ReliableChannel>();
+  const arrival = Promise.withResolvers<{ channel: ReliableChannel; link: CoreLink }>();
   let guest: string | undefined;
 
   mesh.admission.rules.add((applicant) => {
@@ -55,13 +58,14 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
 
   endpoint.openDoors.add("whoever first uses its invite");
 
-  const withdraw = services.offer(PIPE_SERVICE, (channel, { hashname, access }) => {
+  const withdraw = services.offer(PIPE_SERVICE, (channel, link) => {
+    const { hashname, access } = link;
     const isSibling = access.grants.some(({ source }) => source === "home");
     if (hashname !== guest && !isSibling) return channel.fail("the pipe is waiting for somebody else");
 
     withdraw();
     channel.accept();
-    arrival.resolve(channel);
+    arrival.resolve({ channel, link });
   });
 
   await endpoint.whenReachable(signal);
@@ -71,5 +75,7 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
   output.note("Waiting. On the other machine: hashmesh pipe invite.txt");
   output.note(secretFileHint("invite.txt"));
 
-  await joinStandardStreams(await unlessAborted(arrival.promise, signal), signal);
+  const { channel, link } = await unlessAborted(arrival.promise, signal);
+  await joinStandardStreams(channel, signal);
+  await stayForLastWord(link, signal);
 }

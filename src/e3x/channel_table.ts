@@ -140,6 +140,7 @@ export class ChannelTable implements ChannelOwner {
   /** Repeats the latest final replies, since the link is about to close and the peer cannot ask later. */
   repeatFinalReplies(): void {
     this.#numbering?.closedChannels?.repeatLatest();
+    for (const channel of this.#channels.values()) if (channel instanceof ReliableChannel) channel.acknowledgeEnd();
   }
 
   failAll(reason: string): void {

@@ -172,8 +172,15 @@ export class ReliableChannel implements Channel, FlowMember {
     this.#flow.wake(this);
   }
 
+  /** The last ack may have come in the same batch as the link's end, and not have been attended to yet. */
   abort(error: MeshError): void {
-    this.#close(error);
+    this.#noticeEndConsumed();
+    this.#close(this.#isFinished ? undefined : error);
+  }
+
+  /** Tells the peer at once if its end has been consumed, since the link is about to close. */
+  acknowledgeEnd(): void {
+    if (this.#receiver.hasConsumedEnd) this.#sendAck();
   }
 
   resend(): void {
@@ -204,7 +211,7 @@ export class ReliableChannel implements Channel, FlowMember {
     if (this.state === "ended" || this.id === 0) return;
 
     if (this.#receiver.ackDueAt <= now) this.#sendAck();
-    if (this.#wasEndConsumed && this.#receiver.hasConsumedEnd) return this.#close(undefined);
+    if (this.#isFinished) return this.#close(undefined);
     if (this.#sender.isExhausted) return this.fail("the channel has run out of sequence numbers");
 
     this.#setAlarm(now);
@@ -244,6 +251,14 @@ export class ReliableChannel implements Channel, FlowMember {
       this.onWritable();
     }
 
+    this.#noticeEndConsumed();
+  }
+
+  get #isFinished(): boolean {
+    return this.#wasEndConsumed && this.#receiver.hasConsumedEnd;
+  }
+
+  #noticeEndConsumed(): void {
     if (this.#hasEnded && !this.#wasEndConsumed && this.state === "open" && this.#sender.isIdle) {
       this.#wasEndConsumed = true;
       this.onEndConsumed();

@@ -114,6 +114,9 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   /** Call this for what an application sends unreliably, since no missing ack will show that the peer is gone. */
   onUnacknowledgedSend(): void;
 
+  /** Sends the last acknowledgement of each recent channel again, as `close` does. */
+  repeatFinalReplies(): void;
+
   // These members concern paths.
 
   readonly pipe: Pipe | undefined;

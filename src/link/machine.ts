@@ -420,6 +420,10 @@ export class LinkMachine extends LinkParts implements CoreLink {
     if (this.session) this.openUnreliable(head, { body }).close();
   }
 
+  repeatFinalReplies(): void {
+    this.channels.repeatFinalReplies();
+  }
+
   onUnacknowledgedSend(): void {
     if (this.keepalive.isInDoubt(this.#now)) this.checkPath();
     this.hurry();
