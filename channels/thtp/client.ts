@@ -73,6 +73,9 @@ async function prepare(input: string | Request, init: FetchInit): Promise<Outgoi
     throw new TypeError("Cannot fetch: the body is already being read");
   }
 
+  // Without a length, a web server behind the peer would be sent chunks, which small ones cannot read.
+  if (body === null && method !== "GET" && method !== "HEAD") headers.set("content-length", "0");
+
   const path = pathOf(input);
   const content = body === null ? NO_BYTES : await contentOf(body, headers);
   return { method, content, head: encodeMessageHead({ ":method": method, ":path": path, ...encodeHeaders(headers) }) };

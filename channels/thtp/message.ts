@@ -30,6 +30,10 @@ export class MessageReader {
     this.#held = start;
   }
 
+  get holdsBytes(): boolean {
+    return this.#held.length > 0;
+  }
+
   /** Rejects with a SyntaxError if the head is malformed, a RangeError if it is too long, or the channel's error. */
   async readHead(): Promise<Json> {
     const [high, low] = await this.#readExactly(LENGTH_BYTES);

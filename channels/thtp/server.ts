@@ -60,6 +60,10 @@ async function answer(channel: ReliableChannel, link: CoreLink, open: Open, hand
 
   try {
     const head = await reader.readHead().finally(() => timer.cancel());
+
+    // Not every sender states the length of no content, and a small web server behind us could not read chunks.
+    if (open.head.end === true && !reader.holdsBytes) head["content-length"] ??= "0";
+
     request = toRequest(head, { origin: `http://${mesh.hashname}`, content, signal: abandoned.signal });
     response = await handler(request, link);
     if (!(response instanceof Response)) throw new TypeError("Cannot answer the request: the handler gave no Response");

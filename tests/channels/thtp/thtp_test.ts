@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { HEAD_TIMEOUT_MS, serveRequests } from "../../../channels/thtp/server.ts";
+import { byteCodec, toWebStreams } from "../../../channels/web_streams.ts";
 import { createTestNetwork } from "../../../runtime/api/test_network.ts";
 import { concatBytes, decodeText, encodeText } from "../../../src/base/bytes.ts";
 import { decodePacket } from "../../../src/wire/lob.ts";
@@ -240,6 +241,20 @@ Deno.test("content must have the length that it declares", async () => {
     const request = rawMessage({ ":method": "POST", ":path": "/", "content-length": length }, "four");
     assert.equal((await run(() => sendRaw(link, request))).status, status);
   }
+});
+
+Deno.test("a POST without content has a length of 0, whether or not it fits the open or its sender says so", async () => {
+  const { run, link, fetch, world } = httpPair((request) => new Response(request.headers.get("content-length")));
+
+  for (const headers of [{}, { cookie: "a".repeat(5000) }]) {
+    assert.equal(await run(async () => (await fetch("/", { method: "POST", headers })).text()), "0");
+  }
+
+  const body = rawMessage({ ":method": "POST", ":path": "/" });
+  const channel = link.openReliable({ type: "thtp", end: true }, { body });
+  const { readable } = toWebStreams(channel, byteCodec(channel));
+  const response = await world.clock.run(Array.fromAsync(readable));
+  assert.equal(decodeText(decodePacket(concatBytes(...response)).body), "0");
 });
 
 Deno.test("a request whose head never comes is shed", () => {
