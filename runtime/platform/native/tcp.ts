@@ -28,6 +28,7 @@ import {
 
 const SO_REUSEADDR = 2;
 const SO_ERROR = 4;
+const SO_KEEPALIVE = 9;
 const SO_LINGER = 13;
 const IPPROTO_TCP = 6;
 const TCP_NODELAY = 1;
@@ -105,6 +106,9 @@ class NativeSocket extends TcpSocket {
     this.#watch = watch(descriptor, SOCKET_EVENTS, (events) => this.#onEvents(events));
 
     setOption(descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
+
+    // Without this, an idle connection whose other end has vanished would hold its place for good.
+    setOption(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1);
 
     // Until `close`, even the death of this process must not look like the end of the stream.
     this.#resetOnClose(true);

@@ -19,6 +19,7 @@ export function connectTcp(remote: Address): BufferedSocket {
   const socket = new DenoSocket(remote, async (signal) => {
     const connection = await Deno.connect({ hostname: remote.ip, port: remote.port, signal });
     connection.setNoDelay(true);
+    connection.setKeepAlive(true);
     return connection;
   });
 
@@ -121,6 +122,7 @@ class ListeningPort {
 
     try {
       connection.setNoDelay(true);
+      connection.setKeepAlive(true);
     } catch {
       // Some systems refuse options on a connection that has already been reset.
       return connection.close();

@@ -19,6 +19,7 @@ export function dialUrl(url: URL, caCerts?: string[]): BufferedSocket {
     try {
       requireHonestName(hostname, fromDenoAddress(connection.remoteAddr).ip);
       connection.setNoDelay(true);
+      connection.setKeepAlive(true);
       if (schemeOf(url) === "ws") return connection;
 
       connection = await Deno.startTls(connection, { hostname, caCerts: withSystemAuthorities(caCerts) });

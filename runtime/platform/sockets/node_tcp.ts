@@ -6,7 +6,7 @@ import { type Address, canonicalIp, isIpv6 } from "../../../src/base/address.ts"
 import { NO_BYTES } from "../../../src/base/bytes.ts";
 import { END_OF_STREAM, type Listener, MAX_READ_BYTES, TcpSocket } from "../../../src/base/network.ts";
 
-const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true };
+const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true, keepAlive: true };
 
 export function connect(remote: Address): TcpSocket {
   return new NodeSocket(remote, createConnection({ host: remote.ip, port: remote.port, ...SOCKET_OPTIONS }));
@@ -15,7 +15,9 @@ export function connect(remote: Address): TcpSocket {
 export async function listen({ ip, port }: Address, onSocket: (socket: TcpSocket) => void): Promise<Listener> {
   const server = createServer(SOCKET_OPTIONS, (socket) => {
     const remote = { ip: canonicalIp(socket.remoteAddress ?? "") ?? ip, port: socket.remotePort ?? 0 };
-    onSocket(new NodeSocket(remote, socket));
+
+    // Deno's server does not pass `keepAlive` on to the connections that it accepts.
+    onSocket(new NodeSocket(remote, socket.setKeepAlive(true)));
   });
 
   await once(server.listen({ host: ip, port, ipv6Only: isIpv6(ip) }), "listening");
