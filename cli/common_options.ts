@@ -57,6 +57,7 @@ export const COMMON_OPTIONS = {
   compress: flag("Compress packets, with peers that do so too"),
   metrics: value("HOST:PORT", "Serve /metrics for Prometheus", (text) => parseHostPort(text, LISTENING) && text),
   json: flag("Print results as JSON lines"),
+  logTimes: flag("Begin each line of the log on standard error with the time, in UTC"),
   verbose: flag("Say more on standard error", { short: "v" }),
 };
 

@@ -5,6 +5,7 @@ import { QuietFailure, UsageError } from "./command.ts";
 import { type Invocation, readInvocation } from "./invocation.ts";
 import { Output } from "./output.ts";
 import { Session } from "./session.ts";
+import { standardError } from "./standard_error.ts";
 
 /** After a signal, the process ends this soon even if something will not close. */
 const STOP_DEADLINE_MS = 800;
@@ -12,18 +13,33 @@ const STOP_DEADLINE_MS = 800;
 /** Keeps the process waiting when all that it waits for is a signal. */
 const KEEP_ALIVE_MS = 2 ** 31 - 1;
 
+/** A process that must end now waits only this long for the reader of its log. */
+const LAST_LINES_MS = 100;
+
+const stop = new AbortController();
 let output = new Output();
 
-function fail(error: unknown): never {
+/** Says what went wrong, and returns the exit code. */
+function report(error: unknown): number {
   if (!(error instanceof QuietFailure)) output.note(`hashmesh: ${messageOf(error)}`);
   for (const line of (error as Error)?.stack?.split("\n") ?? []) if (/^\s+at /.test(line)) output.debug(line);
 
-  Deno.exit(error instanceof UsageError ? 2 : 1);
+  return error instanceof UsageError ? 2 : 1;
+}
+
+function fail(error: unknown): void {
+  Deno.exitCode = report(error);
+  exitSoon();
+}
+
+function exitSoon(): void {
+  if (standardError.isEmpty) Deno.exit();
+
+  standardError.emptied.then(() => Deno.exit());
+  setTimeout(() => Deno.exit(), LAST_LINES_MS);
 }
 
 function stopSignal(): AbortSignal {
-  const stop = new AbortController();
-
   for (const name of ["SIGINT", "SIGTERM"] as const) {
     Deno.addSignalListener(name, () => {
       stop.abort(new Error(`Stopped by ${name}`));
@@ -42,8 +58,15 @@ async function perform({ job, common, words }: Invocation): Promise<void> {
   await job.run(session.context(stopSignal()));
 }
 
-addEventListener("error", (event) => fail(event.error));
-addEventListener("unhandledrejection", (event) => fail(event.reason));
+addEventListener("error", (event) => {
+  event.preventDefault();
+  fail(event.error);
+});
+
+addEventListener("unhandledrejection", (event) => {
+  event.preventDefault();
+  fail(event.reason);
+});
 
 try {
   const invocation = await readInvocation(Deno.args);
@@ -51,7 +74,9 @@ try {
   if (typeof invocation === "string") output.print(invocation, {});
   else await perform(invocation);
 } catch (error) {
-  fail(error);
+  Deno.exitCode = report(error);
 }
 
-Deno.exit(0);
+if (stop.signal.aborted) exitSoon();
+await standardError.emptied;
+Deno.exit();

@@ -4,22 +4,31 @@ import { writeAll } from "../runtime/platform/files/atomic_write.ts";
 import type { Log } from "../runtime/platform/log.ts";
 import { encodeText } from "../src/base/bytes.ts";
 import { plainText } from "../src/base/text.ts";
+import { sharesReaderWithOutput, standardError } from "./standard_error.ts";
 
 const MAX_NOTE_CHARACTERS = 2000;
+
+interface OutputOptions {
+  readonly json?: boolean;
+  readonly verbose?: boolean;
+  readonly logTimes?: boolean;
+}
 
 export class Output implements Log {
   readonly isJson: boolean;
   readonly #isVerbose: boolean;
+  readonly #hasTimes: boolean;
 
-  constructor({ json = false, verbose = false }: { json?: boolean; verbose?: boolean } = {}) {
+  constructor({ json = false, verbose = false, logTimes = false }: OutputOptions = {}) {
     this.isJson = json;
     this.#isVerbose = verbose;
+    this.#hasTimes = logTimes;
   }
 
   /** Prints the text, or under `--json` the record. Peers' words in the text must be `plainText` already. */
   print(text: string, record: object): void {
     // JSON leaves the C1 controls and direction marks as they are, and their escapes read back as the same text.
-    writeLine(Deno.stdout, this.isJson ? plainText(JSON.stringify(record), Infinity) : text);
+    writeResult(this.isJson ? plainText(JSON.stringify(record), Infinity) : text);
   }
 
   /** Prints rows under a heading, or under `--json` one record a line. */
@@ -27,12 +36,13 @@ export class Output implements Log {
     if (this.isJson) return rows.forEach((row) => this.print("", row));
 
     const cells = rows.map((row) => Object.values(columns).map((cell) => plainText(cell(row)) || "-"));
-    writeLine(Deno.stdout, alignColumns([Object.keys(columns), ...cells]).join("\n"));
+    writeResult(alignColumns([Object.keys(columns), ...cells]).join("\n"));
   }
 
   /** Writes progress, a hint or an error, as one printable line. An invite's secret is blanked out. */
   note(message: string): void {
-    writeLine(Deno.stderr, plainText(message.replace(/\b(invite=)\w+/gi, "$1…"), MAX_NOTE_CHARACTERS));
+    const time = this.#hasTimes ? `${new Date().toISOString()} ` : "";
+    standardError.add(time + plainText(message.replace(/\b(invite=)\w+/gi, "$1…"), MAX_NOTE_CHARACTERS));
   }
 
   /** Writes a note, under `--verbose` only. */
@@ -42,7 +52,7 @@ export class Output implements Log {
 
   /** Writes our own text to standard error as it is, for an invite or a QR code that must stay out of the data. */
   aside(text: string): void {
-    writeLine(Deno.stderr, text);
+    standardError.add(text);
   }
 }
 
@@ -53,11 +63,14 @@ export function alignColumns(rows: string[][]): string[] {
   return rows.map((row) => row.map((cell, column) => cell.padEnd(widths[column])).join("  ").trimEnd());
 }
 
-function writeLine(stream: typeof Deno.stdout, text: string): void {
+function writeResult(text: string): void {
+  // A reader of both streams gets the lines in order. A result is never left out, though, so it may have to wait.
+  if (!standardError.isEmpty && !standardError.isFull && sharesReaderWithOutput()) return standardError.add(text);
+
   try {
-    writeAll(stream, encodeText(`${text}\n`));
+    writeAll(Deno.stdout, encodeText(`${text}\n`));
   } catch (error) {
-    // `hashmesh share 22 | head -1` should go on sharing, and so should a service whose log has filled the disk.
-    if (stream === Deno.stdout && !(error instanceof Deno.errors.BrokenPipe)) throw error;
+    // `hashmesh share 22 | head -1` should go on sharing.
+    if (!(error instanceof Deno.errors.BrokenPipe)) throw error;
   }
 }

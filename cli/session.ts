@@ -46,11 +46,14 @@ export class Session {
   }
 
   async #openEndpoint(): Promise<SystemEndpoint> {
-    const [{ openEndpoint }, { FEATURES }] = await Promise.all([
+    const [{ openEndpoint }, { FEATURES }, { noteRefusals }] = await Promise.all([
       import("../runtime/endpoint/open_endpoint.ts"),
       import("../runtime/api/features.ts"),
+      import("./limit_notes.ts"),
     ]);
 
-    return await openEndpoint(this.#common, { ...this.#role, log: this.output, features: FEATURES });
+    const endpoint = await openEndpoint(this.#common, { ...this.#role, log: this.output, features: FEATURES });
+    noteRefusals(endpoint.mesh.drops, this.output, endpoint.environment.clock);
+    return endpoint;
   }
 }

@@ -839,4 +839,14 @@ export const GUARDS: Guard[] = [
       filter: "nobody a member",
     },
   ]),
+
+  // The log.
+  ...inFile("cli/log_queue.ts", "tests/cli/log_test.ts", [
+    {
+      name: "a log that nobody reads holds only so much",
+      text: "if (this.isFull) return void this.#leftOut++;",
+      replacement: "",
+      filter: "keeps its first lines",
+    },
+  ]),
 ];

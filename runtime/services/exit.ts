@@ -4,6 +4,7 @@ import { type AddressRange, type Destination, ExitRefusal, readDestination } fro
 import { EXIT_SERVICE } from "../../channels/sock/services.ts";
 import { canonicalIp } from "../../src/base/address.ts";
 import type { TcpSocket } from "../../src/base/network.ts";
+import type { CoreLink } from "../../src/link/link.ts";
 import { codeOf } from "../platform/files/file_error.ts";
 import { dialLocal, resolveHost } from "../platform/sockets/local_tcp.ts";
 import { Connections } from "./connections.ts";
@@ -20,9 +21,13 @@ class Refusal extends Error {}
 export function exitService(ranges: AddressRange[]): Service {
   let lookups = 0;
 
-  async function addressesOf(host: string): Promise<string[]> {
+  async function addressesOf(host: string, link: CoreLink): Promise<string[]> {
     if (canonicalIp(host) !== undefined) return [host];
-    if (lookups >= MAX_LOOKUPS) throw new Refusal("too many names are being looked up");
+
+    if (lookups >= MAX_LOOKUPS) {
+      link.mesh.drops.count("too_many_lookups");
+      throw new Refusal("too many names are being looked up");
+    }
 
     lookups++;
     return await resolveHost(host).catch(() => Promise.reject(new Refusal(ExitRefusal.unknownName))).finally(() =>
@@ -31,8 +36,8 @@ export function exitService(ranges: AddressRange[]): Service {
   }
 
   /** Dials the very addresses that it checked, since a name may resolve differently a second time. */
-  async function dial({ host, port }: Destination, signal: AbortSignal): Promise<TcpSocket> {
-    const allowed = (await addressesOf(host)).filter((ip) => ranges.some((range) => range.includes(ip)));
+  async function dial({ host, port }: Destination, signal: AbortSignal, link: CoreLink): Promise<TcpSocket> {
+    const allowed = (await addressesOf(host, link)).filter((ip) => ranges.some((range) => range.includes(ip)));
     let firstError: unknown;
 
     for (const ip of allowed.slice(0, MAX_TRIED_ADDRESSES)) {
@@ -54,11 +59,11 @@ export function exitService(ranges: AddressRange[]): Service {
     offer({ services }) {
       const connections = new Connections();
 
-      const withdraw = services.exits.offer(EXIT_SERVICE, (channel, _link, { head, body }) => {
+      const withdraw = services.exits.offer(EXIT_SERVICE, (channel, link, { head, body }) => {
         const destination = readDestination(head.dst);
 
         if (destination === undefined) channel.fail("the destination is malformed");
-        else connections.serve(channel, body, { dial: (signal) => dial(destination, signal), explain });
+        else connections.serve(channel, body, { dial: (signal) => dial(destination, signal, link), explain });
       });
 
       return () => {

@@ -64,7 +64,10 @@ export function reverseService(ranges: PortRange[]): Service {
         const held = binds.values().filter((other) => other === link).toArray().length;
 
         if (addresses.length === 0) return channel.fail(`you may listen only on ${target}`);
-        if (held >= MAX_BINDS_PER_LINK) return channel.fail(`you may listen on ${MAX_BINDS_PER_LINK} ports at most`);
+        if (held >= MAX_BINDS_PER_LINK) {
+          link.mesh.drops.count("too_many_ports");
+          return channel.fail(`you may listen on ${MAX_BINDS_PER_LINK} ports at most`);
+        }
 
         const protocol: ReversePort["protocol"] = channel instanceof ReliableChannel ? "tcp" : "udp";
         const available = claims.available(link.hashname, addresses.map((address) => ({ ...address, protocol })));
@@ -146,7 +149,12 @@ async function listenTcp(channel: ReliableChannel, link: CoreLink, { ip, port }:
   const connections = new Connections();
 
   const listener = await listenLocal({ host: ip, port }, (socket) => {
-    if (connections.size >= MAX_CONNECTIONS_PER_BIND || channel.state === "ended") return socket.reset();
+    if (channel.state === "ended") return socket.reset();
+
+    if (connections.size >= MAX_CONNECTIONS_PER_BIND) {
+      link.mesh.drops.count("too_many_visitors");
+      return socket.reset();
+    }
 
     // The bind may outlast its holder's token, and each connection is a new channel.
     if (!link.mayUse(REVERSE_SERVICE)) return socket.reset();

@@ -63,6 +63,10 @@ export type DropReason =
   | "junk_connection" // It has sent too much without earning an answer.
   | "silent_connection" // It led to no link in time.
   | "too_many_connections" // There is no room for it.
+  // These concern shared ports and exits.
+  | "too_many_lookups" // An exit is looking up as many names as it may.
+  | "too_many_ports" // The peer listens on as many reverse ports as it may.
+  | "too_many_visitors" // A reverse port has as many connections as it may.
   // These concern boards and their serial lines.
   | "board_queue_full" // Too much is waiting for the board.
   | "board_queue_stale" // It waited too long for its turn.
@@ -99,10 +103,13 @@ export type DropReason =
   | "messenger_stray_file_packet"; // It fits no file transfer.
 
 export class Drops {
+  onCount: ((reason: DropReason) => void) | undefined;
+
   readonly #counts = new Map<DropReason, number>();
 
   count(reason: DropReason): void {
     this.#counts.set(reason, this.get(reason) + 1);
+    this.onCount?.(reason);
   }
 
   get(reason: DropReason): number {

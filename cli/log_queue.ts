@@ -1,0 +1,75 @@
+/** Lines on their way to a reader that may have stopped: a paused terminal, or a pipe that nobody empties. */
+
+import { encodeText } from "../src/base/bytes.ts";
+
+/** Past this, new lines are left out and counted. */
+export const MAX_WAITING_BYTES = 256 * 1024;
+
+export interface LogSink {
+  /** Writes what the reader takes without a wait, which may be nothing, and returns how much that was. */
+  writeNow(bytes: Uint8Array): number;
+
+  /** Waits for the reader, but holds nothing else up. */
+  write(bytes: Uint8Array): Promise<number>;
+}
+
+export class LogQueue {
+  /** Settles when the lines that wait now, and any that join them, have been written. */
+  emptied = Promise.resolve();
+
+  readonly #sink: LogSink;
+  readonly #waiting: Uint8Array[] = [];
+  #waitingBytes = 0;
+  #leftOut = 0;
+
+  constructor(sink: LogSink) {
+    this.#sink = sink;
+  }
+
+  get isEmpty(): boolean {
+    return this.#waiting.length === 0;
+  }
+
+  get isFull(): boolean {
+    return this.#leftOut > 0 || this.#waitingBytes >= MAX_WAITING_BYTES;
+  }
+
+  /** Never waits, and never throws. */
+  add(line: string): void {
+    if (this.isFull) return void this.#leftOut++;
+
+    const bytes = encodeText(`${line}\n`);
+    if (!this.isEmpty) return this.#keep(bytes);
+
+    const written = this.#sink.writeNow(bytes);
+    if (written === bytes.length) return;
+
+    this.#keep(bytes.subarray(written));
+    this.emptied = this.#drain();
+  }
+
+  #keep(bytes: Uint8Array): void {
+    this.#waiting.push(bytes);
+    this.#waitingBytes += bytes.length;
+  }
+
+  async #drain(): Promise<void> {
+    while (!this.isEmpty) {
+      const [bytes] = this.#waiting;
+
+      try {
+        for (let done = 0; done < bytes.length;) done += await this.#sink.write(bytes.subarray(done));
+      } catch {
+        // A service whose log is closed, or has filled the disk, should go on serving.
+      }
+
+      this.#waiting.shift();
+      this.#waitingBytes -= bytes.length;
+
+      if (this.isEmpty && this.#leftOut > 0) {
+        this.#keep(encodeText(`Lines left out here, because the log was not being read: ${this.#leftOut}.\n`));
+        this.#leftOut = 0;
+      }
+    }
+  }
+}

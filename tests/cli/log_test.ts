@@ -1,0 +1,90 @@
+import assert from "node:assert/strict";
+import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
+import { noteRefusals } from "../../cli/limit_notes.ts";
+import { LogQueue, MAX_WAITING_BYTES } from "../../cli/log_queue.ts";
+import { decodeText } from "../../src/base/bytes.ts";
+import { Drops } from "../../src/base/drops.ts";
+import { VirtualClock } from "../../transports/simulated/virtual_clock.ts";
+import { User } from "../support/cli.ts";
+import { eventually, start } from "../support/process.ts";
+
+Deno.test("a log that is not read keeps its first lines in order, and counts the rest", async () => {
+  const reading = Promise.withResolvers<void>();
+  let text = "";
+
+  const take = (bytes) => (text += decodeText(bytes), bytes.length);
+  const log = new LogQueue({
+    writeNow: (bytes) => take(bytes.subarray(0, 3)),
+    write: (bytes) => reading.promise.then(() => take(bytes.subarray(0, 500))),
+  });
+
+  const lines = Array.from({ length: 1000 }, (_, index) => String(index).padEnd(1023, "."));
+  for (const line of lines) log.add(line);
+  reading.resolve();
+  await log.emptied;
+
+  const kept = MAX_WAITING_BYTES / 1024 + 1;
+  const notice = `Lines left out here, because the log was not being read: ${lines.length - kept}.`;
+  assert.deepEqual(text.split("\n"), [...lines.slice(0, kept), notice, ""]);
+
+  log.add("again");
+  await log.emptied;
+  assert.ok(text.endsWith("\nagain\n"));
+});
+
+/** Repeats a call on a pipe until it would have to wait. */
+function untilBlocked(call: () => void) {
+  assert.throws(() => {
+    for (;;) call();
+  }, { code: "EAGAIN" });
+}
+
+for (const without of ["", "libc"]) {
+  Deno.test(`a command serves, and stops, while its log is full (without: ${without || "nothing"})`, async () => {
+    await using server = new User();
+    await using client = new User();
+    const path = `${server.folder}/log`;
+    await start(["mkfifo", path]).exit();
+
+    const log = openSync(path, constants.O_RDWR | constants.O_NONBLOCK);
+    using _closing = { [Symbol.dispose]: () => closeSync(log) };
+    const fill = () => untilBlocked(() => writeSync(log, "\n".repeat(4096)));
+    fill();
+
+    const command = server.command(["share", "9", "--uses", "2", "--log-times"]);
+    await using share = start(["sh", "-c", 'exec "$@" 2>"$0"', path, ...command], {
+      env: { HASHMESH_WITHOUT: without },
+    });
+
+    const invite = await share.line();
+    assert.equal((await client.run(["ping", invite, "-c", "1"])).code, 0);
+
+    // Nothing was lost meanwhile.
+    const buffer = new Uint8Array(65_536);
+    let text = "";
+
+    await eventually(() => {
+      untilBlocked(() => text += decodeText(buffer.subarray(0, readSync(log, buffer))));
+      return /^\d{4}-\d\d-\d\dT[\d:.]{12}Z .*[Ll]inked/m.test(text);
+    });
+
+    fill();
+    assert.equal((await client.run(["ping", invite, "-c", "1"])).code, 0);
+    assert.equal((await share.stop()).code, 0);
+  });
+}
+
+Deno.test("a refusal at a limit is logged, once a minute for each kind", () => {
+  const [drops, clock, notes] = [new Drops(), new VirtualClock(), []];
+  noteRefusals(drops, { note: (line) => notes.push(line), debug() {} }, clock);
+
+  for (const reason of ["junk", "too_many_visitors", "too_many_visitors", "too_many_links"]) drops.count(reason);
+  clock.advance(60_000);
+  drops.count("too_many_visitors");
+
+  assert.deepEqual(notes.map((line) => /\((.*) so far/.exec(line)[1]), [
+    "too_many_visitors: 1",
+    "too_many_links: 1",
+    "too_many_visitors: 3",
+  ]);
+});
