@@ -1,10 +1,10 @@
-import { type Address, isIpv6, type Scope, scopeOf } from "../src/base/address.ts";
-import type { Network } from "../src/base/network.ts";
+import { type Address, addressGroupOf, isIpv6, scopeOf } from "../src/base/address.ts";
+import type { InterfaceKind, Network } from "../src/base/network.ts";
 
 /** A host with many bridges and tunnels would otherwise make very long invites. */
 const MAX_ADDRESSES = 4;
 
-const PREFERRED_SCOPES: Scope[] = ["public", "private"];
+const INTERFACE_KINDS: InterfaceKind[] = ["plain", "tunnel", "bridge"];
 
 /** Where others can reach sockets that are bound to these addresses, best first. A wildcard stands for the host's own. */
 export function reachableAddresses(network: Network, locals: Address[]): Address[] {
@@ -16,12 +16,39 @@ export function reachableAddresses(network: Network, locals: Address[]): Address
     wildcards.filter((local) => isIpv6(local.ip) === isIpv6(ip)).map(({ port }) => ({ ip, port }))
   );
 
-  const outer = PREFERRED_SCOPES
-    .flatMap((scope) => own.filter(({ ip }) => scopeOf(ip) === scope))
-    .sort((left, right) => Number(isIpv6(left.ip)) - Number(isIpv6(right.ip)));
+  const outer = own.filter(({ ip }) => scopeOf(ip) === "public" || scopeOf(ip) === "private");
+  if (outer.length === 0) return [...named, ...own.filter(({ ip }) => scopeOf(ip) === "loopback").slice(0, 1)];
 
-  const chosen = outer.length > 0 ? outer : own.filter(({ ip }) => scopeOf(ip) === "loopback").slice(0, 1);
-  return [...named, ...chosen.slice(0, MAX_ADDRESSES)];
+  // The first becomes a URI's host, which is all that stock telehash reads, so IPv4 leads.
+  const placeOf = ({ ip }: Address): number => 2 * Number(isIpv6(ip)) + Number(scopeOf(ip) !== "public");
+  const chosen = byWorth(network, outer).slice(0, MAX_ADDRESSES);
+  return [...named, ...chosen.sort((left, right) => placeOf(left) - placeOf(right))];
+}
+
+/** Puts first the addresses that add most to who can reach us. */
+function byWorth(network: Network, addresses: Address[]): Address[] {
+  const kindOf = (ip: string) => network.interfaceKindOf?.(ip) ?? "plain";
+  const ordered = INTERFACE_KINDS.flatMap((kind) => addresses.filter(({ ip }) => kindOf(ip) === kind));
+
+  // Privacy extensions give a host many addresses in one IPv6 network, and one of them is as good as the rest.
+  const globals = firstOfEach(ordered.filter(({ ip }) => scopeOf(ip) === "public"), addressGroupOf);
+  const locals = ordered.filter(({ ip }) => scopeOf(ip) === "private" && kindOf(ip) !== "bridge");
+  const localIpv4 = locals.filter(({ ip }) => !isIpv6(ip));
+
+  return [
+    ...new Set([
+      ...firstOfEach(globals, isIpv6),
+      ...localIpv4.filter(({ ip }) => kindOf(ip) === "plain").slice(0, 1),
+      ...globals,
+      ...firstOfEach(locals, (ip) => `${isIpv6(ip)} ${kindOf(ip)}`),
+      ...localIpv4,
+      ...ordered,
+    ]),
+  ];
+}
+
+function firstOfEach(addresses: Address[], groupOf: (ip: string) => unknown): Address[] {
+  return [...Map.groupBy(addresses, ({ ip }) => groupOf(ip)).values()].map(([first]) => first);
 }
 
 export function isWildcard(ip: string): boolean {

@@ -12,11 +12,17 @@ import type { BufferedSocket } from "./buffered_socket.ts";
 export interface DatagramSocket {
   readonly local: Address;
 
-  /** The receiver may change `bytes` in place, and may keep `from`. */
-  onDatagrams: (from: Address, bytes: Uint8Array, size: number) => void;
+  /**
+   * The receiver may change `bytes` in place, and may keep `from`. A socket on a wildcard gives as `ownIp` the address
+   * that they were sent to, if it can tell. NATs and most clients take an answer from no other.
+   */
+  onDatagrams: (from: Address, bytes: Uint8Array, size: number, ownIp?: string) => void;
 
-  /** Takes up to MAX_BATCH_BYTES and MAX_BATCH_PACKETS. It never throws or blocks: what cannot be sent is lost. */
-  send(to: Address, bytes: Uint8Array, size?: number): void;
+  /**
+   * Takes up to MAX_BATCH_BYTES and MAX_BATCH_PACKETS. It never throws or blocks: what cannot be sent is lost.
+   * They leave from `ownIp` while the host has it. Without it, only an answer during `onDatagrams` is sure of its source.
+   */
+  send(to: Address, bytes: Uint8Array, size?: number, ownIp?: string): void;
 
   close(): void;
 }
@@ -109,10 +115,16 @@ export interface Listener {
   close(): void;
 }
 
+/** A bridge here is one to this host's containers or virtual machines, and a tunnel is a VPN. */
+export type InterfaceKind = "plain" | "tunnel" | "bridge";
+
 /** One host's access to the network. Binding to port 0 picks a free port; a port in use throws. */
 export interface Network {
   /** This host's IP addresses, now, loopback included. */
   addresses(): string[];
+
+  /** The kind of interface that holds one of those addresses. */
+  interfaceKindOf?(ip: string): InterfaceKind;
 
   /**
    * "::" takes IPv6 only, so that "0.0.0.0" can have the same port.

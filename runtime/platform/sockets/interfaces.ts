@@ -1,3 +1,11 @@
+import { canonicalIp, isIpv6, scopeOf } from "../../../src/base/address.ts";
+import type { InterfaceKind } from "../../../src/base/network.ts";
+
+// Only its name says what an interface is for on every system. "br0" and "vmbr0" usually hold the real network.
+const BRIDGE_NAME =
+  /^(docker|br-(?!lan|wan)|virbr|lx[cd]br|incusbr|podman|cni|flannel|cali|cilium|kube|v(m|box)net|bridge1\d\d|vEthernet)/;
+const TUNNEL_NAME = /^(u?tun|tap|wg|tailscale|zt|nebula|ipsec|nordlynx)/i;
+
 let latest: Deno.NetworkInterfaceInfo[] = [];
 
 /** This host's interfaces. Never throws, because timers ask: if they cannot be listed, the last list stands. */
@@ -9,4 +17,25 @@ export function networkInterfaces(): Deno.NetworkInterfaceInfo[] {
   }
 
   return latest;
+}
+
+/** Goes by the latest list. */
+export function interfaceKindOf(ip: string): InterfaceKind {
+  const name = latest.find(({ address }) => canonicalIp(address) === ip)?.name ?? "";
+  return BRIDGE_NAME.test(name) ? "bridge" : TUNNEL_NAME.test(name) ? "tunnel" : "plain";
+}
+
+/** Says whether these addresses of ours lead out by IPv6 alone. Containers and VPNs have IPv4 of their own anywhere. */
+export function isIpv6Only(ips: string[]): boolean {
+  const outer = ips.filter((ip) => ["public", "private"].includes(scopeOf(ip)) && interfaceKindOf(ip) === "plain");
+  return outer.length > 0 && outer.every(isIpv6);
+}
+
+/** Says whether one interface has several addresses of this family, so that routes alone cannot choose a source. */
+export function hasSecondAddress(family: "IPv4" | "IPv6"): boolean {
+  const names = networkInterfaces()
+    .filter((entry) => entry.family === family && ["public", "private"].includes(scopeOf(entry.address)))
+    .map(({ name }) => name.split(":")[0]);
+
+  return new Set(names).size < names.length;
 }
