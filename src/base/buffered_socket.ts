@@ -52,6 +52,11 @@ export class BufferedSocket {
     this.#waitingBytes += bytes.length - taken;
   }
 
+  /** Ends the stream after a short last word, which the socket has taken whole. Reading goes on. */
+  end(): void {
+    this.#socket.end();
+  }
+
   /** Drops what is queued, so that a peer who does not read cannot hold the connection open. */
   close(): void {
     if (this.queued > 0) this.#socket.reset();

@@ -9,7 +9,7 @@ import { forEachPacket } from "../../src/base/network.ts";
 import { type Random, randomBytes } from "../../src/base/random.ts";
 import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
 import { encodeFrame, FrameReader, MASK_BYTES, Opcode } from "./frames.ts";
-import { END_OF_HEAD, faultInResponse, KEY_BYTES, upgradeRequest, upgradeResponse } from "./upgrade.ts";
+import { END_OF_HEAD, faultInResponse, KEY_BYTES, refusalOf, upgradeRequest, upgradeResponse } from "./upgrade.ts";
 
 /** A head may be large, because browsers send their cookies for the host. */
 const MAX_HEAD_BYTES = 16 * 1024;
@@ -84,11 +84,22 @@ export class SocketWebSocket implements Connection {
     const before = this.#head!.length;
     const text = this.#head = this.#head + headDecoder.decode(bytes.subarray(0, MAX_HEAD_BYTES - before));
     const end = text.indexOf(END_OF_HEAD, Math.max(0, before - END_OF_HEAD.length));
-    if (end < 0) return text.length < MAX_HEAD_BYTES ? undefined : "the HTTP head is too long";
+
+    if (end < 0) {
+      if (text.length < MAX_HEAD_BYTES) return undefined;
+      return this.#refuse(refusalOf(text, { isTooLong: true })) ? undefined : "the HTTP head is too long";
+    }
 
     const head = text.slice(0, end);
-    const fault = this.#client ? faultInResponse(head, this.#client.key) : this.#answer(head);
-    if (fault) return fault;
+
+    if (this.#client) {
+      const fault = faultInResponse(head, this.#client.key);
+      if (fault) return fault;
+    } else {
+      const response = upgradeResponse(head);
+      if (response === undefined) return this.#refuse(refusalOf(head)) ? undefined : "the request is not HTTP";
+      this.#socket.write(response);
+    }
 
     this.#head = undefined;
     for (const frames of this.#early) this.#socket.write(frames);
@@ -98,12 +109,18 @@ export class SocketWebSocket implements Connection {
     return this.#reader.push(bytes.subarray(end + END_OF_HEAD.length - before));
   }
 
-  #answer(request: string): string | undefined {
-    const response = upgradeResponse(request);
-    if (response === undefined) return "the request is not for a WebSocket";
+  /**
+   * Closing with the request's content unread would send a reset, which can overtake the response. So the other side is
+   * left to close, or the table does, as with any stranger. Returns false if there is nothing to say.
+   */
+  #refuse(response: Uint8Array | undefined): boolean {
+    if (response === undefined || this.#client) return false;
 
+    this.#head = "";
+    this.#socket.onData = () => {};
     this.#socket.write(response);
-    return undefined;
+    this.#socket.end();
+    return true;
   }
 
   #onMessage(opcode: number, payload: Uint8Array): void {

@@ -30,6 +30,26 @@ export function upgradeResponse(request: string): Uint8Array | undefined {
   return encodeLines(["HTTP/1.1 101 Switching Protocols", ...UPGRADE_HEADERS, `Sec-WebSocket-Accept: ${proofOf(key)}`]);
 }
 
+/**
+ * The response to a request that is not for a WebSocket, or undefined if it is not HTTP. A web proxy that got none
+ * would take us for dead, and turn peers away too. It does not say what runs here.
+ */
+export function refusalOf(request: string, { isTooLong = false } = {}): Uint8Array | undefined {
+  if (!/^[A-Z-]+ \S+ HTTP\/1\.[01]\r\n/.test(`${request}\r\n`)) return undefined;
+
+  const text = isTooLong ? "The request is too long.\n" : "This address serves only WebSocket connections.\n";
+  const head = [
+    isTooLong ? "HTTP/1.1 431 Request Header Fields Too Large" : "HTTP/1.1 426 Upgrade Required",
+    "Upgrade: websocket",
+    "Connection: Upgrade, close",
+    "Sec-WebSocket-Version: 13",
+    "Content-Type: text/plain",
+    `Content-Length: ${text.length}`,
+  ];
+
+  return encodeText(head.join("\r\n") + END_OF_HEAD + (request.startsWith("HEAD ") ? "" : text));
+}
+
 /** What is wrong with the response to our request, if anything is. */
 export function faultInResponse(response: string, key: string): string | undefined {
   const status = /^HTTP\/1\.[01] (\d{3})\b/.exec(response)?.[1];
