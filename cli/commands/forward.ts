@@ -4,7 +4,7 @@ import { watchClosely, whileOpen } from "../../runtime/endpoint/linking.ts";
 import { unlessAborted } from "../../runtime/platform/abort.ts";
 import type { ReverseMapping } from "../../runtime/services/forward_reverse.ts";
 import { MAPPING, parseMapping } from "../../runtime/services/mapping.ts";
-import { parseHostPort } from "../../runtime/text/host_port.ts";
+import { parseHostPort, parseServicePlace } from "../../runtime/text/host_port.ts";
 import { quote } from "../../runtime/text/quote.ts";
 import { canonicalIp, formatAddress } from "../../src/base/address.ts";
 import { messageOf } from "../../src/base/errors.ts";
@@ -56,7 +56,7 @@ function parseReverseMapping(text: string): ReverseMapping {
 
     return {
       remote: { ip: bind ? ip : undefined, port: number },
-      target: parseHostPort(target),
+      target: parseServicePlace(target),
       protocol: protocol.toLowerCase() as ReverseMapping["protocol"],
     };
   } catch (error) {

@@ -1,13 +1,13 @@
 /** A TCP port as a service. */
 
 import { dialLocal } from "../platform/sockets/local_tcp.ts";
-import { formatHostPort, parseHostPort } from "../text/host_port.ts";
+import { formatHostPort, parseServicePlace } from "../text/host_port.ts";
 import { Connections } from "./connections.ts";
 import { failureNotes } from "./failures.ts";
 import type { Service } from "./kinds.ts";
 
 export function parseService(text: string, givenName: string | undefined): Service {
-  const address = parseHostPort(text.replace(/\/tcp$/i, ""));
+  const address = parseServicePlace(text.replace(/\/tcp$/i, ""));
   const name = givenName ?? String(address.port);
   const target = formatHostPort(address);
 

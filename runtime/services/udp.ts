@@ -7,13 +7,14 @@ import type { CoreLink } from "../../src/link/link.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
 import { listenError } from "../platform/sockets/listen_error.ts";
 import { resolveHost } from "../platform/sockets/local_tcp.ts";
-import { formatHostPort, type HostAndPort, parseHostPort } from "../text/host_port.ts";
+import { udpLoopbackFor } from "../platform/sockets/udp_loopback.ts";
+import { formatHostPort, type HostAndPort, parseServicePlace } from "../text/host_port.ts";
 import { failureNotes, sparingNotes } from "./failures.ts";
 import type { Forwarder, Mapping } from "./forward_tcp.ts";
 import type { Service } from "./kinds.ts";
 
 export function parseService(text: string, givenName: string | undefined): Service {
-  const address = parseHostPort(text.replace(/\/udp$/i, ""));
+  const address = parseServicePlace(text.replace(/\/udp$/i, ""));
   const name = givenName ?? String(address.port);
   const target = `${formatHostPort(address)}/udp`;
 
@@ -39,8 +40,9 @@ export function parseService(text: string, givenName: string | undefined): Servi
   };
 }
 
-export function udpTarget(network: Network, { host, port }: HostAndPort): UdpTarget {
-  return { network, resolve: async () => ({ ip: (await resolveHost(host))[0], port }) };
+export function udpTarget(network: Network, { host, port, isEitherLoopback }: HostAndPort): UdpTarget {
+  const findIp = async (): Promise<string> => isEitherLoopback ? udpLoopbackFor(port) : (await resolveHost(host))[0];
+  return { network, resolve: async () => ({ ip: await findIp(), port }) };
 }
 
 /** The port opens before the link is up, as in `forwardTcp`. What arrives until then is dropped. */

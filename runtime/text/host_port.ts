@@ -4,12 +4,22 @@ import { type Address, canonicalIp, isPort } from "../../src/base/address.ts";
 import { quote } from "./quote.ts";
 
 export const LOOPBACK = "127.0.0.1";
+export const LOOPBACKS = [LOOPBACK, "::1"];
 const DNS_PORT = 53;
 
 /** The host may be a name or an IP address. */
 export interface HostAndPort {
   readonly host: string;
   readonly port: number;
+
+  /** The user named no address but "this machine", so a service there may be on either family's loopback. */
+  readonly isEitherLoopback?: boolean;
+}
+
+/** Reads the place of a service that we dial. */
+export function parseServicePlace(text: string): HostAndPort {
+  const place = parseHostPort(text);
+  return place.host === "localhost" || !text.includes(":") ? { ...place, isEitherLoopback: true } : place;
 }
 
 /** Reads `PORT`, `HOST:PORT` or `[IPV6]:PORT`. The host defaults to loopback. Port 0 is only for listening. */

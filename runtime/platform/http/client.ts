@@ -4,14 +4,23 @@
  */
 
 import { type IncomingMessage, request as httpRequest } from "node:http";
+import type { LookupFunction } from "node:net";
 import { pipeline } from "node:stream/promises";
 import { decodeHeaders, isFieldValue } from "../../../channels/thtp/headers.ts";
 import { STATUSES_WITHOUT_CONTENT, watched } from "../../../channels/thtp/message.ts";
-import { hostOf } from "../../../src/base/address.ts";
+import { hostOf, isIpv6 } from "../../../src/base/address.ts";
 import { NO_BYTES } from "../../../src/base/bytes.ts";
 import { MeshError } from "../../../src/base/errors.ts";
+import { LOOPBACKS } from "../../text/host_port.ts";
 
 const MAX_TEXT_CHARACTERS = 64 * 1024;
+
+/** The hosts file may give "localhost" only the address that the server is not on. */
+const BOTH_LOOPBACKS: { autoSelectFamily: boolean; lookup: LookupFunction } = {
+  autoSelectFamily: true,
+  lookup: (_name, _options, found) =>
+    queueMicrotask(() => found(null, LOOPBACKS.map((address) => ({ address, family: isIpv6(address) ? 6 : 4 })))),
+};
 
 /** Sends the request's method, path and content to the server, with these headers in place of its own. */
 export function forwardRequest(
@@ -27,6 +36,7 @@ export function forwardRequest(
     const outgoing = httpRequest({
       host: hostOf(server),
       port: server.port || 80,
+      ...server.hostname === "localhost" && BOTH_LOOPBACKS,
       method: request.method,
       path: pathname + search,
       headers: { ...headers, ...framing },
@@ -91,8 +101,9 @@ export async function requestText(
   serverName: string,
   { body, ...options }: { method?: string; headers?: Record<string, string>; body?: string; signal: AbortSignal },
 ): Promise<{ status?: number; text: string; localIp: string }> {
+  // Some home routers end their lines with a bare LF, which only the lenient parser takes.
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
-    httpRequest(url, { ...options, agent: false }, resolve).on("error", reject).end(body);
+    httpRequest(url, { ...options, agent: false, insecureHTTPParser: true }, resolve).on("error", reject).end(body);
   });
 
   const localIp = response.socket.localAddress ?? "";

@@ -2,7 +2,7 @@
 
 import { type Address, canonicalIp } from "../../../src/base/address.ts";
 import type { Listener, TcpSocket } from "../../../src/base/network.ts";
-import type { HostAndPort } from "../../text/host_port.ts";
+import { type HostAndPort, LOOPBACKS } from "../../text/host_port.ts";
 import { unlessAborted } from "../abort.ts";
 import type { BackEndOptions } from "../back_ends.ts";
 import { listenError } from "./listen_error.ts";
@@ -18,13 +18,13 @@ let defaultBackEnd: Promise<TcpBackEnd> | undefined;
 
 /** Tries each address of the host in turn. Rejects with the first one's error, whose `code` is Node's. */
 export async function dialLocal(
-  { host, port }: HostAndPort,
+  { host, port, isEitherLoopback }: HostAndPort,
   options: BackEndOptions & { signal?: AbortSignal } = {},
 ): Promise<TcpSocket> {
   const tcp = await backEnd(options);
   let firstError: unknown;
 
-  for (const ip of await resolveHost(host)) {
+  for (const ip of isEitherLoopback ? LOOPBACKS : await resolveHost(host)) {
     try {
       options.signal?.throwIfAborted();
       return await whenConnected(tcp.connect({ ip, port }), options.signal);
