@@ -1,4 +1,4 @@
-/** UDP over IPv4 and IPv6 ("UDP Transport"): one packet to a datagram, always cloaked. */
+/** UDP over IPv4 and IPv6 ("UDP Transport"): one packet to a datagram, cloaked unless a stock peer does not cloak. */
 
 import { type Address, formatAddress, isIpv6, scopeOf } from "../src/base/address.ts";
 import { BoundedMap } from "../src/base/bounded_map.ts";
@@ -32,15 +32,24 @@ export class UdpTransport implements Transport {
   }
 
   start(receive: PacketReceiver): void {
+    function deliver(pipe: UdpPipe, bytes: Uint8Array, size: number, ownIp: string | undefined): void {
+      pipe.answerInKind(bytes, ownIp);
+      receive(pipe, bytes, size);
+    }
+
     for (const socket of this.sockets) {
       let latest: UdpPipe | undefined;
 
-      socket.onDatagrams = (from, bytes, size) => {
+      socket.onDatagrams = (from, bytes, size, ownIp) => {
         if (latest?.remote.port !== from.port || latest.remote.ip !== from.ip) latest = this.#pipeOn(socket, from);
 
         const pipe = latest;
-        if (this.divert === undefined) return void receive(pipe, bytes, size);
-        forEachPacket(bytes, size, (packet) => void (this.divert?.(from, packet) || receive(pipe, packet, size)));
+        if (this.divert === undefined) return deliver(pipe, bytes, size, ownIp);
+        forEachPacket(
+          bytes,
+          size,
+          (packet) => void (this.divert?.(from, packet) || deliver(pipe, packet, size, ownIp)),
+        );
       };
     }
   }
@@ -82,10 +91,16 @@ class UdpPipe implements Pipe {
   readonly remote: Address;
   readonly mtu = SAFE_MTU;
   readonly maxMtu: number;
-  readonly cloaking = "always";
+  cloaking: Pipe["cloaking"] = "always";
 
   readonly #socket: DatagramSocket;
   #rank: number | undefined;
+
+  /** The peer last sent to this address of ours. */
+  #ownIp: string | undefined;
+
+  /** This counts the probes in doubt since the peer was last heard. */
+  #doubts = 0;
 
   constructor(key: string, socket: DatagramSocket, remote: Address) {
     this.key = key;
@@ -103,7 +118,22 @@ class UdpPipe implements Pipe {
     return this.#rank ??= scopeOf(this.remote.ip) === "public" ? Rank.datagram : Rank.local;
   }
 
+  /** Takes note of how a packet came, so that answers go back the same way. */
+  answerInKind(packet: Uint8Array, ownIp: string | undefined): void {
+    this.#ownIp = ownIp;
+    this.#doubts = 0;
+
+    // Only a packet without a cloak begins with zero. Whoever sends one, such as telehash-c, may not read cloaks.
+    this.cloaking = packet[0] === 0 ? "negotiated" : "always";
+  }
+
+  mend(): void {
+    this.#doubts++;
+  }
+
   send(bytes: Uint8Array, size: number): void {
-    this.#socket.send(this.remote, bytes, size);
+    // A host may keep an address that no longer leads out, so every other probe tries the system's choice.
+    const triesDefault = this.#doubts > 0 && this.#doubts % 2 === 0;
+    this.#socket.send(this.remote, bytes, size, triesDefault ? undefined : this.#ownIp);
   }
 }

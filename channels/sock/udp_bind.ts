@@ -84,12 +84,13 @@ export function bindDatagrams(
 /** Joins a socket to the channel that asked for it. Returns a function that ends the joining, and closes the socket. */
 export function serveBoundSocket(channel: UnreliableChannel, socket: DatagramSocket, clock: Clock): () => void {
   // The specification lets the peer send anywhere. Here it can only answer, or the port would be an open exit.
-  const senders = new Flows<string, UdpFlow>(clock);
+  const senders = new Flows<string, UdpFlow & { ownIp?: string }>(clock);
   const announce = (): void => channel.send({ dst: socket.local });
 
-  socket.onDatagrams = (from, bytes, size) => {
+  socket.onDatagrams = (from, bytes, size, ownIp) => {
     const key = formatAddress(from);
-    if (senders.use(key) === undefined) senders.add(key, { close() {} }, from.ip);
+    const sender = senders.use(key) ?? senders.add(key, { close() {} }, from.ip);
+    sender.ownIp = ownIp;
 
     forEachPacket(bytes, size, (datagram) => channel.send({ src: from }, datagram));
   };
@@ -98,7 +99,8 @@ export function serveBoundSocket(channel: UnreliableChannel, socket: DatagramSoc
     if (type !== undefined) return announce();
 
     const to = readAddress(dst);
-    if (to && body.length > 0 && senders.use(formatAddress(to))) socket.send(to, body);
+    const sender = to && body.length > 0 && senders.use(formatAddress(to));
+    if (sender) socket.send(to, body, body.length, sender.ownIp);
   };
 
   announce();

@@ -23,8 +23,8 @@ export function forwardDatagrams(
   const head = { type: "sock", sock: "connect", service };
   const flows = new Flows<string, UdpFlow & { channel: UnreliableChannel }>(link.mesh.environment.clock);
 
-  function send(client: Address, datagram: Uint8Array): void {
-    const key = formatAddress(client);
+  function send(client: Address, datagram: Uint8Array, ownIp?: string): void {
+    const key = `${formatAddress(client)} ${ownIp}`;
     const known = flows.use(key)?.channel;
 
     // The open may have been lost.
@@ -36,7 +36,7 @@ export function forwardDatagrams(
 
     channel.onPacket = (_head, body) => {
       flows.use(key);
-      if (body.length > 0) socket.send(client, body);
+      if (body.length > 0) socket.send(client, body, body.length, ownIp);
     };
 
     channel.onClose = (error) => {
@@ -45,8 +45,8 @@ export function forwardDatagrams(
     };
   }
 
-  socket.onDatagrams = (from, bytes, size) => {
-    forEachPacket(bytes, size, (datagram) => send(from, datagram));
+  socket.onDatagrams = (from, bytes, size, ownIp) => {
+    forEachPacket(bytes, size, (datagram) => send(from, datagram, ownIp));
     link.onUnacknowledgedSend();
   };
 

@@ -5,7 +5,7 @@ import type { DatagramSocket, Network } from "../../src/base/network.ts";
 import { type BackEndOptions, isGranted, mayUse } from "./back_ends.ts";
 import { connectTcp, listenTcp } from "./sockets/deno_tcp.ts";
 import { DenoDatagramSocket } from "./sockets/deno_udp.ts";
-import { networkInterfaces } from "./sockets/interfaces.ts";
+import { hasSecondAddress, interfaceKindOf, networkInterfaces } from "./sockets/interfaces.ts";
 import { listenError } from "./sockets/listen_error.ts";
 import { loadNativeSockets } from "./sockets/native.ts";
 import { NodeDatagramSocket } from "./sockets/node_udp.ts";
@@ -23,8 +23,19 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
   // It exists only with Deno's `--unstable-net`.
   const hasDenoUdp = typeof Deno.listenDatagram === "function";
 
+  const perAddress = native || !mayListInterfaces() ? undefined : await import("./sockets/udp_per_address.ts");
+
   function bindUdp(local: Address, broadcast?: boolean, mayFragment?: boolean): DatagramSocket {
     if (native) return new native.NativeDatagramSocket(local, { broadcast, mayFragment, offload });
+
+    // Only a wildcard hears broadcasts, and nobody asks at a port that the system picks.
+    // Links keep their IPv6 wildcard, because they get through two firewalls only by calling from the port that they list.
+    const family = local.ip === "0.0.0.0" ? "IPv4" : local.ip === "::" && mayFragment ? "IPv6" : undefined;
+
+    if (perAddress && family && local.port > 0 && !broadcast && hasSecondAddress(family)) {
+      return new perAddress.SocketPerAddress(local, { addresses, bind: bindUdp });
+    }
+
     if (hasDenoUdp && local.ip !== "::") return new DenoDatagramSocket(local);
     return new NodeDatagramSocket(local, { broadcast });
   }
@@ -36,6 +47,7 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
     },
 
     addresses,
+    interfaceKindOf,
 
     bind(local, { broadcast, mayFragment } = {}) {
       try {
@@ -57,7 +69,11 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
   };
 }
 
+function mayListInterfaces(): boolean {
+  return isGranted({ name: "sys", kind: "networkInterfaces" });
+}
+
 function addresses(): string[] {
-  if (!isGranted({ name: "sys", kind: "networkInterfaces" })) return ["127.0.0.1"];
+  if (!mayListInterfaces()) return ["127.0.0.1"];
   return [...new Set(networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
 }

@@ -6,6 +6,7 @@ export const NONBLOCK = 0o4000;
 export const CLOEXEC = 0o2000000;
 
 export const SOL_SOCKET = 1;
+export const IPPROTO_IP = 0;
 export const IPPROTO_IPV6 = 41;
 
 export const EAGAIN = 11;

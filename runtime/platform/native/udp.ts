@@ -1,10 +1,10 @@
 /** UDP through libc: a whole batch in one system call each way, large socket buffers, and no fragments. */
 
-import { type Address, isIpv6 } from "../../../src/base/address.ts";
+import { type Address, formatIp, isIpv6, parseIp, scopeOf } from "../../../src/base/address.ts";
 import type { DatagramSocket } from "../../../src/base/network.ts";
-import { EAGAIN, errno, IPPROTO_IPV6, libc, setOption, SOCK_DGRAM, SOL_SOCKET } from "./libc.ts";
+import { EAGAIN, errno, IPPROTO_IP, IPPROTO_IPV6, libc, setOption, SOCK_DGRAM, SOL_SOCKET } from "./libc.ts";
 import { addressOf } from "./memory.ts";
-import { MessageHeader, SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message_header.ts";
+import { IP_PKTINFO, MessageHeader, SOL_UDP, UDP_GRO, UDP_SEGMENT } from "./message_header.ts";
 import { READABLE, type Watch, watch } from "./poller.ts";
 import {
   bindSocket,
@@ -19,15 +19,18 @@ const SO_SNDBUF = 7;
 const SO_RCVBUF = 8;
 const SO_SNDBUFFORCE = 32;
 const SO_RCVBUFFORCE = 33;
-const IPPROTO_IP = 0;
 const IP_MTU_DISCOVER = 10;
 const IPV6_MTU_DISCOVER = 23;
+const IPV6_RECVPKTINFO = 49;
 
 /** Sets "don't fragment", and takes no notice of ICMP, which anybody can forge. */
 const PMTUDISC_PROBE = 3;
 
 /** EIO from an interface that cannot compute checksums; EINVAL and EOPNOTSUPP from kernels and their emulators. */
 const SEGMENTATION_REFUSALS = [5, 22, 95];
+
+/** EINVAL, EADDRNOTAVAIL and ENETUNREACH are what a source gets that the host no longer has. */
+const SOURCE_REFUSALS = [22, 99, 101];
 
 const SOCKET_BUFFER_BYTES = 4 << 20;
 
@@ -61,6 +64,13 @@ export class NativeDatagramSocket implements DatagramSocket {
   #source: Address | undefined;
   readonly #sourceName = new Uint8Array(SOCKET_ADDRESS_BYTES);
 
+  // The same goes for our own address.
+  #sendingIp: string | undefined;
+  #askedIp: string | undefined;
+  readonly #askedBytes: Uint8Array;
+
+  #isDelivering = false;
+
   constructor(local: Address, options: { broadcast?: boolean; mayFragment?: boolean; offload: Offload }) {
     const descriptor = openSocket(local, SOCK_DGRAM);
     this.local = bindSocket(descriptor, local);
@@ -68,6 +78,10 @@ export class NativeDatagramSocket implements DatagramSocket {
     this.#offload = options.offload;
 
     if (options.broadcast) setOption(descriptor, SOL_SOCKET, SO_BROADCAST, 1);
+
+    this.#askedBytes = new Uint8Array(isIpv6(local.ip) ? 16 : 4);
+    if (local.ip === "0.0.0.0") setOption(descriptor, IPPROTO_IP, IP_PKTINFO, 1);
+    if (local.ip === "::") setOption(descriptor, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
 
     if (!options.mayFragment) {
       if (isIpv6(local.ip)) setOption(descriptor, IPPROTO_IPV6, IPV6_MTU_DISCOVER, PMTUDISC_PROBE);
@@ -90,8 +104,10 @@ export class NativeDatagramSocket implements DatagramSocket {
     this.#watch = watch(descriptor, READABLE, () => this.#drain());
   }
 
-  send(to: Address, bytes: Uint8Array, size = bytes.length): void {
+  send(to: Address, bytes: Uint8Array, size = bytes.length, ownIp?: string): void {
     if (this.#watch === undefined || !this.#aimAt(to)) return;
+
+    this.#sendFrom(ownIp ?? (this.#isDelivering && to.ip === this.#source!.ip ? this.#askedIp : undefined));
 
     if (size >= bytes.length || size <= 0) {
       this.#transmit(bytes, 0, bytes.length, 0);
@@ -126,10 +142,27 @@ export class NativeDatagramSocket implements DatagramSocket {
     return true;
   }
 
+  #sendFrom(ip: string | undefined): void {
+    if (ip === this.#sendingIp) return;
+
+    this.#sendingIp = ip;
+    this.#outgoing.setSource(ip === undefined ? undefined : parseIp(ip));
+  }
+
   #transmit(bytes: Uint8Array, start: number, end: number, segmentSize: number): boolean {
     this.#outgoing.setData(addressOf(bytes, start, end), end - start);
     this.#outgoing.setSegmentSize(segmentSize);
-    return libc.sendmsg(this.#descriptor, this.#outgoing.bytes, 0) >= 0;
+
+    if (libc.sendmsg(this.#descriptor, this.#outgoing.bytes, 0) >= 0) return true;
+    if (this.#sendingIp === undefined || !SOURCE_REFUSALS.includes(errno())) return false;
+
+    // Where it was the batch that was refused, its single datagrams must still leave from the right address.
+    const refusedIp = this.#sendingIp;
+    this.#sendFrom(undefined);
+    if (this.#transmit(bytes, start, end, segmentSize)) return true;
+
+    this.#sendFrom(refusedIp);
+    return false;
   }
 
   #drain(): void {
@@ -142,8 +175,32 @@ export class NativeDatagramSocket implements DatagramSocket {
       if (length === 0) continue;
 
       total += length;
-      this.onDatagrams(this.#sender(), received.subarray(0, length), this.#incoming.receivedSegmentSize() || length);
+      const size = this.#incoming.receivedSegmentSize() || length;
+      this.#isDelivering = true;
+
+      try {
+        this.onDatagrams(this.#sender(), received.subarray(0, length), size, this.#addressee());
+      } finally {
+        this.#isDelivering = false;
+      }
     }
+  }
+
+  #addressee(): string | undefined {
+    const known = this.#askedBytes;
+    const { bytes } = this.#incoming;
+    const start = this.#incoming.receivedIpOffset(known.length === 16);
+    if (start === 0) return undefined;
+
+    let matched = 0;
+    while (matched < known.length && bytes[start + matched] === known[matched]) matched++;
+    if (matched === known.length) return this.#askedIp;
+
+    known.set(bytes.subarray(start, start + known.length));
+    const ip = formatIp(known);
+
+    // A multicast group can be no source.
+    return this.#askedIp = scopeOf(ip) === "unusable" ? undefined : ip;
   }
 
   #sender(): Address {
