@@ -818,6 +818,56 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
+  // The home as it is kept.
+  ...inFile("runtime/platform/files/ownership.ts", "tests/runtime/home/ownership_test.ts", [
+    {
+      name: "root writes only in folders that the home's owner owns",
+      text: "if (folder.info.uid === owner.uid) return folder;",
+      replacement: "return folder;",
+    },
+    {
+      name: "root gives away no file that has another name",
+      text: " && entry.info.nlink === 1",
+      replacement: "",
+    },
+    {
+      name: "root reads by a link only what the owner has",
+      text: "isLinked && file.info.uid !== owner.uid",
+      replacement: "false",
+    },
+    {
+      name: "root follows a profile's link only into the owner's folder",
+      text: "Deno.lstatSync(dirname(target)).uid !== owner.uid",
+      replacement: "false",
+    },
+  ]),
+
+  ...inFile("src/access/admission.ts", "tests/access/unstored_test.ts", [
+    {
+      name: "an at that could not be stored still guards against replay",
+      text: ", this.heardAts.get(hashname) ?? 0",
+      replacement: "",
+    },
+    {
+      name: "a store that missed sessions trusts no earlier at",
+      text: "this.store.incompleteUntil ?? 0",
+      replacement: "0",
+    },
+  ]),
+
+  ...inFile("runtime/features/clones/twins.ts", "tests/runtime/features/clones/clones_test.ts", [
+    {
+      name: "few questions of twins are answered",
+      text: " || answers++ >= MAX_ANSWERS",
+      replacement: "",
+    },
+    {
+      name: "a recording is no twin",
+      text: "repeats === question()",
+      replacement: "repeats !== undefined",
+    },
+  ]),
+
   ...inFile("firmware-bridge/board_tickets.ts", "tests/access/board_tickets_test.ts", [
     {
       name: "a board without an owner needs its ticket",

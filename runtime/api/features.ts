@@ -10,6 +10,7 @@ const usesTox: Feature["when"] = ({ toxNodes, toxRelays, public: isPublic }, rol
 const INSTALLED: Feature[] = [
   { when: () => true, load: () => import("../features/udp/install.ts") },
   { when: () => true, load: () => import("../features/connections/install.ts") },
+  { when: () => true, load: () => import("../features/clones/install.ts") },
   { when: usesTox, load: () => import("../features/tox/install.ts") },
   { pathTypes: ["tox"], unless: usesTox, load: () => import("../features/tox/hint.ts") },
   {

@@ -5,6 +5,7 @@ import type { Budgets } from "../e3x/allowance.ts";
 import type { Open } from "../e3x/channel.ts";
 import type { AnyChannel } from "../e3x/channel_table.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
+import type { Packet } from "../wire/lob.ts";
 import type { Path } from "../wire/path.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import type { CoreLink, LocalEndpoint } from "./link.ts";
@@ -31,6 +32,7 @@ export interface LinkHost extends LocalEndpoint {
 
   readonly dialling: Signal<[CoreLink]>;
   readonly linkChanged: Signal<[CoreLink]>;
+  readonly ownHandshake: Signal<[ReadonlyMap<string, { packet: Packet }>, Pipe]>;
 
   paths(): Path[];
   pipeFor(path: Path, link: CoreLink, options?: { isPinned?: boolean }): Pipe | undefined;

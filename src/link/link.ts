@@ -86,6 +86,9 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
 
   /** How many sessions the link has had. A new one means that the peer may have forgotten everything. */
   readonly sessionCount: number;
+
+  /** The routing token of the peer's exchange in this session. No other process has the same. */
+  readonly peerToken: Uint8Array | undefined;
   readonly statistics: LinkStatistics;
 
   configure(settings: Partial<LinkSettings>): void;

@@ -146,6 +146,10 @@ export abstract class LinkParts {
     return this.session?.profile;
   }
 
+  get peerToken(): Uint8Array | undefined {
+    return this.session?.remoteToken;
+  }
+
   get sessionCount(): number {
     return this.sessions;
   }

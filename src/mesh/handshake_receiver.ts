@@ -73,6 +73,7 @@ export class HandshakeReceiver {
   #judge({ link: handshake, companions }: Required<HandshakeGroup>, pipe: Pipe): DropReason | undefined {
     const mesh = this.#mesh;
     const { cipherSetId, key, hashname, name } = handshake.sender;
+    if (name === mesh.name) mesh.ownHandshake.emit(companions, pipe);
     if (name === mesh.name) return "own_handshake";
 
     const known = this.#linkFor(handshake);

@@ -94,6 +94,9 @@ export class CoreMesh implements LinkHost {
   /** A link is about to send, or resend, its handshake. Whoever knows another way to the peer can add it now. */
   readonly dialling = new Signal<[CoreLink]>();
 
+  /** A verified handshake under our own name has come, with these further messages. It is dropped afterwards. */
+  readonly ownHandshake: LinkHost["ownHandshake"] = new Signal();
+
   /** Something threw where it could not be allowed to stop the mesh: a fault of ours, or of a callback, or a full disk. */
   readonly failed = new Signal<[unknown]>();
 
