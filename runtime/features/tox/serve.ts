@@ -5,7 +5,7 @@ import { RelayServer } from "../../../src/tox/relay/server.ts";
 import { reachableAddresses } from "../../../transports/listen_paths.ts";
 import { TcpTransport } from "../../../transports/tcp.ts";
 import { identityKeys } from "../../../transports/tox/path.ts";
-import { SharedTcpPort } from "../../../transports/tox/shared_tcp_port.ts";
+import { shareTcpPort } from "../../../transports/tox/shared_tcp_port.ts";
 import { ToxTransport } from "../../../transports/tox/transport.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
@@ -27,11 +27,8 @@ export function serveTox(endpoint: SystemEndpoint): Disposable & { line: string 
 
   using undo = new DisposableStack();
   const server = undo.adopt(new RelayServer({ environment, keys, drops: mesh.drops }), (it) => it.close());
-  const sharedPort = undo.adopt(new SharedTcpPort(environment, { keys, server }), (it) => it.close());
+  undo.defer(shareTcpPort(environment, tcp, server, keys));
   endpoint.transport(ToxTransport).node.serveRelay(server);
-
-  tcp.divert = (socket, accept) => sharedPort.sort(socket, accept);
-  undo.defer(() => tcp.divert = undefined);
 
   for (const local of locals) {
     const isTaken = tcp.listeners.some(({ local: { ip, port } }) =>

@@ -3,13 +3,12 @@
 import { BoundedMap } from "../../base/bounded_map.ts";
 import { encodeHex } from "../../base/bytes.ts";
 import { Alarm } from "../../base/clock.ts";
-import { randomBytes } from "../../base/random.ts";
 import { NONCE_BYTES } from "../../crypto/nacl.ts";
 import { Kind, type ToxContext } from "../context.ts";
 import type { SharedKeys } from "../shared_keys.ts";
 import { AnnounceRequests } from "./announce_requests.ts";
 import { Announcement } from "./announcement.ts";
-import { type AnnounceNode, MIN_DATA_RESPONSE_BYTES, sealData } from "./data_packet.ts";
+import { type AnnounceNode, dataSealer, MIN_DATA_RESPONSE_BYTES } from "./data_packet.ts";
 import type { HopChoice } from "./hop_choice.ts";
 import { MAX_ONION_MESSAGE_BYTES } from "./packets.ts";
 import type { Entrance } from "./path.ts";
@@ -75,11 +74,11 @@ export class OnionClient {
       throw new RangeError(`Cannot send ${message.length} bytes through the onion: ${MAX_ONION_MESSAGE_BYTES} fit`);
     }
 
-    const data = { sender, recipient, message, nonce: randomBytes(this.#context.random, NONCE_BYTES) };
+    const sealFor = dataSealer(this.#context, sender, recipient, message);
 
     return (announceNodes) => {
       for (const { node, dataKey } of announceNodes) {
-        const packet = sealData(this.#context, data, dataKey);
+        const packet = sealFor(dataKey);
         if (packet !== undefined) this.#searching.paths.use((path) => path.send(node.address, packet));
       }
     };

@@ -2,11 +2,12 @@
 
 import { concatBytes } from "../../base/bytes.ts";
 import type { Environment } from "../../base/environment.ts";
-import { generateKeyPair, KEY_BYTES, NONCE_BYTES, open, seal, TAG_BYTES } from "../../crypto/nacl.ts";
+import { randomBytes } from "../../base/random.ts";
+import { generateKeyPair, KEY_BYTES, NONCE_BYTES, open, TAG_BYTES } from "../../crypto/nacl.ts";
 import { Kind } from "../context.ts";
 import { split } from "../fields.ts";
 import type { NodeInfo } from "../packed_node.ts";
-import type { SharedKeys } from "../shared_keys.ts";
+import { SharedKeys } from "../shared_keys.ts";
 
 export const MIN_DATA_RESPONSE_BYTES = 1 + NONCE_BYTES + 2 * (KEY_BYTES + TAG_BYTES) + 1;
 
@@ -16,26 +17,23 @@ export interface AnnounceNode {
   readonly dataKey: Uint8Array;
 }
 
-export interface OnionData {
-  readonly sender: SharedKeys;
-  readonly recipient: Uint8Array;
+/** Seals a copy of a message for each data key that it is given. A key that is unusable gives undefined. */
+export function dataSealer(
+  { nacl, random }: Environment,
+  sender: SharedKeys,
+  recipient: Uint8Array,
+  message: Uint8Array,
+): (dataKey: Uint8Array) => Uint8Array | undefined {
+  // Every copy has the same nonce, so that the recipient can tell copies.
+  const nonce = randomBytes(random, NONCE_BYTES);
 
-  /** Every copy of a message has the same nonce, so that the recipient can tell copies. */
-  readonly nonce: Uint8Array;
+  return (dataKey) => {
+    const temporary = new SharedKeys(nacl, generateKeyPair(nacl, random));
+    const inner = sender.seal(recipient, nonce, message);
+    const outer = inner && temporary.seal(dataKey, nonce, concatBytes(sender.publicKey, inner));
 
-  readonly message: Uint8Array;
-}
-
-/** Returns undefined if a key is unusable. */
-export function sealData({ nacl, random }: Environment, data: OnionData, dataKey: Uint8Array): Uint8Array | undefined {
-  const { sender, recipient, nonce, message } = data;
-  const temporary = generateKeyPair(nacl, random);
-  const outerKey = nacl.sharedKey(dataKey, temporary.secretKey);
-  const inner = sender.seal(recipient, nonce, message);
-  if (outerKey === undefined || inner === undefined) return undefined;
-
-  const outer = seal(nacl, concatBytes(sender.publicKey, inner), nonce, outerKey);
-  return concatBytes(Uint8Array.of(Kind.onionDataRequest), recipient, nonce, temporary.publicKey, outer);
+    return outer && concatBytes(Uint8Array.of(Kind.onionDataRequest), recipient, nonce, temporary.publicKey, outer);
+  };
 }
 
 /** Opens a data response of at least MIN_DATA_RESPONSE_BYTES. */
