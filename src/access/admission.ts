@@ -197,7 +197,12 @@ export class Admission {
     const { hashname } = applicant;
     if (!this.isCurrent) return [];
 
-    this.#redeem(applicant);
+    try {
+      this.#redeem(applicant);
+    } catch (error) {
+      // An invite that cannot be counted earns nothing, but must not cost a known peer what it has.
+      if (!this.admits(hashname)) throw error;
+    }
 
     // A rule would let a revoked peer straight back in. Only a new invite or `allow` does that.
     if (this.lastRevocationOf(hashname) > 0 && this.grantsOf(hashname).length === 0) return [];

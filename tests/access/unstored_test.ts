@@ -52,3 +52,21 @@ Deno.test("nor can it be replayed after a restart", () => {
   assert.equal(linksBy(recorded), false);
   assert.equal(linksBy(handshakeAt(2 ** 32 - 2)), true);
 });
+
+Deno.test("an invite that cannot be counted earns nothing, and a known peer that shows it keeps what it had", () => {
+  const world = new World();
+  const server = world.peer({ setUp: (mesh) => mesh.report = () => {} });
+  const [friend, newcomer] = [world.peer(), world.peer()];
+
+  world.link(friend, server, { services: ["old"] }).close();
+  world.clock.advance(1000);
+
+  const invite = server.mesh.invite({ services: ["new"] });
+  server.options.trust.update = () => assert.fail("read-only");
+
+  const links = [friend.dial(invite), newcomer.dial(invite)];
+  world.clock.advance(5000);
+
+  assert.deepEqual(links.map(({ state }) => state === "up"), [true, false]);
+  assert.deepEqual(server.mesh.links.get(friend.mesh.name).access.services, ["old"]);
+});
