@@ -29,7 +29,7 @@ export const COMMON_OPTIONS = {
   identity: value("FILE", "Use this telehash identity, not the home's own: a file, - or env:NAME", parseText),
   ciphers: value("LIST", "The cipher sets to speak, of 1a,1c,2a,3a (default: 3a)", parseCipherSetIds),
   listen: list("URL", "Listen only here, such as udp://0.0.0.0:42424", (url) => parseListenUrl(url) && url),
-  advertise: list("URL", "Put this ws://, wss:// or tls:// URL in invites, as behind a proxy", parseAdvertisedUrl),
+  advertise: list("URL", "Where others reach us: udp:// or tcp://HOST:PORT, or a proxy's wss://", parseAdvertisedUrl),
   tlsCert: value("FILE", "The PEM certificate for listening on tls:// and wss://", parseText),
   tlsKey: value("FILE", "Its PEM key (default: in the same file)", parseText),
   tlsCa: value("FILE", "Also trust these PEM certificates, for tls://, wss:// and https://", parseText),

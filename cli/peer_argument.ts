@@ -62,12 +62,17 @@ export async function linkTo(argument: string, endpoint: Endpoint, signal: Abort
     readPeerArgument(argument, savedNames(endpoint.mesh.admission.store.read())),
     signal,
   );
-  const hint = looksCut(argument)
-    ? setTimeout(() => endpoint.log.note(`No answer yet. ${CUT_HINT}`), HINT_MS)
-    : undefined;
+  let dialled: CoreLink | undefined;
+
+  const hint = setTimeout(async () => {
+    if (looksCut(argument)) return endpoint.log.note(`No answer yet. ${CUT_HINT}`);
+
+    const { describeSilence } = await import("./dial_notes.ts");
+    if (dialled && !dialled.isReady && !dialled.isClosed) endpoint.log.note(describeSilence(dialled, endpoint));
+  }, HINT_MS);
 
   try {
-    return await endpoint.link(peer, { signal });
+    return await endpoint.link(peer, { signal, onDial: (link) => dialled = link });
   } finally {
     clearTimeout(hint);
   }

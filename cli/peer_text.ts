@@ -1,5 +1,8 @@
 /** People keep an invite by redirecting a command's output, so a file often holds more than the URI. */
 
+import { hashnameOf } from "../src/wire/hashname.ts";
+import { parseLinkUri } from "../src/wire/uri.ts";
+
 /** Prose has spaces, which a wrapped part of a URI has not. `router --tox` prints HOST:PORT:KEY as its second line. */
 const OTHER_LINE = /^[\s>]*[^\s>]+\s+[^\s\\]|:\d+:[\dA-F]{64}\s*$/i;
 
@@ -16,10 +19,28 @@ export function uriIn(text: string, source: string): string {
   const starts = [...text.matchAll(/\blink:\/\//gi)];
 
   if (starts.length === 0) return text;
-  if (starts.length > 1) throw new SyntaxError(`Cannot read ${source}: it holds more than one URI. Keep one`);
 
+  const uris = starts.map(({ index }, place) => uriAtStart(text.slice(index, starts[place + 1]?.index)));
+  if (uris.length === 1 || areOneInvite(uris)) return uris.at(-1)!;
+
+  throw new SyntaxError(`Cannot read ${source}: it holds more than one URI. Keep one`);
+}
+
+/** A command prints its invite again when its address has changed. */
+function areOneInvite(uris: string[]): boolean {
+  try {
+    const parts = uris.map(parseLinkUri);
+    const identities = parts.map(({ keys, secret }) => `${hashnameOf(keys)} ${secret}`);
+
+    return new Set(identities).size === 1 && parts[0].url.href !== parts[1].url.href;
+  } catch {
+    return false;
+  }
+}
+
+function uriAtStart(text: string): string {
   // A quotation mark ends it, as in the output of `--json`.
-  const [first, ...rest] = text.slice(starts[0].index).split('"')[0].split("\n");
+  const [first, ...rest] = text.split('"')[0].split("\n");
   const end = rest.findIndex((line) => OTHER_LINE.test(line));
 
   return [first, ...(end < 0 ? rest : rest.slice(0, end))].join("\n");

@@ -7,6 +7,7 @@ import { DEFAULT_BAUD, parseBaud, parseSerialAddress, type SerialAddress } from 
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import { value } from "../options.ts";
 import type { Output } from "../output.ts";
+import { watchReach } from "../reach_notes.ts";
 
 /** Many boards restart when their port opens, and some then take seconds to start. */
 const SILENCE_HINT_MS = 10_000;
@@ -40,7 +41,10 @@ async function serve(addresses: SerialAddress[], { output, signal, endpoint: ope
   endpoint.openDoors.add("each board's owner, and anybody who has the URI of a board with no owner");
 
   using undo = new DisposableStack();
-  const keepers = addresses.map((address) => undo.adopt(keep(address, endpoint, output), (keeper) => keeper.close()));
+  const printers: (() => void)[] = [];
+  const keepers = addresses.map((address) =>
+    undo.adopt(keep(address, endpoint, { output, printers }), (keeper) => keeper.close())
+  );
   const faults = (await Promise.all(keepers.map(({ firstFault }) => firstFault))).filter((fault) =>
     fault !== undefined
   );
@@ -52,23 +56,31 @@ async function serve(addresses: SerialAddress[], { output, signal, endpoint: ope
   for (const { message } of faults) output.note(isHopeless ? message : `${message} Waiting for it.`);
   if (fatal) throw fatal;
 
+  undo.defer(watchReach(endpoint, () => printers.forEach((print) => print())));
   await untilStopped(signal);
 }
 
-function keep({ path, baud }: SerialAddress, endpoint: SystemEndpoint, output: Output): DeviceKeeper {
+/** Adds to `printers` a function that prints the board's URI again, once it has answered. */
+function keep(
+  { path, baud }: SerialAddress,
+  endpoint: SystemEndpoint,
+  { output, printers }: { output: Output; printers: (() => void)[] },
+): DeviceKeeper {
   const { mesh, environment: { clock } } = endpoint;
   const gateway = gateways.get(endpoint) ?? new Gateway(mesh);
   let announced: BoardFacts & { revokedAt: number } | undefined;
+
+  function print(facts: BoardFacts): void {
+    const uri = facts.uri(mesh.paths());
+    output.print(uri, { uri, hashname: facts.hashname, device: path, owner: facts.owner ?? null });
+  }
 
   function announce(facts: BoardFacts): void {
     const { hashname, owner } = facts;
     const revokedAt = mesh.admission.lastRevocationOf(hashname);
     const isNew = hashname !== announced?.hashname || revokedAt !== announced.revokedAt;
 
-    if (isNew) {
-      const uri = facts.uri(mesh.paths());
-      output.print(uri, { uri, hashname, device: path, owner: owner ?? null });
-    }
+    if (isNew) print(facts);
 
     if (isNew || owner !== announced?.owner) {
       const state = owner ? `belongs to ${owner}` : "has no owner yet: whoever uses its URI first will own it";
@@ -97,6 +109,7 @@ function keep({ path, baud }: SerialAddress, endpoint: SystemEndpoint, output: O
     });
   }
 
+  printers.push(() => announced && print(announced));
   gateways.set(endpoint, gateway);
   return new DeviceKeeper({ path, baud }, { clock, log: output }, attach);
 }

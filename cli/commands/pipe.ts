@@ -13,6 +13,7 @@ import { secretFileHint } from "../invites.ts";
 import { stayForLastWord } from "../last_word.ts";
 import { linkTo } from "../peer_argument.ts";
 import { joinStandardStreams } from "../standard_streams.ts";
+import { watchReach } from "../reach_notes.ts";
 
 const PIPE_SERVICE = "pipe";
 
@@ -70,12 +71,19 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
 
   await endpoint.whenReachable(signal);
 
-  const invite = endpoint.unstoredInviteUri(secret);
-  output.aside(output.isJson ? JSON.stringify({ invite }) : invite);
+  function print(): void {
+    const invite = endpoint.unstoredInviteUri(secret);
+    output.aside(output.isJson ? JSON.stringify({ invite }) : invite);
+  }
+
+  // Scripts take the first line for the invite, so a warning has to follow it.
+  print();
+  const stopWatching = watchReach(endpoint, print);
+
   output.note("Waiting. On the other machine: hashmesh pipe invite.txt");
   output.note(secretFileHint("invite.txt"));
 
-  const { channel, link } = await unlessAborted(arrival.promise, signal);
+  const { channel, link } = await unlessAborted(arrival.promise, signal).finally(stopWatching);
   await joinStandardStreams(channel, signal);
   await stayForLastWord(link, signal);
 }

@@ -6,6 +6,7 @@ import { type Context, defineCommand, expectArguments, untilStopped } from "../c
 import { INVITE_OPTIONS, printInvite, secretFileHint } from "../invites.ts";
 import { flag, list, value, type Values } from "../options.ts";
 import { parseCount, parseDuration, parseHashname } from "../parsers.ts";
+import { watchReach, withPresentPaths } from "../reach_notes.ts";
 
 /** Each member takes a line in the home, so even a router's invite has a limit. */
 const DEFAULT_USES = 100_000;
@@ -63,8 +64,13 @@ async function route(values: Values<typeof options>, context: Context): Promise<
     ? await endpoint.whenReachable(signal).then(() => endpoint.uri())
     : await endpoint.lastingInvite({ services, uses, expiresInMs: expires }, signal);
 
-  await printInvite(output, invite, services, values);
-  if (tox) output.print(tox.line, { tox: tox.line });
+  async function print(uri: string): Promise<void> {
+    await printInvite(output, uri, services, values);
+    if (tox) output.print(tox.line, { tox: tox.line });
+  }
+
+  undo.defer(watchReach(endpoint, () => print(withPresentPaths(invite, endpoint))));
+  await print(invite);
   output.note(`Routing for ${values.open ? "anyone" : "whoever holds this invite"}. Use it as: --router router.txt`);
   output.note(secretFileHint("router.txt"));
 

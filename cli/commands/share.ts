@@ -12,6 +12,7 @@ import { INVITE_OPTIONS, printInvite, secretFileHint } from "../invites.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { flag, list, type Values } from "../options.ts";
 import { parseHashname } from "../parsers.ts";
+import { watchReach, withPresentPaths } from "../reach_notes.ts";
 
 const options = {
   allow: list("HASHNAME", "Admit this peer without an invite, while the command runs", parseHashname),
@@ -89,6 +90,7 @@ async function share(services: Service[], values: Values<typeof options>, contex
       invite = (await import("../../runtime/features/routers/install.ts")).asRouterUri(invite, endpoint);
     }
 
+    undo.defer(watchReach(endpoint, () => printInvite(output, withPresentPaths(invite, endpoint), names, values)));
     await printInvite(output, invite, names, values);
   }
 

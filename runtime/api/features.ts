@@ -9,6 +9,10 @@ const usesTox: Feature["when"] = ({ toxNodes, toxRelays, public: isPublic }, rol
 /** They are installed in this order, so each may use the transports of those before it. */
 const INSTALLED: Feature[] = [
   { when: () => true, load: () => import("../features/udp/install.ts") },
+  {
+    when: ({ advertise }) => advertise?.some((url) => /^\s*(udp|tcp):/i.test(url)),
+    load: () => import("../features/advertise/install.ts"),
+  },
   { when: () => true, load: () => import("../features/connections/install.ts") },
   { when: () => true, load: () => import("../features/clones/install.ts") },
   { when: usesTox, load: () => import("../features/tox/install.ts") },

@@ -34,6 +34,9 @@ export interface DialOptions {
 
   /** These messages, such as a token, are sent with the handshake. */
   readonly credentials?: Credential[];
+
+  /** This is given the link while it is still being dialled. */
+  onDial?(link: CoreLink): void;
 }
 
 export class Endpoint {
@@ -171,6 +174,7 @@ export class Endpoint {
         const lacksCommonSet = hashnameOf(target.keys) === target.hashname && !link.hasKey;
         if (link.state === "unresolved" && (!this.canLookUp || lacksCommonSet)) throw lateError;
 
+        options.onDial?.(link);
         await whenReady(link, ended);
         return link;
       } catch (error) {

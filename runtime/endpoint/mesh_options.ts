@@ -21,7 +21,10 @@ export interface MeshOptions {
   /** The path of PEM certificates to trust when dialling `tls://` and `wss://`, beside the public authorities. */
   tlsCa?: string;
 
-  /** The `ws://`, `wss://` or `tls://` URLs to put in invites, in place of the listeners' own, as behind a web proxy. */
+  /**
+   * Where others reach this mesh, in place of the listeners' own addresses: `udp://HOST:PORT` or `tcp://HOST:PORT`
+   * behind a NAT, and a `ws://`, `wss://` or `tls://` URL behind a web proxy.
+   */
   advertise?: string[];
 
   /** Routers through which to reach peers and be reached, each as the URI that `hashmesh router` prints. */

@@ -21,7 +21,9 @@ export class OwnPaths {
   }
 
   list(): Path[] {
-    const paths = [...this.#transports].flatMap((transport) => transport.paths());
+    let paths = [...this.#transports].flatMap((transport) => transport.paths());
+    for (const transport of this.#transports) paths = transport.revise?.(paths) ?? paths;
+
     const observed = [...this.#observed.values()].slice(-MAX_OBSERVED_PATHS);
     const unique = new Map([...paths, ...observed].map((path) => [JSON.stringify(path), path]));
 

@@ -14,6 +14,9 @@ export interface Transport {
   /** Where others can reach this endpoint, best first. */
   paths(): Path[];
 
+  /** Changes what all transports list together, as for a machine that cannot see its public address. */
+  revise?(paths: Path[]): Path[];
+
   /**
    * A pipe for this link, or undefined if the path is not this transport's or is malformed. Sends nothing to the peer
    * yet. A pinned path comes from the user, and any other from the network.

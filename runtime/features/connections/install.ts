@@ -16,11 +16,12 @@ import type { Certificate } from "../../platform/certificate.ts";
 import { dialUrl } from "../../platform/sockets/dial_url.ts";
 import { formatHostPort } from "../../text/host_port.ts";
 import { parseAdvertisedUrl, parseListenUrl } from "../../text/listen_url.ts";
+import { asAdvertised } from "../advertise/addresses.ts";
 
 export async function install(endpoint: SystemEndpoint): Promise<void> {
   const { mesh, network, options, environment: { random } } = endpoint;
   const authorities = readAuthorities(options.tlsCa);
-  const advertised = options.advertise?.map(parseAdvertisedUrl) ?? [];
+  const advertised = advertisedUrls(endpoint);
   const certificate = await loadCertificate(endpoint);
 
   const tcp = new TcpTransport(mesh, network);
@@ -54,7 +55,7 @@ export function listenForUrls(
   { scheme, ip, port }: Address & { scheme: UrlScheme },
   certificate?: Certificate,
 ): Listener {
-  const { network, options } = endpoint;
+  const { network } = endpoint;
   const urls = endpoint.transport(UrlTransport);
 
   const listener = network.listen({ ip, port }, (accepted) => {
@@ -63,13 +64,15 @@ export function listenForUrls(
   });
 
   function ownUrls(): string[] {
-    const ips = reachableAddresses(network, [listener.local]).map((address) => address.ip);
+    const ips = asAdvertised(endpoint, scheme, reachableAddresses(network, [listener.local])).map((address) =>
+      address.ip
+    );
     const hosts = scheme === "ws" ? ips : certificate!.hostsAmong(ips);
     return hosts.map((host) => `${scheme}://${formatHostPort({ host, port: listener.local.port })}`);
   }
 
   endpoint.defer(() => listener.close());
-  if (options.advertise?.length) return listener;
+  if (advertisedUrls(endpoint).length > 0) return listener;
 
   if (ownUrls().length === 0 && scheme !== "ws") {
     throw new Error(`Cannot listen on ${scheme}: the certificate names no single host. Say which with --advertise URL`);
@@ -77,6 +80,10 @@ export function listenForUrls(
 
   urls.urlSources.push(() => ownUrls().filter(readTransportUrl));
   return listener;
+}
+
+function advertisedUrls({ options }: SystemEndpoint): string[] {
+  return options.advertise?.map(parseAdvertisedUrl).filter(readTransportUrl) ?? [];
 }
 
 async function loadCertificate({ options, environment, log }: SystemEndpoint): Promise<Certificate | undefined> {

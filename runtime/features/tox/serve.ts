@@ -9,6 +9,7 @@ import { shareTcpPort } from "../../../transports/tox/shared_tcp_port.ts";
 import { ToxTransport } from "../../../transports/tox/transport.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
+import { asAdvertised } from "../advertise/addresses.ts";
 import { formatToxNode } from "./nodes.ts";
 import { nodeSettings, toxOptionsOf } from "./setup.ts";
 
@@ -43,7 +44,10 @@ export function serveTox(endpoint: SystemEndpoint): Disposable & { line: string 
 
   const held = undo.move();
   return {
-    line: formatToxNode({ address: addresses[0], publicKey: keys.publicKey }),
+    get line(): string {
+      const [address = addresses[0]] = asAdvertised(endpoint, "udp", reachableAddresses(network, locals));
+      return formatToxNode({ address, publicKey: keys.publicKey });
+    },
     [Symbol.dispose]: () => held.dispose(),
   };
 }
