@@ -1,5 +1,6 @@
 /** The public face of the simulated network. */
 
+import { installAdviser } from "../../channels/adviser/adviser.ts";
 import { cs3a } from "../../src/e3x/cs3a.ts";
 import { CoreMesh } from "../../src/mesh/mesh.ts";
 import { DEFAULT_PORT } from "../../src/wire/uri.ts";
@@ -72,6 +73,7 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
       const { publicKey, secretKey } = cs3a.generate(host);
       const mesh = new CoreMesh(host, { identity: { keys: { "3a": publicKey }, secrets: { "3a": secretKey } } });
 
+      installAdviser(mesh);
       mesh.addTransport(new UdpTransport(host, [host.bind({ ip: "0.0.0.0", port: DEFAULT_PORT })]));
       mesh.failed.listen((error) => fault.reject(error));
       return new PublicMesh(new Endpoint(mesh));

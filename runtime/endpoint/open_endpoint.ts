@@ -1,5 +1,6 @@
 /** An endpoint on this machine: with a home folder, real sockets, and the features that its options ask for. */
 
+import { installAdviser } from "../../channels/adviser/adviser.ts";
 import type { InviteTerms } from "../../src/access/admission.ts";
 import { canonicalIp } from "../../src/base/address.ts";
 import type { Listener } from "../../src/base/network.ts";
@@ -77,6 +78,7 @@ export class SystemEndpoint extends Endpoint {
     this.identity = mesh.identity;
     this.#listening = new Listening(options.listen, { slot, serves: role.serves, log: this.log });
     this.#features = features;
+    installAdviser(mesh);
   }
 
   /** The transport of this class, by which one feature builds on another that is installed before it. */

@@ -119,6 +119,10 @@ export class Bbr {
     this.#meter.onLost(packet);
   }
 
+  get deliveredBytes(): number {
+    return this.#meter.delivered;
+  }
+
   onDelivered(packet: SentPacket, now: number): void {
     this.#meter.onDelivered(packet, now);
   }

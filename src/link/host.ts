@@ -8,7 +8,7 @@ import type { LocalIdentity } from "../e3x/exchange.ts";
 import type { Packet } from "../wire/lob.ts";
 import type { Path } from "../wire/path.ts";
 import type { Pipe } from "../wire/pipe.ts";
-import type { CoreLink, LocalEndpoint } from "./link.ts";
+import type { CoreLink, KnownRoute, LocalEndpoint } from "./link.ts";
 import type { Outbox } from "./outbox.ts";
 
 export interface Probe {
@@ -24,11 +24,21 @@ export interface Probe {
   onAnswer(rttMs: number, seenAs: Path | undefined): void;
 }
 
+/** Measures routes for a mesh's links. Without one, as in a page, a link goes by the rank of its pipes alone. */
+export interface PathAdviser {
+  /** A route that is not in use has answered a probe after `rttMs`, or else a handshake. */
+  onAnswer(link: CoreLink, route: KnownRoute, rttMs?: number): void;
+
+  /** The link is sending large packets. This comes about once a second at most. */
+  onLoad(link: CoreLink): void;
+}
+
 export interface LinkHost extends LocalEndpoint {
   readonly identities: ReadonlyMap<string, LocalIdentity>;
   readonly budgets: Budgets;
   readonly outbox: Outbox;
   readonly isRouter: boolean;
+  readonly adviser?: PathAdviser;
 
   readonly dialling: Signal<[CoreLink]>;
   readonly linkChanged: Signal<[CoreLink]>;

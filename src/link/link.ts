@@ -59,6 +59,12 @@ export interface KnownRoute {
   readonly isWorking: boolean;
   readonly rttMs: number;
   readonly heardAt: number;
+
+  /** When a packet with a body last came in on it. */
+  readonly contentAt: number;
+
+  /** The adviser sets this while the route may run through the link itself, and so is nothing to fall back on. */
+  isSuspect: boolean;
 }
 
 export interface LinkStatistics {
@@ -123,7 +129,11 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   // These members concern paths.
 
   readonly pipe: Pipe | undefined;
+  readonly activeRoute: KnownRoute | undefined;
   readonly knownRoutes: readonly KnownRoute[];
+
+  /** Whether data is waiting because the route in use takes no more, and how much the peer has acknowledged. */
+  readonly load: { readonly isBacklogged: boolean; readonly congestion: { readonly deliveredBytes: number } };
 
   /** How long to wait for the answer to a probe. */
   readonly patienceMs: number;
@@ -134,6 +144,9 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   /** Adds a way to reach the peer, if a transport takes it, and tries it if that could help. */
   addPath(path: Path, options?: { isPinned?: boolean }): Pipe | undefined;
   addPipe(pipe: Pipe): void;
+
+  /** Moves to a known route that has just made a round trip. */
+  useRoute(route: KnownRoute): void;
 
   /** Makes sure that the route in use still works, and moves to another if it does not. */
   checkPath(): void;

@@ -36,6 +36,8 @@ import { assumedRttMs, handshakeRttMs, isSlow } from "./timing.ts";
 /** A link that we did not ask for is forgotten if it has not come up in this time. */
 const UNPROVEN_LIFE_MS = 30_000;
 
+const LOAD_NOTICE_MS = 1000;
+
 const frame = new Frame();
 
 /** A handshake that has been verified with `cipher`, and admitted. */
@@ -48,6 +50,7 @@ export interface Admitted {
 export class LinkMachine extends LinkParts implements CoreLink {
   readonly #alarm: Alarm;
   #expiresAt: number;
+  #loadNoticeAt = 0;
   #token: { exchange: Exchange; release(): void } | undefined;
 
   constructor(mesh: LinkHost, names: PeerNames) {
@@ -129,6 +132,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
     if (session !== this.session) return "link_closed";
 
     this.receivedBytes += end - start;
+    if (frame.bodyLength > 0) route.contentAt = now;
     this.pathFinder.onHeard(route, now);
 
     const joined = frame.head?.part === undefined ? "whole" : this.carrier.fragments.join(frame);
@@ -226,7 +230,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
       if (paths) this.pathFinder.onAnnouncementAnswered();
 
       route.rttMs = rttMs;
-      this.#confirm(route);
+      this.#confirm(route, rttMs);
       if (route !== this.routes.active) return;
 
       // On a slow line, a small probe says little about how long a full packet takes.
@@ -252,6 +256,11 @@ export class LinkMachine extends LinkParts implements CoreLink {
 
     // The time of the latest packet is near enough, and the clock is too slow to ask for each one that is sent.
     const now = isStall ? this.#now : this.keepalive.heardAt;
+
+    if (now >= this.#loadNoticeAt) {
+      this.#loadNoticeAt = now + LOAD_NOTICE_MS;
+      this.mesh.adviser?.onLoad(this);
+    }
 
     if (isStall) this.pathFinder.check(now);
     if (this.routes.active) this.mtuSearch.start(this.routes.active, now, this.profile!, isStall);
@@ -325,8 +334,19 @@ export class LinkMachine extends LinkParts implements CoreLink {
     this.#announceChange();
   }
 
-  #confirm(route: Route): void {
+  #confirm(route: Route, rttMs?: number): void {
+    const active = this.routes.active!;
     const change = this.pathFinder.confirm(route, this.#now);
+
+    if (change) this.#onSwitch(change);
+    if (route === active) return;
+
+    if (this.mesh.adviser) this.mesh.adviser.onAnswer(this, route, rttMs);
+    else if (!active.isWorking || route.pipe.rank < active.pipe.rank) this.useRoute(route);
+  }
+
+  useRoute(route: Route): void {
+    const change = this.session && this.routes.all.includes(route) && this.pathFinder.use(route, this.#now);
     if (change) this.#onSwitch(change);
   }
 

@@ -158,6 +158,14 @@ export abstract class LinkParts {
     return this.routes.active?.pipe;
   }
 
+  get activeRoute(): KnownRoute | undefined {
+    return this.routes.active;
+  }
+
+  get load(): CoreLink["load"] {
+    return this.flow;
+  }
+
   get knownRoutes(): readonly KnownRoute[] {
     return this.routes.all;
   }

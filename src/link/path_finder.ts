@@ -1,6 +1,6 @@
 /**
- * Keeps a live session on the best route that works: probes routes, switches between them, and tells the peer where we
- * are. Both ends probe each other's addresses at the same time, which is also what punches holes in NATs.
+ * Keeps a live session on a route that works: probes routes, leaves one that fails, and tells the peer where we are.
+ * Both ends probe each other's addresses at the same time, which is also what punches holes in NATs.
  */
 
 import { TokenBucket } from "../base/rate_limit.ts";
@@ -96,9 +96,10 @@ export class PathFinder {
     if (this.#announcesLeft < ANNOUNCE_TRIES) this.#announceAt = Infinity;
   }
 
-  /** Probes a route that is not known to work, if using it would be a gain. */
+  /** Probes a route that is not known to work, if using it could be a gain, as with any by datagrams. */
   consider(route: Route, now: number): void {
-    if (!route.isWorking && (this.#isLost || route.pipe.rank < this.#routes.active!.pipe.rank)) this.#try(route, now);
+    if (route.isWorking) return;
+    if (this.#isLost || route.pipe.rank < Math.max(Rank.stream, this.#routes.active!.pipe.rank)) this.#try(route, now);
   }
 
   /** Probes the active route, unless that was done a moment ago. */
@@ -120,20 +121,25 @@ export class PathFinder {
     if (route !== active && now - active.heardAt > ONE_SIDED_SILENCE_MS) this.check(now);
   }
 
-  /** A round trip has succeeded on this route. */
+  /** A round trip has succeeded on this route. That alone moves nothing, but it may bring the active route back. */
   confirm(route: Route, now: number): Switch | undefined {
     const previous = this.#routes.active!;
+    if (route === previous) return this.use(route, now);
 
     // The peer has moved to a route that is as good, and has not answered on the old one. Waiting longer gains nothing.
     const hasMoved = route.pipe.rank <= previous.pipe.rank && route.heardAt - previous.heardAt > ONE_SIDED_SILENCE_MS;
     if (hasMoved && previous.unansweredProbes > 0) previous.isWorking = false;
 
+    route.onAnswer();
+    return undefined;
+  }
+
+  /** Makes a route that has just answered the active one. */
+  use(route: Route, now: number): Switch | undefined {
     const wasLost = this.#isLost;
 
-    route.isWorking = true;
-    route.unansweredProbes = 0;
-    route.probeAt = Infinity;
-    return this.#select(wasLost, now);
+    route.onAnswer();
+    return this.#select(route, wasLost, now);
   }
 
   onDeadline(now: number, pace: Pace): PathEvent[] {
@@ -158,9 +164,8 @@ export class PathFinder {
     this.deadline = route.probeAt = now;
   }
 
-  #select(hadFailed: boolean, now: number): Switch | undefined {
+  #select(best: Route | undefined, hadFailed: boolean, now: number): Switch | undefined {
     const previous = this.#routes.active!;
-    const best = this.#routes.best();
     if (best === undefined || (best === previous && !hadFailed)) return undefined;
 
     // The other end may have lost more than the route: its address, or what it knew of ours.
@@ -206,7 +211,7 @@ export class PathFinder {
     route.unansweredProbes = 0;
     if (route !== this.#routes.active) return [];
 
-    const change = this.#select(true, now);
+    const change = this.#select(this.#routes.best(), true, now);
 
     // A route that takes over has not been probed lately either. With none to take over, all are probed.
     for (const other of change ? [this.#routes.active!] : this.#routes.all) {
@@ -233,7 +238,10 @@ export class PathFinder {
     const tries = ANNOUNCE_TRIES - this.#announcesLeft--;
     this.#announceAt = this.#announcesLeft > 0 ? now + patienceMs * 2 ** tries : Infinity;
 
-    if (tries === 0) this.#routes.all.forEach((route) => this.consider(route, now));
+    // A session begins on the route that its handshake came by, which may not lead back.
+    if (tries > 0) this.check(now);
+    else this.#routes.all.forEach((route) => this.consider(route, now));
+
     return { type: "announce", route: this.#routes.active! };
   }
 }

@@ -25,6 +25,8 @@ export class Route {
   isWorking = false;
   rttMs = Infinity;
   heardAt = -Infinity;
+  contentAt = -Infinity;
+  isSuspect = false;
 
   /** The largest packet, with its cloak. */
   mtu: number;
@@ -42,6 +44,12 @@ export class Route {
     this.pipe = pipe;
     this.mtu = pipe.mtu;
     this.bytes = ROUTE_BYTES + 2 * (pipe.key.length + JSON.stringify(pipe.path).length);
+  }
+
+  onAnswer(): void {
+    this.isWorking = true;
+    this.unansweredProbes = 0;
+    this.probeAt = Infinity;
   }
 }
 
@@ -100,13 +108,11 @@ export class Routes {
     return route;
   }
 
-  /** The working route of the lowest rank. Among equals the active one stays, and otherwise the quickest wins. */
+  /** The route to fall back on: the quickest working one of the lowest rank. */
   best(): Route | undefined {
-    const cost = (route: Route): number => route === this.active ? -1 : Math.min(route.rttMs, Number.MAX_SAFE_INTEGER);
-
     return this.all
-      .filter((route) => route.isWorking)
-      .sort((left, right) => left.pipe.rank - right.pipe.rank || cost(left) - cost(right))
+      .filter((route) => route.isWorking && !route.isSuspect)
+      .sort((left, right) => left.pipe.rank - right.pipe.rank || left.rttMs - right.rttMs)
       .at(0);
   }
 

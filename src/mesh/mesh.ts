@@ -108,6 +108,7 @@ export class CoreMesh implements LinkHost {
 
   /** The `path` channel sets this, and without it links cannot check their routes. */
   prober: LinkHost["prober"] = () => {};
+  adviser: LinkHost["adviser"];
 
   readonly identities: ReadonlyMap<string, LocalIdentity>;
   readonly tokens = new RoutingTokenTable<LinkMachine>();

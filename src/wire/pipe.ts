@@ -3,7 +3,10 @@
 import { addressGroupOf } from "../base/address.ts";
 import type { Path } from "./path.ts";
 
-/** A link uses the working pipe of the lowest rank. */
+/**
+ * A lower rank is preferred where nothing that was measured speaks against it. `local` is for private addresses, which
+ * may as well be a VPN's as a LAN's, so it beats `datagram` only as a guess after a failure.
+ */
 export const Rank = { local: 0, datagram: 1, stream: 2, relay: 3 } as const;
 
 /**

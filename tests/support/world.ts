@@ -1,6 +1,7 @@
 /** Meshes on the simulated network, driven through the core's synchronous interface. */
 
 import assert from "node:assert/strict";
+import { installAdviser } from "../../channels/adviser/adviser.ts";
 import { installPathChannel } from "../../channels/path.ts";
 import { systemEnvironment } from "../../runtime/platform/environment.ts";
 import type { InviteTerms } from "../../src/access/admission.ts";
@@ -50,6 +51,7 @@ export class Peer {
     });
 
     installPathChannel(this.mesh);
+    installAdviser(this.mesh);
     this.mesh.addTransport(new UdpTransport(this.host, [this.host.bind({ ip: "0.0.0.0", port: this.options.port! })]));
     this.options.setUp?.(this.mesh, this);
   }

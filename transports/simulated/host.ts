@@ -2,6 +2,7 @@
 
 import { type Address, formatAddress } from "../../src/base/address.ts";
 import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
+import type { SimulatedVpn } from "./vpn.ts";
 import type { Clock, Timer } from "../../src/base/clock.ts";
 import type { Environment } from "../../src/base/environment.ts";
 import type { Nacl } from "../../src/base/nacl.ts";
@@ -30,6 +31,10 @@ export class SimulatedHost implements Environment, Network {
   wallOffsetMs = 0;
 
   uplinkFreeAt = 0;
+
+  /** When the policer of `udpBitsPerSecond` would have made up for all that it has let through. */
+  policerClearAt = 0;
+  readonly vpns: SimulatedVpn[] = [];
   readonly connections: Set<BufferedSocket> = new Set();
   readonly listeners: Map<number, (socket: BufferedSocket) => void> = new Map();
 
@@ -38,12 +43,17 @@ export class SimulatedHost implements Environment, Network {
   readonly #timers = new Set<Timer>();
   #nextPort = FIRST_FREE_PORT;
 
+  /** While the host sleeps, these are the timers that have come due. */
+  #overdue: (() => void)[] | undefined;
+  #asleepSince = 0;
+  #skippedMs = 0;
+
   constructor(network: SimulatedNetwork, random: Random) {
     this.#network = network;
     this.random = random;
     this.nacl = network.nacl;
     this.clock = {
-      now: () => network.clock.now(),
+      now: () => network.clock.now() - this.#skippedMs,
       wall: () => network.clock.wall() + this.wallOffsetMs,
       after: (delayMs, callback) => this.#after(delayMs, callback),
       soon: (callback) => void this.#after(0, callback),
@@ -56,10 +66,10 @@ export class SimulatedHost implements Environment, Network {
   }
 
   addresses(): string[] {
-    return [this.ip];
+    return [this.ip, ...this.vpns.map((vpn) => vpn.ipOf(this))];
   }
 
-  /** A host has one address, so only the port matters. */
+  /** A socket serves every address of its host, so only the port matters. */
   bind(local: Address): DatagramSocket {
     const port = this.#claimPort(local, this.#sockets);
     const isOpen = (): boolean => this.#sockets.get(port) === socket;
@@ -101,15 +111,38 @@ export class SimulatedHost implements Environment, Network {
     this.listeners.clear();
   }
 
+  get isAsleep(): boolean {
+    return this.#overdue !== undefined;
+  }
+
+  /** Like closing a laptop: nothing runs, and nothing gets in or out, until `wake`. */
+  sleep(): void {
+    if (!this.isAsleep) this.#asleepSince = this.#network.clock.now();
+    this.#overdue ??= [];
+  }
+
+  /** The steady clock of some systems goes on through a sleep, and that of others stands still. */
+  wake({ clockStoodStill = false } = {}): void {
+    const overdue = this.#overdue;
+    if (overdue === undefined) return;
+
+    this.#overdue = undefined;
+    if (clockStoodStill) this.#skippedMs += this.#network.clock.now() - this.#asleepSince;
+    for (const ring of overdue) ring();
+  }
+
   deliver(from: Address, port: number, bytes: Uint8Array): void {
+    if (this.isAsleep) return;
     this.#sockets.get(port)?.onDatagrams(from, bytes, bytes.length);
   }
 
   #after(delayMs: number, callback: () => void): Timer {
-    const timer = this.#network.clock.after(delayMs, () => {
-      this.#timers.delete(timer);
-      callback();
-    });
+    const ring = (): void => {
+      if (this.#overdue) this.#overdue.push(ring);
+      else if (this.#timers.delete(timer)) callback();
+    };
+
+    const timer = this.#network.clock.after(delayMs, ring);
     this.#timers.add(timer);
 
     return {

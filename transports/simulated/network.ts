@@ -29,6 +29,9 @@ export interface Conditions {
   /** The speed of a host's uplink, which all its sockets share. By default it has no limit. */
   bitsPerSecond?: number;
 
+  /** A policer drops the datagrams of a host that exceed this rate, after a burst of 16 KiB. TCP passes it freely. */
+  udpBitsPerSecond?: number;
+
   /** What the uplink queues before it drops. The default is 256 KiB. */
   queueBytes?: number;
 
@@ -52,6 +55,7 @@ export interface SimulatedNetworkOptions extends Conditions {
   nacl?: Nacl;
 }
 
+const POLICER_BURST_BYTES = 16 * 1024;
 const BROADCAST_IP = "255.255.255.255";
 
 export class SimulatedNetwork {
@@ -107,6 +111,7 @@ export class SimulatedNetwork {
 
   carry(sender: SimulatedHost, port: number, to: Address, bytes: Uint8Array): void {
     const neighbours = this.#realm(sender.nat);
+    if (sender.isAsleep || sender.vpns.some((vpn) => vpn.carry(sender, port, to, bytes))) return;
 
     if (to.ip === BROADCAST_IP) {
       for (const ip of neighbours.keys()) this.carry(sender, port, { ip, port: to.port }, bytes.slice());
@@ -143,6 +148,7 @@ export class SimulatedNetwork {
 
     const queued = (sender.uplinkFreeAt - this.clock.now()) * bitsPerSecond / 8000;
     if (size > mtu || queued > queueBytes) return [];
+    if (!this.#passesPolicer(sender, size, conditions.udpBitsPerSecond)) return [];
 
     const travelMs = this.travelTime(sender, size);
     if (this.#happens(conditions.loss)) return [];
@@ -151,6 +157,17 @@ export class SimulatedNetwork {
       const spreadMs = jitterMs + (this.#happens(conditions.reordering) ? delayMs : 0);
       return travelMs + (spreadMs && spreadMs * randomFraction(this.random));
     });
+  }
+
+  #passesPolicer(sender: SimulatedHost, size: number, bitsPerSecond = Infinity): boolean {
+    if (bitsPerSecond === Infinity) return true;
+
+    const now = this.clock.now();
+    const clearAt = Math.max(now, sender.policerClearAt) + size * 8000 / bitsPerSecond;
+    if (clearAt - now > POLICER_BURST_BYTES * 8000 / bitsPerSecond) return false;
+
+    sender.policerClearAt = clearAt;
+    return true;
   }
 
   #deliverFromOutside(from: Address, to: Address, bytes: Uint8Array): void {

@@ -133,6 +133,9 @@ export class SimulatedTcpSocket extends TcpSocket {
     const other = this.#other;
     const isReachable = other ? other.#host.ip === other.#hostIp : this.#network.hostAt(this.#host, this.remote.ip);
 
+    const recipient = other ? other.#host : this.#network.hostAt(this.#host, this.remote.ip);
+    if (this.#host.isAsleep || recipient?.isAsleep) return false;
+
     return Boolean(isReachable) && this.#host.ip === this.#hostIp &&
       this.#network.filter({ protocol: "tcp", sender: this.#host, from: this.#source, to: this.remote, bytes });
   }

@@ -82,6 +82,11 @@ export class Flow {
     return this.#congestion ??= new Bbr();
   }
 
+  /** Some channel has more to send than congestion control allows. */
+  get isBacklogged(): boolean {
+    return this.#line.length > 0;
+  }
+
   /** Has the channel attended to once the current work is done, so that a batch of packets causes one ack. */
   wake(member: FlowMember): void {
     if (!member.isAwake) this.#awake.push(member);
