@@ -21,7 +21,7 @@ const MAX_RENEWAL_MS = 300_000;
 const MIN_RENEWAL_MS = 10_000;
 const RETRY_MS = 60_000;
 
-const ATTEMPT_TIMEOUT_MS = 8000;
+const ATTEMPT_TIMEOUT_MS = 12_000;
 
 /** A command has to end within a second of being told to. */
 const UNMAP_TIMEOUT_MS = 500;
@@ -55,8 +55,11 @@ class PortMapper implements Transport {
   readonly #endpoint: SystemEndpoint;
   readonly #wanted: PortMapping[];
   readonly #granted = new Map<PortMapping, Address>();
+
+  /** A mapping may well outlive a failed renewal, so its port is asked for again, and is unmapped at the end. */
+  readonly #held = new Map<PortMapping, { port: number; device: NatDevice }>();
+
   readonly #renewal: Alarm;
-  #device: NatDevice | undefined;
   #latestNote = "";
 
   constructor(endpoint: SystemEndpoint, wanted: PortMapping[]) {
@@ -84,7 +87,7 @@ class PortMapper implements Transport {
 
     const signal = AbortSignal.timeout(UNMAP_TIMEOUT_MS);
     await Promise.allSettled(
-      [...this.#granted].map(([mapping, { port }]) => this.#device!.unmap({ ...mapping, outerPort: port }, signal)),
+      [...this.#held].map(([mapping, { port, device }]) => device.unmap({ ...mapping, outerPort: port }, signal)),
     );
   }
 
@@ -95,9 +98,6 @@ class PortMapper implements Transport {
 
     try {
       delayMs = await this.#mapWithAny(AbortSignal.any([closing, AbortSignal.timeout(ATTEMPT_TIMEOUT_MS)]));
-
-      const places = [...this.#granted].map(([{ protocol }, address]) => `${protocol}://${formatAddress(address)}`);
-      this.#note(`Mapped ${places.join(" and ")} by ${this.#device!.protocolName}.`);
     } catch (error) {
       if (closing.aborted) return;
 
@@ -128,24 +128,62 @@ class PortMapper implements Transport {
     throw failure;
   }
 
+  /** One protocol alone is still a way in, so this throws only if all are refused. */
   async #mapWith(device: NatDevice, signal: AbortSignal): Promise<number> {
+    const refusals = new Map<PortMapping, unknown>();
     let renewalMs = MAX_RENEWAL_MS;
 
     for (const mapping of this.#wanted) {
-      const outerPort = this.#granted.get(mapping)?.port ?? mapping.outerPort;
-      const { ip, port, lifeSeconds } = await device.map({ ...mapping, outerPort }, LIFE_SECONDS, signal);
-      if (!isPort(port) || scopeOf(ip) === "unusable") throw new Error("the gateway has no outer address");
-
-      this.#device = device;
-      this.#granted.set(mapping, { ip, port });
-      renewalMs = Math.min(renewalMs, lifeSeconds * 1000 / 2);
+      try {
+        renewalMs = Math.min(renewalMs, await this.#mapOne(device, mapping, signal) * 1000 / 2);
+      } catch (error) {
+        this.#granted.delete(mapping);
+        refusals.set(mapping, error);
+      }
     }
 
+    if (this.#granted.size === 0) throw refusals.get(this.#wanted[0]);
+
+    if (!this.#endpoint.signal.aborted) this.#note(describe(device, { granted: this.#granted, refusals }));
     return Math.max(MIN_RENEWAL_MS, renewalMs);
+  }
+
+  /** Gives how many seconds the mapping lasts. */
+  async #mapOne(device: NatDevice, mapping: PortMapping, signal: AbortSignal): Promise<number> {
+    const request = {
+      ...mapping,
+      outerPort: this.#held.get(mapping)?.port ?? mapping.outerPort,
+      isHeld: this.#granted.has(mapping),
+    };
+
+    const { ip, port, lifeSeconds } = await device.map(request, LIFE_SECONDS, signal);
+    if (!isPort(port) || scopeOf(ip) === "unusable") throw new Error("the gateway has no outer address");
+
+    this.#held.set(mapping, { port, device });
+    this.#granted.set(mapping, { ip, port });
+    return lifeSeconds;
   }
 
   #note(message: string): void {
     if (message !== this.#latestNote) this.#endpoint.log.note(message);
     this.#latestNote = message;
   }
+}
+
+function describe(
+  { protocolName }: NatDevice,
+  { granted, refusals }: { granted: Map<PortMapping, Address>; refusals: Map<PortMapping, unknown> },
+): string {
+  const places = [...granted].map(([{ protocol }, address]) => `${protocol}://${formatAddress(address)}`);
+  const sentences = [`Mapped ${places.join(" and ")} by ${protocolName}.`];
+
+  for (const [{ protocol }, error] of refusals) sentences.push(`Cannot map ${protocol}: ${messageOf(error)}.`);
+
+  if ([...granted.values()].some(({ ip }) => scopeOf(ip) !== "public")) {
+    sentences.push(
+      "That is not a public address: another NAT, such as a carrier's, lies beyond. Use --router to get past it.",
+    );
+  }
+
+  return sentences.join(" ");
 }

@@ -12,6 +12,9 @@ export interface PortMapping {
 
   /** This port is asked for. The home router may give another. */
   readonly outerPort: number;
+
+  /** The home router gave us this port at the latest renewal. */
+  readonly isHeld?: boolean;
 }
 
 export interface NatDevice {
@@ -24,16 +27,16 @@ export interface NatDevice {
 
 export interface Question<Answer> {
   readonly to: Address[];
-  readonly message: Uint8Array;
+  readonly messages: Uint8Array[];
 
   /** Gives undefined for a datagram that is not the answer. */
   read(from: Address, bytes: Uint8Array): Answer | undefined;
 }
 
-/** Sends a datagram from a port of its own until it is answered. Gives undefined if it never is. */
+/** Sends the datagrams from a port of their own until one is answered. Gives undefined if none ever is. */
 export async function ask<Answer>(
   network: Network,
-  { to, message, read }: Question<Answer>,
+  { to, messages, read }: Question<Answer>,
   signal: AbortSignal,
 ): Promise<Answer | undefined> {
   signal.throwIfAborted();
@@ -46,7 +49,7 @@ export async function ask<Answer>(
   function send(attempt: number): void {
     if (attempt === RESEND_DELAYS_MS.length) return outcome.resolve(undefined);
 
-    for (const address of to) socket.send(address, message);
+    for (const address of to) for (const message of messages) socket.send(address, message);
     timer = setTimeout(() => send(attempt + 1), RESEND_DELAYS_MS[attempt]);
   }
 

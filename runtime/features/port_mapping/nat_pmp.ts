@@ -16,7 +16,7 @@ export async function findNatPmp(network: Network, ip: string, signal: AbortSign
   function send(message: Uint8Array, signal: AbortSignal): Promise<Uint8Array | undefined> {
     return ask(network, {
       to: [{ ip, port: PORT }],
-      message,
+      messages: [message],
       read: (from, bytes) => from.ip === ip && from.port === PORT && isResponse(bytes, message) ? bytes : undefined,
     }, signal);
   }

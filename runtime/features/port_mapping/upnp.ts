@@ -9,21 +9,24 @@ import { ask, type NatDevice, type PortMapping } from "./nat_device.ts";
 
 const SSDP: Address = { ip: "239.255.255.250", port: 1900 };
 
-/** A device of version 2 answers this too. */
-const SEARCH = [
-  "M-SEARCH * HTTP/1.1",
-  `HOST: ${SSDP.ip}:${SSDP.port}`,
-  'MAN: "ssdp:discover"',
-  "MX: 1",
-  "ST: urn:schemas-upnp-org:device:InternetGatewayDevice:1",
-  "\r\n",
-].join("\r\n");
+/** A device of version 2 answers for version 1 too. Many DSL modems have the same services under the DSL Forum's name. */
+const SEARCHES = ["schemas-upnp-org", "dslforum-org"].map((family) =>
+  encodeText([
+    "M-SEARCH * HTTP/1.1",
+    `HOST: ${SSDP.ip}:${SSDP.port}`,
+    'MAN: "ssdp:discover"',
+    "MX: 1",
+    `ST: urn:${family}:device:InternetGatewayDevice:1`,
+    "\r\n",
+  ].join("\r\n"))
+);
 
-const SERVICE_TYPE = /^urn:schemas-upnp-org:service:WAN(IP|PPP)Connection:\d$/;
+const SERVICE_TYPE = /^urn:(schemas-upnp-org|dslforum-org):service:WAN(IP|PPP)Connection:\d$/;
 const MAX_SERVICES = 4;
 
-const PORT_TAKEN = "718";
-const ONLY_PERMANENT_LEASES = "725";
+/** The port belongs to another mapping, or to a rule that the owner set by hand. */
+const PORT_TAKEN = ["718", "729"];
+const NO_SUCH_MAPPING = "714";
 
 /** How many neighbouring outer ports are tried when the one that we want belongs to another host. */
 const PORT_TRIES = 8;
@@ -45,30 +48,59 @@ class SoapError extends Error {
   }
 }
 
-/** Gives undefined if no device answers. If the home router's address is known, no other device is listened to. */
+/** Gives undefined if no device answers. */
 export async function findUpnp(
   network: Network,
   routerIp: string | undefined,
   signal: AbortSignal,
 ): Promise<NatDevice | undefined> {
-  const location = await ask(network, {
-    to: [SSDP, ...routerIp ? [{ ip: routerIp, port: SSDP.port }] : []],
-    message: encodeText(SEARCH),
-    read: ({ ip }, bytes) =>
-      (routerIp ? ip === routerIp : scopeOf(ip) === "private") ? locationIn(bytes, ip) : undefined,
-  }, signal);
-
+  const location = await findLocation(network, routerIp, signal);
   if (location === undefined) return undefined;
 
   const { text, localIp } = await requestText(location, "the gateway", { signal });
+  const usable: { service: ConnectionService; outerIp: string; merit: number }[] = [];
+  const services = servicesIn(text, location).map((found) => ({ ...found, localIp }));
 
-  // A device may list an IP and a PPP connection, of which only one is in use.
-  for (const found of servicesIn(text, location)) {
-    const service = { ...found, localIp };
-    if (await outerIpOf(service, signal).catch(() => undefined)) return deviceFor(service);
+  // A device may list several connections, of which one is idle or leads only to the provider's own network.
+  for (const service of services) {
+    const outerIp = await outerIpOf(service, signal).catch(() => undefined);
+    if (outerIp === undefined) continue;
+
+    const isUp = services.length === 1 || await isConnected(service, signal);
+    usable.push({ service, outerIp, merit: 2 * Number(isUp) + Number(scopeOf(outerIp) === "public") });
   }
 
-  throw new Error("the gateway has no outer address");
+  const [best] = usable.sort((left, right) => right.merit - left.merit);
+  if (best === undefined) throw new Error("the gateway has no outer address");
+  return deviceFor(best.service, best.outerIp);
+}
+
+/**
+ * A home router that shares a floating address with a spare answers from its own. So another gateway nearby is taken,
+ * but only after the default route's has had all its time to answer.
+ */
+async function findLocation(
+  network: Network,
+  routerIp: string | undefined,
+  signal: AbortSignal,
+): Promise<URL | undefined> {
+  let nearby: URL | undefined;
+
+  const location = await ask(network, {
+    to: [SSDP, ...routerIp ? [{ ip: routerIp, port: SSDP.port }] : []],
+    messages: SEARCHES,
+
+    read({ ip }, bytes) {
+      const found = locationIn(bytes, ip) ?? (routerIp ? locationIn(bytes, routerIp) : undefined);
+      if (routerIp ? found?.hostname === routerIp : scopeOf(ip) === "private") return found;
+
+      // Televisions and lamps answer any search.
+      if (scopeOf(ip) === "private" && /InternetGatewayDevice/.test(decodeText(bytes))) nearby ??= found;
+      return undefined;
+    },
+  }, signal);
+
+  return location ?? nearby;
 }
 
 /** Finds the description's URL in a search response. It must be on the sender, or it could point anywhere. */
@@ -90,45 +122,92 @@ export function servicesIn(description: string, location: URL): Omit<ConnectionS
   }).slice(0, MAX_SERVICES);
 }
 
-function deviceFor(service: ConnectionService): NatDevice {
-  const keyOf = ({ protocol, outerPort }: PortMapping): Record<string, string | number> => (
-    { NewRemoteHost: "", NewExternalPort: outerPort, NewProtocol: protocol.toUpperCase() }
-  );
+function deviceFor(service: ConnectionService, ip: string): NatDevice {
+  let takesLeases = true;
+
+  /** A gateway that has only permanent mappings should say 725, but some say 402 or 501. */
+  async function add(mapping: PortMapping, lifeSeconds: number, signal: AbortSignal): Promise<void> {
+    const addFor = (lease: number) =>
+      call(service, "AddPortMapping", {
+        ...keyOf(mapping),
+        NewInternalPort: mapping.localPort,
+        NewInternalClient: service.localIp,
+        NewEnabled: 1,
+        NewPortMappingDescription: "hashmesh",
+        NewLeaseDuration: lease,
+      }, signal);
+
+    try {
+      await addFor(takesLeases ? lifeSeconds : 0);
+    } catch (error) {
+      if (!takesLeases || !(error instanceof SoapError) || isTaken(error)) throw error;
+
+      await addFor(0);
+      takesLeases = false;
+    }
+  }
+
+  async function unmap(mapping: PortMapping, signal: AbortSignal): Promise<void> {
+    await call(service, "DeletePortMapping", keyOf(mapping), signal);
+  }
+
+  /** Some gateways take a renewal for a conflict. Moving on to the next port would break every invite. */
+  async function addOrReplace(mapping: PortMapping, lifeSeconds: number, signal: AbortSignal): Promise<void> {
+    try {
+      await add(mapping, lifeSeconds, signal);
+    } catch (error) {
+      if (!isTaken(error) || !await isOurs(service, mapping, signal)) throw error;
+
+      await unmap(mapping, signal);
+      await add(mapping, lifeSeconds, signal);
+    }
+  }
 
   return {
     protocolName: "UPnP",
+    unmap,
 
-    async map(mapping, lifeSeconds, signal) {
-      const ip = await outerIpOf(service, signal);
-      let { outerPort } = mapping;
-      let lease = lifeSeconds;
+    async map(wanted, lifeSeconds, signal) {
+      let mapping = wanted;
 
       for (let attempt = 1;; attempt++) {
         try {
-          await call(service, "AddPortMapping", {
-            ...keyOf({ ...mapping, outerPort }),
-            NewInternalPort: mapping.localPort,
-            NewInternalClient: service.localIp,
-            NewEnabled: 1,
-            NewPortMappingDescription: "hashmesh",
-            NewLeaseDuration: lease,
-          }, signal);
-
-          return { ip, port: outerPort, lifeSeconds };
+          await addOrReplace(mapping, lifeSeconds, signal);
+          return { ip, port: mapping.outerPort, lifeSeconds };
         } catch (error) {
-          const code = error instanceof SoapError && attempt < PORT_TRIES ? error.code : undefined;
-
-          if (code === ONLY_PERMANENT_LEASES) lease = 0;
-          else if (code === PORT_TAKEN) outerPort = outerPort < 65535 ? outerPort + 1 : 1024;
-          else throw error;
+          if (!isTaken(error) || attempt === PORT_TRIES) throw error;
+          mapping = { ...mapping, outerPort: mapping.outerPort < 65535 ? mapping.outerPort + 1 : 1024, isHeld: false };
         }
       }
     },
-
-    async unmap(mapping, signal) {
-      await call(service, "DeletePortMapping", keyOf(mapping), signal);
-    },
   };
+}
+
+function keyOf({ protocol, outerPort }: PortMapping): Record<string, string | number> {
+  return { NewRemoteHost: "", NewExternalPort: outerPort, NewProtocol: protocol.toUpperCase() };
+}
+
+function isTaken(error: unknown): boolean {
+  return error instanceof SoapError && PORT_TAKEN.includes(error.code ?? "");
+}
+
+/** Where the gateway cannot say whose a mapping is, we go by whether it gave us that port last time. */
+async function isOurs(service: ConnectionService, mapping: PortMapping, signal: AbortSignal): Promise<boolean> {
+  try {
+    const entry = await call(service, "GetSpecificPortMappingEntry", keyOf(mapping), signal);
+
+    return elementOf(entry, "NewInternalClient") === service.localIp &&
+      Number(elementOf(entry, "NewInternalPort")) === mapping.localPort;
+  } catch (error) {
+    if (!(error instanceof SoapError)) throw error;
+    return error.code !== NO_SUCH_MAPPING && mapping.isHeld === true;
+  }
+}
+
+/** A connection that cannot tell is taken to be up. */
+async function isConnected(service: ConnectionService, signal: AbortSignal): Promise<boolean> {
+  const reply = await call(service, "GetStatusInfo", {}, signal).catch(() => "");
+  return /^(Connected|Up)$/i.test(elementOf(reply, "NewConnectionStatus") ?? "Connected");
 }
 
 async function outerIpOf(service: ConnectionService, signal: AbortSignal): Promise<string> {
