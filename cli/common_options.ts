@@ -4,7 +4,7 @@ import { parseCipherSetIds } from "../runtime/platform/ciphers.ts";
 import { describeSource, isInputOrVariable, readSecret } from "../runtime/platform/files/secret.ts";
 import { parseHostPort, parseNameServer } from "../runtime/text/host_port.ts";
 import { parseAdvertisedUrl, parseListenUrl } from "../runtime/text/listen_url.ts";
-import { parseProxy } from "../runtime/text/proxy_url.ts";
+import { parseProxy, parseProxyServer } from "../runtime/text/proxy_url.ts";
 import { parseRouterUri } from "../runtime/text/router_uri.ts";
 import { parseToxNode } from "../runtime/text/tox_node.ts";
 import { flag, list, value, type Values } from "./options.ts";
@@ -33,6 +33,11 @@ export const COMMON_OPTIONS = {
   tlsCert: value("FILE", "The PEM certificate for listening on tls:// and wss://", parseText),
   tlsKey: value("FILE", "Its PEM key (default: in the same file)", parseText),
   tlsCa: value("FILE", "Also trust these PEM certificates, for tls://, wss:// and https://", parseText),
+  proxy: value(
+    "URL",
+    "Connect through this http:// or socks5:// proxy (default: $HTTPS_PROXY)",
+    (url) => parseProxyServer(url) && url,
+  ),
   timeoutMs: value("SECONDS", "How long to try for the first link (default: 30)", parseDuration, { name: "timeout" }),
   routers: list("URI", "Reach peers, and be reached, through this router: a file, -, env:NAME or the URI", readRouter, {
     name: "router",

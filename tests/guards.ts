@@ -899,4 +899,25 @@ export const GUARDS: Guard[] = [
       filter: "keeps its first lines",
     },
   ]),
+
+  // Ways out.
+  ...inFile("runtime/platform/proxy/settings.ts", "tests/runtime/platform/proxy/settings_test.ts", [
+    { name: "loopback never goes to a proxy", text: "return isNear || ", replacement: "return " },
+  ]),
+
+  ...inFile("transports/tcp.ts", "tests/transports/tcp_test.ts", [
+    {
+      name: "a peer cannot have a host name dialled",
+      text: "this.dialsNames && isPinned",
+      replacement: "this.dialsNames",
+    },
+  ]),
+
+  ...inFile("runtime/features/port_mapping/upnp.ts", "tests/runtime/features/port_mapping/habits_test.ts", [
+    {
+      name: "a neighbour's port mapping is not deleted",
+      text: " || !await isOurs(service, mapping, signal)",
+      replacement: "",
+    },
+  ]),
 ];

@@ -1,8 +1,9 @@
 /** TCP over IPv4 and IPv6 ("TCP Transport"): chunked packets, cloaked only towards hashmesh. */
 
-import { type Address, formatAddress, scopeOf } from "../src/base/address.ts";
+import { type Address, formatAddress, isPort, scopeOf } from "../src/base/address.ts";
 import type { BufferedSocket } from "../src/base/buffered_socket.ts";
 import type { Listener, Network } from "../src/base/network.ts";
+import type { CoreLink } from "../src/link/link.ts";
 import type { CoreMesh } from "../src/mesh/mesh.ts";
 import type { Transport } from "../src/mesh/transport.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
@@ -11,12 +12,18 @@ import { ChunkedConnection } from "./connections/chunked.ts";
 import { ConnectionTable, type Way } from "./connections/table.ts";
 import { reachableAddresses } from "./listen_paths.ts";
 
+/** A name's last label begins with a letter, which keeps out every spelling of an IP address. */
+const NAMED_URL = /^tcp:\/\/(?=.{1,253}$)((?:[\w-]{1,63}\.){0,16}[a-z][\w-]{0,62}\.?):(\d{1,5})$/i;
+
 export class TcpTransport implements Transport {
   readonly connections: ConnectionTable;
   readonly listeners: Listener[] = [];
 
   /** Another protocol on the same port sees each new connection first, and calls `accept` for those not its own. */
   divert: ((socket: BufferedSocket, accept: () => void) => void) | undefined;
+
+  /** Behind a proxy, only the proxy may be able to look a name up. The network's `connect` must then take names. */
+  dialsNames = false;
 
   readonly #network: Network;
 
@@ -54,7 +61,10 @@ export class TcpTransport implements Transport {
     return reachableAddresses(this.#network, locals).map((address) => addressPath("tcp", address));
   }
 
-  pipe(path: Path): Pipe | undefined {
+  pipe(path: Path, _link?: CoreLink, { isPinned = false } = {}): Pipe | undefined {
+    // A name must come from the user, since a peer could hide any address behind one.
+    if (path.type === "tcp") return this.dialsNames && isPinned ? this.#pipeByName(path) : undefined;
+
     const remote = addressOf(path, "tcp");
     if (remote === undefined || scopeOf(remote.ip) === "unusable") return undefined;
 
@@ -64,6 +74,14 @@ export class TcpTransport implements Transport {
   close(): void {
     for (const listener of [...this.listeners]) listener.close();
     this.connections.close();
+  }
+
+  #pipeByName({ type, url }: Path): Pipe | undefined {
+    const [key, name, digits] = NAMED_URL.exec(String(url)) ?? [];
+    if (key === undefined || !isPort(Number(digits))) return undefined;
+
+    const dial = () => chunked(this.#network.connect({ ip: name, port: Number(digits) }));
+    return this.connections.pipe({ key, path: { type, url: key }, cloaking: "negotiated" }, dial);
   }
 }
 

@@ -3,6 +3,7 @@
 import { type Address, formatAddress, isIpv6, scopeOf } from "../src/base/address.ts";
 import { BoundedMap } from "../src/base/bounded_map.ts";
 import { type DatagramSocket, forEachPacket, type Network } from "../src/base/network.ts";
+import type { CoreLink } from "../src/link/link.ts";
 import type { PacketReceiver, Transport } from "../src/mesh/transport.ts";
 import { addressOf, addressPath, type Path } from "../src/wire/path.ts";
 import { type Pipe, Rank } from "../src/wire/pipe.ts";
@@ -21,6 +22,9 @@ export class UdpTransport implements Transport {
 
   /** Another protocol on the same port sees each datagram first. It returns true for its own, and leaves others alone. */
   divert: ((from: Address, packet: Uint8Array) => boolean) | undefined;
+
+  /** Where IPv4 is reached only through NAT64, this gives the IPv6 address that stands for one. */
+  translate: ((ip: string) => string | undefined) | undefined;
 
   readonly #network: Network;
   readonly #pipes = new BoundedMap<string, UdpPipe>(MAX_CACHED_PIPES);
@@ -59,8 +63,10 @@ export class UdpTransport implements Transport {
     return reachableAddresses(this.#network, locals).map((address) => addressPath("udp", address));
   }
 
-  pipe(path: Path): Pipe | undefined {
-    const remote = addressOf(path, "udp");
+  pipe(path: Path, _link?: CoreLink, { isPinned = false } = {}): Pipe | undefined {
+    // A pinned path is stored, and must still be right on another network.
+    const named = addressOf(path, "udp");
+    const remote = named && !isPinned ? { ip: this.translate?.(named.ip) ?? named.ip, port: named.port } : named;
     const socket = remote && this.socketFor(remote);
     return socket && this.#pipeOn(socket, remote);
   }

@@ -85,7 +85,10 @@ export async function goOnline(context: Context, values: Values<typeof ONLINE_OP
       context,
       values,
       (profile, password) =>
-        SystemTox.open({ ...toxOptionsOf(common), ...values.tcpOnly && { listen: [] }, profile, password }),
+        SystemTox.open(
+          { ...toxOptionsOf(common), ...values.tcpOnly && { listen: [] }, profile, password },
+          common.proxy,
+        ),
     ),
   );
 

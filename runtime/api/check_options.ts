@@ -14,6 +14,7 @@ export const MESH_OPTION_KINDS: OptionKinds<MeshOptions> = {
   tlsKey: "string",
   tlsCa: "string",
   advertise: "array",
+  proxy: "string",
   routers: "array",
   mapPort: "boolean",
   timeoutMs: "number",

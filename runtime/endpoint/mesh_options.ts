@@ -27,6 +27,9 @@ export interface MeshOptions {
    */
   advertise?: string[];
 
+  /** An `http://` or `socks5://` proxy for TCP, TLS and WebSocket. Default: from `$HTTPS_PROXY` or `$ALL_PROXY`. */
+  proxy?: string;
+
   /** Routers through which to reach peers and be reached, each as the URI that `hashmesh router` prints. */
   routers?: string[];
 

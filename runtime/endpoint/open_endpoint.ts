@@ -171,7 +171,7 @@ export async function openEndpoint(
   { features, log, ...role }: Role & { features: FeatureList; log: Log },
 ): Promise<SystemEndpoint> {
   const home = new Home(options.home, log);
-  const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
+  const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork({ proxy: options.proxy })]);
   const credentials = await loadCredentials(home, environment, options);
 
   if (home.obstacle !== undefined && role.serves) {

@@ -64,10 +64,11 @@ export class SystemTox extends Messenger implements Tox {
     this.#saveAlarm = new Alarm(environment.clock, () => this.#saveInBackground());
   }
 
-  static async open(options: ToxOptions): Promise<SystemTox> {
+  /** `outerProxy` is the command's `--proxy`, which leaves UDP alone. */
+  static async open(options: ToxOptions, outerProxy?: string): Promise<SystemTox> {
     const { proxy, usesUdp, lanDiscovery } = nodeSettings(options);
     const addresses = usesUdp ? options.listen?.map(parseUdpUrl) : [];
-    const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork()]);
+    const [environment, network] = await Promise.all([systemEnvironment(), systemNetwork({ proxy: outerProxy })]);
 
     using undo = new DisposableStack();
     const file = options.profile === undefined

@@ -1,11 +1,13 @@
 /** The protocols' `Network` on Deno, with the fastest UDP that this system and these permissions allow. */
 
-import { type Address, canonicalIp } from "../../src/base/address.ts";
+import type { Address } from "../../src/base/address.ts";
 import type { DatagramSocket, Network } from "../../src/base/network.ts";
-import { type BackEndOptions, isGranted, mayUse } from "./back_ends.ts";
+import { type BackEndOptions, mayUse } from "./back_ends.ts";
+import type { ProxySettings } from "./proxy/settings.ts";
+import { proxyVariable, VARIABLE_NAMES } from "./proxy/variables.ts";
 import { connectTcp, listenTcp } from "./sockets/deno_tcp.ts";
 import { DenoDatagramSocket } from "./sockets/deno_udp.ts";
-import { hasSecondAddress, interfaceKindOf, networkInterfaces } from "./sockets/interfaces.ts";
+import { hasSecondAddress, interfaceKindOf, mayListInterfaces, ownAddresses } from "./sockets/interfaces.ts";
 import { listenError } from "./sockets/listen_error.ts";
 import { loadNativeSockets } from "./sockets/native.ts";
 import { NodeDatagramSocket } from "./sockets/node_udp.ts";
@@ -13,10 +15,16 @@ import { NodeDatagramSocket } from "./sockets/node_udp.ts";
 export interface SystemNetwork extends Network {
   /** How UDP is sent at present, for `--verbose`. */
   readonly name: string;
+
+  /** `connect` follows these. They are undefined if no proxy is named anywhere. */
+  readonly proxy?: ProxySettings;
 }
 
 /** Failures to bind or listen throw an error that names cause and remedy, with a `code` such as "EADDRINUSE". */
-export async function systemNetwork(options: BackEndOptions = {}): Promise<SystemNetwork> {
+export async function systemNetwork(options: BackEndOptions & { proxy?: string } = {}): Promise<SystemNetwork> {
+  const hasProxy = options.proxy !== undefined || VARIABLE_NAMES.some(proxyVariable);
+  const proxy = hasProxy ? new (await import("./proxy/settings.ts")).ProxySettings(options.proxy) : undefined;
+
   const native = await loadNativeSockets(() => import("./native/udp.ts"), options);
   const offload = { isEnabled: mayUse("segmentation", options) };
 
@@ -28,14 +36,18 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
   function bindUdp(local: Address, broadcast?: boolean, mayFragment?: boolean): DatagramSocket {
     if (native) return new native.NativeDatagramSocket(local, { broadcast, mayFragment, offload });
 
-    // Only a wildcard hears broadcasts, and nobody asks at a port that the system picks.
+    // Only a wildcard hears broadcasts, and nobody asks at the port from which a service is called.
     // Links keep their IPv6 wildcard, because they get through two firewalls only by calling from the port that they list.
     const family = local.ip === "0.0.0.0" ? "IPv4" : local.ip === "::" && mayFragment ? "IPv6" : undefined;
 
-    if (perAddress && family && local.port > 0 && !broadcast && hasSecondAddress(family)) {
-      return new perAddress.SocketPerAddress(local, { addresses, bind: bindUdp });
+    if (perAddress && family && (local.port > 0 || !mayFragment) && !broadcast && hasSecondAddress(family)) {
+      return new perAddress.SocketPerAddress(local, { addresses: ownAddresses, bind: bindPortable });
     }
 
+    return bindPortable(local, broadcast);
+  }
+
+  function bindPortable(local: Address, broadcast?: boolean): DatagramSocket {
     if (hasDenoUdp && local.ip !== "::") return new DenoDatagramSocket(local);
     return new NodeDatagramSocket(local, { broadcast });
   }
@@ -46,7 +58,8 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
       return hasDenoUdp ? "Deno UDP" : "node:dgram UDP";
     },
 
-    addresses,
+    proxy,
+    addresses: ownAddresses,
     interfaceKindOf,
 
     bind(local, { broadcast, mayFragment } = {}) {
@@ -65,15 +78,6 @@ export async function systemNetwork(options: BackEndOptions = {}): Promise<Syste
       }
     },
 
-    connect: connectTcp,
+    connect: (remote) => connectTcp(remote, proxy),
   };
-}
-
-function mayListInterfaces(): boolean {
-  return isGranted({ name: "sys", kind: "networkInterfaces" });
-}
-
-function addresses(): string[] {
-  if (!mayListInterfaces()) return ["127.0.0.1"];
-  return [...new Set(networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
 }

@@ -26,6 +26,7 @@ export const DEBIAN_PACKAGES = [
   "qemu-system-arm",
   "socat",
   "systemd",
+  "tayga",
   "tinyproxy-bin",
   "util-linux",
   "valgrind",

@@ -4,6 +4,11 @@ import { concatBytes, decodeText, encodeText } from "../../src/base/bytes.ts";
 
 const DEADLINE_MS = 30_000;
 
+/** The machine's own proxy cannot be reached from a namespace, and must play no part in what happens there. */
+const NO_PROXIES = Object.fromEntries(
+  ["https_proxy", "http_proxy", "all_proxy", "no_proxy"].flatMap((name) => [[name, ""], [name.toUpperCase(), ""]]),
+);
+
 export interface ProcessOptions {
   /** A `Namespace`, or anything else that wraps a command line. */
   namespace?: { wrap(command: string[]): string[] };
@@ -50,7 +55,12 @@ export class TestProcess {
 
     this.#command = command;
     this.#timeoutMs = timeoutMs;
-    this.#child = new Deno.Command(program, { args, cwd, env: { NO_COLOR: "1", ...env }, ...pipes }).spawn();
+    this.#child = new Deno.Command(program, {
+      args,
+      cwd,
+      env: { NO_COLOR: "1", ...namespace && NO_PROXIES, ...env },
+      ...pipes,
+    }).spawn();
     this.#input = this.#child.stdin.getWriter();
 
     running.add(this.#child);

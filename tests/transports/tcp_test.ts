@@ -36,6 +36,18 @@ function stranger(host, server) {
   return seen;
 }
 
+Deno.test("a host name is dialled only if the user gave it, and only where a proxy can look it up", () => {
+  const { mesh, host } = new World().peer();
+  const tcp = new TcpTransport(mesh, host);
+  const pipeTo = (name, isPinned) => tcp.pipe({ type: "tcp", url: `tcp://${name}:80` }, undefined, { isPinned });
+  assert.equal(pipeTo("home.test", true), undefined);
+
+  tcp.dialsNames = true;
+  assert.ok(pipeTo("home.test", true));
+  assert.equal(pipeTo("home.test", false), undefined);
+  for (const name of ["127.1", "0x7f000001", "a\r\nb"]) assert.equal(pipeTo(name, true), undefined);
+});
+
 Deno.test("a link runs on TCP where UDP is blocked, cloaked, and leaves nothing running", () => {
   const world = new World();
   const firstBytes = [];

@@ -26,7 +26,7 @@ export async function install(endpoint: SystemEndpoint): Promise<void> {
 
   const tcp = new TcpTransport(mesh, network);
   const urls = new UrlTransport(mesh, (url) => () => {
-    const socket = dialUrl(url, authorities);
+    const socket = dialUrl(url, authorities, network.proxy);
     return schemeOf(url) === "tls" ? new ChunkedConnection(socket) : new SocketWebSocket(socket, { url, random });
   });
 
@@ -39,7 +39,10 @@ export async function install(endpoint: SystemEndpoint): Promise<void> {
     endpoint.listenAt(scheme, (address) => listenForUrls(endpoint, { scheme, ...address }, certificate));
   }
 
-  endpoint.explainers.add((link) => explainFailures(urls, link));
+  if (network.proxy?.server) tcp.dialsNames = true;
+  else if (network.proxy) endpoint.explainers.add(() => network.proxy!.fault);
+
+  endpoint.explainers.add((link) => explainFailures({ tcp, urls }, link));
   endpoint.metrics.add(() => [
     {
       name: "connections",
@@ -99,10 +102,11 @@ async function loadCertificate({ options, environment, log }: SystemEndpoint): P
   return new Certificate({ cert, key: key! }, environment.clock, log);
 }
 
-/** TCP is left out: every URI implies it, so its being refused says little. */
-function explainFailures({ connections }: UrlTransport, link: CoreLink): string | undefined {
+/** Every URI implies TCP, so its being refused says little, unless it was by a proxy. */
+function explainFailures({ tcp, urls }: { tcp: TcpTransport; urls: UrlTransport }, link: CoreLink): string | undefined {
   const sentences = link.knownRoutes.flatMap(({ pipe }) => {
-    const cause = connections.errorOf(pipe)?.message;
+    const tcpError = tcp.connections.errorOf(pipe);
+    const cause = (tcpError?.name === "ProxyError" ? tcpError : urls.connections.errorOf(pipe))?.message;
     if (cause === undefined) return [];
 
     const remedy = authorityRemedy(cause);

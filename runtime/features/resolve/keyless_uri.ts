@@ -6,6 +6,7 @@ import { plainText } from "../../../src/base/text.ts";
 import { targetOfUri } from "../../../src/mesh/mesh.ts";
 import type { Contact } from "../../../src/wire/link_json.ts";
 import { DEFAULT_PORT, type LinkUri, parseLinkUri } from "../../../src/wire/uri.ts";
+import { NotYetError, whenNetworkAllows } from "../../endpoint/late_network.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import type { PeerTarget } from "../../endpoint/peer.ts";
 import { readAuthorities } from "../../platform/authorities.ts";
@@ -15,12 +16,22 @@ import { parseNameServer } from "../../text/host_port.ts";
 import { pathsAtHost, resolveByDns } from "./dns.ts";
 import { resolveByOpenId, resolveByWebFinger } from "./web.ts";
 
-export async function resolve(text: string, { options }: SystemEndpoint, signal: AbortSignal): Promise<PeerTarget> {
+/** `fetch` gives its causes only as text. A name that DNS denies, or a server that answers, is not asked again. */
+const NO_NETWORK_YET =
+  /temporary failure in name resolution|try again|(network|host) is (unreachable|down)|no route to host/i;
+
+export async function resolve(text: string, endpoint: SystemEndpoint, signal: AbortSignal): Promise<PeerTarget> {
+  const { options, network: { proxy } } = endpoint;
   const uri = parseLinkUri(text);
   const nameServer = options.nameServer === undefined ? undefined : parseNameServer(options.nameServer);
   const authorities = readAuthorities(options.tlsCa);
 
-  return { ...targetOfUri(uri), ...await resolveKeylessUri(uri, { nameServer, authorities, signal }) };
+  const attempt = () =>
+    resolveKeylessUri(uri, { nameServer, authorities, proxy, signal }).catch((error) => {
+      throw error instanceof MeshError && NO_NETWORK_YET.test(error.message) ? new NotYetError(error.message) : error;
+    });
+
+  return { ...targetOfUri(uri), ...await whenNetworkAllows(attempt, { endpoint, signal }) };
 }
 
 /**

@@ -66,13 +66,17 @@ function explainPublicIssuer(provider: string, missing: string[]): string {
     `Say whose to admit with --token-claim NAME=VALUE, where NAME is one of ${missing.join(", ")}`;
 }
 
-async function openProvider({ log, options, signal }: SystemEndpoint, url: string, claims: ClaimRule): Promise<Opened> {
+async function openProvider(
+  { log, options, signal, network: { proxy } }: SystemEndpoint,
+  url: string,
+  claims: ClaimRule,
+): Promise<Opened> {
   const missing = missingOwnerClaims(url, claims, true);
   if (missing) throw new TypeError(`Cannot admit by tokens from ${explainPublicIssuer(url, missing)}`);
 
   const authorities = readAuthorities(options.tlsCa);
   const fetchKeys = (): Promise<{ issuer: string; keys: unknown[] }> =>
-    Promise.try(() => fetchOpenIdKeys(new URL(url), { signal, authorities })).catch((error) => {
+    Promise.try(() => fetchOpenIdKeys(new URL(url), { signal, authorities, proxy })).catch((error) => {
       throw new Error(`Cannot fetch the token issuer's keys: ${messageOf(error)}`);
     });
 

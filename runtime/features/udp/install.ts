@@ -1,16 +1,21 @@
 import { placeOnMachine } from "../../../channels/listed_paths.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
+import { isOuter } from "../../platform/sockets/interfaces.ts";
 import { machineSecret } from "../../platform/sockets/machine_secret.ts";
+import { followNat64 } from "./nat64.ts";
 
-export function install(endpoint: SystemEndpoint): void {
+export async function install(endpoint: SystemEndpoint): Promise<void> {
   const { mesh, network, options } = endpoint;
+
+  if (!network.addresses().some(isOuter)) await (await import("./first_address.ts")).awaitFirstAddress(endpoint);
 
   // Tox shares these sockets, and finds its neighbours by broadcast.
   const bindOptions = { broadcast: options.discover };
 
   const udp = new UdpTransport(network, endpoint.listenAt("udp", (address) => network.bind(address, bindOptions)));
   mesh.addTransport(udp);
+  followNat64(endpoint, udp);
 
   const bound = udp.sockets.map(({ local }) => local);
   placeOnMachine(mesh, { addresses: () => network.addresses(), bound, secret: machineSecret() });

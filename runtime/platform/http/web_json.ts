@@ -1,11 +1,13 @@
 /** Fetches the small JSON documents that describe endpoints and token issuers. */
 
 import { hostOf, scopeOf } from "../../../src/base/address.ts";
-import { concatBytes } from "../../../src/base/bytes.ts";
+import { concatBytes, decodeText } from "../../../src/base/bytes.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import { plainText } from "../../../src/base/text.ts";
 import { isJson, type Json } from "../../../src/wire/lob.ts";
+import { formatHostPort } from "../../text/host_port.ts";
 import { authorityRemedy, withSystemAuthorities } from "../authorities.ts";
+import type { ProxySettings } from "../proxy/settings.ts";
 
 export const MAX_DOCUMENT_BYTES = 256 * 1024;
 const MAX_REDIRECTS = 3;
@@ -16,6 +18,9 @@ export interface WebOptions {
 
   /** PEM certificates to trust, beside Deno's and the system's. */
   readonly authorities?: string[];
+
+  /** Deno follows the usual variables by itself, so only a required proxy makes a difference. */
+  readonly proxy?: ProxySettings;
 }
 
 /** Keys that come over plain HTTP could be anybody's, unless they never leave this machine. */
@@ -25,11 +30,11 @@ export function isTrustworthy(url: URL): boolean {
 }
 
 /** The error's message names the document and its fault. */
-export async function fetchJson(url: URL, { signal, authorities }: WebOptions = {}): Promise<Json> {
+export async function fetchJson(url: URL, { signal, authorities, proxy }: WebOptions = {}): Promise<Json> {
   const deadline = AbortSignal.any([AbortSignal.timeout(FETCH_TIMEOUT_MS), ...signal ? [signal] : []]);
 
   try {
-    using client = Deno.createHttpClient({ caCerts: withSystemAuthorities(authorities) });
+    using client = Deno.createHttpClient({ caCerts: withSystemAuthorities(authorities), proxy: proxyFor(url, proxy) });
 
     const value = parse(await readBody(await follow(url, { client, signal: deadline })));
     if (!isJson(value)) throw new Error("it is not a JSON object");
@@ -67,6 +72,16 @@ export async function fetchOpenIdKeys(
   if (!Array.isArray(keys)) throw new Error(`${base}: its key set has no list of keys`);
 
   return { issuer, keys };
+}
+
+function proxyFor(url: URL, settings: ProxySettings | undefined): Deno.Proxy | undefined {
+  const server = settings?.isRequired && settings.serverFor({ host: hostOf(url), port: Number(url.port || 443) });
+  if (!server) return undefined;
+
+  const { type, credentials } = server;
+  const basicAuth = credentials &&
+    { username: decodeText(credentials.user), password: decodeText(credentials.password) };
+  return { url: `${type === "http" ? "http" : "socks5h"}://${formatHostPort(server)}`, basicAuth };
 }
 
 async function follow(first: URL, request: { client: Deno.HttpClient; signal: AbortSignal }): Promise<Response> {

@@ -3,9 +3,11 @@
 import { type Address, isIpv6 } from "../../../src/base/address.ts";
 import { BufferedSocket } from "../../../src/base/buffered_socket.ts";
 import type { Listener } from "../../../src/base/network.ts";
+import type { ProxySettings } from "../proxy/settings.ts";
 import { noteClosing } from "./closing.ts";
 import { DenoSocket } from "./deno_socket.ts";
 import { fromDenoAddress } from "./deno_udp.ts";
+import { dialTcp } from "./dial_tcp.ts";
 
 /** How long to wait after a failed accept, as the cause is often a lack of descriptors. */
 const ACCEPT_RETRY_MS = 100;
@@ -15,9 +17,9 @@ type OnConnection = (socket: BufferedSocket) => void;
 /** Deno cannot keep IPv4 off "::", so listeners for the two wildcards of one port share a socket. */
 const wildcardPorts = new Map<number, ListeningPort>();
 
-export function connectTcp(remote: Address): BufferedSocket {
+export function connectTcp(remote: Address, proxy?: ProxySettings): BufferedSocket {
   const socket = new DenoSocket(remote, async (signal) => {
-    const connection = await Deno.connect({ hostname: remote.ip, port: remote.port, signal });
+    const connection = await dialTcp({ host: remote.ip, port: remote.port }, { proxy, signal });
     connection.setNoDelay(true);
     connection.setKeepAlive(true);
     return connection;

@@ -1,10 +1,14 @@
 import { canonicalIp, isIpv6, scopeOf } from "../../../src/base/address.ts";
 import type { InterfaceKind } from "../../../src/base/network.ts";
+import { isGranted } from "../back_ends.ts";
 
 // Only its name says what an interface is for on every system. "br0" and "vmbr0" usually hold the real network.
 const BRIDGE_NAME =
   /^(docker|br-(?!lan|wan)|virbr|lx[cd]br|incusbr|podman|cni|flannel|cali|cilium|kube|v(m|box)net|bridge1\d\d|vEthernet)/;
 const TUNNEL_NAME = /^(u?tun|tap|wg|tailscale|zt|nebula|ipsec|nordlynx)/i;
+
+/** Linux makes these in every namespace once their modules are loaded. */
+const IDLE_DEVICE_NAME = /^(lo|(tunl|sit|gre|gretap|erspan|ip6tnl|ip6gre|ip6?_vti|dummy|bond|ifb|teql)\d)$/;
 
 let latest: Deno.NetworkInterfaceInfo[] = [];
 
@@ -19,6 +23,21 @@ export function networkInterfaces(): Deno.NetworkInterfaceInfo[] {
   return latest;
 }
 
+/** Says whether another machine could reach an address. */
+export function isOuter(ip: string): boolean {
+  return scopeOf(ip) === "public" || scopeOf(ip) === "private";
+}
+
+/** Says whether there is an interface that may yet get an address. Only Linux lists those that have none. */
+export function hasNetworkDevice(): boolean {
+  try {
+    const table = isGranted({ name: "read" }) && mayListInterfaces() ? Deno.readTextFileSync("/proc/net/dev") : "";
+    return [...table.matchAll(/^ *(\S+):/gm)].some(([, name]) => !IDLE_DEVICE_NAME.test(name));
+  } catch {
+    return false;
+  }
+}
+
 /** Goes by the latest list. */
 export function interfaceKindOf(ip: string): InterfaceKind {
   const name = latest.find(({ address }) => canonicalIp(address) === ip)?.name ?? "";
@@ -27,15 +46,24 @@ export function interfaceKindOf(ip: string): InterfaceKind {
 
 /** Says whether these addresses of ours lead out by IPv6 alone. Containers and VPNs have IPv4 of their own anywhere. */
 export function isIpv6Only(ips: string[]): boolean {
-  const outer = ips.filter((ip) => ["public", "private"].includes(scopeOf(ip)) && interfaceKindOf(ip) === "plain");
+  const outer = ips.filter((ip) => isOuter(ip) && interfaceKindOf(ip) === "plain");
   return outer.length > 0 && outer.every(isIpv6);
 }
 
 /** Says whether one interface has several addresses of this family, so that routes alone cannot choose a source. */
 export function hasSecondAddress(family: "IPv4" | "IPv6"): boolean {
   const names = networkInterfaces()
-    .filter((entry) => entry.family === family && ["public", "private"].includes(scopeOf(entry.address)))
+    .filter((entry) => entry.family === family && isOuter(entry.address))
     .map(({ name }) => name.split(":")[0]);
 
   return new Set(names).size < names.length;
+}
+
+export function mayListInterfaces(): boolean {
+  return isGranted({ name: "sys", kind: "networkInterfaces" });
+}
+
+export function ownAddresses(): string[] {
+  if (!mayListInterfaces()) return ["127.0.0.1"];
+  return [...new Set(networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
 }

@@ -16,7 +16,7 @@ interface AddressHost {
 }
 
 export class SocketPerAddress implements DatagramSocket {
-  readonly local: Address;
+  local: Address;
   onDatagrams: DatagramSocket["onDatagrams"] = () => {};
 
   readonly #host: AddressHost;
@@ -38,7 +38,7 @@ export class SocketPerAddress implements DatagramSocket {
     this.#timer = setInterval(() => this.#followAddresses(), REVIEW_INTERVAL_MS);
 
     const refusal = this.#followAddresses();
-    if (refusal === undefined) return;
+    if (refusal === undefined || (local.port === 0 && this.#sockets.size > 0)) return;
 
     this.close();
     throw refusal;
@@ -84,6 +84,7 @@ export class SocketPerAddress implements DatagramSocket {
   #open(ownIp: string): void {
     const socket = this.#host.bind({ ip: ownIp, port: this.local.port });
     this.#sockets.set(ownIp, socket);
+    this.local = { ip: this.local.ip, port: socket.local.port };
 
     socket.onDatagrams = (from, bytes, size) => {
       this.#answering = { remoteIp: from.ip, ownIp };

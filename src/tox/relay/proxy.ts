@@ -1,4 +1,4 @@
-/** Asks a SOCKS5 (RFC 1928) or HTTP (RFC 9110, CONNECT) proxy for a connection. Neither is given credentials. */
+/** Asks a SOCKS5 (RFC 1928) or HTTP (RFC 9110, CONNECT) proxy for a connection. */
 
 import { type Address, formatAddress, parseIp } from "../../base/address.ts";
 import { concatBytes, decodeText, encodeText, NO_BYTES } from "../../base/bytes.ts";
@@ -14,29 +14,51 @@ export interface Proxy {
  */
 export type Dialogue<Result = void> = Generator<number, Result, Uint8Array>;
 
+export interface ProxyCredentials {
+  readonly user: Uint8Array;
+  readonly password: Uint8Array;
+}
+
 const MAX_HTTP_HEAD_BYTES = 8192;
 
 const SOCKS_VERSION = 5;
 const SOCKS_NO_AUTHENTICATION = 0;
+const SOCKS_PASSWORD = 2;
+const SOCKS_PASSWORD_VERSION = 1;
 const SOCKS_CONNECT = 1;
 const SOCKS_IPV4 = 1;
 const SOCKS_DOMAIN = 3;
 const SOCKS_IPV6 = 4;
 
-export function askProxy(type: Proxy["type"], target: Address, write: (bytes: Uint8Array) => void): Dialogue {
-  return type === "socks5" ? askSocks(target, write) : askHttp(target, write);
+/** The target's `ip` may be a host name, which the proxy then looks up. */
+export function askProxy(
+  type: Proxy["type"],
+  target: Address,
+  write: (bytes: Uint8Array) => void,
+  credentials?: ProxyCredentials,
+): Dialogue {
+  return type === "socks5" ? askSocks(target, write, credentials) : askHttp(target, write, credentials);
 }
 
-function* askSocks(target: Address, write: (bytes: Uint8Array) => void): Dialogue {
-  write(Uint8Array.of(SOCKS_VERSION, 1, SOCKS_NO_AUTHENTICATION));
+function* askSocks(target: Address, write: (bytes: Uint8Array) => void, credentials?: ProxyCredentials): Dialogue {
+  const methods = [SOCKS_NO_AUTHENTICATION, ...credentials ? [SOCKS_PASSWORD] : []];
+  write(Uint8Array.of(SOCKS_VERSION, methods.length, ...methods));
 
   const [version, method] = yield 2;
   if (version !== SOCKS_VERSION) throw new Error("the proxy does not speak SOCKS5");
-  if (method !== SOCKS_NO_AUTHENTICATION) throw new Error("the SOCKS5 proxy wants credentials");
+  if (!methods.includes(method)) throw new Error("the SOCKS5 proxy wants credentials");
 
-  const ip = parseIp(target.ip) ?? NO_BYTES;
-  const family = ip.length === 4 ? SOCKS_IPV4 : SOCKS_IPV6;
-  write(Uint8Array.of(SOCKS_VERSION, SOCKS_CONNECT, 0, family, ...ip, target.port >> 8, target.port));
+  // This step is RFC 1929.
+  if (method === SOCKS_PASSWORD) {
+    const { user, password } = credentials!;
+    write(Uint8Array.of(SOCKS_PASSWORD_VERSION, user.length, ...user, password.length, ...password));
+    if ((yield 2)[1] !== 0) throw new Error("the SOCKS5 proxy refused the credentials");
+  }
+
+  const ip = parseIp(target.ip);
+  const name = encodeText(target.ip);
+  const host = ip ? [ip.length === 4 ? SOCKS_IPV4 : SOCKS_IPV6, ...ip] : [SOCKS_DOMAIN, name.length, ...name];
+  write(Uint8Array.of(SOCKS_VERSION, SOCKS_CONNECT, 0, ...host, target.port >> 8, target.port));
 
   const [, status, , boundFamily] = yield 4;
   if (status !== 0) throw new Error(`the SOCKS5 proxy refused, with code ${status}`);
@@ -46,9 +68,11 @@ function* askSocks(target: Address, write: (bytes: Uint8Array) => void): Dialogu
   else yield (boundFamily === SOCKS_IPV6 ? 16 : 4) + 2;
 }
 
-function* askHttp(target: Address, write: (bytes: Uint8Array) => void): Dialogue {
+function* askHttp(target: Address, write: (bytes: Uint8Array) => void, credentials?: ProxyCredentials): Dialogue {
   const authority = formatAddress(target);
-  write(encodeText(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n\r\n`));
+  const secret = credentials && concatBytes(credentials.user, encodeText(":"), credentials.password).toBase64();
+  const authorization = secret ? `Proxy-Authorization: Basic ${secret}\r\n` : "";
+  write(encodeText(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${authorization}\r\n`));
 
   let head = "";
 

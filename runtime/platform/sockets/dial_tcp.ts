@@ -1,0 +1,51 @@
+/** The way out for every connection to a peer, a router or a relay: through a proxy, through NAT64, or direct. */
+
+import { canonicalIp, isIpv6, scopeOf } from "../../../src/base/address.ts";
+import type { HostAndPort } from "../../text/host_port.ts";
+import type { ProxySettings } from "../proxy/settings.ts";
+import { fromDenoAddress } from "./deno_udp.ts";
+import { isIpv6Only, isOuter, ownAddresses } from "./interfaces.ts";
+
+export async function dialTcp(
+  target: HostAndPort,
+  { proxy, signal }: { proxy?: ProxySettings; signal: AbortSignal },
+): Promise<Deno.TcpConn> {
+  const server = proxy?.serverFor(target);
+  if (server === undefined) return await dialDirect(target, signal);
+
+  const { dialEither, dialThrough } = await import("../proxy/dial.ts");
+  const proxied = (signal: AbortSignal) => dialThrough(server, target, signal);
+
+  return await (proxy!.isRequired
+    ? proxied(signal)
+    : dialEither(proxied, (signal) => dialDirect(target, signal), signal));
+}
+
+async function dialDirect({ host, port }: HostAndPort, signal: AbortSignal): Promise<Deno.TcpConn> {
+  const connection = await Deno.connect({ hostname: await translated(host) ?? host, port, signal });
+
+  try {
+    requireHonestName(host, fromDenoAddress(connection.remoteAddr).ip);
+    return connection;
+  } catch (error) {
+    connection.close();
+    throw error;
+  }
+}
+
+/** DNS64 does this for names. */
+async function translated(host: string): Promise<string | undefined> {
+  const isOuterIpv4 = !isIpv6(host) && isOuter(host);
+  if (!isOuterIpv4 || !isIpv6Only(ownAddresses())) return undefined;
+
+  const { findNat64 } = await import("./nat64.ts");
+  return (await findNat64())?.(host);
+}
+
+/** Whoever answers for a name in an invite must not be able to turn it to our loopback later. */
+function requireHonestName(hostname: string, ip: string): void {
+  if (hostname === "localhost" || canonicalIp(hostname) !== undefined) return;
+
+  const scope = scopeOf(ip);
+  if (scope === "loopback" || scope === "link-local") throw new Error(`the name leads to a ${scope} address`);
+}
