@@ -5,7 +5,7 @@ import { describeSource, isInputOrVariable, readSecret } from "../runtime/platfo
 import { parseHostPort, parseNameServer } from "../runtime/text/host_port.ts";
 import { parseAdvertisedUrl, parseListenUrl } from "../runtime/text/listen_url.ts";
 import { parseProxy, parseProxyServer } from "../runtime/text/proxy_url.ts";
-import { parseRouterUri } from "../runtime/text/router_uri.ts";
+import { isPairedName, parseRouterUri } from "../runtime/text/router_uri.ts";
 import { parseToxNode } from "../runtime/text/tox_node.ts";
 import { flag, list, value, type Values } from "./options.ts";
 import { parseDuration, parseText } from "./parsers.ts";
@@ -17,7 +17,8 @@ const checkToxNode = (text: string): string => parseToxNode(text) && text;
 
 /** A file, `-` or `env:NAME` keeps the router's invite out of the list of processes. */
 function readRouter(argument: string): string {
-  if (!isInputOrVariable(argument) && !isFile(argument)) return parseRouterUri(argument) && argument;
+  const isDirect = !isInputOrVariable(argument) && !isFile(argument);
+  if (isDirect) return isPairedName(argument) ? argument : parseRouterUri(argument) && argument;
 
   const uri = uriIn(withoutComments(readSecret(argument, "--router")), describeSource(argument));
   return parseRouterUri(uri) && uri;

@@ -2,6 +2,7 @@
 
 export const CUT_HINT = "If the shell cut the URI at &, put it in quotes.";
 
+/** A short invite has no `&` to begin with. */
 export function looksCut(argument: string): boolean {
-  return /^link:\/\/[^&]*$/i.test(argument);
+  return /^link:\/\/(?![^/]*\/_)[^&]*$/i.test(argument);
 }

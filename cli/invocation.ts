@@ -9,6 +9,7 @@ import { COMMON_OPTIONS, type CommonValues } from "./common_options.ts";
 import { CUT_HINT, looksCut } from "./cut_uri.ts";
 import { flag } from "./options.ts";
 import { settingsFor, withSettings } from "./settings/apply.ts";
+import { joinSpokenCode } from "./spoken_code.ts";
 
 export interface Invocation {
   readonly job: Job;
@@ -44,7 +45,8 @@ export async function readInvocation(args: string[]): Promise<Invocation | strin
   const settings = command.readsSettingsItself ? {} : await settingsFor(given);
 
   const words = wordsOf(args, table).map(({ text }) => text);
-  const job = await Promise.try(() => command.prepare(words.slice(name.split(" ").length), { ...settings, ...values }))
+  const job = await joinSpokenCode(words.slice(name.split(" ").length), command.usage)
+    .then((commandArgs) => command.prepare(commandArgs, { ...settings, ...values }))
     .catch(asUsageError);
 
   return { job, common: withSettings(given, settings, job.serves), words };

@@ -42,7 +42,9 @@ export class Output implements Log {
   /** Writes progress, a hint or an error, as one printable line. An invite's secret is blanked out. */
   note(message: string): void {
     const time = this.#hasTimes ? `${new Date().toISOString()} ` : "";
-    standardError.add(time + plainText(message.replace(/\b(invite=)\w+/gi, "$1…"), MAX_NOTE_CHARACTERS));
+    standardError.add(
+      time + plainText(message.replace(/\b(invite=|link:\/\/[^/\s]*\/_)\w+/gi, "$1…"), MAX_NOTE_CHARACTERS),
+    );
   }
 
   /** Writes a note, under `--verbose` only. */

@@ -96,7 +96,12 @@ export class Router {
     mesh.admission.rules.add(this.#admit);
     mesh.handleUnreliable("peer", (link, _channel, open) => this.#serve(link, () => this.#introduce(link, open)));
     mesh.handleReliable(TICKETS_CHANNEL_TYPE, (link, channel, open) => this.#takeTickets(link, channel, open));
-    mesh.handleUnreliable(MEETING_CHANNEL_TYPE, (link, _channel, open) => {
+
+    // A router may itself be a member of another, and pair there.
+    const meetAsMember = mesh.unreliableHandlerOf(MEETING_CHANNEL_TYPE);
+
+    mesh.handleUnreliable(MEETING_CHANNEL_TYPE, (link, channel, open) => {
+      if (link.isKept) meetAsMember?.(link, channel, open);
       this.#serve(link, () => link.mayUse(ROUTER_SERVICE) ? this.#meetingPoints.receive(link, open) : "not_a_member");
     });
 

@@ -4,7 +4,9 @@ import type { SystemEndpoint } from "../../runtime/endpoint/open_endpoint.ts";
 import { DeviceKeeper } from "../../runtime/platform/serial/keeper.ts";
 import { portOn } from "../../runtime/platform/serial/port.ts";
 import { DEFAULT_BAUD, parseBaud, parseSerialAddress, type SerialAddress } from "../../runtime/text/serial_address.ts";
+import { BoardPrinter } from "../board_printer.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
+import { checkForm, FORM_OPTIONS, type InviteForm } from "../invites.ts";
 import { value } from "../options.ts";
 import type { Output } from "../output.ts";
 import { watchReach } from "../reach_notes.ts";
@@ -16,35 +18,42 @@ const SILENCE_HINT_MS = 10_000;
 const gateways = new WeakMap<SystemEndpoint, Gateway>();
 
 export default defineCommand({
-  usage: ["gateway DEVICE[@BAUD]... [--baud RATE]"],
+  usage: ["gateway DEVICE[@BAUD]... [--baud RATE] [--short | --long | --code] [--qr]"],
   description: "Puts boards that run the device library on the mesh, and prints a URI for each once it answers.\n" +
     "The first peer to use a board's URI owns that board. The gateway cannot read what they say to each other.\n" +
     "A device may be plugged in later, or unplugged and plugged in again.",
   examples: ["hashmesh gateway /dev/ttyACM0", "hashmesh gateway /dev/ttyUSB0 /dev/ttyUSB1@9600 --router router.txt"],
-  options: { baud: value("RATE", `The speed of lines that name none (${DEFAULT_BAUD})`, parseBaud) },
+  options: { baud: value("RATE", `The speed of lines that name none (${DEFAULT_BAUD})`, parseBaud), ...FORM_OPTIONS },
 
-  prepare(args, { baud }) {
+  prepare(args, { baud, ...form }) {
     expectArguments(args, ["DEVICE..."]);
+    checkForm(form);
 
     const addresses = args.map((text) => parseSerialAddress(text, baud));
     const repeated = addresses.find(({ path }, index) => addresses.findIndex((other) => other.path === path) < index);
     if (repeated) throw new RangeError(`${repeated.path} is named twice`);
 
-    return { serves: true, run: (context) => serve(addresses, context) };
+    return { serves: true, run: (context) => serve(addresses, form, context) };
   },
 });
 
-async function serve(addresses: SerialAddress[], { output, signal, endpoint: openEndpoint }: Context): Promise<void> {
-  const endpoint = await openEndpoint();
+async function serve(addresses: SerialAddress[], form: InviteForm, context: Context): Promise<void> {
+  const { output, signal } = context;
+  const endpoint = await context.endpoint();
+  if (form.code) (await import("../../runtime/features/pairing/codes.ts")).placesOf(endpoint);
+
   await endpoint.whenReachable(signal);
 
   endpoint.openDoors.add("each board's owner, and anybody who has the URI of a board with no owner");
 
   using undo = new DisposableStack();
   const printers: (() => void)[] = [];
-  const keepers = addresses.map((address) =>
-    undo.adopt(keep(address, endpoint, { output, printers }), (keeper) => keeper.close())
-  );
+
+  const keepers = addresses.map((address) => {
+    const printer = undo.use(new BoardPrinter(form, context));
+    return undo.adopt(keep(address, endpoint, { output, printer, printers }), (keeper) => keeper.close());
+  });
+
   const faults = (await Promise.all(keepers.map(({ firstFault }) => firstFault))).filter((fault) =>
     fault !== undefined
   );
@@ -64,15 +73,14 @@ async function serve(addresses: SerialAddress[], { output, signal, endpoint: ope
 function keep(
   { path, baud }: SerialAddress,
   endpoint: SystemEndpoint,
-  { output, printers }: { output: Output; printers: (() => void)[] },
+  { output, printer, printers }: { output: Output; printer: BoardPrinter; printers: (() => void)[] },
 ): DeviceKeeper {
   const { mesh, environment: { clock } } = endpoint;
   const gateway = gateways.get(endpoint) ?? new Gateway(mesh);
   let announced: BoardFacts & { revokedAt: number } | undefined;
 
   function print(facts: BoardFacts): void {
-    const uri = facts.uri(mesh.paths());
-    output.print(uri, { uri, hashname: facts.hashname, device: path, owner: facts.owner ?? null });
+    printer.print(facts.uri(mesh.paths()), { hashname: facts.hashname, device: path, owner: facts.owner ?? null });
   }
 
   function announce(facts: BoardFacts): void {
@@ -84,7 +92,7 @@ function keep(
 
     if (isNew || owner !== announced?.owner) {
       const state = owner ? `belongs to ${owner}` : "has no owner yet: whoever uses its URI first will own it";
-      output.note(`The board on ${path} ${state}.`);
+      printer.note(`The board on ${path} ${state}.`);
     }
 
     announced = { ...facts, revokedAt };

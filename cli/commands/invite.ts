@@ -12,42 +12,55 @@ import { hashnameOf } from "../../src/wire/hashname.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { type Context, defineCommand } from "../command.ts";
 import { termsOf } from "../invite_terms.ts";
-import { INVITE_OPTIONS, printInvite } from "../invites.ts";
+import { checkForm, INVITE_OPTIONS, printInvite } from "../invites.ts";
 
 export default defineCommand({
-  usage: ["invite [NAME...] [--uses N] [--expires TIME] [--qr]"],
+  usage: ["invite [NAME...] [--uses N] [--expires TIME] [--short | --long | --code] [--qr]"],
   description:
     "Prints a further invite to the named services, or with no NAME to all that this home shares, now and\n" +
-    "later. A command that is running honours it at once.",
+    "later. A command that is running honours it at once. With --code, this waits until the code is used.",
   examples: ["hashmesh invite ssh --expires 1h"],
   options: INVITE_OPTIONS,
 
   prepare(args, values) {
+    checkForm(values);
+
     const names = args.map(parseServiceName);
     const services = names.length > 0 ? names : [ALL_SERVICES];
 
     return {
       // Only on a home that has never served does it open an endpoint, to settle the port that `share` will take.
-      serves: true,
+      serves: !values.code,
 
       async run(context) {
         const home = await context.home();
         const environment = await systemEnvironment();
         const { identity } = await loadCredentials(home, environment, context.common);
 
-        const uri = await servingUri(home, hashnameOf(identity.keys), names, context);
-        const admission = new Admission(environment, new TrustFile(home));
-        const secret = admission.invite(termsOf(services, values));
+        const uri = await servingUri(home, hashnameOf(identity.keys), names, context, values.code);
+        const admission = values.code
+          ? (await context.endpoint()).mesh.admission
+          : new Admission(environment, new TrustFile(home));
         const tickets = new Tickets(admission, { clock: environment.clock, identity });
 
-        await printInvite(context.output, asInvite(uri, secret, tickets), services, values);
+        const invite = (limits = {}): string =>
+          asInvite(uri, admission.invite({ ...termsOf(services, values), ...limits }), tickets);
+
+        if (!values.code) return await printInvite(context.output, invite(), services, values);
+        await (await import("../further_code.ts")).serveCode(context, { uri, services, invite });
       },
     };
   },
 });
 
 /** Gives the URI of the running command that offers most of the names, or else of the one that served last. */
-async function servingUri(home: Home, hashname: string, names: string[], context: Context): Promise<string> {
+async function servingUri(
+  home: Home,
+  hashname: string,
+  names: string[],
+  context: Context,
+  isForCode = false,
+): Promise<string> {
   const lackingIn = (services: string[]): string[] => names.filter((name) => !services.includes(name));
 
   const serving = (await gatherReports(home)).reports.filter(({ serves, command }) => serves && command !== "pipe");
@@ -70,6 +83,7 @@ async function servingUri(home: Home, hashname: string, names: string[], context
     throw new Error(`The running ${command} has another hashname. Give \`invite\` the same --ciphers and --identity.`);
   }
 
+  if (isForCode) throw new Error("Nothing is serving on this home now. Start `hashmesh share` with --code instead.");
   context.output.note("Nothing is serving on this home now. The invite works once `hashmesh share` runs.");
 
   const [former] = slotRecords(home, hashname).values();

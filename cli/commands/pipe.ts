@@ -9,7 +9,15 @@ import { encodeBase32 } from "../../src/wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../../src/wire/uri.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { hangUpSignal } from "../hang_up.ts";
-import { secretFileHint } from "../invites.ts";
+import {
+  checkForm,
+  FORM_OPTIONS,
+  type InviteForm,
+  meetingOption,
+  secretFileHint,
+  showInvite,
+  startCode,
+} from "../invites.ts";
 import { stayForLastWord } from "../last_word.ts";
 import { linkTo } from "../peer_argument.ts";
 import { joinStandardStreams } from "../standard_streams.ts";
@@ -18,7 +26,7 @@ import { watchReach } from "../reach_notes.ts";
 const PIPE_SERVICE = "pipe";
 
 export default defineCommand({
-  usage: ["pipe PEER [NAME]", "pipe"],
+  usage: ["pipe PEER [NAME]", "pipe [--short | --long | --code] [--qr]"],
   description: "Joins standard input and output to a peer's service. NAME can be left out if it shares only one.\n" +
     "Without PEER, waits for one such pipe, and prints its invite on standard error.\n" +
     "Exits with 0 only once both directions have ended and the other side has everything.",
@@ -27,11 +35,15 @@ export default defineCommand({
     "receiver$ hashmesh pipe > backup.tar",
     "sender$   tar c photos | hashmesh pipe invite.txt",
   ],
-  options: {},
+  options: FORM_OPTIONS,
 
-  prepare(args) {
+  prepare(args, form) {
     expectArguments(args, ["[PEER]", "[NAME]"]);
-    if (args.length === 0) return { serves: true, run: waitForPipe };
+    checkForm(form);
+    if (args.length === 0) return { serves: true, run: (context) => waitForPipe(form, context) };
+
+    const idle = Object.keys(FORM_OPTIONS).find((key) => key in form);
+    if (idle) throw new RangeError(`Cannot use --${idle} with PEER: only a pipe that waits prints an invite`);
 
     const service = args[1] === undefined ? undefined : parseServiceName(args[1]);
     return { run: (context) => dialPipe(args[0], service, context) };
@@ -45,8 +57,9 @@ async function dialPipe(peer: string, service: string | undefined, context: Cont
 }
 
 /** The invite lives in memory, so that the guest of one pipe has no claim on the next. */
-async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context): Promise<void> {
-  const endpoint = await openEndpoint();
+async function waitForPipe(form: InviteForm, context: Context): Promise<void> {
+  const { output, signal } = context;
+  const endpoint = await context.endpoint();
   const { mesh, services } = endpoint;
   const secret = randomBytes(endpoint.environment.random, INVITE_SECRET_BYTES);
   const arrival = Promise.withResolvers<{ channel: ReliableChannel; link: CoreLink }>();
@@ -71,19 +84,36 @@ async function waitForPipe({ output, signal, endpoint: openEndpoint }: Context):
 
   await endpoint.whenReachable(signal);
 
-  function print(): void {
-    const invite = endpoint.unstoredInviteUri(secret);
-    output.aside(output.isJson ? JSON.stringify({ invite }) : invite);
+  const invite = (): string => endpoint.unstoredInviteUri(secret);
+  using undo = new DisposableStack();
+
+  if (form.code) {
+    const code = undo.use(await startCode(context, invite));
+
+    output.aside(output.isJson ? JSON.stringify({ code: code.text }) : code.text);
+    output.note(`Waiting. On the other machine: hashmesh pipe CODE${meetingOption(context.common)}`);
+
+    // Nobody else knows the invite, so there is nothing left to wait for.
+    code.outcome.then((outcome) => outcome === "paired" || arrival.reject(new Error("The pipe was not joined.")));
+  } else {
+    const print = (): Promise<void> =>
+      showInvite(output, invite(), form, {
+        isTerminal: Deno.stderr.isTerminal(),
+        print: (text) => output.aside(output.isJson ? JSON.stringify({ invite: text }) : text),
+      });
+
+    // Scripts take the first line for the invite, so a warning has to follow it.
+    await print();
+    const stopWatching = watchReach(endpoint, print);
+
+    undo.defer(stopWatching);
+    arrival.promise.then(stopWatching);
+
+    output.note("Waiting. On the other machine: hashmesh pipe invite.txt");
+    output.note(secretFileHint("invite.txt"));
   }
 
-  // Scripts take the first line for the invite, so a warning has to follow it.
-  print();
-  const stopWatching = watchReach(endpoint, print);
-
-  output.note("Waiting. On the other machine: hashmesh pipe invite.txt");
-  output.note(secretFileHint("invite.txt"));
-
-  const { channel, link } = await unlessAborted(arrival.promise, signal).finally(stopWatching);
+  const { channel, link } = await unlessAborted(arrival.promise, signal);
   await joinStandardStreams(channel, signal);
   await stayForLastWord(link, signal);
 }

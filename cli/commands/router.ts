@@ -3,7 +3,7 @@ import { DEFAULT_MEGABITS_PER_SECOND } from "../../channels/peer/router.ts";
 import { SocketServices } from "../../runtime/api/socket_services.ts";
 import { quote } from "../../runtime/text/quote.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
-import { INVITE_OPTIONS, printInvite, secretFileHint } from "../invites.ts";
+import { checkForm, FORM_OPTIONS, meetingOption, printInvite, secretFileHint, startCode } from "../invites.ts";
 import { flag, list, value, type Values } from "../options.ts";
 import { parseCount, parseDuration, parseHashname } from "../parsers.ts";
 import { watchReach, withPresentPaths } from "../reach_notes.ts";
@@ -20,7 +20,7 @@ const options = {
   rate: value("MBIT", `Mbit/s that each peer may relay (default: ${invited}, or ${open} with --open)`, parseRate),
   uses: value("N", `How many members the invite admits (default: ${DEFAULT_USES})`, parseCount),
   expires: value("TIME", "How long it can be redeemed, such as 1h or 7d (default: never)", parseDuration),
-  qr: INVITE_OPTIONS.qr,
+  ...FORM_OPTIONS,
 };
 
 export default defineCommand({
@@ -37,6 +37,9 @@ export default defineCommand({
     if (values.open && (values.uses !== undefined || values.expires !== undefined)) {
       throw new RangeError("An --open router has no invite, so it takes neither --uses nor --expires");
     }
+
+    checkForm(values);
+    if (values.open && values.code) throw new RangeError("An --open router has no invite for --code to stand for");
 
     return { serves: true, servesTox: values.tox, run: (context) => route(values, context) };
   },
@@ -60,19 +63,30 @@ async function route(values: Values<typeof options>, context: Context): Promise<
 
   using tox = values.tox ? (await import("../../runtime/features/tox/serve.ts")).serveTox(endpoint) : undefined;
 
-  const invite = values.open
-    ? await endpoint.whenReachable(signal).then(() => endpoint.uri())
-    : await endpoint.lastingInvite({ services, uses, expiresInMs: expires }, signal);
+  const printTox = (): void => tox && output.print(tox.line, { tox: tox.line });
 
-  async function print(uri: string): Promise<void> {
-    await printInvite(output, uri, services, values);
-    if (tox) output.print(tox.line, { tox: tox.line });
+  if (values.code) {
+    const code = undo.use(await startCode(context, (limits) => endpoint.invite({ services, ...limits }, signal)));
+
+    output.print(code.text, { code: code.text, services });
+    printTox();
+    output.note(`Routing. To become a member: hashmesh ping CODE${meetingOption(context.common)}`);
+    output.note("That saves a name for this router, which --router takes from then on.");
+  } else {
+    const invite = values.open
+      ? await endpoint.whenReachable(signal).then(() => endpoint.uri())
+      : await endpoint.lastingInvite({ services, uses, expiresInMs: expires }, signal);
+
+    const print = async (uri: string): Promise<void> => {
+      await printInvite(output, uri, services, values);
+      printTox();
+    };
+
+    undo.defer(watchReach(endpoint, () => print(withPresentPaths(invite, endpoint))));
+    await print(invite);
+    output.note(`Routing for ${values.open ? "anyone" : "whoever holds this invite"}. Use it as: --router router.txt`);
+    output.note(secretFileHint("router.txt"));
   }
-
-  undo.defer(watchReach(endpoint, () => print(withPresentPaths(invite, endpoint))));
-  await print(invite);
-  output.note(`Routing for ${values.open ? "anyone" : "whoever holds this invite"}. Use it as: --router router.txt`);
-  output.note(secretFileHint("router.txt"));
 
   await untilStopped(signal);
 }

@@ -8,7 +8,7 @@ import { messageOf } from "../../src/base/errors.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import type { CommonValues } from "../common_options.ts";
 import { termsOf } from "../invite_terms.ts";
-import { INVITE_OPTIONS, printInvite, secretFileHint } from "../invites.ts";
+import { checkForm, INVITE_OPTIONS, meetingOption, printInvite, secretFileHint, startCode } from "../invites.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { flag, list, type Values } from "../options.ts";
 import { parseHashname } from "../parsers.ts";
@@ -20,12 +20,11 @@ const options = {
   allowReverse: list("[BIND:]PORT[-PORT]", "Let peers listen on these ports by `forward --reverse`", parsePortRange),
   ...INVITE_OPTIONS,
   routerUri: flag("Print an invite that shows only the first --router, and neither our key nor our addresses"),
-  code: flag("Print five words in place of the invite: good once, for ten minutes, over a router or Tox"),
 };
 
 export default defineCommand({
   usage: [
-    "share SERVICE... [--allow HASHNAME] [--uses N] [--expires TIME] [--qr | --code]",
+    "share SERVICE... [--allow HASHNAME] [--uses N] [--expires TIME] [--short | --long | --code] [--qr]",
     "share [SERVICE...] [--exit CIDR]... [--allow-reverse [BIND:]PORT[-PORT]]...",
   ],
   description: "Offers services until it is stopped, and prints an invite to them. Whoever redeems the invite keeps\n" +
@@ -46,9 +45,7 @@ export default defineCommand({
       throw new RangeError("--router-uri needs --router, and cannot be used with --code");
     }
 
-    if (values.code && (values.uses ?? values.expires ?? values.qr) !== undefined) {
-      throw new RangeError("Cannot use --code with --uses, --expires or --qr: a code works once, for ten minutes");
-    }
+    checkForm(values);
 
     const services = await Promise.all(args.map(readService));
     const keys = services.map(({ name, protocol }) => `${name}/${protocol}`);
@@ -81,8 +78,8 @@ async function share(services: Service[], values: Values<typeof options>, contex
   undo.defer(noteLinkChanges(endpoint.mesh, output, (link) => names.some((name) => link.mayUse(name))));
 
   if (values.code) {
-    const { offerCode } = await import("../../runtime/features/pairing/codes.ts");
-    const { code } = undo.adopt(await offerCode(endpoint, names, signal), (host) => host.close());
+    const terms = termsOf(names, values);
+    const code = undo.use(await startCode(context, (limits) => endpoint.invite({ ...terms, ...limits }, signal)));
     output.print(code.text, { code: code.text, services: names });
   } else {
     let invite = await endpoint.lastingInvite(termsOf(names, values), signal);
@@ -109,11 +106,4 @@ async function share(services: Service[], values: Values<typeof options>, contex
   }
 
   await untilStopped(signal);
-}
-
-/** A code holds no address, so the other side has to be told where to meet. */
-function meetingOption({ routers, toxNodes, public: isPublic }: CommonValues): string {
-  if (routers?.length) return " --router router.txt";
-  if (isPublic) return " --public";
-  return toxNodes?.length ? " --tox-node HOST:PORT:KEY" : " --tox-relay HOST:PORT:KEY";
 }

@@ -1,10 +1,13 @@
 /** Everything optional that an endpoint can have. Each is one module, loaded only when it is needed. */
 
-import { cleanPasted, isRouterUri } from "../../src/wire/uri.ts";
+import type { Path } from "../../src/wire/path.ts";
+import { cleanPasted, isRouterUri, longFormOf } from "../../src/wire/uri.ts";
 import type { Feature, FeatureList, Resolver } from "../endpoint/open_endpoint.ts";
 
 const usesTox: Feature["when"] = ({ toxNodes, toxRelays, public: isPublic }, role) =>
   toxNodes?.length || toxRelays?.length || isPublic || role.servesTox;
+
+const isOnPublicTox = (path: Path): boolean => path.type === "tox" && path.public === true;
 
 /** They are installed in this order, so each may use the transports of those before it. */
 const INSTALLED: Feature[] = [
@@ -16,7 +19,12 @@ const INSTALLED: Feature[] = [
   { when: () => true, load: () => import("../features/connections/install.ts") },
   { when: () => true, load: () => import("../features/clones/install.ts") },
   { when: usesTox, load: () => import("../features/tox/install.ts") },
-  { pathTypes: ["tox"], unless: usesTox, load: () => import("../features/tox/hint.ts") },
+  { forPath: isOnPublicTox, unless: usesTox, load: () => import("../features/tox/invited.ts") },
+  {
+    forPath: (path) => path.type === "tox" && !isOnPublicTox(path),
+    unless: usesTox,
+    load: () => import("../features/tox/hint.ts"),
+  },
   {
     when: (options) => options.tokenFile ?? options.tokenIssuer ?? options.tokenAudience ?? options.tokenClaims?.length,
     load: () => import("../features/tokens/install.ts"),
@@ -41,7 +49,8 @@ const RESOLVERS: Resolver[] = [
   // A URI without keys.
   {
     accepts: (text) =>
-      /^[^{a-z]*([a-z][a-z\d+.-]*:\/\/|acct:)/i.test(text) && !/[?&;]cs[\da-f]{2}=/i.test(cleanPasted(text)),
+      /^[^{a-z]*([a-z][a-z\d+.-]*:\/\/|acct:)/i.test(text) &&
+      !/[?&;]cs[\da-f]{2}=/i.test(cleanPasted(longFormOf(text))),
     load: () => import("../features/resolve/keyless_uri.ts"),
   },
 ];

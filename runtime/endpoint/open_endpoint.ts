@@ -10,7 +10,7 @@ import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import type { Identity } from "../../src/wire/identity.ts";
 import type { LinkJson } from "../../src/wire/link_json.ts";
-import { readPaths } from "../../src/wire/path.ts";
+import { type Path, readPaths } from "../../src/wire/path.ts";
 import { followTrust } from "../home/follow_trust.ts";
 import { Home } from "../home/home.ts";
 import { loadCredentials } from "../home/identity.ts";
@@ -34,6 +34,9 @@ export interface Feature {
 
   /** It is also installed when a peer that is being dialled has a path of one of these types. */
   readonly pathTypes?: string[];
+
+  /** Does as `pathTypes`, where the type alone does not decide. */
+  forPath?(path: Path): boolean;
 
   /** Says whether the options rule it out, whatever paths a peer has. */
   unless?(options: MeshOptions, role: Role): unknown;
@@ -113,7 +116,9 @@ export class SystemEndpoint extends Endpoint {
     // A path through a gateway lists the gateway's own paths.
     const paths = target.paths.flatMap((path) => [path, ...readPaths(path.paths)]);
 
-    await this.#install(({ pathTypes }) => paths.some(({ type }) => pathTypes?.includes(type)));
+    await this.#install(({ pathTypes, forPath }) =>
+      paths.some((path) => pathTypes?.includes(path.type) || forPath?.(path))
+    );
     return target;
   }
 

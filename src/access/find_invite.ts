@@ -2,7 +2,7 @@
 
 import { equalBytes } from "../base/bytes.ts";
 import { decodeBase32, readBase32 } from "../wire/base32.ts";
-import { cleanPasted, INVITE_SECRET_BYTES } from "../wire/uri.ts";
+import { cleanPasted, INVITE_SECRET_BYTES, longFormOf } from "../wire/uri.ts";
 import { fragmentDigest, readUriFragment } from "../wire/uri_fragment.ts";
 import type { InviteRecord, TrustState } from "./trust.ts";
 
@@ -11,7 +11,7 @@ import type { InviteRecord, TrustState } from "./trust.ts";
  * `hashnames` are the home's own, with one of which the first half of a router URI's fragment was made.
  */
 export function findInvite(text: string, { invites }: TrustState, hashnames: string[]): InviteRecord | undefined {
-  const cleaned = cleanPasted(text).toLowerCase();
+  const cleaned = cleanPasted(longFormOf(text)).toLowerCase();
   const fragment = readUriFragment(cleaned);
 
   function isBehindFragment(secret: Uint8Array): boolean {

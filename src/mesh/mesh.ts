@@ -163,6 +163,10 @@ export class CoreMesh implements LinkHost {
     this.#unreliableHandlers.set(type, handler);
   }
 
+  unreliableHandlerOf(type: string): ChannelHandler<UnreliableChannel> | undefined {
+    return this.#unreliableHandlers.get(type);
+  }
+
   /** Where we can be reached: what the transports listen on, and where the peers that we dialled see us. */
   paths(): Path[] {
     return this.#ownPaths.list();

@@ -1,22 +1,23 @@
 /**
  * Link URIs ("URI Handling"): `link://host:port/?cs3a=KEY&paths=PATH`, or the same members in any other URI.
  * An invite adds `invite`, its secret, and `check`, a short digest that reveals a typing mistake.
+ * The short form of `short_uri.ts` is read as the long one that it stands for.
  */
 
-import { canonicalIp, formatAddress, hostOf, isPort } from "../base/address.ts";
-import { encodeText } from "../base/bytes.ts";
+import { canonicalIp, hostOf, isPort } from "../base/address.ts";
 import { messageOf } from "../base/errors.ts";
-import { sha256 } from "../crypto/hash.ts";
-import { encodeBase32 } from "./base32.ts";
-import { hashnameOf, isCipherSetId, type Keys } from "./hashname.ts";
+import { isCipherSetId, type Keys } from "./hashname.ts";
 import { decodeKey, decodePublicKey } from "./link_json.ts";
 import { decodeHead } from "./lob.ts";
-import { addressOf, addressPath, isPath, MAX_LISTED_PATHS, type Path } from "./path.ts";
+import { checkOf, pathsAt } from "./long_uri.ts";
+import { isPath, MAX_LISTED_PATHS, type Path } from "./path.ts";
+import { expandShortUri } from "./short_uri.ts";
+
+export { formatLinkUri, pathsAt } from "./long_uri.ts";
 
 export const DEFAULT_PORT = 42424;
 export const INVITE_SECRET_BYTES = 16;
 
-const CHECK_CHARACTERS = 4;
 const MAX_URI_CHARACTERS = 16_384;
 const KEY_PARAMETER = /^cs([0-9a-f]{2})$/i;
 
@@ -46,8 +47,14 @@ export function cleanPasted(text: string): string {
     .replace(/&(amp;)+/gi, "&");
 }
 
+/** Gives the long form of a short URI, and any other text as it is. Throws a SyntaxError for a damaged short one. */
+export function longFormOf(text: string): string {
+  return (text.length <= MAX_URI_CHARACTERS && expandShortUri(cleanPasted(text))) || text;
+}
+
 /** Whether the keys in the URI are a router's, and its fragment names the peer. */
-export function isRouterUri(text: string): boolean {
+export function isRouterUri(given: string): boolean {
+  const text = longFormOf(given);
   return /[?&;]cs[0-9a-f]{2}=[^#]*#\s*[a-z2-7]/i.test(text) && !/[?&;]invite=/i.test(text);
 }
 
@@ -56,14 +63,12 @@ export function parameterOf(uri: unknown, name: string): string | undefined {
   return typeof uri === "string" ? URL.parse(uri)?.searchParams.get(name)?.toLowerCase() : undefined;
 }
 
-export function pathsAt(ip: string, port: number): Path[] {
-  return [addressPath("udp", { ip, port }), addressPath("tcp", { ip, port })];
-}
-
 /** Throws a SyntaxError that names the fault and the remedy, and never repeats the secret. */
 export function parseLinkUri(text: string): LinkUri {
+  const long = longFormOf(text);
+
   try {
-    return readUri(text);
+    return readUri(long);
   } catch (error) {
     throw new SyntaxError(`Cannot read link URI: ${messageOf(error)}. Copy the whole URI again, and put it in quotes.`);
   }
@@ -114,38 +119,6 @@ function decodeSecret(text: string): Uint8Array {
   }
 
   return secret;
-}
-
-/** Leaves the paths out, so that people may put in another address. */
-function checkOf(keys: Keys, secret: Uint8Array | undefined): string {
-  const digest = sha256(encodeText(hashnameOf(keys)), ...(secret ? [secret] : []));
-  return encodeBase32(digest).slice(0, CHECK_CHARACTERS);
-}
-
-/** The first UDP or TCP path becomes the host. `parameters` adds members of the caller's own. */
-export function formatLinkUri(
-  link: { keys: Keys; paths: Path[]; secret?: Uint8Array },
-  parameters: Record<string, string> = {},
-): string {
-  const { keys, paths, secret } = link;
-  const address = paths.map((path) => addressOf(path, "udp") ?? addressOf(path, "tcp")).find(Boolean);
-  const implied = address ? pathsAt(address.ip, address.port).map((path) => JSON.stringify(path)) : [];
-
-  const query = new URLSearchParams();
-  for (const id of Object.keys(keys).sort().reverse()) query.append(`cs${id}`, encodeBase32(keys[id]));
-
-  for (const path of new Set(paths.map((path) => JSON.stringify(path)))) {
-    if (!implied.includes(path)) query.append("paths", encodeBase32(encodeText(path)));
-  }
-
-  for (const [name, value] of Object.entries(parameters)) query.append(name, value);
-
-  if (secret) {
-    query.append("invite", encodeBase32(secret));
-    query.append("check", checkOf(keys, secret));
-  }
-
-  return `link://${address ? formatAddress(address) : ""}/?${query}`;
 }
 
 /** The URI for the `uri` handshake: without keys and paths, which the recipient knows and a small device cannot hold. */

@@ -70,6 +70,26 @@ isolatedTest(import.meta, "an endpoint joins stock Tox nodes", { packages: LIBTO
     assert.match((await client.run(["ping", hashname, ...elsewhere])).stderr, /No Tox node or relay answers/);
   });
 
+  await test.step("by an invite that was made with --public, and then by its hashname, with no option", async () => {
+    await using inviter = new User();
+    await using guest = new User();
+
+    const { address, publicKey } = network.nodes[7];
+    const entry = { ipv4: address.ip, ipv6: "-", port: address.port, public_key: publicKey.toHex(), status_udp: true };
+    await using list = Deno.serve(
+      { hostname: "127.0.0.1", port: 0, onListen() {} },
+      () => Response.json({ nodes: [entry] }),
+    );
+    const env = { HASHMESH_TOX_NODE_LIST: `http://127.0.0.1:${list.addr.port}/json` };
+
+    // With a wrong port, only Tox leads there.
+    const invite = await inviter.start(["share", "9", "--public", "--short"], { env }).line();
+    await assertPings(guest, invite.replace(/:\d+\//, ":9/"), [], { env });
+
+    const { stderr } = await guest.run(["ping", "-c1", await inviter.hashname()], { env });
+    assert.match(stderr, /Joining the public Tox network/);
+  });
+
   await test.step("through a proxy", async () => {
     await using proxy = await startProxy();
     const [relay] = network.relays;

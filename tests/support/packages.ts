@@ -30,6 +30,8 @@ export const DEBIAN_PACKAGES = [
   "tinyproxy-bin",
   "util-linux",
   "valgrind",
+  "zbar-tools",
+  "zsh",
 ];
 
 /** Those that are not installed: all of them, on a system without dpkg. */

@@ -8,8 +8,9 @@ import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { encodeBase32, readBase32 } from "../../src/wire/base32.ts";
 import type { Path } from "../../src/wire/path.ts";
 
-export function toxPath(toxKey: Uint8Array): Path {
-  return { type: "tox", key: encodeBase32(toxKey) };
+/** With `public`, whoever is given the path by their user joins the public network to follow it. */
+export function toxPath(toxKey: Uint8Array, isPublic = false): Path {
+  return { type: "tox", key: encodeBase32(toxKey), ...isPublic && { public: true } };
 }
 
 export function toxKeyOf(path: Path): Uint8Array | undefined {

@@ -32,7 +32,7 @@ export interface PipeServices {
 
 export class ToxPipe implements Pipe {
   readonly key: string;
-  readonly path: Path;
+  path: Path;
   readonly rank = Rank.relay;
   readonly mtu = MAX_PACKET_BYTES - 1 - FRAGMENT_HEAD_BYTES;
 

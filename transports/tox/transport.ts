@@ -37,6 +37,9 @@ export interface ToxTransportOptions
   extends Omit<ToxNodeOptions, "environment" | "keys" | "sockets" | "drops" | "packetBytes"> {
   /** The transport whose port Tox shares. Without it, Tox uses relays only. */
   readonly udp?: UdpTransport;
+
+  /** The node joins the public network, and its path says so. */
+  readonly isPublic?: boolean;
 }
 
 export class ToxTransport implements Transport {
@@ -44,6 +47,7 @@ export class ToxTransport implements Transport {
   readonly meetingPlace: ToxMeetingPlace;
 
   readonly #mesh: CoreMesh;
+  readonly #isPublic: boolean;
   readonly #sender: AnnouncedIdentity;
   readonly #services: PipeServices;
 
@@ -60,11 +64,12 @@ export class ToxTransport implements Transport {
   #hashnamePoint: Meeting | undefined;
   #receive: PacketReceiver = () => false;
 
-  constructor(mesh: CoreMesh, { udp, ...options }: ToxTransportOptions) {
+  constructor(mesh: CoreMesh, { udp, isPublic = false, ...options }: ToxTransportOptions) {
     const { environment, drops } = mesh;
     const keys = identityKeys(mesh, "long-term");
 
     this.#mesh = mesh;
+    this.#isPublic = isPublic;
     this.node = new ToxNode({
       ...options,
       environment,
@@ -119,7 +124,7 @@ export class ToxTransport implements Transport {
   }
 
   paths(): Path[] {
-    return [toxPath(this.#sender.keys.publicKey)];
+    return [toxPath(this.#sender.keys.publicKey, this.#isPublic)];
   }
 
   pipe(path: Path, link: CoreLink): Pipe | undefined {
@@ -129,6 +134,9 @@ export class ToxTransport implements Transport {
     const pipe = this.#pipeTo(toxKey);
     const previous = this.#vouched.get(link);
     this.#vouched.set(link, pipe);
+
+    // The pipe's path is saved with the peer's name, which has to lead to the same network as its invite did.
+    if (this.#isPublic && path.public === true) pipe.path = toxPath(toxKey, true);
 
     if (previous !== undefined) this.#reconcile(previous);
     this.#reconcile(pipe);

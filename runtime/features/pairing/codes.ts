@@ -1,5 +1,6 @@
 /** Pairing codes on an endpoint: showing one, and taking one as a peer. */
 
+import type { InviteTerms } from "../../../src/access/admission.ts";
 import { MeshError } from "../../../src/base/errors.ts";
 import { type PairingCode, parseCode } from "../../../src/pairing/code.ts";
 import { PairingGuest } from "../../../src/pairing/guest.ts";
@@ -20,20 +21,40 @@ const NOTES: Record<PairingOutcome, string> = {
   "expired": "The code has expired unused. Start again for a new one.",
 };
 
-/** Makes a code that stands for an invite to these services, and notes what becomes of it. The caller closes it. */
-export async function offerCode(endpoint: Endpoint, services: string[], signal?: AbortSignal): Promise<PairingHost> {
+export interface OfferedCode extends Disposable {
+  readonly text: string;
+
+  /** This never settles if the code is disposed of first. */
+  readonly outcome: Promise<PairingOutcome>;
+}
+
+/** Makes a code that stands for the invite which `makeInvite` gives, and notes what becomes of it. */
+export async function offerCode(
+  endpoint: Endpoint,
+  makeInvite: (terms: Partial<InviteTerms>) => string | Promise<string>,
+): Promise<OfferedCode> {
   const places = placesOf(endpoint);
-  const invite = await endpoint.invite({ services, expiresInMs: CODE_LIFE_MS + REDEEMING_MS }, signal);
+  const invite = await makeInvite({ uses: 1, expiresInMs: CODE_LIFE_MS + REDEEMING_MS });
 
   const host = new PairingHost(endpoint.environment, places, invite);
   const secret = encodeBase32(parseLinkUri(invite).secret!);
+  const { store } = endpoint.mesh.admission;
 
-  endpoint.mesh.admission.store.update(({ invites }) => {
-    for (const stored of invites) if (stored.secret === secret) stored.code = host.code.text;
-  });
+  // A pipe's invite and a board's are not stored.
+  if (store.read().invites.some((stored) => stored.secret === secret)) {
+    store.update(({ invites }) => {
+      for (const stored of invites) if (stored.secret === secret) stored.code = host.code.text;
+    });
+  }
 
-  host.onOutcome = (outcome) => endpoint.log.note(NOTES[outcome]);
-  return host;
+  const { promise, resolve } = Promise.withResolvers<PairingOutcome>();
+
+  host.onOutcome = (outcome) => {
+    endpoint.log.note(NOTES[outcome]);
+    resolve(outcome);
+  };
+
+  return { text: host.code.text, outcome: promise, [Symbol.dispose]: () => host.close() };
 }
 
 /** Trades a code for its invite, and saves the peer under a name. */
@@ -90,7 +111,8 @@ function saveName(hashname: string, { point }: PairingCode, { mesh }: Endpoint):
   });
 }
 
-function placesOf({ meetingPlaces }: Endpoint): Set<MeetingPlace> {
+/** Throws if a code has no place to meet. */
+export function placesOf({ meetingPlaces }: Endpoint): Set<MeetingPlace> {
   if (meetingPlaces.size > 0) return meetingPlaces;
 
   throw new MeshError(

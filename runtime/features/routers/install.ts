@@ -8,12 +8,13 @@ import type { UsedRouter } from "../../../channels/connect/used_router.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { CoreLink } from "../../../src/link/link.ts";
 import { hashnameOf } from "../../../src/wire/hashname.ts";
-import { parseLinkUri } from "../../../src/wire/uri.ts";
+import { formatLinkUri, parseLinkUri } from "../../../src/wire/uri.ts";
 import type { Endpoint } from "../../endpoint/endpoint.ts";
 import { whenReady } from "../../endpoint/linking.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
+import { readPeer } from "../../endpoint/peer.ts";
 import { unlessAborted } from "../../platform/abort.ts";
-import { parseRouterUri } from "../../text/router_uri.ts";
+import { isPairedName, parseRouterUri } from "../../text/router_uri.ts";
 
 /** An invite is good before its routers have answered, so it is held back no longer than this. */
 const INVITE_PATIENCE_MS = 3000;
@@ -25,7 +26,7 @@ const LOOKUP_RETRY_MS = 5000;
 const installed = new WeakMap<Endpoint, Routers>();
 
 export function install(endpoint: SystemEndpoint): void {
-  const uris = endpoint.options.routers?.map(parseRouterUri) ?? [];
+  const uris = endpoint.options.routers?.map((text) => parseRouterUri(withKeys(text, endpoint))) ?? [];
   const routers = routersOf(endpoint);
 
   // One configuration may well serve a router and its members alike.
@@ -37,6 +38,11 @@ export function install(endpoint: SystemEndpoint): void {
 
   endpoint.meetingPlaces.add(new RouterMeetingPlace(routers));
   endpoint.beforeInvite.add((signal) => whenRoutersAnswer(routers, endpoint, signal));
+}
+
+/** A router that was joined by a code is known by its saved name, since nobody has seen its URI. */
+function withKeys(text: string, { mesh }: Endpoint): string {
+  return isPairedName(text) ? formatLinkUri(readPeer(text, mesh.admission.store.read())) : text;
 }
 
 /** An endpoint has one table of routers, which is made on first use. */

@@ -1,4 +1,4 @@
-/** The Tox transport, on the endpoint's UDP port. Loaded only when an option names a Tox network. */
+/** The Tox transport, on the endpoint's UDP port. Loaded only when an option or an invite names a Tox network. */
 
 import { identityKeys } from "../../../transports/tox/path.ts";
 import { ToxTransport } from "../../../transports/tox/transport.ts";
@@ -14,15 +14,16 @@ const ANNOUNCE_PATIENCE_MS = 10_000;
 /** The version is a date and a serial number, as bootstrap nodes have it. */
 const BOOTSTRAP_INFO = { version: 2026122000, greeting: "hashmesh router" };
 
-export function install(endpoint: SystemEndpoint): void {
-  const { mesh, network, options, role } = endpoint;
-  const { proxy, usesUdp, lanDiscovery } = nodeSettings(toxOptionsOf(options));
+export function install(endpoint: SystemEndpoint, given = toxOptionsOf(endpoint.options)): void {
+  const { mesh, network, role } = endpoint;
+  const { proxy, usesUdp, lanDiscovery } = nodeSettings(given);
 
   const tox = new ToxTransport(mesh, {
     network,
     proxy,
     udp: usesUdp ? endpoint.transport(UdpTransport) : undefined,
     lanDiscovery,
+    isPublic: given.public,
     ...role.servesTox && { dhtKeys: identityKeys(mesh, "dht"), info: BOOTSTRAP_INFO },
   });
 
@@ -30,7 +31,7 @@ export function install(endpoint: SystemEndpoint): void {
   if (role.serves) tox.answerLookups();
   endpoint.meetingPlaces.add(tox.meetingPlace);
 
-  const joining = joinToxNetwork(endpoint, tox.node);
+  const joining = joinToxNetwork(endpoint, tox.node, given);
   if (joining.hasSources) endpoint.beforeInvite.add(announcementWaiter(endpoint, tox, joining.explain));
 
   endpoint.explainers.add(({ state }) => {

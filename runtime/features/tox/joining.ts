@@ -8,7 +8,7 @@ import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { parseToxNode } from "../../text/tox_node.ts";
 import { loadKnownNodes, saveKnownNodes } from "./known_nodes.ts";
 import { resolveToxNodes, type ToxNodes } from "./nodes.ts";
-import { addSeeds, toxOptionsOf } from "./setup.ts";
+import { addSeeds, type ToxNetworkOptions } from "./setup.ts";
 
 const FIRST_RETRY_MS = 2000;
 const LAST_RETRY_MS = 300_000;
@@ -24,9 +24,8 @@ export interface Joining {
 }
 
 /** Returns at once, since a name server or the public list may be slow, or down while the machine starts. */
-export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode): Joining {
-  const { environment: { clock }, home, log, options, signal } = endpoint;
-  const given = toxOptionsOf(options);
+export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode, given: ToxNetworkOptions): Joining {
+  const { environment: { clock }, home, log, signal } = endpoint;
   const keys = [...given.nodes ?? [], ...given.relays ?? []].map((text) => encodeHex(parseToxNode(text).publicKey));
   const sources = [...new Set(keys), ...given.public ? ["public"] : []];
 

@@ -38,6 +38,10 @@ export function hasNetworkDevice(): boolean {
   }
 }
 
+export function isBridgeName(name: string): boolean {
+  return BRIDGE_NAME.test(name);
+}
+
 /** Goes by the latest list. */
 export function interfaceKindOf(ip: string): InterfaceKind {
   const name = latest.find(({ address }) => canonicalIp(address) === ip)?.name ?? "";

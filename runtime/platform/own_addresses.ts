@@ -1,0 +1,35 @@
+/** Tells this machine's addresses apart by what their interfaces lead to. */
+
+import { canonicalIp } from "../../src/base/address.ts";
+import type { OwnAddresses } from "../../src/wire/address_rank.ts";
+import { isBridgeName, networkInterfaces } from "./sockets/interfaces.ts";
+
+export function ownAddresses(): OwnAddresses | undefined {
+  const interfaces = networkInterfaces();
+  return interfaces.length > 0 ? classifyAddresses(interfaces, readRouteTable()) : undefined;
+}
+
+/** `routeTable` is the text of /proc/net/route, where there is one. */
+export function classifyAddresses(interfaces: { name: string; address: string }[], routeTable: string): OwnAddresses {
+  const [defaultRoute] = routeTable.split("\n")
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, destination, , , , , , mask]) => destination === "00000000" && mask === "00000000")
+    .sort((left, right) => Number(left[6]) - Number(right[6]));
+
+  const addressesOn = (isWanted: (name: string) => boolean): string[] =>
+    interfaces.filter(({ name }) => isWanted(name)).flatMap(({ address }) => canonicalIp(address) ?? []);
+
+  return {
+    all: addressesOn(() => true),
+    onDefaultRoute: addressesOn((name) => name === defaultRoute?.[0]),
+    onBridges: addressesOn(isBridgeName),
+  };
+}
+
+function readRouteTable(): string {
+  try {
+    return Deno.readTextFileSync("/proc/net/route");
+  } catch {
+    return "";
+  }
+}
