@@ -27,6 +27,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   status: { summary: "Show the commands that run on this home", load: () => import("./commands/status.ts") },
   gateway: { summary: "Put boards on the mesh", isLasting: true, load: () => import("./commands/gateway.ts") },
   config: { summary: "Show or change this home's settings", load: () => import("./commands/config.ts") },
+  doctor: { summary: "Find out why peers cannot connect", load: () => import("./commands/doctor.ts") },
   run: { summary: "Run several commands from a file", load: () => import("./commands/run.ts") },
   "tox id": { summary: "Show the Tox ID of a messenger profile", load: () => import("./commands/tox_id.ts") },
   "tox send": { summary: "Send a message or files to a Tox user", load: () => import("./commands/tox_send.ts") },

@@ -868,6 +868,30 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
+  ...inFile("channels/check.ts", "tests/channels/check_test.ts", [
+    {
+      name: "only a member is lent a port",
+      text: "!mesh.isRouter || !link.mayUse(ROUTER_SERVICE)",
+      replacement: "false",
+      filter: "for members only",
+    },
+    {
+      name: "a knock spares the router's machine",
+      text: " && !network.addresses().includes(ip)",
+      replacement: "",
+      filter: "own machine",
+    },
+    { name: "a knock needs a proved address", text: " || !isProved", replacement: "", filter: "not been proved" },
+    { name: "a knock is a nonce", text: "body.length !== CHECK_NONCE_BYTES || ", replacement: "", filter: "no larger" },
+    {
+      name: "a member's loans are limited",
+      text: "!linkLoans.get(link)!.take(clock.now()) || ",
+      replacement: "",
+      filter: "sparingly",
+    },
+    { name: "all loans are limited", text: " || !allLoans.take(clock.now())", replacement: "", filter: "sparingly" },
+  ]),
+
   ...inFile("firmware-bridge/board_tickets.ts", "tests/access/board_tickets_test.ts", [
     {
       name: "a board without an owner needs its ticket",

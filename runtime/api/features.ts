@@ -18,6 +18,7 @@ const INSTALLED: Feature[] = [
   },
   { when: () => true, load: () => import("../features/connections/install.ts") },
   { when: () => true, load: () => import("../features/clones/install.ts") },
+  { when: (_options, { serves }) => serves, load: () => import("../features/checks/install.ts") },
   { when: usesTox, load: () => import("../features/tox/install.ts") },
   { forPath: isOnPublicTox, unless: usesTox, load: () => import("../features/tox/invited.ts") },
   {
