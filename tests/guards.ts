@@ -925,6 +925,14 @@ export const GUARDS: Guard[] = [
   ]),
 
   // Ways out.
+  ...inFile("runtime/platform/http/web_json.ts", "tests/runtime/platform/http/web_json_test.ts", [
+    {
+      name: "keys over plain HTTP never pass a proxy",
+      text: 'if (url.protocol === "http:") return {',
+      replacement: "if (false) return {",
+    },
+  ]),
+
   ...inFile("runtime/platform/proxy/settings.ts", "tests/runtime/platform/proxy/settings_test.ts", [
     { name: "loopback never goes to a proxy", text: "return isNear || ", replacement: "return " },
   ]),

@@ -34,9 +34,11 @@ export async function fetchJson(url: URL, { signal, authorities, proxy }: WebOpt
   const deadline = AbortSignal.any([AbortSignal.timeout(FETCH_TIMEOUT_MS), ...signal ? [signal] : []]);
 
   try {
-    using client = Deno.createHttpClient({ caCerts: withSystemAuthorities(authorities), proxy: proxyFor(url, proxy) });
+    using clients = new DisposableStack();
+    const caCerts = withSystemAuthorities(authorities);
+    const clientFor = (url: URL) => clients.use(Deno.createHttpClient({ caCerts, proxy: proxyFor(url, proxy) }));
 
-    const value = parse(await readBody(await follow(url, { client, signal: deadline })));
+    const value = parse(await readBody(await follow(url, clientFor, deadline)));
     if (!isJson(value)) throw new Error("it is not a JSON object");
     return value;
   } catch (error) {
@@ -75,6 +77,9 @@ export async function fetchOpenIdKeys(
 }
 
 function proxyFor(url: URL, settings: ProxySettings | undefined): Deno.Proxy | undefined {
+  // Plain HTTP is trusted only because it stays on this machine. Naming the server keeps Deno from a variable's proxy.
+  if (url.protocol === "http:") return { transport: "tcp", hostname: hostOf(url), port: Number(url.port || 80) };
+
   const server = settings?.isRequired && settings.serverFor({ host: hostOf(url), port: Number(url.port || 443) });
   if (!server) return undefined;
 
@@ -84,13 +89,13 @@ function proxyFor(url: URL, settings: ProxySettings | undefined): Deno.Proxy | u
   return { url: `${type === "http" ? "http" : "socks5h"}://${formatHostPort(server)}`, basicAuth };
 }
 
-async function follow(first: URL, request: { client: Deno.HttpClient; signal: AbortSignal }): Promise<Response> {
+async function follow(first: URL, clientFor: (url: URL) => Deno.HttpClient, signal: AbortSignal): Promise<Response> {
   let url = first;
 
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     if (!isTrustworthy(url)) throw new Error("keys are only taken over HTTPS");
 
-    const response = await fetch(url, { ...request, redirect: "manual" });
+    const response = await fetch(url, { client: clientFor(url), signal, redirect: "manual" });
     if (response.ok) return response;
 
     await response.body?.cancel();

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { fetchJson } from "../../../../runtime/platform/http/web_json.ts";
 import { startService } from "../../../support/tunnel.ts";
+import { mustRun } from "../../../support/process.ts";
 
 /** The body ends before the length that is promised, which fails its reading as an unannounced end of TLS does. */
 async function fetchBrokenOff(body) {
@@ -14,4 +15,21 @@ async function fetchBrokenOff(body) {
 Deno.test("a document whose connection ends abruptly is taken only if it is whole", async () => {
   assert.deepEqual(await fetchBrokenOff('{"keys":[1,2]}'), { keys: [1, 2] });
   await assert.rejects(fetchBrokenOff('{"keys":[1,2]'), /error reading a body/);
+});
+
+Deno.test("a plain document on loopback is not asked of a variable's proxy", async () => {
+  const serve = (by) => Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, () => Response.json({ by }));
+  await using site = serve("site");
+  await using proxy = serve("proxy");
+
+  const program = `
+    import { fetchJson } from "${import.meta.resolve("../../../../runtime/platform/http/web_json.ts")}";
+    for (const host of ["127.0.0.1", "localhost"]) {
+      console.log((await fetchJson(new URL("http://" + host + ":${site.addr.port}/"))).by);
+    }
+  `;
+
+  const url = `http://127.0.0.1:${proxy.addr.port}`;
+  const env = { http_proxy: url, HTTP_PROXY: url, no_proxy: "", NO_PROXY: "" };
+  assert.equal(await mustRun([Deno.execPath(), "eval", program], { env }), "site\nsite\n");
 });
