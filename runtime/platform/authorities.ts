@@ -1,6 +1,5 @@
 /** The certificate authorities that are trusted beside Deno's own: the system's, and those of `--tls-ca`. */
 
-import process from "node:process";
 import { readPem } from "./files/pem.ts";
 
 let ofSystem: string[] | undefined;

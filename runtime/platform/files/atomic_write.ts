@@ -1,9 +1,9 @@
 /** Replacing a file so that a crash or a full disk leaves either the old content or the new. */
 
-import { lchownSync } from "node:fs";
 import { dirname } from "node:path";
 import { encodeText } from "../../../src/base/bytes.ts";
 import { fileError } from "./file_error.ts";
+import { nodeFs } from "./node_fs.ts";
 import { type FilePlace, placeOf } from "./ownership.ts";
 
 /**
@@ -60,7 +60,8 @@ function writeAndFlush(place: FilePlace, path: string, bytes: Uint8Array): void 
 function keepOwner(path: string, scrap: string): void {
   try {
     const { uid, gid } = Deno.statSync(path);
-    lchownSync(scrap, uid!, gid!);
+    const made = Deno.lstatSync(scrap);
+    if (made.uid !== uid || made.gid !== gid) nodeFs().lchownSync(scrap, uid!, gid!);
   } catch {
     // The file is new, or the system has no owners.
   }

@@ -4,12 +4,11 @@
  * in folders that the user owns, and holds each open meanwhile, so that it cannot be swapped after it was checked.
  */
 
-import { closeSync, constants, fchownSync, fstatSync, openSync, type Stats } from "node:fs";
+import type { Stats } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
 import { isGranted } from "../back_ends.ts";
 import { codeOf } from "./file_error.ts";
-
-const { O_CREAT, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK, O_RDONLY } = constants;
+import { nodeFs } from "./node_fs.ts";
 
 interface FolderOwner {
   readonly folder: string;
@@ -61,7 +60,7 @@ export function placeOf(path: string): FilePlace {
     handOver(file) {
       if (isLink(file)) throw misleadingLink(path);
 
-      using entry = openEntry(file, O_CREAT | O_NOFOLLOW);
+      using entry = openEntry(file, ["O_CREAT", "O_NOFOLLOW"]);
       if (entry.info.isFile() && entry.info.size === 0 && entry.info.nlink === 1) give(entry, owner);
     },
   };
@@ -83,7 +82,7 @@ export function readAsOwner<Content>(path: string, read: (path: string) => Conte
 
   using place = placeOf(path);
   const isLinked = isLink(place.path);
-  using file = openEntry(place.path, isLinked ? 0 : O_NOFOLLOW);
+  using file = openEntry(place.path, isLinked ? [] : ["O_NOFOLLOW"]);
 
   if (isLinked && file.info.uid !== owner.uid) throw misleadingLink(path);
   return read(file.path);
@@ -118,7 +117,7 @@ function ownerOver(path: string): FolderOwner | undefined {
 }
 
 function openOwnersFolder(path: string, owner: FolderOwner): OpenEntry {
-  const folder = openEntry(path, O_DIRECTORY);
+  const folder = openEntry(path, ["O_DIRECTORY"]);
   if (folder.info.uid === owner.uid) return folder;
 
   folder[Symbol.dispose]();
@@ -129,14 +128,17 @@ function openOwnersFolder(path: string, owner: FolderOwner): OpenEntry {
   const inParent = join(parent.path, basename(path));
   if (isLink(inParent)) throw misleadingLink(path);
 
-  const child = openEntry(inParent, O_DIRECTORY | O_NOFOLLOW);
+  const child = openEntry(inParent, ["O_DIRECTORY", "O_NOFOLLOW"]);
   give(child, owner);
   return child;
 }
 
-function openEntry(path: string, flags: number): OpenEntry {
+function openEntry(path: string, flags: ("O_CREAT" | "O_DIRECTORY" | "O_NOFOLLOW")[]): OpenEntry {
+  const { closeSync, constants, fstatSync, openSync } = nodeFs();
+
   // A named pipe in a file's place must not make the opening wait.
-  const descriptor = openSync(path, O_RDONLY | O_NONBLOCK | flags, 0o600);
+  const always = constants.O_RDONLY | constants.O_NONBLOCK;
+  const descriptor = openSync(path, flags.reduce((all, flag) => all | constants[flag], always), 0o600);
   const info = fstatSync(descriptor);
 
   return { descriptor, info, path: pathThrough(descriptor) ?? path, [Symbol.dispose]: () => closeSync(descriptor) };
@@ -156,7 +158,7 @@ function pathThrough(descriptor: number): string | undefined {
 
 function give({ descriptor, info }: OpenEntry, { uid, gid }: FolderOwner): void {
   try {
-    if (info.uid === 0) fchownSync(descriptor, uid, gid);
+    if (info.uid === 0) nodeFs().fchownSync(descriptor, uid, gid);
   } catch (error) {
     // Some file systems have no owners, and a read-only one keeps those that it has.
     if (codeOf(error) === "EDQUOT") throw error;

@@ -1,8 +1,8 @@
 /** Arguments show in the list of processes, so a secret may come from a file, `-` (standard input) or `env:NAME`. */
 
-import { existsSync } from "node:fs";
 import { encodeText } from "../../../src/base/bytes.ts";
 import { firstLine, whenFirstLine } from "./first_line.ts";
+import { nodeFs } from "./node_fs.ts";
 import { decodeUserText, readUserText } from "./user_file.ts";
 
 export const STANDARD_INPUT = "-";
@@ -62,7 +62,7 @@ function readFile(path: string, purpose: string): string {
   try {
     return readUserText(path);
   } catch (error) {
-    if (!PASTED_SECRET.test(path) || existsSync(path)) throw error;
+    if (!PASTED_SECRET.test(path) || nodeFs().existsSync(path)) throw error;
     throw new Error(`Cannot read ${purpose}: there is no such file. Give a file, - or env:NAME, not the secret itself`);
   }
 }
