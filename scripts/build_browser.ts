@@ -4,8 +4,9 @@ import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import * as esbuild from "esbuild";
-import { minify } from "terser";
+import { minify, type MinifyOptions } from "terser";
 import { CANDIDATES, reservedNames } from "./short_names.ts";
+import { dropUnusedMethods } from "./unused_methods.ts";
 
 const MULTIPLICATION = /^function M\(.*?^}/ms;
 const SCRATCH = "new Float64Array(31)";
@@ -67,11 +68,17 @@ export async function buildBrowserBundle(outfile: string): Promise<void> {
 
   try {
     const { outputFiles: [plain] } = await esbuild.build(options);
-    const shortNames = { mangleProps: CANDIDATES, reserveProps: reservedNames(plain.text) };
-    const { outputFiles: [short] } = await esbuild.build({ ...options, ...shortNames });
+    const shortNames = { mangleProps: CANDIDATES, reserveProps: reservedNames(plain.text), mangleCache: {} };
+    const { outputFiles: [short], mangleCache } = await esbuild.build({ ...options, ...shortNames });
+
+    // terser's types leave out that it can give and take an ESTree.
+    const asTree = { module: true, compress: false, mangle: false, format: { spidermonkey: true, code: false } };
+    const { ast } = await minify(short.text, asTree as MinifyOptions) as { ast: string };
+    dropUnusedMethods(ast, new Set(Object.values(mangleCache!)));
 
     // terser inlines and merges what esbuild leaves, which saves a further twentieth.
-    const { code } = await minify(short.text, {
+    const { code } = await minify(ast, {
+      parse: { spidermonkey: true } as MinifyOptions["parse"],
       module: true,
       ecma: 2020,
       compress: { passes: 2, pure_getters: true },
