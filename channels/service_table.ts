@@ -1,5 +1,6 @@
 /** Services of one kind, by the names under which they are granted. */
 
+import { channelServices } from "../src/access/peer_access.ts";
 import { plainText } from "../src/base/text.ts";
 import type { Channel, Open } from "../src/e3x/channel.ts";
 import type { CoreLink } from "../src/link/link.ts";
@@ -46,12 +47,17 @@ export class ServiceTable<Kind extends Channel> {
     // A service that exists but is not granted looks the same as one that does not exist.
     const granted = this.names.filter((name) => link.mayUse(name));
     const name = service === undefined && granted.length === 1 ? granted[0] : granted.find((name) => name === service);
-    if (name !== undefined) return this.#handlers.get(name)!(channel, link, open);
 
-    const { obstacle } = link.access;
+    if (name !== undefined) {
+      channelServices.set(channel, name);
+      return this.#handlers.get(name)!(channel, link, open);
+    }
+
+    const isRefused = typeof service === "string" && !link.mayUse(service);
+    const obstacle = link.access.obstacle ?? (isRefused ? link.access.endOf(service) : undefined);
     if (obstacle) return channel.fail(obstacle);
 
-    const isGranted = typeof service === "string" && link.mayUse(service);
+    const isGranted = typeof service === "string" && !isRefused;
     const other = isGranted ? this.#family.find(({ names }) => names.includes(service)) : undefined;
     if (other) return channel.fail(`"${service}" is shared only for ${other.use}`);
 

@@ -1,5 +1,6 @@
 /** The `stream` channel ("stream - Reliable Data Streams"): bytes, JSON values or LOB packets, as Web Streams. */
 
+import { channelServices } from "../src/access/peer_access.ts";
 import { decodeText, encodeText, NO_BYTES } from "../src/base/bytes.ts";
 import type { ReliableChannel } from "../src/e3x/reliable_channel.ts";
 import type { CoreLink } from "../src/link/link.ts";
@@ -51,6 +52,7 @@ export function handleStreams(mesh: CoreMesh, handler: (stream: ChannelStream) =
     if (!link.mayUse(STREAM_SERVICE)) return channel.fail(link.access.obstacle ?? "streams are not granted to you");
 
     const options = decodePacket(body)?.json ?? {};
+    channelServices.set(channel, STREAM_SERVICE);
     channel.accept();
 
     try {

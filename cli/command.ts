@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { SystemEndpoint } from "../runtime/endpoint/open_endpoint.ts";
 import type { Home } from "../runtime/home/home.ts";
+import type { InviteTerms } from "../src/access/admission.ts";
 import type { CommonValues } from "./common_options.ts";
 import type { OptionTable, Values } from "./options.ts";
 import type { Output } from "./output.ts";
@@ -33,6 +34,9 @@ export interface Job {
 
   /** It is a Tox bootstrap node, so the endpoint runs Tox under a key that lasts. */
   readonly servesTox?: boolean;
+
+  /** These are the terms of the invite that it prints, so that `run` can close the looser ones that it printed before. */
+  readonly terms?: InviteTerms;
 
   /**
    * Does the work, and undoes what it set up before it settles. Resolving exits with 0, and rejecting prints the

@@ -11,7 +11,11 @@ export function noteLinkChanges(mesh: CoreMesh, log: Log, isChosen: (link: CoreL
 
   const paths = new WeakMap([...mesh.links.values()].filter(isChosen).map((link) => [link, pathOf(link)]));
 
-  return mesh.linkChanged.listen((link) => {
+  const stopHearing = mesh.endedByPeer.listen((link, reason) => {
+    if (link.isKept && isChosen(link) && reason) log.note(`${nameOf(link)} ended the link: ${reason}.`);
+  });
+
+  const stopWatching = mesh.linkChanged.listen((link) => {
     const [before, now] = [paths.get(link), pathOf(link)];
     if (before === now || (before === undefined && !isChosen(link))) return;
 
@@ -21,4 +25,9 @@ export function noteLinkChanges(mesh: CoreMesh, log: Log, isChosen: (link: CoreL
     else if (now !== undefined) log.debug(`The link with ${nameOf(link)} moved to ${now}.`);
     else log.note(`The link with ${nameOf(link)} ${link.isClosed ? "has ended" : "is down. Trying again"}.`);
   });
+
+  return () => {
+    stopHearing();
+    stopWatching();
+  };
 }

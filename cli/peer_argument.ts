@@ -10,6 +10,7 @@ import type { CoreLink } from "../src/link/link.ts";
 import type { LinkJson } from "../src/wire/link_json.ts";
 import { cleanPasted } from "../src/wire/uri.ts";
 import { CUT_HINT, looksCut } from "./cut_uri.ts";
+import { expandPrefix } from "./hashname_prefix.ts";
 import { isFile, uriIn, withoutComments } from "./peer_text.ts";
 
 /** A URI without an invite is right for a peer that allows us, so the hint waits until that seems not to be so. */
@@ -72,7 +73,10 @@ export async function linkTo(argument: string, endpoint: Endpoint, signal: Abort
   }, HINT_MS);
 
   try {
-    return await endpoint.link(peer, { signal, onDial: (link) => dialled = link });
+    return await endpoint.link(expandPrefix(peer, endpoint.mesh.admission.store.read()), {
+      signal,
+      onDial: (link) => dialled = link,
+    });
   } finally {
     clearTimeout(hint);
   }

@@ -167,7 +167,7 @@ export const GUARDS: Guard[] = [
   ...inFile("src/access/admission.ts", "tests/access/admission_test.ts", [
     {
       name: "a revoked peer cannot redeem its invite again",
-      text: "!invite.redeemedBy.includes(applicant.hashname)",
+      text: "!hasRedeemed(invite, applicant.hashname)",
       replacement: "true",
       filter: "revoking cuts",
     },
@@ -758,13 +758,101 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
-  ...inFile("cli/commands/revoke.ts", "tests/cli/revoke_test.ts", [
+  ...inFile("cli/access/home_access.ts", "tests/cli/revoke_test.ts", [
     {
       name: "revoke waits for every running command",
       text: "if (silent === 0) return;",
       replacement: "return;",
       filter: "has not applied",
     },
+  ]),
+
+  ...inFile("src/access/admission.ts", "tests/access/model_test.ts", [
+    {
+      name: "a grant for a time ends",
+      text: "this.#environment.clock.wall() >= endsAt",
+      replacement: "false",
+    },
+    {
+      name: "a temporary grant ends with its command",
+      text: "!this.store.siblings.isVouchedFor(command)",
+      replacement: "false",
+    },
+  ]),
+
+  ...inFile("src/mesh/link_table.ts", "tests/cli/access_test.ts", [
+    {
+      name: "a revoked service loses its open channels",
+      text: "link.endLostChannels()",
+      replacement: "void 0",
+      filter: "one service is revoked",
+    },
+  ]),
+
+  ...inFile("runtime/services/granted_ranges.ts", "tests/cli/access_test.ts", [
+    {
+      name: "a grant of exit or reverse keeps its range",
+      text: "targets.includes(undefined)",
+      replacement: "true",
+      filter: "keep their ranges",
+    },
+  ]),
+
+  ...inFile("cli/run/looser_invites.ts", "tests/cli/access_test.ts", [
+    {
+      name: "a tightened entry's invite is closed",
+      text: "else closeInvite(invite);",
+      replacement: "",
+      filter: "tightening",
+    },
+  ]),
+
+  ...inFile("src/access/stored_grants.ts", "tests/runtime/home/trust_journal_test.ts", [
+    {
+      name: "the release is shown no grant with limits",
+      text: "if (!hasLimits(grant)) peer.services",
+      replacement: "peer.services",
+      filter: "the release",
+    },
+    {
+      name: "the release's revocation ends a grant with limits",
+      text: "lastRevocation === revokedAt",
+      replacement: "true",
+      filter: "the release",
+    },
+  ]),
+
+  ...inFile("runtime/home/trust_format.ts", "tests/runtime/home/trust_journal_test.ts", [
+    {
+      name: "the release is shown no invite with limits",
+      text: "all.filter((invite) => !hasLimits(invite))",
+      replacement: "all",
+      filter: "the release",
+    },
+    {
+      name: "the release is not shown the journal's uses",
+      text: "journal?.reserved[secret]?.uses ?? 0",
+      replacement: "0",
+      filter: "the release",
+    },
+  ]),
+
+  ...inFile("runtime/home/trust_journal.ts", "tests/runtime/home/trust_journal_test.ts", [
+    {
+      name: "a journal belongs to one file",
+      text: "lines.shift()?.trim() !== JSON.stringify(this.#head.id)",
+      replacement: "!lines.shift()",
+      filter: "left behind",
+    },
+    {
+      name: "the journal yields to the release's withdrawal",
+      text: "this.#wasWithdrawn(secret)",
+      replacement: "false",
+      filter: "the release",
+    },
+  ]),
+
+  ...inFile("cli/commands/revoke.ts", "tests/cli/revoke_test.ts", [
     {
       name: "revoke on the wrong home fails",
       text: '!wasKnown && target?.namedBy === "its invite"',
@@ -776,7 +864,7 @@ export const GUARDS: Guard[] = [
   ...inFile("src/access/tickets.ts", "tests/access/tickets_test.ts", [
     {
       name: "a ticket ends with its invite",
-      text: "isAlive(invite, state, this.#clock.wall())",
+      text: "this.#admission.isAlive(invite, state)",
       replacement: "true",
       filter: "each invite has",
     },

@@ -10,8 +10,8 @@ import { Tickets } from "../../src/access/tickets.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
-import { type Context, defineCommand } from "../command.ts";
-import { termsOf } from "../invite_terms.ts";
+import { type Context, defineCommand, untilStopped } from "../command.ts";
+import { beginTerms, termsOf } from "../invite_terms.ts";
 import { checkForm, INVITE_OPTIONS, printInvite } from "../invites.ts";
 
 export default defineCommand({
@@ -24,6 +24,8 @@ export default defineCommand({
 
   prepare(args, values) {
     checkForm(values);
+
+    if (values.uses === 0) throw new RangeError("Cannot invite with --uses 0, which makes no invite");
 
     const names = args.map(parseServiceName);
     const services = names.length > 0 ? names : [ALL_SERVICES];
@@ -43,11 +45,18 @@ export default defineCommand({
           : new Admission(environment, new TrustFile(home));
         const tickets = new Tickets(admission, { clock: environment.clock, identity });
 
-        const invite = (limits = {}): string =>
-          asInvite(uri, admission.invite({ ...termsOf(services, values), ...limits }), tickets);
+        using undo = new DisposableStack();
+        const terms = beginTerms(termsOf(services, values), admission, undo);
 
-        if (!values.code) return await printInvite(context.output, invite(), services, values);
-        await (await import("../further_code.ts")).serveCode(context, { uri, services, invite });
+        const invite = (limits = {}): string => asInvite(uri, admission.invite({ ...terms, ...limits }), tickets);
+
+        if (values.code) await (await import("../further_code.ts")).serveCode(context, { uri, services, invite });
+        else await printInvite(context.output, invite(), services, values);
+
+        if (!values.temporary) return;
+
+        context.output.note("The invite and its grants last until this command is stopped.");
+        await untilStopped(context.signal);
       },
     };
   },

@@ -1,40 +1,38 @@
-import { homeHashnameOf, readPeer, savedNames } from "../../runtime/endpoint/peer.ts";
-import type { Home } from "../../runtime/home/home.ts";
-import type { GrantReport, Report } from "../../runtime/home/report_format.ts";
-import { gatherReports } from "../../runtime/home/reports.ts";
-import { TrustFile } from "../../runtime/home/trust_file.ts";
+import { homeHashnameOf, readPeer } from "../../runtime/endpoint/peer.ts";
+import { storeLastSeen } from "../../runtime/home/last_seen.ts";
 import { quote } from "../../runtime/text/quote.ts";
-import { isOpen } from "../../src/access/invites.ts";
-import type { PeerRecord } from "../../src/access/trust.ts";
-import { messageOf } from "../../src/base/errors.ts";
+import { forget, isKnown } from "../../src/access/manage.ts";
 import { hashnameOf } from "../../src/wire/hashname.ts";
 import { encodeLinkJson } from "../../src/wire/link_json.ts";
-import { describePath } from "../../src/wire/path.ts";
+import {
+  hashnameToChange,
+  knows,
+  openAccess,
+  readKnownPeer,
+  requireApplied,
+  unstoredGrantsOf,
+} from "../access/home_access.ts";
+import { listPeers } from "../access/peer_list.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
-import type { Output } from "../output.ts";
-import { readPeerArgument } from "../peer_argument.ts";
-
-interface Row {
-  readonly hashname: string;
-  readonly name: string | undefined;
-  readonly state: "admitted" | "expired" | "known" | "revoked";
-  readonly services: string[];
-  readonly paths: string[];
-
-  /** This says how the peer gets in, such as "invite", "allow" or "token". */
-  readonly sources: string[];
-}
 
 export default defineCommand({
-  usage: ["peers", "peers name PEER NAME"],
-  description: "Lists who gets in and how, and who was dialled or revoked; or gives one of them a name.\n" +
-    "After a first link by its invite, the name does as PEER everywhere.",
-  examples: ["hashmesh peers", "hashmesh peers name invite.txt office"],
+  usage: ["peers", "peers name PEER NAME", "peers forget PEER"],
+  description:
+    "Lists who gets in and how, and who was dialled or revoked; or gives one of them a name; or forgets one,\n" +
+    "with its grants, name and addresses. The start of a listed hashname does as PEER everywhere, and so does the\n" +
+    "name after a first link by the invite.",
+  examples: ["hashmesh peers", "hashmesh peers name invite.txt office", "hashmesh peers forget k3xq7m2a"],
   options: {},
 
   prepare([action, ...args]) {
     if (action === undefined) return { run: listPeers };
-    if (action !== "name") throw new SyntaxError(`Found ${quote(action)}, needs "name" or nothing`);
+
+    if (action === "forget") {
+      expectArguments(args, ["PEER"]);
+      return { run: (context) => forgetPeer(args[0], context) };
+    }
+
+    if (action !== "name") throw new SyntaxError(`Found ${quote(action)}, needs "name", "forget" or nothing`);
 
     expectArguments(args, ["PEER", "NAME"]);
 
@@ -48,66 +46,32 @@ export default defineCommand({
   },
 });
 
-async function listPeers({ output, home: openHome }: Context): Promise<void> {
-  const home = await openHome();
-  const reports = await askProcesses(home, output);
-  const { peers, invites } = new TrustFile(home).read();
+async function forgetPeer(argument: string, context: Context): Promise<void> {
+  const access = await openAccess(context);
+  const { admission, reports, home } = access;
+  const hashname = await hashnameToChange(argument, access, context);
 
-  const inMemory = Map.groupBy(reports.flatMap(({ access }) => access?.grants ?? []), ({ hashname }) => hashname);
-  const hashnames = new Set([...Object.keys(peers), ...inMemory.keys()]);
-  const rows = [...hashnames].map((hashname) => rowOf(hashname, peers[hashname] ?? {}, inMemory.get(hashname) ?? []));
+  const isLinked = reports.some((report) => knows(report, hashname));
+  const unstored = unstoredGrantsOf(hashname, access);
+  if (!isKnown(admission.recordOf(hashname)) && !isLinked) throw new Error(`${home.path} does not know ${hashname}.`);
 
-  output.table(rows, {
-    HASHNAME: ({ hashname }) => hashname,
-    NAME: ({ name }) => name ?? "",
-    STATE: ({ state }) => state,
-    SERVICES: ({ services }) => services.join(","),
-    PATH: ({ paths }) => paths[0] ?? "",
-    BY: ({ sources }) => sources.join(","),
-  });
+  // A command that has dialled the peer would go on, and store it again.
+  admission.store.update((state) => forget(state, hashname, { now: Date.now(), mustStayOut: isLinked }));
+  storeLastSeen(home, new Map(), admission.store.read());
+  await requireApplied(access, [hashname]);
 
-  const open = invites.filter((invite) => isOpen(invite, Date.now())).length;
-  if (open > 0) output.note(open === 1 ? "One invite is still open." : `${open} invites are still open.`);
+  context.output.print(`${hashname}  forgotten`, { hashname, state: "forgotten" });
 
-  for (const { command, access } of reports) {
-    for (const door of access?.openDoors ?? []) output.note(`The running ${command} also admits ${door}.`);
+  if (unstored.some(({ source }) => source === "allow")) {
+    context.output.note("A running command allows it. Take that out, or its next start lets the peer in again.");
   }
 }
 
-/** What is stored can be listed even on a home that cannot be written, where nobody can be asked. */
-async function askProcesses(home: Home, output: Output): Promise<Report[]> {
-  const doubt = "Peers that are admitted by --allow or by a token may be missing here.";
-
-  try {
-    const { reports, silent } = await gatherReports(home);
-    const untold = silent + reports.filter(({ access }) => access === undefined).length;
-
-    if (untold > 0) output.note(`${untold} of the running commands did not say whom they admit. ${doubt}`);
-    return reports;
-  } catch (error) {
-    output.note(`${messageOf(error)}. ${doubt}`);
-    return [];
-  }
-}
-
-function rowOf(hashname: string, record: PeerRecord, inMemory: GrantReport[]): Row {
-  const stored = record.services ? [{ source: "invite", services: record.services, expiresAt: undefined }] : [];
-  const grants = [...stored, ...inMemory.filter(({ expiresAt = Infinity }) => Date.now() < expiresAt)];
-  const otherwise = inMemory.length > 0 ? "expired" : record.revokedAt === undefined ? "known" : "revoked";
-
-  return {
-    hashname,
-    name: record.name,
-    state: grants.length > 0 ? "admitted" : otherwise,
-    services: [...new Set(grants.flatMap(({ services }) => services))],
-    paths: record.paths?.map(describePath) ?? [],
-    sources: [...new Set((grants.length > 0 ? grants : inMemory).map(({ source }) => source))],
-  };
-}
-
-async function namePeer(argument: string, name: string, { output, home }: Context): Promise<void> {
-  const trust = new TrustFile(await home());
-  const target = readPeer(await readPeerArgument(argument, savedNames(trust.read())), trust.read());
+async function namePeer(argument: string, name: string, context: Context): Promise<void> {
+  const { output } = context;
+  const access = await openAccess(context);
+  const trust = access.admission.store;
+  const target = readPeer(await readKnownPeer(argument, access), trust.read());
   const hashname = homeHashnameOf(target);
   const { keys, paths } = encodeLinkJson(target);
 

@@ -2,10 +2,12 @@ import { ROUTER_SERVICE } from "../../channels/peer/protocol.ts";
 import { DEFAULT_MEGABITS_PER_SECOND } from "../../channels/peer/router.ts";
 import { SocketServices } from "../../runtime/api/socket_services.ts";
 import { quote } from "../../runtime/text/quote.ts";
+import type { InviteTerms } from "../../src/access/admission.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
+import { beginTerms, checkTerms, parseUses, TERM_OPTIONS, termsOf } from "../invite_terms.ts";
 import { checkForm, FORM_OPTIONS, meetingOption, printInvite, secretFileHint, startCode } from "../invites.ts";
 import { flag, list, value, type Values } from "../options.ts";
-import { parseCount, parseDuration, parseHashname } from "../parsers.ts";
+import { parseDuration, parseHashname } from "../parsers.ts";
 import { watchReach, withPresentPaths } from "../reach_notes.ts";
 
 /** Each member takes a line in the home, so even a router's invite has a limit. */
@@ -18,7 +20,10 @@ const options = {
   tox: flag("Also be a Tox bootstrap node, onion hop and TCP relay"),
   allow: list("HASHNAME", "Admit this member without an invite, while the command runs", parseHashname),
   rate: value("MBIT", `Mbit/s that each peer may relay (default: ${invited}, or ${open} with --open)`, parseRate),
-  uses: value("N", `How many members the invite admits (default: ${DEFAULT_USES})`, parseCount),
+  uses: value("N", `How many members the invite admits; 0 makes none (default: ${DEFAULT_USES})`, parseUses),
+  for: TERM_OPTIONS.for,
+  temporary: TERM_OPTIONS.temporary,
+  label: TERM_OPTIONS.label,
   expires: value("TIME", "How long it can be redeemed, such as 1h or 7d (default: never)", parseDuration),
   ...FORM_OPTIONS,
 };
@@ -41,7 +46,14 @@ export default defineCommand({
     checkForm(values);
     if (values.open && values.code) throw new RangeError("An --open router has no invite for --code to stand for");
 
-    return { serves: true, servesTox: values.tox, run: (context) => route(values, context) };
+    if (values.open && (values.for ?? values.temporary ?? values.label) !== undefined) {
+      throw new RangeError("An --open router has no invite, so it takes no --for, --temporary or --label");
+    }
+
+    checkTerms(values);
+
+    const terms = values.open || values.code || values.uses === 0 ? undefined : termsFor(values);
+    return { serves: true, servesTox: values.tox, terms, run: (context) => route(values, context) };
   },
 });
 
@@ -51,9 +63,12 @@ function parseRate(text: string): number {
   return rate;
 }
 
+function termsFor({ uses = DEFAULT_USES, expires = Infinity, ...values }: Values<typeof options>): InviteTerms {
+  return termsOf([ROUTER_SERVICE], { ...values, uses, expires });
+}
+
 async function route(values: Values<typeof options>, context: Context): Promise<void> {
   const { output, signal } = context;
-  const { uses = DEFAULT_USES, expires = Infinity } = values;
   const endpoint = await context.endpoint();
   const services = [ROUTER_SERVICE];
 
@@ -65,8 +80,14 @@ async function route(values: Values<typeof options>, context: Context): Promise<
 
   const printTox = (): void => tox && output.print(tox.line, { tox: tox.line });
 
-  if (values.code) {
-    const code = undo.use(await startCode(context, (limits) => endpoint.invite({ services, ...limits }, signal)));
+  const terms = beginTerms(termsFor(values), endpoint.mesh.admission, undo);
+
+  if (values.uses === 0) {
+    await endpoint.whenReachable(signal);
+    printTox();
+    output.note(`Routing for known members only, at ${endpoint.uri()}`);
+  } else if (values.code) {
+    const code = undo.use(await startCode(context, (limits) => endpoint.invite({ ...terms, ...limits }, signal)));
 
     output.print(code.text, { code: code.text, services });
     printTox();
@@ -75,7 +96,7 @@ async function route(values: Values<typeof options>, context: Context): Promise<
   } else {
     const invite = values.open
       ? await endpoint.whenReachable(signal).then(() => endpoint.uri())
-      : await endpoint.lastingInvite({ services, uses, expiresInMs: expires }, signal);
+      : await endpoint.lastingInvite(terms, signal);
 
     const print = async (uri: string): Promise<void> => {
       await printInvite(output, uri, services, values);

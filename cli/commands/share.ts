@@ -4,10 +4,12 @@ import { parseService, type Service } from "../../runtime/services/kinds.ts";
 import { parsePortRange, reverseService } from "../../runtime/services/reverse_ports.ts";
 import { quote } from "../../runtime/text/quote.ts";
 import { refuseReservedName } from "../../runtime/text/service_name.ts";
+import type { InviteTerms } from "../../src/access/admission.ts";
 import { messageOf } from "../../src/base/errors.ts";
+import { noteEarlierHolders, rememberTargets } from "../access/earlier_holders.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import type { CommonValues } from "../common_options.ts";
-import { termsOf } from "../invite_terms.ts";
+import { beginTerms, checkTerms, termsOf } from "../invite_terms.ts";
 import { checkForm, INVITE_OPTIONS, meetingOption, printInvite, secretFileHint, startCode } from "../invites.ts";
 import { noteLinkChanges } from "../link_notes.ts";
 import { flag, list, type Values } from "../options.ts";
@@ -28,7 +30,7 @@ export default defineCommand({
     "share [SERVICE...] [--exit CIDR]... [--allow-reverse [BIND:]PORT[-PORT]]...",
   ],
   description: "Offers services until it is stopped, and prints an invite to them. Whoever redeems the invite keeps\n" +
-    "access until `hashmesh revoke`; anybody else gets no reply at all.\n\n" +
+    "access until `hashmesh revoke`, or as --for and --temporary say; anybody else gets no reply at all.\n\n" +
     "SERVICE is [NAME=][HOST:]PORT[/udp], [NAME=]http://HOST:PORT for `fetch`, or NAME=serial:DEVICE[@BAUD].\n" +
     "NAME defaults to the port number, and HOST to this machine.",
   examples: [
@@ -47,6 +49,8 @@ export default defineCommand({
 
     checkForm(values);
 
+    checkTerms(values);
+
     const services = await Promise.all(args.map(readService));
     const keys = services.map(({ name, protocol }) => `${name}/${protocol}`);
     const repeated = services.find((_, index) => keys.indexOf(keys[index]) < index);
@@ -57,7 +61,8 @@ export default defineCommand({
     if (values.exit) services.push(exitService(values.exit));
     if (values.allowReverse) services.push(reverseService(values.allowReverse));
 
-    return { serves: true, run: (context) => share(services, values, context) };
+    const terms = values.code || values.uses === 0 ? undefined : termsFor(services, values);
+    return { serves: true, terms, run: (context) => share(services, values, context) };
   },
 });
 
@@ -65,6 +70,13 @@ function readService(text: string): Promise<Service> {
   return parseService(text).catch((error) => {
     throw new SyntaxError(`Cannot share ${quote(text)}: ${messageOf(error)}`);
   });
+}
+
+function termsFor(services: Service[], values: Values<typeof options>): InviteTerms {
+  const byName = [...Map.groupBy(services, ({ name }) => name)];
+  const targets = byName.map(([name, kinds]) => [name, kinds.map(({ target }) => target).join(" and ")]);
+
+  return { ...termsOf(byName.map(([name]) => name), values), targets: Object.fromEntries(targets) };
 }
 
 async function share(services: Service[], values: Values<typeof options>, context: Context): Promise<void> {
@@ -77,12 +89,18 @@ async function share(services: Service[], values: Values<typeof options>, contex
   for (const service of services) undo.defer(service.offer(endpoint));
   undo.defer(noteLinkChanges(endpoint.mesh, output, (link) => names.some((name) => link.mayUse(name))));
 
-  if (values.code) {
-    const terms = termsOf(names, values);
+  const terms = beginTerms(termsFor(services, values), endpoint.mesh.admission, undo);
+  noteEarlierHolders(endpoint, terms);
+  rememberTargets(endpoint, terms.targets!);
+
+  if (values.uses === 0) {
+    await endpoint.whenReachable(signal);
+    output.note(`Sharing ${names.join(", ")} with known peers only, at ${endpoint.uri()}`);
+  } else if (values.code) {
     const code = undo.use(await startCode(context, (limits) => endpoint.invite({ ...terms, ...limits }, signal)));
     output.print(code.text, { code: code.text, services: names });
   } else {
-    let invite = await endpoint.lastingInvite(termsOf(names, values), signal);
+    let invite = await endpoint.lastingInvite(terms, signal);
     if (values.routerUri) {
       invite = (await import("../../runtime/features/routers/install.ts")).asRouterUri(invite, endpoint);
     }
@@ -91,7 +109,7 @@ async function share(services: Service[], values: Values<typeof options>, contex
     await printInvite(output, invite, names, values);
   }
 
-  if (services.length > 0) {
+  if (services.length > 0 && values.uses !== 0) {
     const offered = services.map(({ name, target }) => `${name} (${target})`).join(", ");
     const peer = values.code ? "CODE" : "invite.txt";
     const usage = services[0].usage?.(peer) ?? `forward ${peer} LOCAL_PORT:${names[0]}`;

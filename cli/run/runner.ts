@@ -4,6 +4,7 @@ import { MeshError, messageOf } from "../../src/base/errors.ts";
 import { type Context, pause } from "../command.ts";
 import { Session } from "../session.ts";
 import type { Configuration, Entry } from "./configuration.ts";
+import { closeLooserInvites } from "./looser_invites.ts";
 
 const RETRY_PAUSE_MS = 1000;
 
@@ -18,7 +19,7 @@ export class Runner {
   #session: Session | undefined;
   #sessionFingerprint = "";
 
-  /** The words identify the endpoint's slot from one start to the next. */
+  /** The words are "run" and the file. They identify the endpoint's slot from one start to the next. */
   constructor(words: string[]) {
     this.#words = words;
   }
@@ -40,6 +41,7 @@ export class Runner {
     }
 
     await this.#stopAllBut(entries.map(({ fingerprint }) => fingerprint));
+    closeLooserInvites(await this.#session!.endpoint(), this.#words[1], entries.flatMap(({ job }) => job.terms ?? []));
 
     for (const entry of entries.filter(({ fingerprint }) => !this.#tasks.has(fingerprint))) {
       const stop = new AbortController();

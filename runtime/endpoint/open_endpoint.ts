@@ -14,6 +14,7 @@ import { type Path, readPaths } from "../../src/wire/path.ts";
 import { followTrust } from "../home/follow_trust.ts";
 import { Home } from "../home/home.ts";
 import { loadCredentials } from "../home/identity.ts";
+import { keepLastSeen } from "../home/last_seen.ts";
 import { writeReport } from "../home/reports.ts";
 import { type Role, Slot } from "../home/slots.ts";
 import { TrustFile } from "../home/trust_file.ts";
@@ -23,6 +24,7 @@ import type { Log } from "../platform/log.ts";
 import { type SystemNetwork, systemNetwork } from "../platform/network.ts";
 import { whenPortsAreFree } from "../platform/sockets/closing.ts";
 import { Endpoint } from "./endpoint.ts";
+import { keyOfTerms, renewInvite } from "./invite_reuse.ts";
 import { Listening, type Opener } from "./listening.ts";
 import type { MeshOptions } from "./mesh_options.ts";
 import { knownPeer, type PeerTarget } from "./peer.ts";
@@ -132,15 +134,20 @@ export class SystemEndpoint extends Endpoint {
     await this.whenReachable(signal);
 
     const { admission } = this.mesh;
-    const key = `${terms.services} ${terms.uses ?? ""} ${terms.expiresInMs ?? ""}`.trim();
+    const key = keyOfTerms(terms);
+    const [command, file] = this.role.words;
+    const origin = command === "run" ? { file, entry: key } : undefined;
     const former: string | undefined = this.slot.record.invites[key];
     const isOpen = (secret: string): boolean =>
       admission.store.read().invites.some((invite) => invite.secret === secret && admission.isOpen(invite));
 
-    if (former !== undefined && isOpen(former)) return this.inviteUri(decodeBase32(former));
-
     try {
-      const secret = admission.invite(terms);
+      if (former !== undefined && isOpen(former)) {
+        renewInvite(admission.store, former, { targets: terms.targets, origin });
+        return this.inviteUri(decodeBase32(former));
+      }
+
+      const secret = admission.invite({ ...terms, origin });
       const others = Object.entries(this.slot.record.invites).filter(([, other]) => isOpen(other));
 
       this.slot.remember({ invites: { ...Object.fromEntries(others), [key]: encodeBase32(secret) } });
@@ -203,6 +210,7 @@ export async function openEndpoint(
   }
 
   untilOpen.defer(followTrust(home, trust, answerRequest));
+  untilOpen.defer(keepLastSeen(home, mesh));
 
   const held = untilOpen.move();
   endpoint.defer(() => held.dispose());

@@ -1,6 +1,6 @@
 /** An exit: connects peers to addresses of their own choosing, within the ranges that the user gave. */
 
-import { type AddressRange, type Destination, ExitRefusal, readDestination } from "../../channels/sock/exit.ts";
+import { AddressRange, type Destination, ExitRefusal, readDestination } from "../../channels/sock/exit.ts";
 import { EXIT_SERVICE } from "../../channels/sock/services.ts";
 import { canonicalIp } from "../../src/base/address.ts";
 import type { TcpSocket } from "../../src/base/network.ts";
@@ -8,6 +8,7 @@ import type { CoreLink } from "../../src/link/link.ts";
 import { codeOf } from "../platform/files/file_error.ts";
 import { dialLocal, resolveHost } from "../platform/sockets/local_tcp.ts";
 import { Connections } from "./connections.ts";
+import { grantedRanges, RANGE_SEPARATOR } from "./granted_ranges.ts";
 import type { Service } from "./kinds.ts";
 
 /** A look-up holds a thread and cannot be cancelled. Past this many at once, a connection by name is refused. */
@@ -37,7 +38,11 @@ export function exitService(ranges: AddressRange[]): Service {
 
   /** Dials the very addresses that it checked, since a name may resolve differently a second time. */
   async function dial({ host, port }: Destination, signal: AbortSignal, link: CoreLink): Promise<TcpSocket> {
-    const allowed = (await addressesOf(host, link)).filter((ip) => ranges.some((range) => range.includes(ip)));
+    const granted = grantedRanges(link, EXIT_SERVICE)?.map((text) => new AddressRange(text)) ?? ranges;
+    const allowed = (await addressesOf(host, link))
+      .filter((ip) => ranges.some((range) => range.includes(ip)))
+      .filter((ip) => granted.some((given) => given.includes(ip)));
+
     let firstError: unknown;
 
     for (const ip of allowed.slice(0, MAX_TRIED_ADDRESSES)) {
@@ -53,7 +58,7 @@ export function exitService(ranges: AddressRange[]): Service {
 
   return {
     name: EXIT_SERVICE,
-    target: ranges.join(", "),
+    target: ranges.join(RANGE_SEPARATOR),
     usage: (peer) => `socks ${peer} 1080`,
 
     offer({ services }) {

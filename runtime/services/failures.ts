@@ -7,6 +7,11 @@ import { codeOf } from "../platform/files/file_error.ts";
 
 const NOTES = { perSecond: 0.2, burst: 5 };
 
+/** Each reason that a peer gives for ending a channel to a service which it has taken from us begins alike. */
+export function isLossOfAccess({ message }: Error): boolean {
+  return message.startsWith("access ");
+}
+
 /** Like `log.note`, but silent past a few in a row, so that a client which keeps trying cannot fill the log. */
 export function sparingNotes({ log, environment }: Endpoint): (message: string) => void {
   const notes = new TokenBucket(NOTES.perSecond, NOTES.burst);

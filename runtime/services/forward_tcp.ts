@@ -9,7 +9,7 @@ import type { Endpoint } from "../endpoint/endpoint.ts";
 import { listenLocal } from "../platform/sockets/local_tcp.ts";
 import type { HostAndPort } from "../text/host_port.ts";
 import { Connections } from "./connections.ts";
-import { sparingNotes } from "./failures.ts";
+import { isLossOfAccess, sparingNotes } from "./failures.ts";
 
 /** Users write this as `[BIND:]PORT:NAME[/udp]`. */
 export interface Mapping {
@@ -44,7 +44,8 @@ export async function forwardTcp(
 
       // A reset is everyday traffic. A refusal is something that the user has to mend.
       if (error && !wasAccepted && error.code !== "CLOSED") throw error;
-      if (error) endpoint.log.debug(`A connection to "${service}" ended: ${error.message}`);
+      if (error && isLossOfAccess(error)) note(`The peer ended a connection to "${service}": ${error.message}.`);
+      else if (error) endpoint.log.debug(`A connection to "${service}" ended: ${error.message}`);
     } catch (error) {
       socket.reset();
       note(`Cannot connect to "${service}": ${messageOf(error)}`);

@@ -18,6 +18,7 @@ import { parseHostPort, parseIp } from "../text/host_port.ts";
 import { quote } from "../text/quote.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
+import { grantedRanges, RANGE_SEPARATOR } from "./granted_ranges.ts";
 import type { Service } from "./kinds.ts";
 import { type PortClaim, PortClaims, type ReversePort } from "./port_claims.ts";
 
@@ -43,15 +44,29 @@ export function parsePortRange(text: string): PortRange {
   return { ip, first, last };
 }
 
-export function reverseService(ranges: PortRange[]): Service {
-  const target = ranges.map(({ ip, first, last }) =>
-    formatAddress({ ip, port: first }) + (last > first ? `-${last}` : "")
-  )
-    .join(", ");
+function formatRanges(ranges: PortRange[]): string {
+  return ranges
+    .map(({ ip, first, last }) => formatAddress({ ip, port: first }) + (last > first ? `-${last}` : ""))
+    .join(RANGE_SEPARATOR);
+}
 
+/** The shared ports that are also within a range for which the peer was given the service. */
+function rangesFor(link: CoreLink, shared: PortRange[]): PortRange[] {
+  const granted = grantedRanges(link, REVERSE_SERVICE)?.map(parsePortRange);
+  if (granted === undefined) return shared;
+
+  return shared.flatMap(({ ip, first, last }) =>
+    granted
+      .filter((range) => range.ip === ip)
+      .map((range) => ({ ip, first: Math.max(first, range.first), last: Math.min(last, range.last) }))
+      .filter((range) => range.first <= range.last)
+  );
+}
+
+export function reverseService(ranges: PortRange[]): Service {
   return {
     name: REVERSE_SERVICE,
-    target,
+    target: formatRanges(ranges),
     usage: (peer) => `forward ${peer} --reverse ${ranges[0].first}:LOCAL_PORT`,
 
     offer(endpoint) {
@@ -60,10 +75,12 @@ export function reverseService(ranges: PortRange[]): Service {
       const claims = claimsOf(endpoint);
 
       const withdraw = endpoint.services.binds.offer(REVERSE_SERVICE, async (channel, link, { head }) => {
-        const addresses = allowedAddresses(head, ranges);
+        const own = rangesFor(link, ranges);
+        const addresses = allowedAddresses(head, own);
         const held = binds.values().filter((other) => other === link).toArray().length;
 
-        if (addresses.length === 0) return channel.fail(`you may listen only on ${target}`);
+        if (own.length === 0) return channel.fail("the ports that you were given are no longer shared");
+        if (addresses.length === 0) return channel.fail(`you may listen only on ${formatRanges(own)}`);
         if (held >= MAX_BINDS_PER_LINK) {
           link.mesh.drops.count("too_many_ports");
           return channel.fail(`you may listen on ${MAX_BINDS_PER_LINK} ports at most`);

@@ -7,17 +7,28 @@ import { Signal } from "../base/signal.ts";
 import { encodeBase32 } from "../wire/base32.ts";
 import { INVITE_SECRET_BYTES } from "../wire/uri.ts";
 import type { AdmissionRule, Applicant, Grant, HeldGrant } from "./grant.ts";
-import { holdersOf, isAlive, isOpen, presentsSecret, redeem, revoke } from "./invites.ts";
-import { ALL_SERVICES, type InviteRecord, type PeerRecord, type TrustStore } from "./trust.ts";
+import { applyAddition, hasRedeemed, idOf, isOpen, presentsSecret, revoke } from "./invites.ts";
+import { describedGrantsOf, grantBy, hasLimits, storedGrantsOf } from "./stored_grants.ts";
+import {
+  ALL_SERVICES,
+  type GrantTerms,
+  type InviteRecord,
+  type PeerRecord,
+  type TrustAddition,
+  type TrustState,
+  type TrustStore,
+} from "./trust.ts";
 
 export type { AdmissionRule, Applicant, Grant as RuleGrant };
 
-const DEFAULT_INVITE_LIFE_MS = 24 * 60 * 60 * 1000;
+export const DEFAULT_INVITE_LIFE_MS = 24 * 60 * 60 * 1000;
+
+const COMMAND_CHECK_MS = 1000;
 
 /** This many holders of grants that expire are remembered after their links have ended, for `peers` to show. */
 const MAX_REMEMBERED_HOLDERS = 4096;
 
-export interface InviteTerms {
+export interface InviteTerms extends Partial<GrantTerms>, Pick<InviteRecord, "origin"> {
   /** The default is every service. */
   services?: string[];
 
@@ -34,6 +45,9 @@ export class Admission {
 
   /** In a grant, each of these names stands for every service of this process but those that are listed with it. */
   readonly wildcards: Map<string, string[]> = new Map([[ALL_SERVICES, []]]);
+
+  /** The tokens of this process's own commands, whose grants need no look at the home to be known as alive. */
+  readonly ownCommands = new Set<string>();
 
   readonly changed = new Signal();
 
@@ -56,7 +70,9 @@ export class Admission {
     return this.store.isCurrent?.() ?? true;
   }
 
-  invite({ services = [ALL_SERVICES], uses = 1, expiresInMs = DEFAULT_INVITE_LIFE_MS }: InviteTerms = {}): Uint8Array {
+  invite(
+    { services = [ALL_SERVICES], uses = 1, expiresInMs = DEFAULT_INVITE_LIFE_MS, ...rest }: InviteTerms = {},
+  ): Uint8Array {
     if (!Number.isSafeInteger(uses) || uses < 1) {
       throw new RangeError(`Cannot invite: uses is ${uses}, needs 1 or more`);
     }
@@ -65,10 +81,10 @@ export class Admission {
     const now = this.#environment.clock.wall();
     const secret = randomBytes(this.#environment.random, INVITE_SECRET_BYTES);
     const expiresAt = expiresInMs === Infinity ? null : now + expiresInMs;
-    const terms = { services: [...services], uses, expiresAt };
+    const terms = { ...rest, services: [...services], uses, madeAt: now, expiresAt };
 
     this.store.update((state) => {
-      state.invites = state.invites.filter((invite) => isAlive(invite, state, now));
+      state.invites = state.invites.filter((invite) => this.isAlive(invite, state));
       state.invites.push({ secret: encodeBase32(secret), ...terms, redeemedBy: [], ticket: "own" });
     });
 
@@ -77,14 +93,51 @@ export class Admission {
   }
 
   isOpen(invite: InviteRecord): boolean {
-    return isOpen(invite, this.#environment.clock.wall());
+    return isOpen(invite, this.#environment.clock.wall()) && !this.endOf(invite);
+  }
+
+  /** Whether the invite is open, or somebody still holds what it granted. After that it is of no further use. */
+  isAlive(invite: InviteRecord, state: TrustState): boolean {
+    return this.isOpen(invite) || !this.holdersOf(invite, state).next().done;
+  }
+
+  /** What a redeemer was granted by hand counts too, since the invite's ticket may be its only way to us. */
+  holdersOf(invite: InviteRecord, { peers }: TrustState): IteratorObject<string> {
+    const id = idOf(invite);
+
+    return invite.redeemedBy.values().filter((hashname) =>
+      !invite.revoked?.includes(hashname) && (
+        (!hasLimits(invite) && peers[hashname]?.services) ||
+        describedGrantsOf(peers[hashname]).some((grant) => (grant.invite ?? id) === id && !this.endOf(grant))
+      )
+    );
+  }
+
+  /** Says why a stored grant has ended by itself, in words for its holder. Gives undefined while it lasts. */
+  endOf({ endsAt = Infinity, command }: Pick<Grant, "endsAt" | "command">): string | undefined {
+    if (this.#environment.clock.wall() >= endsAt) return "access was for a limited time, which is over";
+
+    if (command && !this.ownCommands.has(command) && !this.store.siblings.isVouchedFor(command)) {
+      return "access was temporary, and its command has stopped";
+    }
+  }
+
+  /** How soon a stored grant may end by itself. Nothing tells us when another process is killed, so we have to look. */
+  lookAgainInMs(grant: Pick<Grant, "endsAt" | "command">): number {
+    const { endsAt = Infinity, command } = grant;
+    if (this.endOf(grant)) return Infinity;
+
+    return Math.min(
+      endsAt - this.#environment.clock.wall(),
+      command && !this.ownCommands.has(command) ? COMMAND_CHECK_MS : Infinity,
+    );
   }
 
   /** Ends the invite and revokes those who hold a grant by it, in one step. Returns their hashnames. */
-  withdraw(secret: string): string[] {
+  withdrawInvite(secret: string): string[] {
     const holders = this.store.update((state) => {
       const invite = state.invites.find((other) => other.secret === secret);
-      const holders = invite ? [...holdersOf(invite, state)] : [];
+      const holders = invite ? [...this.holdersOf(invite, state)] : [];
 
       revoke(state, holders, this.#environment.clock.wall());
       state.invites = state.invites.filter((other) => other !== invite);
@@ -155,7 +208,7 @@ export class Admission {
     const known = this.recordOf(hashname);
     if (JSON.stringify({ ...known, ...facts }) === JSON.stringify(known)) return;
 
-    this.store.update(({ peers }) => void Object.assign(peers[hashname] ??= {}, facts));
+    this.#add(() => ({ hashname, facts }));
   }
 
   /** Makes a grant that counts from now on, so that only a revocation after now cancels it. */
@@ -165,12 +218,11 @@ export class Admission {
 
   /** The grants that admit the hashname, counting those that its link holds. One that has expired is among them. */
   grantsOf(hashname: string, ofLink: readonly HeldGrant[] = []): Grant[] {
-    const { services } = this.recordOf(hashname) ?? {};
     const grants = [...ofLink, ...this.#allowed.get(hashname) ?? []]
       .filter((held) => this.#stillHolds(hashname, held))
       .map(({ grant }) => grant);
 
-    return services ? [...grants, { services, source: "invite" }] : grants;
+    return [...grants, ...storedGrantsOf(this.recordOf(hashname)).filter((grant) => !this.endOf(grant))];
   }
 
   /** Whether a peer that has no link yet would be let in now, with these grants from its handshake. */
@@ -184,8 +236,11 @@ export class Admission {
   }
 
   opens(grants: Grant[], service: string): boolean {
-    const covers = (name: string) => name === service || this.wildcards.get(name)?.includes(service) === false;
-    return grants.some((grant) => !this.hasExpired(grant) && grant.services.some(covers));
+    return grants.some((grant) => !this.hasExpired(grant) && this.covers(grant, service));
+  }
+
+  covers({ services }: Pick<Grant, "services">, service: string): boolean {
+    return services.some((name) => name === service || this.wildcards.get(name)?.includes(service) === false);
   }
 
   hasExpired({ expiresAt }: Grant): boolean {
@@ -221,8 +276,7 @@ export class Admission {
     if (!applicant.messages.has("uri")) return undefined;
 
     return invites.find((invite) =>
-      this.isOpen(invite) && presentsSecret(applicant, invite.secret) &&
-      !invite.redeemedBy.includes(applicant.hashname)
+      presentsSecret(applicant, invite.secret) && this.isOpen(invite) && !hasRedeemed(invite, applicant.hashname)
     );
   }
 
@@ -242,12 +296,25 @@ export class Admission {
     // Looking first keeps strangers from causing writes. Another process may still win the race, so look again.
     if (this.inviteOf(applicant) === undefined) return;
 
-    this.store.update((state) => {
-      const invite = this.inviteOf(applicant, state.invites);
-      if (invite) redeem(invite, state, applicant.hashname);
+    this.#add(({ invites, peers }) => {
+      const { hashname } = applicant;
+      const invite = this.inviteOf(applicant, invites);
+      const grant = invite &&
+        { ...grantBy(invite, peers[hashname], this.#environment.clock.wall()), invite: idOf(invite) };
+
+      return invite && { hashname, secret: invite.secret, grant };
     });
 
     this.changed.emit();
+  }
+
+  #add(make: (state: TrustState) => TrustAddition | undefined): void {
+    if (this.store.add) return this.store.add(make);
+
+    this.store.update((state) => {
+      const addition = make(state);
+      if (addition) applyAddition(state, addition);
+    });
   }
 
   /** An older token can be replayed, so the one that lasts longest is kept. */

@@ -23,6 +23,13 @@ export interface Grant {
   /** From this time, in milliseconds since 1970, the grant opens no new channel. Those that are open go on. */
   readonly expiresAt?: number;
 
+  /** At this time, or when this command stops, a stored grant ends together with its open channels. */
+  readonly endsAt?: number;
+  readonly command?: string;
+
+  /** Where each service led when it was given. */
+  readonly targets?: Record<string, string>;
+
   /** The ticket that earned the grant, if one did. */
   readonly ticket?: string;
 

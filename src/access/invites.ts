@@ -1,30 +1,41 @@
 /** The stored invites: whether one can still be redeemed, and who holds a grant by it. */
 
 import { encodeText, equalBytes } from "../base/bytes.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { encodeBase32 } from "../wire/base32.ts";
 import { parameterOf } from "../wire/uri.ts";
 import type { Applicant } from "./grant.ts";
-import type { InviteRecord, TrustState } from "./trust.ts";
+import { addGrant } from "./stored_grants.ts";
+import type { InviteRecord, TrustAddition, TrustState } from "./trust.ts";
 
-/** Whether somebody can still redeem the invite at this time. */
+const ID_CHARACTERS = 8;
+
+/** A router's invite has thousands of redeemers, and is searched at every handshake. Its list only ever grows. */
+const redeemerSets = new WeakMap<string[], Set<string>>();
+
+/** People name an invite by this, which does not give its secret away. */
+export function idOf({ secret }: Pick<InviteRecord, "secret">): string {
+  return encodeBase32(sha256(encodeText(`hashmesh invite ${secret}`))).slice(0, ID_CHARACTERS);
+}
+
+/** Whether the invite has uses and time left. */
 export function isOpen({ redeemedBy, uses, expiresAt }: InviteRecord, now: number): boolean {
   return redeemedBy.length < uses && now < (expiresAt ?? Infinity);
 }
 
-/** Whether the invite is open, or somebody still holds what it granted. After that it is of no further use. */
-export function isAlive(invite: InviteRecord, state: TrustState, now: number): boolean {
-  return isOpen(invite, now) || !holdersOf(invite, state).next().done;
+export function hasRedeemed({ redeemedBy }: InviteRecord, hashname: string): boolean {
+  const known = redeemerSets.get(redeemedBy) ?? new Set();
+
+  for (const added of redeemedBy.slice(known.size)) known.add(added);
+  redeemerSets.set(redeemedBy, known);
+  return known.has(hashname);
 }
 
-export function holdersOf({ redeemedBy, revoked }: InviteRecord, { peers }: TrustState): IteratorObject<string> {
-  return redeemedBy.values().filter((hashname) => peers[hashname]?.services && !revoked?.includes(hashname));
-}
+export function applyAddition({ invites, peers }: TrustState, { hashname, secret, grant, facts }: TrustAddition): void {
+  const peer = Object.assign(peers[hashname] ??= {}, facts);
 
-/** Adds the invite's services to the peer's stored grant. */
-export function redeem(invite: InviteRecord, { peers }: TrustState, hashname: string): void {
-  const peer = peers[hashname] ??= {};
-
-  invite.redeemedBy.push(hashname);
-  peer.services = [...new Set([...peer.services ?? [], ...invite.services])];
+  invites.find((invite) => invite.secret === secret)?.redeemedBy.push(hashname);
+  if (grant) addGrant(peer, grant);
 }
 
 /** Takes the peers' stored grants away, and cancels those that running processes hold in memory. */
@@ -32,7 +43,7 @@ export function revoke({ invites, peers }: TrustState, hashnames: string[], now:
   const all = new Set(hashnames);
 
   for (const hashname of all) {
-    const { services: _services, needsCommonTicket: _needs, ...kept } = peers[hashname] ?? {};
+    const { services: _services, grants: _grants, needsCommonTicket: _needs, ...kept } = peers[hashname] ?? {};
     peers[hashname] = { ...kept, revokedAt: Math.max(now, (kept.revokedAt ?? 0) + 1) };
   }
 

@@ -5,6 +5,7 @@
 
 import type { Admission } from "./admission.ts";
 import { type Applicant, type Grant, type HeldGrant, Priority, priorityOf } from "./grant.ts";
+import { storedGrantsOf } from "./stored_grants.ts";
 import { ALL_SERVICES } from "./trust.ts";
 
 /** What one handshake has earned by its further messages. */
@@ -53,6 +54,9 @@ export function earnedBy(
 
   return { ...facts, grants: admission.consider(applicant) };
 }
+
+/** The service that each channel was opened to, so that it can end when that service is taken away. */
+export const channelServices = new WeakMap<object, string>();
 
 export class PeerAccess {
   readonly #admission: Admission;
@@ -111,6 +115,24 @@ export class PeerAccess {
 
     const expired = this.grants.find((grant) => this.#admission.hasExpired(grant));
     return expired && `your ${expired.source} has expired`;
+  }
+
+  /** Why the peer no longer has this service, or else any, if its grant has ended by itself. */
+  endOf(service?: string): string | undefined {
+    const admission = this.#admission;
+    const grant = storedGrantsOf(admission.recordOf(this.#hashname)).findLast((each) =>
+      service === undefined || admission.covers(each, service)
+    );
+
+    return grant && admission.endOf(grant);
+  }
+
+  /** Why an open channel has to end, if it does. One that a token opened outlives that token. */
+  lossOf(channel: object): string | undefined {
+    const service = channelServices.get(channel);
+    if (service === undefined || this.grants.some((grant) => this.#admission.covers(grant, service))) return undefined;
+
+    return this.endOf(service) ?? `access to "${service}" was revoked`;
   }
 
   /** A grant that asks whether another peer is admitted must leave its own kind out, or two could ask in a circle. */

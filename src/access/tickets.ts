@@ -15,7 +15,6 @@ import { type Identity, mainSecretOf } from "../wire/identity.ts";
 import type { Path } from "../wire/path.ts";
 import { parameterOf, parseLinkUri } from "../wire/uri.ts";
 import type { Admission } from "./admission.ts";
-import { isAlive } from "./invites.ts";
 import type { InviteRecord } from "./trust.ts";
 
 /** The member of a router's URI that holds the ticket. */
@@ -70,9 +69,18 @@ export class Tickets {
 
   get nextExpiryInMs(): number {
     const now = this.#clock.wall();
+    const state = this.#admission.store.read();
+    const { invites, peers } = state;
 
-    return this.#admission.store.read().invites
-      .map(({ expiresAt }) => (expiresAt ?? Infinity) - now)
+    // A ticket outlasts its invite until the last holder's grant ends, so any one holder's end is soon enough to look.
+    const grants = invites.flatMap((invite) =>
+      [...this.#admission.holdersOf(invite, state).take(1)].flatMap((hashname) => peers[hashname].grants ?? [])
+    );
+
+    return [
+      ...invites.map(({ expiresAt }) => (expiresAt ?? Infinity) - now),
+      ...[...invites, ...grants].map((each) => this.#admission.lookAgainInMs(each)),
+    ]
       .reduce((soonest, delayMs) => delayMs > 0 ? Math.min(soonest, delayMs) : soonest, Infinity);
   }
 
@@ -117,14 +125,17 @@ export class Tickets {
 
   #aliveInvites(): InviteRecord[] {
     const state = this.#admission.store.read();
-    return state.invites.filter((invite) => isAlive(invite, state, this.#clock.wall()));
+    return state.invites.filter((invite) => this.#admission.isAlive(invite, state));
   }
 
   #needsCommon(invites: InviteRecord[]): boolean {
+    const { isUpgraded, peers } = this.#admission.store.read();
+
     return invites.some(({ ticket }) => ticket !== "own") ||
-      Object.entries(this.#admission.store.read().peers).some(([hashname, peer]) =>
-        peer.needsCommonTicket && this.#admission.grantsOf(hashname).length > 0
-      );
+      isUpgraded === true &&
+        Object.entries(peers).some(([hashname, peer]) =>
+          peer.needsCommonTicket && this.#admission.grantsOf(hashname).length > 0
+        );
   }
 
   /** A path that has a ticket already comes from a process of version 0.1, which tells its routers of no other. */

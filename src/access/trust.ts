@@ -5,10 +5,44 @@ import type { Path } from "../wire/path.ts";
 /** In a list of services, this stands for all of them. */
 export const ALL_SERVICES = "*";
 
-export interface InviteRecord {
+/** What an invite grants, and so what each grant by it holds. */
+export interface GrantTerms {
+  services: string[];
+
+  /** The user's own words, which `invites` and `peers` show. */
+  label?: string;
+
+  /** A grant ends this long after it was made. */
+  forMs?: number;
+
+  /** It ends with the command that vouches for this token among its siblings. */
+  command?: string;
+
+  /** Where each service led when it was given. For `exit` and `reverse`, this is the range that the grant keeps. */
+  targets?: Record<string, string>;
+}
+
+export interface StoredGrant extends GrantTerms {
+  source: "invite" | "grant";
+
+  /** The id of the invite that was redeemed. */
+  invite?: string;
+
+  /** These are in milliseconds since 1970. */
+  madeAt: number;
+  endsAt?: number;
+
+  /** The peer's `revokedAt` when the grant was made, if it had one. */
+  lastRevocation?: number;
+}
+
+export interface InviteRecord extends GrantTerms {
   /** The secret, in base 32. */
   secret: string;
-  services: string[];
+  madeAt?: number;
+
+  /** The `run` file whose entry printed the invite, and that entry's terms in words. */
+  origin?: { file: string; entry: string };
 
   /** How many hashnames may redeem it. */
   uses: number;
@@ -30,8 +64,14 @@ export interface InviteRecord {
 }
 
 export interface PeerRecord {
-  /** What the peer may reach here. It is absent if the peer is revoked, or was only dialled by us. */
+  /** What the peer may reach here without limits. It is absent if the peer is revoked, or was only dialled by us. */
   services?: string[];
+
+  /** How and when it got its services, and the grants that have limits. Version 0.1 stores none. */
+  grants?: StoredGrant[];
+
+  /** Only the revocation is left of the peer, and `peers` does not list it. */
+  isForgotten?: boolean;
 
   /** When the peer was revoked, in milliseconds since 1970. Running commands cancel what they allowed before then. */
   revokedAt?: number;
@@ -70,6 +110,17 @@ export interface TrustState {
 
   /** The boards that a gateway had when it first ran with a ticket for each. Their old URIs go on working. */
   earlierBoards?: string[];
+
+  /** Where each name led when it was last shared. */
+  targets?: Record<string, string>;
+}
+
+/** A change to one peer that takes nothing away: it has redeemed the invite with this secret, or there is news of it. */
+export interface TrustAddition {
+  hashname: string;
+  secret?: string;
+  grant?: StoredGrant;
+  facts?: PeerRecord;
 }
 
 /** Where the state lives. Other processes may change it at any time. */
@@ -79,6 +130,9 @@ export interface TrustStore {
 
   /** Applies the change to the newest state and stores it, as one step. Throws, changing nothing, if it cannot. */
   update<Result>(change: (state: TrustState) => Result): Result;
+
+  /** Does as `update` for what `make` gives, if anything, and need not write all that is stored again. */
+  add?(make: (state: TrustState) => TrustAddition | undefined): void;
 
   /** Whether `read` gives what is stored now. It must be cheap too. */
   isCurrent?(): boolean;

@@ -144,7 +144,15 @@ export class ChannelTable implements ChannelOwner {
   }
 
   failAll(reason: string): void {
-    for (const channel of [...this.#channels.values()]) channel.fail(reason);
+    this.failSome(() => reason);
+  }
+
+  /** Fails each channel for which a reason is given. */
+  failSome(reasonFor: (channel: Channel) => string | undefined): void {
+    for (const channel of [...this.#channels.values()]) {
+      const reason = reasonFor(channel);
+      if (reason !== undefined) channel.fail(reason);
+    }
   }
 
   resendAll(): void {

@@ -103,6 +103,11 @@ export abstract class LinkParts {
     return this.access.mayUse(service);
   }
 
+  /** Ends the channels to services that have been taken from the peer, and tells it why. */
+  endLostChannels(): void {
+    this.channels.failSome((channel) => this.access.lossOf(channel));
+  }
+
   hasRoute(pipe: Pipe): boolean {
     return this.routes.has(pipe);
   }

@@ -71,21 +71,31 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
 
   /** Notes the link's present priority. It is counted to the source of its first handshake, as a replay is later. */
   rank(link: CoreLink, handshakeSource?: string): void {
+    if (link.isClosed) return;
+
+    // The wait is bounded, because the wall clock may jump.
+    for (const grant of link.access.grants) {
+      const delayMs = this.#mesh.admission.lookAgainInMs(grant);
+      if (delayMs < Infinity) this.#checkWithin(Math.min(delayMs, EXPIRY_CHECK_MS));
+    }
+
     const source = this.#sources.get(link) ?? handshakeSource;
-    if (source === undefined || link.isClosed) return;
+    if (source === undefined) return;
 
     const { priority, expiresAt } = link.access;
     this.#sources.set(link, source);
     this.#pools.forEach((pool, its) => its === priority ? pool.add(link, source) : pool.delete(link));
 
     const mayFall = priority > Priority.lowest && expiresAt < Infinity;
-    if (mayFall && this.#expiryCheck.deadline === Infinity) this.#expiryCheck.setAfter(EXPIRY_CHECK_MS);
+    if (mayFall) this.#checkWithin(EXPIRY_CHECK_MS);
   }
 
   enforceGrants(): void {
     for (const link of [...this.values()]) {
-      if (link.access.isAdmitted) this.rank(link);
-      else link.close("access was revoked");
+      if (link.access.isAdmitted) link.endLostChannels();
+      else link.close(link.access.endOf() ?? "access was revoked");
+
+      this.rank(link);
     }
   }
 
@@ -115,6 +125,10 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
     this.#leaveHome(link);
     this.delete(link.name);
     for (const pool of this.#pools) pool.delete(link);
+  }
+
+  #checkWithin(delayMs: number): void {
+    this.#expiryCheck.setAt(Math.min(this.#expiryCheck.deadline, this.#mesh.environment.clock.now() + delayMs));
   }
 
   #leaveHome(link: CoreLink): void {

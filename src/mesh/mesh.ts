@@ -91,6 +91,9 @@ export class CoreMesh implements LinkHost {
   /** Fires as `CoreLink.changed` does, for every link. */
   readonly linkChanged = new Signal<[CoreLink]>();
 
+  /** The peer has ended a link, and this is its reason as plain text. It fires before the link goes down. */
+  readonly endedByPeer = new Signal<[CoreLink, string]>();
+
   /** A link is about to send, or resend, its handshake. Whoever knows another way to the peer can add it now. */
   readonly dialling = new Signal<[CoreLink]>();
 
@@ -142,6 +145,8 @@ export class CoreMesh implements LinkHost {
 
     this.handleUnreliable(CLOSE_CHANNEL_TYPE, (link, _channel, { head }) => {
       const reason = plainText(typeof head.reason === "string" ? head.reason : "");
+
+      this.endedByPeer.emit(link, reason);
       this.#links.get(link.name)!.goDown(new MeshError("RESET", `The peer ended the link: ${reason}`));
     });
   }

@@ -5,9 +5,11 @@
 
 import assert from "node:assert/strict";
 import * as jose from "jose";
+import { beginTerms, termsOf } from "../../cli/invite_terms.ts";
 import { Home } from "../../runtime/home/home.ts";
 import { TrustFile } from "../../runtime/home/trust_file.ts";
 import { Admission } from "../../src/access/admission.ts";
+import { closeInvite, forget, grantTo, takeFrom } from "../../src/access/manage.ts";
 import { tokenRule } from "../../src/access/token_rule.ts";
 import { randomBelow } from "../../src/base/random.ts";
 import { tokenCredential } from "../../src/e3x/token_credential.ts";
@@ -23,6 +25,11 @@ const SERVICES = ["ssh", "web", "db"];
 /** Each step takes exactly this long, and all that expires does so between two steps. */
 const STEP_MS = 20_000;
 
+/** A grant is made early in its step, and this much less than whole steps ends it before the step that is due. */
+const EARLY_MS = 5000;
+
+const isPlain = (invite) => !invite.forSteps && !invite.isTemporary;
+
 /** Peers and processes are numbers here, and time is counted in steps. */
 class Model {
   now = 0;
@@ -35,11 +42,48 @@ class Model {
   links = [];
 
   isOpen(invite) {
-    return !invite.isWithdrawn && invite.redeemers.length < invite.uses && this.now < invite.endsAt;
+    return !invite.isWithdrawn && !invite.isClosed && invite.redeemers.length < invite.uses && this.now < invite.endsAt;
   }
 
   hasTicket(invite) {
-    return this.isOpen(invite) || this.grants.some((grant) => grant.invite === invite);
+    return this.isOpen(invite) || this.holdersOf(invite).length > 0;
+  }
+
+  /** Grants without limits are not told apart, and one that was made by hand keeps the peer's tickets. */
+  holdersOf(invite) {
+    const counts = (grant) => !grant.invite || grant.invite === invite || (isPlain(grant.invite) && isPlain(invite));
+
+    return invite.isWithdrawn || invite.isDropped
+      ? []
+      : invite.redeemers.filter((peer) =>
+        !invite.losers.includes(peer) && this.grants.some((grant) => grant.peer === peer && counts(grant))
+      );
+  }
+
+  /** Keeps these grants alone. A link ends with its peer's last one, unless a token came with it. */
+  keepGrants(isKept) {
+    this.grants = this.grants.filter(isKept);
+    this.links = this.links.filter(({ peer, process, token }) => token || this.named(peer, process).length > 0);
+  }
+
+  /** The store drops the invites that are of no further use whenever it gets a new one. */
+  add(invite) {
+    for (const other of this.invites) other.isDropped = !this.hasTicket(other);
+    this.invites.push(invite);
+  }
+
+  change(peer, { taken, given }) {
+    for (const grant of this.grants.filter((each) => each.peer === peer)) {
+      grant.services = grant.services.filter((name) => !taken.includes(name));
+    }
+
+    if (given) this.grants.push({ peer, ...given });
+    this.keepGrants(({ services }) => services.length > 0);
+  }
+
+  stopCommand(invite) {
+    invite.isClosed = true;
+    this.keepGrants((grant) => grant.invite !== invite);
   }
 
   named(peer, process) {
@@ -58,7 +102,7 @@ class Model {
 
     if (invite && this.isOpen(invite) && !invite.redeemers.includes(peer)) {
       invite.redeemers.push(peer);
-      this.grants.push({ peer, invite, services: invite.services });
+      this.grants.push({ peer, invite, services: invite.services, endsAt: this.now + (invite.forSteps ?? Infinity) });
     }
 
     const isNamed = this.named(peer, process).length > 0;
@@ -70,12 +114,13 @@ class Model {
     const others = (list) => list.filter((each) => each.peer !== peer);
 
     this.revoked.add(peer);
+    for (const invite of this.invites) if (invite.redeemers.includes(peer)) invite.losers.push(peer);
     [this.grants, this.allowances, this.links] = [this.grants, this.allowances, this.links].map(others);
   }
 
   withdraw(invite) {
+    for (const peer of this.holdersOf(invite)) this.revoke(peer);
     invite.isWithdrawn = true;
-    for (const { peer } of this.grants.filter((grant) => grant.invite === invite)) this.revoke(peer);
   }
 
   restart(process) {
@@ -107,6 +152,11 @@ function runHistory(seed, path) {
   const processes = [first, world.member([router], { trust: openStore(), setUp, identity, instance: 1 })];
   const peers = [0, 1, 2, 3].map(() => world.routed());
   const uris = new Map();
+  const commands = new Map();
+
+  const someSteps = () => below(3) === 0 ? 1 + below(6) : undefined;
+  const lengthOf = (steps) => steps && steps * STEP_MS - EARLY_MS;
+  const hashnameOf = (peer) => peers[peer].mesh.hashname;
 
   /** A command such as `revoke` is a process of its own. */
   const command = () => new Admission(first.host, openStore());
@@ -120,12 +170,28 @@ function runHistory(seed, path) {
 
   const actions = {
     invite() {
-      const invite = { services: someServices(), uses: 1 + below(2), process: below(2), redeemers: [] };
+      const invite = { services: someServices(), uses: 1 + below(2), process: below(2), redeemers: [], losers: [] };
       const steps = 1 + below(12);
 
       invite.endsAt = model.now + steps;
-      model.invites.push(invite);
-      uris.set(invite, processes[invite.process].mesh.invite({ ...invite, expiresInMs: steps * STEP_MS - 1000 }));
+      invite.forSteps = someSteps();
+      invite.isTemporary = below(4) === 0;
+      model.add(invite);
+
+      const values = {
+        uses: invite.uses,
+        expires: steps * STEP_MS - 1000,
+        for: lengthOf(invite.forSteps),
+        temporary: invite.isTemporary || undefined,
+      };
+      const undo = new DisposableStack();
+
+      commands.set(invite, undo);
+      uris.set(
+        invite,
+        processes[invite.process].mesh.invite(beginTerms(termsOf(invite.services, values), command(), undo)),
+      );
+      return invite;
     },
 
     dial() {
@@ -171,8 +237,56 @@ function runHistory(seed, path) {
       const invite = oneOf(model.invites.slice(-4));
       if (invite === undefined) return;
 
-      command().withdraw(parameterOf(uris.get(invite), "invite"));
+      command().withdrawInvite(parameterOf(uris.get(invite), "invite"));
       model.withdraw(invite);
+      return invite;
+    },
+
+    close() {
+      const invite = oneOf(model.invites.slice(-4));
+      if (invite === undefined) return;
+
+      const secret = parameterOf(uris.get(invite), "invite");
+      openStore().update(({ invites }) => invites.filter((each) => each.secret === secret).forEach(closeInvite));
+      invite.isClosed = true;
+      return invite;
+    },
+
+    grant() {
+      const [peer, services, steps] = [below(peers.length), someServices(), someSteps()];
+      const terms = { services, forMs: lengthOf(steps) };
+
+      openStore().update((state) => grantTo(state, hashnameOf(peer), { terms, now: first.host.clock.wall() }));
+      model.change(peer, { taken: services, given: { services, endsAt: model.now + (steps ?? Infinity) } });
+      return { peer, services, steps };
+    },
+
+    revokeNames() {
+      const [peer, taken] = [below(peers.length), someServices()];
+
+      openStore().update(({ peers }) => peers[hashnameOf(peer)] && takeFrom(peers[hashnameOf(peer)], taken));
+      model.change(peer, { taken });
+      return { peer, taken };
+    },
+
+    forget() {
+      const peer = below(peers.length);
+      const mustStayOut = [...model.links, ...model.allowances].some((each) => each.peer === peer);
+      const staysOut = mustStayOut || model.revoked.has(peer);
+
+      openStore().update((state) => forget(state, hashnameOf(peer), { now: first.host.clock.wall(), mustStayOut }));
+      model.revoke(peer);
+      if (!staysOut) model.revoked.delete(peer);
+      return peer;
+    },
+
+    /** The command is another process, which tells nobody of its end, just as if it were killed. */
+    stopCommand() {
+      const invite = model.invites.find(({ isTemporary }) => isTemporary && below(2) === 0);
+      if (invite === undefined) return;
+
+      commands.get(invite).dispose();
+      model.stopCommand(invite);
       return invite;
     },
 
@@ -228,7 +342,7 @@ function runHistory(seed, path) {
     }
   }
 
-  const choices = ["invite", "invite", "dial", "dial", "dial", "dial", "dial", ...Object.keys(actions)];
+  const choices = ["invite", "invite", ...Array(8).fill("dial"), ...Object.keys(actions)];
 
   for (; model.now < STEPS; model.now++) {
     const endsAt = world.clock.now() + STEP_MS;
@@ -247,10 +361,22 @@ function runHistory(seed, path) {
 
     compare(`seed ${seed}, after:\n${history.join("\n")}`);
     peers.forEach((_, peer) => isLinked(peer) || stop(peer));
+    world.clock.advance(endsAt - 1000 - world.clock.now());
+
+    // The grants whose time is over have ended by now, and so must the links that had no other.
+    const linked = model.links;
+    model.keepGrants((grant) => model.now + 1 < grant.endsAt);
+
+    for (const { peer, process } of linked.filter((link) => !model.links.includes(link))) {
+      assert.notEqual(processes[process].mesh.links.get(peers[peer].mesh.name)?.state, "up", `seed ${seed}`);
+      stop(peer);
+    }
+
     world.clock.advance(endsAt - world.clock.now());
   }
 
   for (const { mesh } of processes) mesh.close();
+  for (const undo of commands.values()) undo.dispose();
   return model;
 }
 

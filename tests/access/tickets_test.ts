@@ -70,7 +70,7 @@ Deno.test("a ticket ends when its invite expires unused or is withdrawn, and its
   world.clock.advance(3000);
   assert.deepEqual(links.map(({ isReady }) => isReady), [false, true]);
 
-  server.mesh.admission.withdraw(secretOf(invites[1]));
+  server.mesh.admission.withdrawInvite(secretOf(invites[1]));
   assert.deepEqual([...invites.map(ticketWorks), router.router.guestCount], [false, false, 0]);
 });
 

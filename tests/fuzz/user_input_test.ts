@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import json5 from "json5";
 import { readPeer } from "../../runtime/endpoint/peer.ts";
-import { decodeTrust } from "../../runtime/home/trust_file.ts";
+import { decodeTrust } from "../../runtime/home/trust_format.ts";
 import { decodeUserText, parseUserJson } from "../../runtime/platform/files/user_file.ts";
 import { parseListenUrl } from "../../runtime/text/listen_url.ts";
 import { findRepeatedKey } from "../../runtime/text/repeated_key.ts";

@@ -20,6 +20,7 @@ export async function checkOutRelease() {
   const options = { namespace: { wrap } };
 
   return {
+    path: folder.path,
     start: (user: User, args: string[]) => user.start(args, options),
     run: (user: User, args: string[], input = "") => user.run(args, { ...options, input }),
     [Symbol.dispose]: () => folder[Symbol.dispose](),
