@@ -569,7 +569,7 @@ export const GUARDS: Guard[] = [
     },
     {
       name: "an onion's way back carries only onion responses",
-      text: "if (response[0] !== Kind.announceResponse",
+      text: "if (!RESPONSE_KINDS.includes(response[0])",
       replacement: "if (false",
       filter: "the way back",
     },
@@ -1038,6 +1038,16 @@ export const GUARDS: Guard[] = [
       name: "a neighbour's port mapping is not deleted",
       text: " || !await isOurs(service, mapping, signal)",
       replacement: "",
+    },
+  ]),
+
+  // Tox relays.
+  ...inFile("src/tox/relay/addresses.ts", "tests/tox/relay_pool_test.ts", [
+    {
+      name: "a relay has only so many addresses",
+      text: "(MAX_RELAY_ADDRESSES)",
+      replacement: "(Infinity)",
+      filter: "only so many",
     },
   ]),
 ];

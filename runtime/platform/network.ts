@@ -7,7 +7,13 @@ import type { ProxySettings } from "./proxy/settings.ts";
 import { proxyVariable, VARIABLE_NAMES } from "./proxy/variables.ts";
 import { connectTcp, listenTcp } from "./sockets/deno_tcp.ts";
 import { DenoDatagramSocket } from "./sockets/deno_udp.ts";
-import { hasSecondAddress, interfaceKindOf, mayListInterfaces, ownAddresses } from "./sockets/interfaces.ts";
+import {
+  broadcastAddresses,
+  hasSecondAddress,
+  interfaceKindOf,
+  mayListInterfaces,
+  ownAddresses,
+} from "./sockets/interfaces.ts";
 import { listenError } from "./sockets/listen_error.ts";
 import { loadNativeSockets } from "./sockets/native.ts";
 import { NodeDatagramSocket } from "./sockets/node_udp.ts";
@@ -61,6 +67,7 @@ export async function systemNetwork(options: BackEndOptions & { proxy?: string }
     proxy,
     addresses: ownAddresses,
     interfaceKindOf,
+    broadcastAddresses: (boundIp) => mayListInterfaces() ? broadcastAddresses(boundIp) : [],
 
     bind(local, { broadcast, mayFragment } = {}) {
       try {

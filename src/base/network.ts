@@ -126,6 +126,9 @@ export interface Network {
   /** The kind of interface that holds one of those addresses. */
   interfaceKindOf?(ip: string): InterfaceKind;
 
+  /** The broadcast address of each IPv4 subnet that a socket bound to this address is on. */
+  broadcastAddresses?(boundIp: string): string[];
+
   /**
    * "::" takes IPv6 only, so that "0.0.0.0" can have the same port.
    * `mayFragment` is for other programs' datagrams, whose size is not ours to choose.

@@ -51,6 +51,9 @@ export interface ToxContext extends Environment {
   /** Whether there is a UDP socket of this address's family. */
   canSend(to: Address): boolean;
 
+  /** Whether this host seems to have a way out in this address's family. It is a guess, good only for choosing. */
+  hasRoute(to: Address): boolean;
+
   send(to: Address, bytes: Uint8Array, size?: number): void;
 }
 

@@ -130,6 +130,7 @@ export class ToxNode {
       dhtKeys: new SharedKeys(nacl, dhtKeys, mayCompute),
       report: (error) => this.onFault(error),
       canSend: (to) => this.#socketFor(to) !== undefined,
+      hasRoute: (to) => this.#hasRoute(to),
       send: (to, bytes, size) => this.#socketFor(to)?.send(to, bytes, size),
     };
 
@@ -139,7 +140,7 @@ export class ToxNode {
     this.onion = new OnionClient(context, this.#hops);
     this.#hop = new OnionHop(context);
     this.#store = new AnnounceStore(context, this.dht);
-    this.#lanAlarm = options.lanDiscovery ? broadcastOnLan(context) : undefined;
+    this.#lanAlarm = options.lanDiscovery ? broadcastOnLan(context, () => this.#subnetBroadcasts()) : undefined;
 
     this.dht.onChange = () => this.#onChange();
     this.#relays.onChange = (error) => this.#onRelayChange(error);
@@ -213,9 +214,10 @@ export class ToxNode {
     if (this.isConnected) this.onion.wake();
   }
 
-  addRelay(relay: NodeInfo): void {
+  /** A relay may be added at several addresses. Those that an earlier run saved are tried after the others. */
+  addRelay(relay: NodeInfo, { isSaved = false } = {}): void {
     this.#noteGiven(relay.address);
-    this.#relays.add(relay);
+    this.#relays.add(relay, isSaved);
   }
 
   /** Nodes that are worth trying at the next start. */
@@ -313,6 +315,18 @@ export class ToxNode {
     return this.#sockets.find(({ local }) => isIpv6(local.ip) === wantsIpv6);
   }
 
+  /** A bridge to containers has IPv4 on any host, and leads nowhere else. */
+  #hasRoute(to: Address): boolean {
+    const leadsOut = (ip: string) =>
+      ["public", "private"].includes(scopeOf(ip)) && this.#options.network.interfaceKindOf?.(ip) !== "bridge";
+
+    return scopeOf(to.ip) === "loopback" || this.#addresses.some((ip) => isIpv6(ip) === isIpv6(to.ip) && leadsOut(ip));
+  }
+
+  #subnetBroadcasts(): string[] {
+    return this.#sockets.flatMap(({ local }) => this.#options.network.broadcastAddresses?.(local.ip) ?? []);
+  }
+
   #noteGiven(address: Address): void {
     const scope = scopeOf(address.ip);
 
@@ -337,10 +351,11 @@ export class ToxNode {
 
   /** Listing ourselves spares the friend a walk through the DHT. */
   #hints(): PackedNode[] {
-    const relays = this.#relays.home.slice(0, MAX_HINTS / 2).map(({ relay }) => ({ ...relay, tcp: true }));
+    const relays = this.#relays.advertised.slice(0, MAX_HINTS / 2);
 
     const own = this.#sockets
       .flatMap(({ local }) => scopeOf(local.ip) === "unusable" ? this.#wildcardAddresses(local) : [local])
+      .sort((left, right) => Number(scopeOf(left.ip) === "loopback") - Number(scopeOf(right.ip) === "loopback"))
       .slice(0, 1)
       .map((address) => ({ address, publicKey: this.dhtKey }));
 

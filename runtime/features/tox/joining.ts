@@ -79,7 +79,7 @@ export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode, given: T
   node.onRelayError = ({ message }) => log.debug(`${lastFault = message}.`);
 
   if (sources.length > 0) {
-    addSeeds(node, loadKnownNodes(home, sources));
+    addSeeds(node, loadKnownNodes(home, sources), { isSaved: true });
     resolve();
     saveAlarm.setAfter(FIRST_SAVE_MS);
 

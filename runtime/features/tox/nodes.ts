@@ -14,7 +14,8 @@ import type { ToxNetworkOptions } from "./setup.ts";
 
 const PUBLIC_LIST_URL = "https://nodes.tox.chat/json";
 const MAX_LISTED_NODES = 64;
-const MAX_ADDRESSES_PER_NAME = 4;
+const MAX_ADDRESSES_PER_FAMILY = 4;
+const MAX_PORTS_PER_RELAY = 4;
 
 /** A slow name server must not hold up the nodes that are listed by address. */
 const LISTED_NAME_PATIENCE_MS = 1000;
@@ -54,12 +55,13 @@ export function mergeToxNodes(lists: ToxNodes[]): ToxNodes {
   return { nodes: lists.flatMap(({ nodes }) => nodes), relays: lists.flatMap(({ relays }) => relays) };
 }
 
-/** IPv4 comes last, since of several addresses under one key the last is kept. */
+/** IPv4 comes last, since of several addresses under one key the last serves as an onion hop. */
 async function resolveNode({ host, port, publicKey }: NamedNode): Promise<NodeInfo[]> {
   try {
-    return (await resolveHost(host))
-      .sort((left, right) => Number(isIpv6(right)) - Number(isIpv6(left)))
-      .slice(-MAX_ADDRESSES_PER_NAME)
+    const ips = await resolveHost(host);
+
+    return [ips.filter(isIpv6), ips.filter((ip) => !isIpv6(ip))]
+      .flatMap((family) => family.slice(0, MAX_ADDRESSES_PER_FAMILY))
       .map((ip) => ({ address: { ip, port }, publicKey }));
   } catch (error) {
     throw new Error(`Cannot find the Tox node ${host}: its name does not resolve`, { cause: error });
@@ -101,7 +103,8 @@ async function readEntry(entry: unknown): Promise<ToxNodes> {
   const at = (port: number) => ips.map((ip) => ({ address: { ip, port }, publicKey }));
 
   // Port 443 passes the most firewalls.
-  return { nodes: udpPorts.flatMap(at), relays: (tcpPorts.includes(443) ? [443] : tcpPorts.slice(0, 1)).flatMap(at) };
+  const relayPorts = [...new Set([...tcpPorts.filter((port) => port === 443), ...tcpPorts])];
+  return { nodes: udpPorts.flatMap(at), relays: relayPorts.slice(0, MAX_PORTS_PER_RELAY).flatMap(at) };
 }
 
 function resolveQuickly(host: string): Promise<string[]> {

@@ -44,10 +44,17 @@ export function nodeSettings({ proxy, discover = false }: ToxNetworkOptions) {
   return { proxy: usesUdp ? undefined : parseProxy(proxy), usesUdp, lanDiscovery: discover && usesUdp };
 }
 
-/** A node and a relay often share an address, so each stands in where the other is needed and missing. */
-export function addSeeds(node: ToxNode, { nodes, relays }: ToxNodes, { needsRelay = false } = {}): void {
+/**
+ * A node and a relay often share an address, so each stands in where the other is needed and missing.
+ * Add the saved seeds first, so that the given ones take their places.
+ */
+export function addSeeds(
+  node: ToxNode,
+  { nodes, relays }: ToxNodes,
+  { needsRelay = false, isSaved = false } = {},
+): void {
   for (const seed of nodes.length > 0 ? nodes : relays) node.addNode(seed);
-  for (const relay of needsRelay && relays.length === 0 ? nodes : relays) node.addRelay(relay);
+  for (const relay of needsRelay && relays.length === 0 ? nodes : relays) node.addRelay(relay, { isSaved });
 }
 
 export function parseUdpUrl(url: string): Address {

@@ -1,4 +1,4 @@
-import { canonicalIp, isIpv6, scopeOf } from "../../../src/base/address.ts";
+import { canonicalIp, formatIp, isIpv6, parseIp, scopeOf } from "../../../src/base/address.ts";
 import type { InterfaceKind } from "../../../src/base/network.ts";
 import { isGranted } from "../back_ends.ts";
 
@@ -70,4 +70,17 @@ export function mayListInterfaces(): boolean {
 export function ownAddresses(): string[] {
   if (!mayListInterfaces()) return ["127.0.0.1"];
   return [...new Set(networkInterfaces().flatMap(({ address }) => canonicalIp(address) ?? []))];
+}
+
+export function broadcastOf(ip: string, netmask: string): string {
+  const mask = parseIp(netmask)!;
+  return formatIp(parseIp(ip)!.map((byte, index) => byte | ~mask[index]));
+}
+
+/** Gives the broadcast address of each IPv4 subnet that a socket bound to this address is on. */
+export function broadcastAddresses(boundIp: string): string[] {
+  return networkInterfaces()
+    .filter(({ family, address }) => family === "IPv4" && ["0.0.0.0", address].includes(boundIp))
+    .filter(({ address, cidr }) => scopeOf(address) !== "loopback" && !/\/3[12]$/.test(cidr))
+    .map(({ address, netmask }) => broadcastOf(address, netmask));
 }

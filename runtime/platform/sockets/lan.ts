@@ -2,11 +2,11 @@
 
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
-import { type Address, formatIp, parseIp, scopeOf } from "../../../src/base/address.ts";
+import { type Address, parseIp, scopeOf } from "../../../src/base/address.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { DatagramSocket } from "../../../src/base/network.ts";
 import { DISCOVERY_GROUP, DISCOVERY_PORT } from "../../../src/mesh/discovery.ts";
-import { networkInterfaces } from "./interfaces.ts";
+import { broadcastOf, networkInterfaces } from "./interfaces.ts";
 
 const ANY_ADDRESS = "0.0.0.0";
 
@@ -83,9 +83,4 @@ export class Lan {
       }
     }
   }
-}
-
-function broadcastOf(ip: string, netmask: string): string {
-  const mask = parseIp(netmask)!;
-  return formatIp(parseIp(ip)!.map((byte, index) => byte | ~mask[index]));
 }

@@ -26,6 +26,7 @@ const GAPS_PER_MEND = 4;
 const MAX_MISSES = 2;
 
 const FIRST_JOIN_RETRY_MS = 500;
+const PICKY_JOIN_RETRY_MS = 4000;
 const LAST_JOIN_RETRY_MS = 30_000;
 const SEEDS_PER_JOIN = 8;
 const MAX_SEEDS = 256;
@@ -171,11 +172,7 @@ export class Dht {
   /** Walks to our own key, so that its neighbours learn of us, and to a random one, to know the rest of the network. */
   #join(): void {
     const { clock, dhtKeys, random } = this.#context;
-    const seeds = [...this.#seeds.values()];
-    const chosen = Array.from(
-      { length: Math.min(SEEDS_PER_JOIN, seeds.length) },
-      () => seeds.splice(randomBelow(random, seeds.length), 1)[0],
-    );
+    const chosen = this.#chooseSeeds();
 
     for (const walk of this.#joinWalks) walk.close();
 
@@ -185,6 +182,19 @@ export class Dht {
     this.#joinWalks[0].onSettled = () => clock.soon(() => this.#onJoinSettled());
     this.#joinAlarm.setAfter(this.#joinRetryMs + (this.isConnected ? TICK_MS : 0));
     this.#joinRetryMs = Math.min(LAST_JOIN_RETRY_MS, this.#joinRetryMs * 2);
+  }
+
+  /** Most of a public list is out of reach for a host that has IPv6 alone, so the first tries leave those seeds out. */
+  #chooseSeeds(): NodeInfo[] {
+    const { hasRoute, random } = this.#context;
+    const all = [...this.#seeds.values()];
+    const inReach = all.filter(({ address }) => hasRoute(address));
+    const seeds = inReach.length > 0 && this.#joinRetryMs < PICKY_JOIN_RETRY_MS ? inReach : all;
+
+    return Array.from(
+      { length: Math.min(SEEDS_PER_JOIN, seeds.length) },
+      () => seeds.splice(randomBelow(random, seeds.length), 1)[0],
+    );
   }
 
   /**

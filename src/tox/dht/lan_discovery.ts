@@ -14,8 +14,11 @@ const FURTHER_PORTS_PER_ROUND = 10;
 const INTERVAL_MS = 10_000;
 const EVERYBODY = ["255.255.255.255", "ff02::1"];
 
-/** Broadcasts our DHT key until the alarm that it returns is stopped. */
-export function broadcastOnLan(context: ToxContext): Alarm {
+/**
+ * Broadcasts our DHT key until the alarm that it returns is stopped. A packet for everybody follows the default route, so
+ * only a subnet's own broadcast address reaches a LAN that has no gateway, or a second LAN.
+ */
+export function broadcastOnLan(context: ToxContext, subnetBroadcasts: () => string[]): Alarm {
   const packet = concatBytes(Uint8Array.of(Kind.lanDiscovery), context.dhtKeys.publicKey);
   let step = 0;
 
@@ -25,8 +28,8 @@ export function broadcastOnLan(context: ToxContext): Alarm {
       () => DEFAULT_TOX_PORT + 1 + step++ % FURTHER_PORTS,
     );
 
-    for (const port of [DEFAULT_TOX_PORT, ...further]) {
-      for (const ip of EVERYBODY) context.send({ ip, port }, packet);
+    for (const ip of new Set([...EVERYBODY, ...subnetBroadcasts()])) {
+      for (const port of [DEFAULT_TOX_PORT, ...further]) context.send({ ip, port }, packet);
     }
 
     alarm.setAfter(INTERVAL_MS);

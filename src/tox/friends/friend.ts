@@ -266,7 +266,7 @@ export class CoreFriend {
   }
 
   #shareRelays(): void {
-    const relays = this.#services.relays.home.map(({ relay }) => ({ ...relay, tcp: true }));
+    const relays = this.#services.relays.advertised;
 
     this.#relaysSharedAt = this.#services.context.clock.now();
     if (relays.length > 0) this.connection?.session?.sendLossless(Uint8Array.of(RELAYS_ID), packNodes(relays));

@@ -116,9 +116,12 @@ export class AnnounceRequests {
       return true;
     }
 
+    // Nearly every hop has IPv4, even one that we know by IPv6, and most friends are announced at IPv4 nodes.
+    const hasIpv6 = isIpv6(path.hops.third.address.ip);
+
     // We may be among them, and are then asked like any other node: in a network of two there is nobody else.
     const nodes = listed.filter(({ tcp, address }) =>
-      !tcp && mayReach(node.address, address) && isIpv6(address.ip) === isIpv6(path.hops.third.address.ip)
+      !tcp && mayReach(node.address, address) && (hasIpv6 || !isIpv6(address.ip))
     );
 
     this.#requests.settle(id);

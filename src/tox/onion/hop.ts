@@ -16,6 +16,13 @@ const RELAY_CLIENT = 0xff;
 
 const LAYER_BYTES = KEY_BYTES + TAG_BYTES + ADDRESS_BYTES;
 
+/** Group chats announce themselves by these. We only pass them on, as the hops of current libtoxcore do. */
+const GROUP_ANNOUNCE_REQUEST = 0x87;
+const GROUP_ANNOUNCE_RESPONSE = 0x88;
+
+const REQUEST_KINDS: readonly number[] = [Kind.announceRequest, Kind.onionDataRequest, GROUP_ANNOUNCE_REQUEST];
+const RESPONSE_KINDS: readonly number[] = [Kind.announceResponse, Kind.onionDataResponse, GROUP_ANNOUNCE_RESPONSE];
+
 export class OnionHop {
   /** Takes a response for a client of this node's TCP relay. */
   onRelayResponse: (client: number, packet: Uint8Array) => void = () => {};
@@ -73,7 +80,7 @@ export class OnionHop {
     const head = hopsLeft === 0 ? NO_BYTES : concatBytes(Uint8Array.of(packet[0] + 1), wayBack.subarray(ADDRESS_BYTES));
 
     // Otherwise an announce node could send a ping down the path, and see which address answers.
-    if (response[0] !== Kind.announceResponse && response[0] !== Kind.onionDataResponse) drops.count("tox_onion_kind");
+    if (!RESPONSE_KINDS.includes(response[0])) drops.count("tox_onion_kind");
     else if (previous !== undefined) this.#context.send(previous, concatBytes(head, response));
     else this.onRelayResponse(dataView(wayBack).getFloat64(1), response);
     return true;
@@ -86,9 +93,7 @@ export class OnionHop {
     const isLastHop = kind === Kind.onionRequestC;
 
     if (next === undefined || !mayReach(from, next)) return drops.count("tox_onion_address");
-    if (isLastHop && contents[0] !== Kind.announceRequest && contents[0] !== Kind.onionDataRequest) {
-      return drops.count("tox_onion_kind");
-    }
+    if (isLastHop && !REQUEST_KINDS.includes(contents[0])) return drops.count("tox_onion_kind");
 
     const returnNonce = randomBytes(random, NONCE_BYTES);
     const returnBox = seal(nacl, wayBack, returnNonce, this.#currentReturnKeys()[0]);

@@ -32,6 +32,9 @@ export interface RelayClientOptions {
   readonly relay: { readonly address: Address; readonly publicKey: Uint8Array };
   readonly proxy?: Proxy;
   readonly drops: Drops;
+
+  /** How long the connection and its handshake may take. */
+  readonly timeoutMs?: number;
 }
 
 interface ClientRoute {
@@ -73,7 +76,9 @@ export class RelayClient {
   constructor(options: RelayClientOptions) {
     this.#options = options;
     this.relay = options.relay;
-    this.#connectTimer = options.environment.clock.after(CONNECT_TIMEOUT_MS, () => this.#fail("it did not answer"));
+
+    const { timeoutMs = CONNECT_TIMEOUT_MS } = options;
+    this.#connectTimer = options.environment.clock.after(timeoutMs, () => this.#fail("it did not answer"));
 
     this.#socket = options.network.connect(options.proxy?.address ?? options.relay.address);
     this.#socket.onOpen = () => this.#continueOpening(new Uint8Array());

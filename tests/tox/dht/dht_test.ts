@@ -116,3 +116,20 @@ Deno.test("port guessing tries one port for a cone NAT, and spreads out for a sy
   assert.ok(portsOf(1).includes(1995) && !portsOf(1).includes(2000));
   assert.ok(portsOf(5).includes(1024) && !portsOf(4).includes(1024));
 });
+
+Deno.test("a host with IPv6 alone joins at once through the one seed of many that has IPv6", () => {
+  const world = new ToxWorld({ size: 0 });
+  const seed = world.add({ nodes: [] });
+  const host = world.network.host({ ip: "2001:2::9" });
+  world.network.move(seed.host, { ip: "2001:2::1" });
+  seed.node.attach(seed.host.bind({ ip: "::", port: 6 }));
+
+  const { node } = world.add({ host, nodes: [] });
+  node.attach(host.bind({ ip: "::", port: 6 }));
+  node.addNode({ ...seed.info, address: { ip: "2001:2::1", port: 6 } });
+  for (let port = 1; port < 200; port++) {
+    node.addNode({ address: { ip: "198.18.9.9", port }, publicKey: new Uint8Array(32).fill(port) });
+  }
+
+  world.clock.runUntil(() => node.isConnected, 400);
+});

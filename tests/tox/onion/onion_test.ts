@@ -14,21 +14,21 @@ const ofKind = (kind) => new Uint8Array(100).fill(kind, 0, 1);
 
 Deno.test("the last hop delivers only announce and data requests", () => {
   const { info, probe } = oneNode();
-  const requests = [0x00, 0x02, 0x18, 0x83, 0x84, 0x85, 0x87].map((kind) =>
+  const requests = [0x00, 0x02, 0x18, 0x83, 0x84, 0x85, 0x87, 0x88, 0x90].map((kind) =>
     probe.forLastHop(info, probe.info.address, ofKind(kind))
   );
 
-  assert.deepEqual(probe.exchange(info, requests).map(([kind]) => kind), [0x83, 0x85]);
+  assert.deepEqual(probe.exchange(info, requests).map(([kind]) => kind), [0x83, 0x85, 0x87]);
 });
 
 Deno.test("the way back carries only announce and data responses, and expires", () => {
   const { world, info, probe } = oneNode();
   const [delivered] = probe.exchange(info, [probe.forLastHop(info, probe.info.address, ofKind(0x83))]);
-  const responses = [0x00, 0x02, 0x84, 0x86, 0x88].map((kind) =>
+  const responses = [0x00, 0x02, 0x84, 0x86, 0x87, 0x88, 0x90].map((kind) =>
     concatBytes(Uint8Array.of(0x8c), delivered.subarray(100), ofKind(kind))
   );
 
-  assert.deepEqual(probe.exchange(info, responses).map((packet) => packet[119]), [0x84, 0x86]);
+  assert.deepEqual(probe.exchange(info, responses).map((packet) => packet[119]), [0x84, 0x86, 0x88]);
 
   world.clock.advance(4 * 3600_000);
   assert.deepEqual(probe.exchange(info, responses), []);
@@ -110,4 +110,31 @@ Deno.test("an idle node behind NAT stays announced through several lifetimes of 
     world.clock.runUntil(() => hasArrived, 3000);
     visitor.node.close();
   }
+});
+
+Deno.test("a node whose hops all have IPv6 addresses follows the IPv4 nodes that it is told of", () => {
+  const world = new ToxWorld({ size: 12 });
+  const host = world.network.host();
+  world.network.move(host, { ip: "2001:2::99" });
+
+  // Three nodes have both families, and list only the IPv4 addresses of others. Our host reaches nothing by IPv4.
+  const byIpv6 = new Map(world.members.slice(0, 3).map((member, index) => [`2001:2::${index + 1}`, member]));
+
+  for (const member of byIpv6.values()) {
+    const send = (to, bytes) => world.network.carry(member.host, to.port, byIpv6.get(to.ip).info.address, bytes);
+    member.node.attach({ local: { ip: "::", port: 0 }, send, close() {} });
+  }
+
+  const hostAt = world.network.hostAt.bind(world.network);
+  world.network.hostAt = (sender, ip) => sender === host ? byIpv6.get(ip)?.host : hostAt(sender, ip);
+
+  const nodes = [...byIpv6].map(([ip, { info }]) => ({ ...info, address: { ...info.address, ip } }));
+  const { keys } = world.add({ host, udp: false, nodes, relays: nodes.slice(0, 1) });
+  world.clock.advance(10_000);
+
+  const probe = new ToxProbe(world);
+  const holders = world.members.filter(({ info }) =>
+    probe.announce(info, probe.keys, { sought: keys.publicKey }).stored
+  );
+  assert.ok(holders.length >= 8, `announced at ${holders.length} nodes`);
 });

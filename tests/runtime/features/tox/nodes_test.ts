@@ -45,7 +45,7 @@ Deno.test("the public list gives the nodes and relays that are up, and skips dam
     const found = await resolveToxNodes({ public: true });
 
     assert.deepEqual(found.nodes.map(formatToxNode), [`127.0.0.1:1:${KEY}`, `[::1]:2:${KEY}`]);
-    assert.deepEqual(found.relays.map(formatToxNode), [`127.0.0.1:443:${KEY}`]);
+    assert.deepEqual(found.relays.map(formatToxNode), [`127.0.0.1:443:${KEY}`, `127.0.0.1:3389:${KEY}`]);
   });
 });
 
