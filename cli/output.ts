@@ -27,8 +27,13 @@ export class Output implements Log {
 
   /** Prints the text, or under `--json` the record. Peers' words in the text must be `plainText` already. */
   print(text: string, record: object): void {
+    writeResult(this.format(text, record));
+  }
+
+  /** Gives the line that `print` would write. */
+  format(text: string, record: object): string {
     // JSON leaves the C1 controls and direction marks as they are, and their escapes read back as the same text.
-    writeResult(this.isJson ? plainText(JSON.stringify(record), Infinity) : text);
+    return this.isJson ? plainText(JSON.stringify(record), Infinity) : text;
   }
 
   /** Prints rows under a heading, or under `--json` one record a line. */

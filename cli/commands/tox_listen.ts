@@ -1,19 +1,18 @@
 import { Downloads } from "../../runtime/messenger/downloads.ts";
 import { messageOf } from "../../src/base/errors.ts";
-import { plainText } from "../../src/base/text.ts";
-import type { Friend, IncomingFile, Tox } from "../../src/tox/messenger/api.ts";
+import type { Friend, IncomingFile, Tox, ToxEvents } from "../../src/tox/messenger/api.ts";
 import { defineCommand, expectArguments, untilStopped } from "../command.ts";
-import { list, value } from "../options.ts";
+import { flag, list, value } from "../options.ts";
 import type { Output } from "../output.ts";
 import { parseText } from "../parsers.ts";
+import { describeEvent, showMessages } from "../tox/events.ts";
 import { checkToxId, goOnline, ONLINE_OPTIONS } from "../tox/profile.ts";
 
-/** This is more than any one packet holds, so that no text is cut. */
-const MAX_TEXT_CHARACTERS = 4096;
+const JOIN_TIMEOUT_MS = 60_000;
 const ORDINARY_FILE = 0;
 
 export default defineCommand({
-  usage: ["tox listen [--accept TOXID]... [--downloads DIR]"],
+  usage: ["tox listen [--accept TOXID]... [--downloads DIR] [--join]"],
   description: "Stays online, and prints the Tox ID and then one line for each event: its name, the peer's key and " +
     "the details. Only friends can send anything, and files are refused unless there is a folder for them.",
   examples: ["hashmesh tox listen --public --accept TOXID --downloads inbox"],
@@ -21,6 +20,7 @@ export default defineCommand({
     ...ONLINE_OPTIONS,
     accept: list("TOXID", "Make this Tox ID or public key a friend, for good", checkToxId),
     downloads: value("DIR", "Save friends' files in this folder", parseText),
+    join: flag("Join the conferences that friends invite us to, for good"),
   },
 
   prepare(args, values) {
@@ -38,6 +38,11 @@ export default defineCommand({
         printEvents(tox, output);
         tox.on("file", ({ friend, file }) => receiveFile(output, downloads, friend, file));
 
+        tox.on("conferenceInvite", (invitation) => {
+          if (values.join) return joinConference(output, invitation);
+          output.note("To join the conferences that friends invite you to, start again with --join");
+        });
+
         await untilStopped(signal);
         await tox.close();
         await downloads?.idle();
@@ -46,12 +51,8 @@ export default defineCommand({
   },
 });
 
-/** As text, the line shows the event, the key, and the first of the details. */
-function printEvent(output: Output, event: string, publicKey: string, details: Record<string, unknown> = {}): void {
-  const [shown = ""] = Object.values(details);
-  const line = `${event} ${publicKey} ${plainText(String(shown), MAX_TEXT_CHARACTERS)}`;
-
-  output.print(line.trimEnd(), { event, publicKey, ...details });
+function printEvent(output: Output, ...event: Parameters<typeof describeEvent>): void {
+  output.print(...describeEvent(...event));
 }
 
 function printEvents(tox: Tox, output: Output): void {
@@ -63,13 +64,19 @@ function printEvents(tox: Tox, output: Output): void {
     printEvent(output, "presence", publicKey, { name, status, statusMessage });
   });
 
-  tox.on("message", ({ friend, text, action }) => {
-    printEvent(output, action ? "action" : "message", friend.publicKey, { text });
-  });
+  showMessages(tox, output, [Deno.stdout, Deno.stderr]);
+}
 
-  tox.on("conferenceMessage", ({ conference, peer, text, action }) => {
-    printEvent(output, "conference", peer.publicKey, { text, action, conference: conference.id });
-  });
+async function joinConference(output: Output, { friend, join }: ToxEvents["conferenceInvite"]): Promise<void> {
+  const timeout = AbortSignal.timeout(JOIN_TIMEOUT_MS);
+
+  try {
+    const conference = await join({ signal: timeout });
+    printEvent(output, "joined", friend.publicKey, { conference: conference.id });
+  } catch (error) {
+    const cause = timeout.aborted ? `they did not let us in within ${JOIN_TIMEOUT_MS / 1000} s` : messageOf(error);
+    output.note(`The conference of ${friend.publicKey} was not joined: ${cause}`);
+  }
 }
 
 async function receiveFile(output: Output, downloads: Downloads | undefined, friend: Friend, file: IncomingFile) {

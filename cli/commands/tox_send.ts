@@ -5,6 +5,7 @@ import type { FileToSend, Friend, Tox } from "../../src/tox/messenger/api.ts";
 import { type Context, defineCommand, expectArguments, untilStopped, UsageError } from "../command.ts";
 import { value } from "../options.ts";
 import { parseText } from "../parsers.ts";
+import { showMessages } from "../tox/events.ts";
 import { checkToxId, goOnline, ONLINE_OPTIONS } from "../tox/profile.ts";
 import { formatBytes, showProgress } from "../tox/progress.ts";
 
@@ -14,7 +15,8 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 export default defineCommand({
   usage: ["tox send TOXID [FILE...] [-m TEXT]"],
   description: "Sends a message, files or both to a Tox user, and succeeds only when they have arrived. " +
-    "Somebody who is not a friend yet gets a friend request first. FILE may be - for standard input.",
+    "Somebody who is not a friend yet gets a friend request first. FILE may be - for standard input. " +
+    "Messages that friends send meanwhile are shown on standard error.",
   examples: ["hashmesh tox send --public TOXID -m 'The freezer is warm'", "hashmesh tox send TOXID report.pdf"],
   options: { ...ONLINE_OPTIONS, message: value("TEXT", "The message", parseText, { short: "m" }) },
 
@@ -31,6 +33,8 @@ export default defineCommand({
         await using tox = await goOnline(context, values);
         const friend = tox.addFriend(id);
 
+        // Tox apps send what has been waiting as soon as we are online, and never again once they have the receipt.
+        showMessages(tox, context.output, [Deno.stderr]);
         await waitForFriend(context, tox, friend);
 
         if (values.message) {

@@ -5,7 +5,7 @@ import { Alarm } from "../../src/base/clock.ts";
 import type { Environment } from "../../src/base/environment.ts";
 import { messageOf } from "../../src/base/errors.ts";
 import { plainText } from "../../src/base/text.ts";
-import type { Tox } from "../../src/tox/messenger/api.ts";
+import type { Tox, ToxEvents } from "../../src/tox/messenger/api.ts";
 import { Messenger } from "../../src/tox/messenger/messenger.ts";
 import { ToxNode } from "../../src/tox/node.ts";
 import type { NodeInfo } from "../../src/tox/packed_node.ts";
@@ -57,6 +57,7 @@ export class SystemTox extends Messenger implements Tox {
       drops: node.drops,
       onChange: () => this.#noteChange(),
       onError: printError,
+      onUnheard: printMessage,
     });
 
     this.node = node;
@@ -76,15 +77,18 @@ export class SystemTox extends Messenger implements Tox {
       : undo.use(new ProfileFile(options.profile, options.password, environment));
     const profile = file?.claim() ?? generateProfile(environment);
 
-    const seeds = await findSeeds(options, profile);
+    const { given, saved } = await findSeeds(options, profile);
 
     const node = new ToxNode({ environment, network, keys: profile.keys, proxy, lanDiscovery });
     undo.defer(() => node.close());
     bindSockets(node, network, addresses, lanDiscovery);
 
     const tox = new SystemTox(environment, node, profile, file);
-    tox.hasSeeds = seeds.nodes.length + seeds.relays.length > 0;
-    addSeeds(node, seeds, { needsRelay: addresses?.length === 0 });
+    const needsRelay = addresses?.length === 0;
+
+    tox.hasSeeds = [given, saved].some(({ nodes, relays }) => nodes.length + relays.length > 0);
+    addSeeds(node, saved, { needsRelay: needsRelay && given.relays.length === 0, isSaved: true });
+    addSeeds(node, given, { needsRelay });
 
     undo.move();
     return tox;
@@ -158,8 +162,12 @@ function printError(error: unknown): void {
   console.error(`Tox: ${plainText(messageOf(error))}`);
 }
 
-/** The given nodes, then the saved ones, which must do when a name server or the public list is down. */
-async function findSeeds(options: ToxOptions, profile: Profile): Promise<ToxNodes> {
+function printMessage({ friend, text }: ToxEvents["message"]): void {
+  console.error(`Tox: message from ${friend.publicKey}: ${plainText(text, Infinity)}`);
+}
+
+/** The saved nodes must do when a name server or the public list is down. */
+async function findSeeds(options: ToxOptions, profile: Profile): Promise<{ given: ToxNodes; saved: ToxNodes }> {
   const { nodes = [], relays = [] } = options;
   const savedNodes = distinct([...profile.nodes, ...profile.pathNodes], MAX_SAVED_NODES);
   const savedRelays = distinct(profile.relays, MAX_SAVED_NODES);
@@ -172,7 +180,8 @@ async function findSeeds(options: ToxOptions, profile: Profile): Promise<ToxNode
     return { nodes: [], relays: [] };
   });
 
-  return { nodes: distinct([...given.nodes, ...savedNodes]), relays: distinct([...given.relays, ...savedRelays]) };
+  // A profile has its newest address of a node first, and it is the last one added that serves as an onion hop.
+  return { given, saved: { nodes: savedNodes.toReversed(), relays: savedRelays } };
 }
 
 /** Keeps the first node of each key and address. */

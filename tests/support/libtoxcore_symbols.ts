@@ -87,6 +87,10 @@ export const SIGNATURES: Record<string, string> = {
   tox_conference_offline_peer_get_name: "p44b!>B",
   tox_conference_offline_peer_get_public_key: "p44b!>B",
   tox_conference_offline_peer_get_last_active: "p44!>8",
+  toxav_new: "p!>p",
+  toxav_kill: "p>v",
+  toxav_call: "p444!>B",
+  toxav_callback_call_state: "pfp>v",
   toxav_add_av_groupchat: "pfp>4",
   toxav_group_send_audio: "p4b414>4",
 };

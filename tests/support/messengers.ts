@@ -8,7 +8,7 @@ import { generateProfile } from "../../src/tox/save/profile.ts";
 import { ToxWorld } from "./tox_world.ts";
 
 export const EVENT_TYPES = [
-  ...["request", "online", "offline", "presence", "typing", "message", "packet", "file"],
+  ...["request", "online", "offline", "presence", "typing", "message", "packet", "file", "call"],
   ...["conferenceInvite", "conferenceMessage", "conferencePacket", "conferenceTitle", "conferencePeers"],
 ];
 

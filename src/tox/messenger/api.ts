@@ -22,8 +22,11 @@ export interface ToxEvents extends ConferenceEvents {
   /** A friend began or stopped typing: see `isTyping`. */
   typing: { friend: Friend };
 
-  /** A message, or an action (as with IRC's `/me`). */
+  /** A message, or an action (as with IRC's `/me`). Its sender gets a receipt, so while nobody listens it is printed. */
   message: { friend: Friend; text: string; action: boolean };
+
+  /** A friend rang. Every call is declined at once. */
+  call: { friend: Friend };
 
   /** A custom packet, its id byte first. */
   packet: { friend: Friend; bytes: Uint8Array };

@@ -3,6 +3,7 @@ import type { Drops } from "../../base/drops.ts";
 import type { Environment } from "../../base/environment.ts";
 import type { Friends } from "../friends/types.ts";
 import type { Presence } from "../save/profile.ts";
+import type { ToxEvents } from "./api.ts";
 import type { Events } from "./events.ts";
 
 export interface MessengerContext {
@@ -21,6 +22,9 @@ export interface MessengerContext {
 
   /** Something that belongs in the profile has changed. */
   changed(): void;
+
+  /** Takes a message for which the user has no handler. */
+  unheard(message: ToxEvents["message"]): void;
 }
 
 export function unixSeconds({ environment }: MessengerContext): number {

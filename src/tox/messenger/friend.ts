@@ -6,11 +6,12 @@ import { type FriendConnection, MAX_REQUEST_BYTES } from "../friends/types.ts";
 import { MAX_PACKET_BYTES } from "../net_crypto/data_cipher.ts";
 import { MAX_NAME_BYTES, MAX_STATUS_MESSAGE_BYTES, type SavedFriend } from "../save/profile.ts";
 import type { FileToSend, FileTransfer, Friend, ToxStatus } from "./api.ts";
+import { HANG_UP, isRing } from "./calls.ts";
 import { type MessengerContext, unixSeconds } from "./context.ts";
 import { Files } from "./files.ts";
 import { outcome } from "./outcome.ts";
 import { isCustomLossless, isCustomLossy, MAX_MESSAGE_BYTES, Packet, STATUSES } from "./packets.ts";
-import { splitText } from "./text.ts";
+import { decodeMessage, splitText } from "./text.ts";
 import { toxHex } from "./tox_id.ts";
 
 interface Receipt extends PromiseWithResolvers<void> {
@@ -181,10 +182,10 @@ export class MessengerFriend implements Friend {
     const id = packet[0];
     if (id === Packet.ONLINE) return this.#handleOnline();
 
-    // The other ids are those of conferences, which listen for themselves, and of calls.
+    // The other ids are those of conferences, which listen for themselves, and of some apps' extensions.
     const isFile = id >= Packet.FILE_OFFER && id <= Packet.FILE_DATA;
     const isCustom = isCustomLossless(id) || isCustomLossy(id);
-    if (!isFile && !isCustom && id > Packet.ACTION) return;
+    if (!isFile && !isCustom && id > Packet.ACTION && id !== Packet.CALL) return;
 
     if (!this.isOnline) {
       this.#context.drops.count("messenger_before_online");
@@ -201,7 +202,10 @@ export class MessengerFriend implements Friend {
     const saved = this.#saved;
 
     if ((id === Packet.MESSAGE || id === Packet.ACTION) && data.length > 0) {
-      events.emit("message", { friend: this, text: decodeText(data), action: id === Packet.ACTION });
+      const message = { friend: this, text: decodeMessage(data), action: id === Packet.ACTION };
+      if (!events.emit("message", message)) this.#context.unheard(message);
+    } else if (id === Packet.CALL) {
+      if (isRing(data)) this.#declineCall();
     } else if (id === Packet.NAME && data.length <= MAX_NAME_BYTES) {
       if (!equalBytes(data, saved.name)) this.#changePresence({ name: data.slice() });
     } else if (id === Packet.STATUS_MESSAGE && data.length <= MAX_STATUS_MESSAGE_BYTES) {
@@ -219,6 +223,12 @@ export class MessengerFriend implements Friend {
     }
 
     return true;
+  }
+
+  /** Without an answer, the caller's app rings for ever. */
+  #declineCall(): void {
+    this.#send(Packet.CALL, HANG_UP);
+    this.#context.events.emit("call", { friend: this });
   }
 
   #changePresence(change: Partial<SavedFriend>): void {

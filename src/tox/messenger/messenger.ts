@@ -37,6 +37,9 @@ export interface MessengerOptions {
 
   /** Takes an error for which the user has no handler. */
   onError(error: unknown): void;
+
+  /** Takes a message for which the user has no handler. Its sender gets a receipt all the same. */
+  onUnheard?(message: ToxEvents["message"]): void;
 }
 
 /** `Tox` in api.ts documents the members. */
@@ -47,7 +50,7 @@ export class Messenger {
   readonly #conferences: Conferences;
   #isStopped = false;
 
-  constructor({ environment, profile, node, drops, onChange, onError }: MessengerOptions) {
+  constructor({ environment, profile, node, drops, onChange, onError, onUnheard = () => {} }: MessengerOptions) {
     this.#profile = { ...profile };
     this.#context = {
       environment,
@@ -59,6 +62,7 @@ export class Messenger {
       dhtKey: node.dhtKey,
       presence: this.#profile,
       changed: onChange,
+      unheard: onUnheard,
     };
 
     this.#conferences = new Conferences(this.#context, profile.conferences, (key) => this.#friends.get(key));

@@ -12,6 +12,7 @@ export const Packet = {
   TYPING: 0x33,
   MESSAGE: 0x40,
   ACTION: 0x41,
+  CALL: 0x45,
   FILE_OFFER: 0x50,
   FILE_CONTROL: 0x51,
   FILE_DATA: 0x52,

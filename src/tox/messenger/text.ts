@@ -1,6 +1,15 @@
-/** Fits the user's text into packets. */
+/** Fits the user's text into packets, and finds a peer's text in them. */
 
-import { encodeText } from "../../base/bytes.ts";
+import { decodeText, encodeText } from "../../base/bytes.ts";
+
+/**
+ * TRIfA and Antidote follow a message's text with two zeros, an id and a time, and programs in C may end it with one zero.
+ * A single zero within the text ends nothing, so that no words are lost.
+ */
+export function decodeMessage(bytes: Uint8Array): string {
+  const end = bytes.findIndex((byte, index) => byte === 0 && !bytes[index + 1]);
+  return decodeText(end < 0 ? bytes : bytes.subarray(0, end));
+}
 
 export function encodeWithin(text: string, limit: number, what: string): Uint8Array {
   const bytes = encodeText(text);

@@ -54,3 +54,21 @@ Deno.test("a change is saved by itself, by replacing the file behind a link", as
   assert.notEqual(old.statSync().ino, Deno.statSync(real).ino);
   assert.equal(old.statSync().size, fixture("profile.tox").length);
 });
+
+Deno.test("a relay is dialled where it is given, and not where the profile last knew it", async () => {
+  using folder = temporaryFolder();
+  using saved = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  using given = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+
+  const profile = `${folder.path}/me.tox`;
+  const openAt = ({ addr }) => openTox({ ...OFFLINE, profile, relays: [`127.0.0.1:${addr.port}:${"AB".repeat(32)}`] });
+
+  const first = await openAt(saved);
+  using _firstConnection = await saved.accept();
+  await first.save();
+  await first.close();
+
+  await using _second = await openAt(given);
+  using connection = await Promise.race([given.accept(), saved.accept()]);
+  assert.equal(connection.localAddr.port, given.addr.port);
+});

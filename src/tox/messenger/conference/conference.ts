@@ -7,7 +7,7 @@ import { MAX_NAME_BYTES, type SavedConference } from "../../save/profile.ts";
 import type { Friend } from "../api.ts";
 import type { MessengerContext } from "../context.ts";
 import { outcome } from "../outcome.ts";
-import { encodeWithin, splitText } from "../text.ts";
+import { decodeMessage, encodeWithin, splitText } from "../text.ts";
 import { toxHex } from "../tox_id.ts";
 import type { Conference, ConferencePeer } from "./api.ts";
 import type { Lines } from "./lines.ts";
@@ -257,7 +257,7 @@ export class ToxConference implements Conference {
 
   #apply(author: RosterPeer, id: number, data: Uint8Array, isLatest: boolean): void {
     if (id === Message.TEXT || id === Message.ACTION) {
-      const message = { text: decodeText(data), action: id === Message.ACTION };
+      const message = { text: decodeMessage(data), action: id === Message.ACTION };
       this.#context.events.emit("conferenceMessage", { conference: this, peer: describePeer(author), ...message });
     } else if (id === Message.NEW_PEER) {
       this.membership.handleNewPeer(decodeIntroduction(data));
