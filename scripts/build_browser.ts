@@ -17,6 +17,8 @@ const packagesByDeno: esbuild.Plugin = {
 
   setup(build) {
     build.onResolve({ filter: /^[@a-z][^:]*$/ }, ({ path, importer, kind }) => {
+      if (path === "@scure/base") return { path: fileURLToPath(new URL("small_base32.ts", import.meta.url)) };
+
       const isRequired = kind === "require-call";
       return { path: isRequired ? createRequire(importer).resolve(path) : fileURLToPath(import.meta.resolve(path)) };
     });
@@ -51,6 +53,25 @@ const tweetnaclWithoutSignatures: esbuild.Plugin = {
   },
 };
 
+/** siphash24 would compile WebAssembly as it loads, which a page's content security policy may forbid. */
+const siphashWithoutWebAssembly: esbuild.Plugin = {
+  name: "siphash-without-webassembly",
+
+  setup(build) {
+    build.onLoad({ filter: /siphash24.*index\.js$/ }, async ({ path }) => {
+      const [, plain, ...more] = (await Deno.readTextFile(path.replace(/index\.js$/, "fallback.js"))).split(
+        "module.exports = fallback",
+      );
+      if (plain === undefined || more.length > 0) {
+        throw new Error("Cannot trim siphash24: this version is laid out differently");
+      }
+
+      const wrapper = "export default (data, key, out = new Uint8Array(8)) => (fallback(out, data, key), out);";
+      return { contents: `${plain}\n${wrapper}` };
+    });
+  },
+};
+
 export async function buildBrowserBundle(outfile: string): Promise<void> {
   const options = {
     entryPoints: [fileURLToPath(new URL("../browser.ts", import.meta.url))],
@@ -60,10 +81,7 @@ export async function buildBrowserBundle(outfile: string): Promise<void> {
     format: "esm",
     platform: "browser",
     target: "es2024",
-    plugins: [packagesByDeno, tweetnaclWithoutSignatures],
-
-    // siphash24 would compile WebAssembly as it loads, which a page's content security policy may forbid.
-    define: { WebAssembly: "undefined" },
+    plugins: [packagesByDeno, tweetnaclWithoutSignatures, siphashWithoutWebAssembly],
   } satisfies esbuild.BuildOptions;
 
   try {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
+import { shortenUri } from "../src/wire/shorten_uri.ts";
 import { startChromium } from "./support/chromium.ts";
 import { ROOT, User } from "./support/cli.ts";
 import { isolatedTest } from "./support/namespace.ts";
@@ -71,6 +72,10 @@ isolatedTest(
 
     await test.step("by the peer's WebSocket, showing its markup as text", async () => {
       assert.match(await submit(page, ` <${invite}>\n`), /^200 OK from \w{52}, by ws:\/\/127/);
+    });
+
+    await test.step("by the short form of the invite", async () => {
+      assert.match(await submit(page, shortenUri(invite).text), /^200 OK/);
     });
 
     await test.step("from a second tab with the same invite, beside the first", async () => {
