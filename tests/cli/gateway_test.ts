@@ -100,3 +100,23 @@ systemTest("two host boards under the sanitizers: one is absent at the start, an
   const stored = files.map(({ parentPath, name }) => readFileSync(`${parentPath}/${name}`, "latin1")).join();
   assert.ok(stored.includes("secrets") && !stored.includes(encodeBase32(secret)));
 });
+
+systemTest("a board is reached by a short URI, and by a code", { packages: HOST_TOOLS }, async () => {
+  await using operator = new User();
+  await using host = new User();
+  await using owner = new User();
+  await make(host.folder, "host");
+
+  await using board = start([`${host.folder}/host`, `${host.folder}/board.page`, `${host.folder}/board`]);
+  const viaRouter = ["--router", await operator.start(["router", "--open"]).line()];
+  const args = ["gateway", await board.line(), ...viaRouter];
+
+  const byCode = host.start([...args, "--code"]);
+  const paired = await owner.run(["ping", "-c1", ...(await byCode.line()).split("-"), ...viaRouter]);
+  assert.equal(paired.code, 0, paired.stderr);
+  await byCode.stop();
+
+  const uri = await host.start([...args, "--short"]).line();
+  assert.match(uri, /^link:\/\/\/_\w{1,211}$/);
+  await assertEchoes(owner, uri);
+});
