@@ -2,8 +2,9 @@ import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
 import { copyCheckout } from "./support/checkout.ts";
 import { ROOT } from "./support/cli.ts";
-import { connect, isolatedTest, Namespace } from "./support/namespace.ts";
+import { isolatedTest } from "./support/namespace.ts";
 import { mustRun, start, temporaryFolder } from "./support/process.ts";
+import { Internet } from "./support/real_nats.ts";
 import { SSH, startSshServer } from "./support/ssh_server.ts";
 import { systemTest } from "./support/system.ts";
 
@@ -15,8 +16,8 @@ function block(language: string): string {
 }
 
 systemTest(
-  "the README's commands install hashmesh and reach another machine's ssh",
-  { ...SSH, root: true },
+  "the README's commands install hashmesh and reach another machine's ssh through two NATs",
+  { packages: [...SSH.packages, "nftables"], root: true },
   async () => {
     using folder = temporaryFolder();
     const [clone, prefix] = [`${folder.path}/clone`, `${folder.path}/prefix`];
@@ -29,29 +30,40 @@ systemTest(
     const env = { npm_config_prefix: prefix, npm_config_prefer_offline: "true", npm_config_audit: "false" };
     await mustRun(["sh", "-ec", setUp], { cwd: clone, env, timeoutMs: 300_000 });
 
-    await using server = await Namespace.create();
-    await using laptop = await Namespace.create();
-    await connect({ namespace: server, address: "10.0.0.1/24" }, { namespace: laptop, address: "10.0.0.2/24" });
-    await using sshd = await startSshServer(folder.path, { namespace: server });
+    await using internet = await Internet.create();
+    const behindNat = async () => await (await internet.nat("port-restricted")).host();
+    const machines = { public: await internet.host(), server: await behindNat(), laptop: await behindNat() };
 
-    function type(line: string) {
-      const [, machine, command] = /^(\w+)\$ (.*)/.exec(line);
+    await using sshd = await startSshServer(folder.path, { namespace: machines.server });
+    await using terminals = new AsyncDisposableStack();
+
+    /** Types the line into a shell on a terminal, with no quotes but those that it has. */
+    function type(machine: string, command: string) {
       const env = { PATH: `${prefix}/bin:${Deno.env.get("PATH")}`, HASHMESH_HOME: `${folder.path}/${machine}` };
-      return start(["sh", "-c", `exec ${command}`], { namespace: { server, laptop }[machine], env, cwd: folder.path });
+      const line = ["script", "-qec", `exec ${command}`, "/dev/null"];
+
+      return terminals.use(start(line, { namespace: machines[machine], env, cwd: folder.path }));
     }
 
-    const [shareLine, shownInvite, forwardLine, shownListening, sshLine] = block("console").split("\n");
+    // Each line that the README shows stands for the one that was printed in its place.
+    const printed = new Map<string, string>();
+    const steps = [...block("console").matchAll(/^(\w+)\$ (hashmesh .*)\n(.*)$/gm)];
+    assert.equal(steps.length, 4);
 
-    await using share = type(shareLine);
-    const invite = await share.line();
-    assert.ok(invite.startsWith(shownInvite.replace("192.0.2.7", "10.0.0.1").replace("...", "")), invite);
+    for (const [, machine, command, shown] of steps) {
+      const words = command.split(" ").map((word) => printed.get(word) ?? word);
+      const terminal = type(machine, words.join(" "));
+      const line = (await terminal.line(new RegExp(`^${shown.split(/[ /]/)[0]}`))).trim();
 
-    await using forward = type(forwardLine);
-    await forward.write(`${invite}\n`);
-    assert.equal(await forward.line(), shownListening);
+      if (shown.startsWith("link:")) assert.match(line, /^link:\/\/[\d.]+:42424\/[\w./-]+$/);
+      else assert.equal(line, shown.replace("192.0.2.7", machines.public.ip));
 
-    await using ssh = type(`${sshLine.replace("ssh", sshd.ssh.join(" "))} ip -brief address show eth0`);
-    assert.match((await ssh.exit()).stdout, /10\.0\.0\.1/);
+      printed.set(shown, line);
+    }
+
+    const [, machine, sshLine] = /^(\w+)\$ (ssh .*)$/m.exec(block("console"));
+    const ssh = type(machine, `${sshLine.replace("ssh", sshd.ssh.join(" "))} ip -brief address show eth0`);
+    assert.match((await ssh.exit()).stdout, /192\.168\.2\.2/);
   },
 );
 

@@ -123,7 +123,7 @@ function nameFor(spelling: string): string {
 }
 
 function print(members: Record<string, unknown>, output: Output): void {
-  for (const [spelling, stored] of Object.entries(members)) {
+  for (const [spelling, stored] of Object.entries(members).sort()) {
     const key = nameFor(spelling);
     const value = blanked(stored, findSetting(spelling));
 
