@@ -1000,6 +1000,18 @@ export const GUARDS: Guard[] = [
       replacement: "[]",
       filter: "nobody a member",
     },
+    {
+      name: "a library cannot offer a service under a reserved name",
+      text: "refuseReservedName(parseServiceName(name));",
+      replacement: "parseServiceName(name);",
+      filter: "what a test network cannot do",
+    },
+    {
+      name: "a library forwards only over a link of the same mesh",
+      text: "core?.mesh !== this.#endpoint.mesh",
+      replacement: "!core",
+      filter: "wrong targets, mappings, links",
+    },
   ]),
 
   // The log.

@@ -1,11 +1,10 @@
 import { AddressRange } from "../../channels/sock/exit.ts";
+import { SocketServices } from "../../runtime/api/socket_services.ts";
 import { exitService } from "../../runtime/services/exit.ts";
 import { parseService, type Service } from "../../runtime/services/kinds.ts";
 import { parsePortRange, reverseService } from "../../runtime/services/reverse_ports.ts";
-import { quote } from "../../runtime/text/quote.ts";
 import { refuseReservedName } from "../../runtime/text/service_name.ts";
 import type { InviteTerms } from "../../src/access/admission.ts";
-import { messageOf } from "../../src/base/errors.ts";
 import { noteEarlierHolders, rememberTargets } from "../access/earlier_holders.ts";
 import { type Context, defineCommand, expectArguments, untilStopped } from "../command.ts";
 import type { CommonValues } from "../common_options.ts";
@@ -51,7 +50,7 @@ export default defineCommand({
 
     checkTerms(values);
 
-    const services = await Promise.all(args.map(readService));
+    const services = await Promise.all(args.map((text) => parseService(text, "share")));
     const keys = services.map(({ name, protocol }) => `${name}/${protocol}`);
     const repeated = services.find((_, index) => keys.indexOf(keys[index]) < index);
     if (repeated) throw new RangeError(`Cannot share "${repeated.name}" twice: give one another name, as NAME=PORT`);
@@ -65,12 +64,6 @@ export default defineCommand({
     return { serves: true, terms, run: (context) => share(services, values, context) };
   },
 });
-
-function readService(text: string): Promise<Service> {
-  return parseService(text).catch((error) => {
-    throw new SyntaxError(`Cannot share ${quote(text)}: ${messageOf(error)}`);
-  });
-}
 
 function termsFor(services: Service[], values: Values<typeof options>): InviteTerms {
   const byName = [...Map.groupBy(services, ({ name }) => name)];
@@ -86,7 +79,7 @@ async function share(services: Service[], values: Values<typeof options>, contex
 
   using undo = new DisposableStack();
   for (const hashname of values.allow ?? []) undo.defer(endpoint.allow(hashname, names));
-  for (const service of services) undo.defer(service.offer(endpoint));
+  for (const service of services) undo.use(await new SocketServices(endpoint).offer(service));
   undo.defer(noteLinkChanges(endpoint.mesh, output, (link) => names.some((name) => link.mayUse(name))));
 
   const terms = beginTerms(termsFor(services, values), endpoint.mesh.admission, undo);

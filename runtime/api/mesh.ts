@@ -99,7 +99,7 @@ export class PublicMesh implements Mesh {
 
     refuseReservedName(parseServiceName(name));
 
-    if (typeof service === "string") return await this.#socketsTo("offer a target").offer(name, service);
+    if (typeof service === "string") return await this.#socketsTo("offer a target").offer(`${name}=${service}`);
     return closable(this.#endpoint.signal, offerHandler(this.#endpoint, name, service));
   }
 

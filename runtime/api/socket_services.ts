@@ -7,6 +7,7 @@ import { formatAddress } from "../../src/base/address.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { whileOpen } from "../endpoint/linking.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
+import type { Service } from "../services/kinds.ts";
 import { closable } from "./closable.ts";
 import type { Closable, ForwardedPort, RoutingOptions } from "./types.ts";
 
@@ -17,9 +18,11 @@ export class SocketServices {
     this.#endpoint = endpoint;
   }
 
-  async offer(name: string, target: string): Promise<Closable> {
-    const { parseService } = await import("../services/kinds.ts");
-    const service = await parseService(`${name}=${target}`);
+  /** Takes `NAME=TARGET`, or a service that a command has read already, to refuse wrong usage before it starts. */
+  async offer(service: string | Service): Promise<Closable> {
+    if (typeof service === "string") {
+      service = await (await import("../services/kinds.ts")).parseService(service, "offer");
+    }
 
     return closable(this.#endpoint.signal, service.offer(this.#endpoint));
   }

@@ -1,6 +1,8 @@
 /** What `share` can offer: `[NAME=]TARGET`. Each kind of target is one module, loaded only when it is used. */
 
+import { messageOf } from "../../src/base/errors.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
+import { quote } from "../text/quote.ts";
 import { parseServiceName } from "../text/service_name.ts";
 
 export interface Service {
@@ -35,9 +37,14 @@ const SERVICE_KINDS: ServiceKind[] = [
   { targets: /^/, load: () => import("./tcp.ts") },
 ];
 
-export async function parseService(text: string): Promise<Service> {
+/** `verb` says in an error what was attempted. */
+export async function parseService(text: string, verb: "share" | "offer"): Promise<Service> {
   const [, name, target] = /^(?:([^=]*)=)?(.*)$/s.exec(text.trim())!;
   const kind = await SERVICE_KINDS.find(({ targets }) => targets.test(target.trim()))!.load();
 
-  return kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim()));
+  try {
+    return kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim()));
+  } catch (error) {
+    throw new SyntaxError(`Cannot ${verb} ${quote(text)}: ${messageOf(error)}`);
+  }
 }

@@ -77,7 +77,7 @@ Deno.test("wrong targets, mappings, links and options are named", async () => {
   await using service = await startService();
   const { server, client, link } = meshes;
 
-  await assert.rejects(server.offer("ssh", "99999"), /found port 99999/);
+  await assert.rejects(server.offer("ssh", "99999"), /^SyntaxError: Cannot offer "ssh=99999": .*found port 99999/);
   await assert.rejects(client.forward(link, "ssh"), { name: "SyntaxError", message: /such as 2222:ssh$/ });
   await assert.rejects(client.forward(link, 2222), { name: "TypeError", message: /must be text/ });
   await assert.rejects(client.forward(link, `${service.port}:ssh`), /in use/);
