@@ -1,16 +1,15 @@
 /** A file that grows at its end, and is read from where its reader stopped. */
 
-import { closeSync, constants, fdatasyncSync, fstatSync, ftruncateSync, openSync, readSync, writeSync } from "node:fs";
 import { NO_BYTES } from "../../../src/base/bytes.ts";
 import { codeOf, fileError } from "./file_error.ts";
-
-/** Root may be working in another user's folder, where a link could lead anywhere. */
-const NO_FOLLOW = constants.O_NOFOLLOW ?? 0;
+import { nodeFs } from "./node_fs.ts";
 
 /** Gives what follows the offset, which is nothing if there is no such file. */
 export function readFrom(path: string, offset: number): Uint8Array {
   try {
     if (Deno.statSync(path).size <= offset) return NO_BYTES;
+
+    const { constants, fstatSync, readSync } = nodeFs();
 
     return withFile(path, constants.O_RDONLY, (file) => {
       const bytes = new Uint8Array(Math.max(0, fstatSync(file).size - offset));
@@ -24,6 +23,8 @@ export function readFrom(path: string, offset: number): Uint8Array {
 
 /** Replaces what follows the offset in a file that exists, and flushes it to disk. The caller holds a lock. */
 export function writeFrom(path: string, offset: number, bytes: Uint8Array): void {
+  const { constants, fdatasyncSync, fstatSync, ftruncateSync, writeSync } = nodeFs();
+
   try {
     withFile(path, constants.O_WRONLY | constants.O_APPEND, (file) => {
       if (fstatSync(file).size > offset) ftruncateSync(file, offset);
@@ -37,7 +38,10 @@ export function writeFrom(path: string, offset: number, bytes: Uint8Array): void
 }
 
 function withFile<Result>(path: string, flags: number, work: (file: number) => Result): Result {
-  const file = openSync(path, flags | NO_FOLLOW);
+  const { closeSync, constants, openSync } = nodeFs();
+
+  // Root may be working in another user's folder, where a link could lead anywhere.
+  const file = openSync(path, flags | (constants.O_NOFOLLOW ?? 0));
 
   try {
     return work(file);
