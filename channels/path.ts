@@ -84,7 +84,11 @@ function answer(link: CoreLink, channel: UnreliableChannel, open: Open): void {
     if (pipe && !link.profile!.answersProbes && pipe.rank <= open.pipe.rank) pipes.add(pipe);
   }
 
-  for (const pipe of pipes) channel.send({ path: withoutTicket(pipe.path) }, undefined, { pipe, mtu: pipe.mtu });
+  for (const pipe of pipes) {
+    // Through a router, the path would tell hashmesh nothing, and make up a fifth of what an idle link costs.
+    const path = pipe.carrier && link.profile!.answersProbes ? { type: pipe.path.type } : withoutTicket(pipe.path);
+    channel.send({ path }, undefined, { pipe, mtu: pipe.mtu });
+  }
 }
 
 /** A router's URI is long, and of use only in an invite. */

@@ -11,6 +11,8 @@ const READ_BYTES = 64 * 1024;
 
 /** Resolves once each side has taken all that the other sent. Rejects if the channel or either stream fails first. */
 export function joinStandardStreams(channel: ReliableChannel, signal: AbortSignal): Promise<void> {
+  channel.isConnection = true;
+
   const { promise, resolve, reject } = Promise.withResolvers<void>();
   let hasEnded = false;
 

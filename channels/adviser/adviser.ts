@@ -1,11 +1,19 @@
-/** Chooses paths by what they deliver. A page has no datagrams to choose between, and does without all of this folder. */
+/**
+ * Advises a mesh's links on what takes measuring: which route delivers, how long a NAT remembers, and how to wait for a
+ * peer that is away. A page has no datagrams and tunnels no connections, so it does without all of this folder.
+ */
 
+import { scopeOf } from "../../src/base/address.ts";
+import type { Timer } from "../../src/base/clock.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import type { PathAdviser } from "../../src/link/host.ts";
 import type { CoreLink, KnownRoute } from "../../src/link/link.ts";
 import type { CoreMesh } from "../../src/mesh/mesh.ts";
+import type { Path } from "../../src/wire/path.ts";
 import { Rank } from "../../src/wire/pipe.ts";
+import { CALL_BACK_CHANNEL_TYPE, LONGEST_SILENCE_MS, NatTimer } from "./nat_timer.ts";
 import { RouteChoice } from "./route_choice.ts";
+import { Sleepers } from "./sleepers.ts";
 import { MAX_THROTTLED_BYTES_PER_SECOND, THROTTLED_CHANNEL_TYPE, ThrottleWatch } from "./throttle_watch.ts";
 
 export function installAdviser(mesh: CoreMesh): void {
@@ -17,12 +25,16 @@ class Adviser implements PathAdviser {
   readonly #mesh: CoreMesh;
   readonly #choices = new WeakMap<CoreLink, RouteChoice>();
   readonly #throttles = new WeakMap<CoreLink, ThrottleWatch>();
+  readonly #natTimers = new WeakMap<CoreLink, NatTimer>();
+  readonly #callsBack = new WeakMap<CoreLink, Timer>();
+  readonly #sleepers = new Sleepers();
 
   constructor(mesh: CoreMesh) {
     this.#mesh = mesh;
 
     mesh.linkChanged.listen((link) => this.#onLinkChanged(link));
     mesh.handleUnreliable(THROTTLED_CHANNEL_TYPE, (link, _channel, open) => this.#onThrottled(link, open));
+    mesh.handleUnreliable(CALL_BACK_CHANNEL_TYPE, (link, _channel, open) => this.#onCallBack(link, open));
   }
 
   onAnswer(link: CoreLink, route: KnownRoute, rttMs?: number): void {
@@ -34,9 +46,61 @@ class Adviser implements PathAdviser {
     if (isOnDatagrams(link) && link.allowance.isServed) this.#throttleOf(link).onLoad();
   }
 
+  /** A firewall without a NAT forgets too, which matters where we wait to be called: at our routers. */
+  onSeenAs(link: CoreLink, path: Path): void {
+    if (!isOnDatagrams(link) || scopeOf(String(path.ip)) === "loopback") return;
+
+    if (!this.#natTimers.has(link)) {
+      const own = [...this.#mesh.transports].flatMap((transport) => transport.paths());
+      const isTranslated = !own.some(({ ip }) => ip === path.ip);
+      if (!isTranslated && !own.some(({ hn }) => hn === link.name)) return;
+
+      this.#natTimers.set(link, new NatTimer(this.#mesh, link));
+    }
+
+    this.#natTimers.get(link)!.onSeenAs(path);
+  }
+
+  isKeptOpen(link: CoreLink): boolean {
+    return this.#natTimers.get(link)?.isKeptOpen ?? false;
+  }
+
+  routesToPoll({ isKept, knownRoutes }: CoreLink): KnownRoute[] {
+    // A peer that dialled us will do so again, and one that has a router will be sent our request from there.
+    if (!isKept || knownRoutes.some(({ pipe }) => pipe.isWaiting)) return [];
+
+    const direct = knownRoutes.filter(({ pipe }) => pipe.rank < Rank.relay);
+    const given = direct.some(({ isPinned, heardAt }) => isPinned && heardAt > -Infinity)
+      ? direct.filter(({ isPinned }) => isPinned)
+      : direct;
+
+    const heard = given.filter(({ heardAt }) => heardAt > -Infinity);
+    const likeliest = heard.sort((left, right) => right.heardAt - left.heardAt).slice(0, 1);
+    const relayed = knownRoutes.filter(({ pipe }) => pipe.rank >= Rank.relay);
+
+    return [...heard.length > 0 || relayed.some(({ heardAt }) => heardAt > -Infinity) ? likeliest : direct, ...relayed];
+  }
+
+  outlastsSilence(link: CoreLink): boolean {
+    return this.#sleepers.keeps(link);
+  }
+
   #onLinkChanged(link: CoreLink): void {
+    this.#sleepers.onLinkChanged(link);
     this.#choices.get(link)?.onLinkChanged();
     if (!isOnDatagrams(link)) this.#throttles.get(link)?.stop();
+    if (!link.profile) this.#callsBack.get(link)?.cancel();
+  }
+
+  /** Each link has one call outstanding at most. */
+  #onCallBack(link: CoreLink, { head: { after, waited } }: Open): void {
+    if (typeof waited === "number") return this.#natTimers.get(link)?.onCall(waited);
+    if (typeof after !== "number" || !(after <= LONGEST_SILENCE_MS)) return this.#mesh.drops.count("malformed");
+
+    const call = (): void => link.notify({ type: CALL_BACK_CHANNEL_TYPE, waited: after });
+
+    this.#callsBack.get(link)?.cancel();
+    this.#callsBack.set(link, this.#mesh.environment.clock.after(Math.max(0, after), call));
   }
 
   /** Our acknowledgements would be throttled too, so we follow the peer, once the connection has answered us as well. */

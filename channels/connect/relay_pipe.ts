@@ -1,12 +1,19 @@
 /** The way to one peer through one router: handshakes go in `peer` opens, and channel packets as they are. */
 
 import type { CoreLink } from "../../src/link/link.ts";
+import type { Json } from "../../src/wire/lob.ts";
 import type { Path } from "../../src/wire/path.ts";
 import { type Pipe, Rank } from "../../src/wire/pipe.ts";
+import { WAITING_LIFE_MS } from "../peer/protocol.ts";
 
 /** Both legs may be anything, so a relayed route starts as low as UDP does and is probed from end to end. */
 const SAFE_MTU = 1200;
 const MAX_MTU = 1472;
+
+const RECEIPT_TIMEOUT_MS = 5000;
+
+/** The messages of one handshake are sent within this time. */
+const ROUND_MS = 500;
 
 export class RelayPipe implements Pipe {
   readonly rank = Rank.relay;
@@ -22,6 +29,9 @@ export class RelayPipe implements Pipe {
   readonly #router: CoreLink;
   #name: string | undefined;
   #key: string | undefined;
+
+  /** This is about the messages that we last asked the router to hold. */
+  #left: { at: number; session: number; unconfirmed: number } | undefined;
 
   /** Without a name, the peer is the one that `uri` leads to. */
   constructor(router: CoreLink, name?: string) {
@@ -61,7 +71,20 @@ export class RelayPipe implements Pipe {
 
   sendMessage(packet: Uint8Array): void {
     const peer = this.link?.name ?? this.#name;
-    if (this.carrier) this.#router.notify({ type: "peer", peer, uri: this.uri }, packet);
+    const head = { type: "peer", peer, uri: this.uri };
+
+    if (this.carrier && this.link?.isResting && this.link.isKept) return this.#leaveWaiting(head, packet);
+
+    this.#left = undefined;
+    if (this.carrier) this.#router.notify(head, packet);
+  }
+
+  get isWaiting(): boolean {
+    const left = this.#left;
+    const { isReady, sessionCount } = this.#router;
+
+    return left?.unconfirmed === 0 && isReady && left.session === sessionCount &&
+      this.#now - left.at < WAITING_LIFE_MS - RECEIPT_TIMEOUT_MS;
   }
 
   /** The router may have lost our link, or only the bridge, which a handshake through it makes again. */
@@ -69,5 +92,24 @@ export class RelayPipe implements Pipe {
     this.#router.checkPath();
     this.#router.hurry();
     if (this.carrier) this.link?.dialOn(this);
+  }
+
+  get #now(): number {
+    return this.#router.mesh.environment.clock.now();
+  }
+
+  /** A router that does not hold requests passes this one on like any other, and sends no receipt. */
+  #leaveWaiting(head: Json, body: Uint8Array): void {
+    const isNewRound = this.#left === undefined || this.#now - this.#left.at > ROUND_MS;
+    if (isNewRound) this.#left = { at: this.#now, session: this.#router.sessionCount, unconfirmed: 0 };
+
+    const left = this.#left!;
+    const channel = this.#router.openUnreliable({ ...head, wait: true }, { body, timeoutMs: RECEIPT_TIMEOUT_MS });
+
+    left.unconfirmed++;
+    channel.onPacket = () => {
+      left.unconfirmed--;
+      channel.close();
+    };
   }
 }

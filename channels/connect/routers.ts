@@ -21,7 +21,7 @@ import { UsedRouter } from "./used_router.ts";
 /** Past this many, a path that names a further router is ignored. */
 const MAX_ROUTERS = 64;
 
-/** A router does not say when a peer arrives, so an absent one is asked for this often. */
+/** A router does not say when a peer arrives, so an absent one is asked for this often, until its link rests. */
 const REDIAL_INTERVAL_MS = 3000;
 
 export class Routers implements Transport {
@@ -126,7 +126,7 @@ export class Routers implements Transport {
       if (router.isDefault) link.addPipe(router.pipeTo(link));
 
       const pipe = router.pipes.get(link);
-      if (pipe === undefined) continue;
+      if (pipe === undefined || (link.isResting && (pipe.isWaiting || !link.isKept))) continue;
 
       link.configure({ maxRedialMs: REDIAL_INTERVAL_MS });
       if (pipe.uri) router.visit(pipe.uri);

@@ -15,3 +15,6 @@ export const MEETING_CHANNEL_TYPE = "hashmesh:meet";
 
 /** A host that has not repeated its presence at a meeting point for this long is gone. */
 export const MEETING_LIFE_MS = 60_000;
+
+/** A router holds a `peer` request with `wait` for this long. Its sender makes a new one every five minutes. */
+export const WAITING_LIFE_MS = 360_000;

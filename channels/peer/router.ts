@@ -1,7 +1,7 @@
 /**
  * A router ("Routing", "peer - Routing Request"): passes handshakes between linked endpoints, and bridges the channel
  * packets that follow. Members may reach anyone who is linked; a guest, only the member whose ticket it holds.
- * No request is ever answered, so nobody learns who is present.
+ * No answer depends on the recipient, so nobody learns who is present.
  */
 
 import { type Applicant, type Grant, Priority } from "../../src/access/grant.ts";
@@ -32,6 +32,7 @@ import {
   TICKETS_CHANNEL_TYPE,
 } from "./protocol.ts";
 import { TicketLists } from "./ticket_lists.ts";
+import { WaitingRoom } from "./waiting_room.ts";
 
 /** What one link may send across bridges, unless the operator says otherwise. */
 export const DEFAULT_MEGABITS_PER_SECOND = { invited: 2000, open: 100 };
@@ -74,6 +75,7 @@ export class Router {
   readonly #ticketLists = new TicketLists();
   readonly #guests = new Guests((ticket) => this.#memberWith(ticket) !== undefined);
   readonly #parties = new Map<CoreLink, BridgeEndpoint>();
+  readonly #waiting: WaitingRoom;
   readonly #guestCheck: Alarm;
   readonly #stopListening: () => void;
   #guestsCheckedAt = -Infinity;
@@ -86,6 +88,9 @@ export class Router {
     this.#bytesPerSecond = (megabitsPerSecond ?? DEFAULT_MEGABITS_PER_SECOND[isOpen ? "open" : "invited"]) * 1e6 / 8;
     this.#members = new RouterMembers(mesh, store);
     this.#guestCheck = new Alarm(mesh.environment.clock, () => this.#cutOffGuests());
+    this.#waiting = new WaitingRoom(mesh.environment.clock, (sender, open) => {
+      if (mesh.admission.isCurrent) this.#introduce(sender, open);
+    });
     this.bridges = new Bridges(mesh.environment.clock);
     this.forwarder = new PacketForwarder(mesh, this.bridges, (name) => {
       const link = mesh.links.get(name);
@@ -94,7 +99,12 @@ export class Router {
 
     mesh.bridge = this.forwarder.forward;
     mesh.admission.rules.add(this.#admit);
-    mesh.handleUnreliable("peer", (link, _channel, open) => this.#serve(link, () => this.#introduce(link, open)));
+    mesh.handleUnreliable("peer", (link, channel, open) => {
+      this.#serve(link, () => {
+        if (this.#hold(link, open)) channel.send({ end: true });
+        return this.#introduce(link, open);
+      });
+    });
     mesh.handleReliable(TICKETS_CHANNEL_TYPE, (link, channel, open) => this.#takeTickets(link, channel, open));
 
     // A router may itself be a member of another, and pair there.
@@ -162,6 +172,7 @@ export class Router {
 
   #register(link: CoreLink): void {
     if (!link.profile) return;
+    if (link.isReady) this.#waiting.onArrival(link.name);
 
     const [ticket, seed, list] = [TICKET_PARAMETER, SEED_PARAMETER, LIST_PARAMETER]
       .map((name) => parameterOf(link.access.uri, name));
@@ -203,6 +214,7 @@ export class Router {
 
     this.#parties.delete(link);
     this.#meetingPoints.forget(link);
+    this.#waiting.forget(link);
     this.#guests.forget(link.name);
   }
 
@@ -219,7 +231,12 @@ export class Router {
     if (drop) this.#mesh.drops.count(drop);
   }
 
-  #introduce(sender: CoreLink, { head, body }: Open): DropReason | undefined {
+  #hold(sender: CoreLink, open: Open): boolean {
+    const name = this.#recipientOf(sender, open.head);
+    return name !== undefined && this.#waiting.take(sender, name, open, { isMember: sender.mayUse(ROUTER_SERVICE) });
+  }
+
+  #introduce(sender: CoreLink, { head, body }: Pick<Open, "head" | "body">): DropReason | undefined {
     const attached = body.length <= MAX_ATTACHMENT_BYTES ? decodePacket(body) : undefined;
     const isHandshake = attached?.head.length === 1 && attached.body.length > TOKEN_BYTES;
     if (!attached || !(isHandshake || attached.json)) return "malformed";

@@ -6,7 +6,8 @@ import type { CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
 import { labelOf, type PeerTarget } from "./peer.ts";
 
-const CLOSE_WATCH_MS = 3000;
+/** This is as often as 5 MB a day allows, with room to spare for a router. */
+const CLOSE_WATCH_MS = 8000;
 
 /** Resolves once the link is ready. Rejects with the signal's reason, or if the link is closed. */
 export function whenReady(link: CoreLink, signal: AbortSignal): Promise<void> {

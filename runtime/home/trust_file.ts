@@ -3,8 +3,10 @@
 import { applyAddition } from "../../src/access/invites.ts";
 import type { TrustAddition, TrustState, TrustStore } from "../../src/access/trust.ts";
 import { messageOf } from "../../src/base/errors.ts";
+import { currentBoot } from "../platform/boot.ts";
 import { removeIfPresent } from "../platform/files/atomic_write.ts";
 import { stampOf } from "../platform/files/watch.ts";
+import { followClock, noteBoot } from "./clock_steps.ts";
 import type { Home } from "./home.ts";
 import { SiblingNotes } from "./siblings.ts";
 import { decodeTrust, fromStored, type JournalHead, toStored } from "./trust_format.ts";
@@ -37,6 +39,7 @@ export class TrustFile implements TrustStore {
   /** The file had this stamp before `#state` was read from it. */
   #stamp: string;
   #checkedAt = -Infinity;
+  #clockOffsetMs = Date.now() - performance.now();
 
   /** While the file cannot be read, this says why. */
   #fault: string | undefined;
@@ -56,6 +59,7 @@ export class TrustFile implements TrustStore {
   }
 
   read(): TrustState {
+    this.#followClock();
     return this.#state;
   }
 
@@ -97,6 +101,25 @@ export class TrustFile implements TrustStore {
     return this.#fault === undefined;
   }
 
+  /** The system is asked only when the wall clock has moved against the steady one, which costs next to nothing to see. */
+  #followClock(): void {
+    const offsetMs = Date.now() - performance.now();
+    if (Math.abs(offsetMs - this.#clockOffsetMs) < 1000) return;
+
+    const boot = currentBoot();
+    this.#clockOffsetMs = offsetMs;
+    if (!boot || !followClock(this.#state.invites, boot)) return;
+
+    // Saving carries the correction over a reboot. The caller may hold the home's lock, and the disk may be read-only.
+    queueMicrotask(() => {
+      try {
+        this.update(() => {});
+      } catch (error) {
+        this.#home.log.debug(messageOf(error));
+      }
+    });
+  }
+
   #catchUp(): void {
     // The journal is read first, so that an unchanged file shows that what was read belongs to it.
     const news = this.#fault === undefined ? this.#journal?.readNews() : undefined;
@@ -113,8 +136,12 @@ export class TrustFile implements TrustStore {
     return this.#home.locked(() => {
       const hasChanged = stampOf(this.#home.pathOf(TRUST_FILE)) !== this.#stamp;
       const { state } = this.#load();
+      const earlier = new Set(state.invites.map(({ secret }) => secret));
       const result = change(state);
       const head = reserve(state);
+      const boot = currentBoot();
+
+      for (const invite of state.invites) if (boot && !earlier.has(invite.secret)) noteBoot(invite, boot);
 
       // A state that could not be read back must never reach the disk.
       state.revision = (state.revision ?? 0) + 1;
@@ -143,7 +170,9 @@ export class TrustFile implements TrustStore {
     const stored = this.#home.read(TRUST_FILE, decodeTrust) ?? { invites: [], peers: {}, revision: 0 };
     const { state, journal: head } = fromStored(stored);
     const journal = head && new TrustJournal(this.#home, head, state);
+    const boot = currentBoot();
 
+    if (boot) followClock(state.invites, boot);
     journal?.replay(lines);
     return { state, journal };
   }

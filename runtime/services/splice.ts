@@ -26,6 +26,7 @@ export function splice(channel: ReliableChannel, socket: TcpSocket): Promise<Mes
   }
 
   socket.onError = () => channel.fail("connection reset");
+  channel.isConnection = true;
   channel.accept();
   copyToChannel(socket, channel);
   copyToSocket(channel, socket);

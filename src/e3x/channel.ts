@@ -42,6 +42,8 @@ export interface Channel {
   /** Somebody is waiting for the channel to make progress. */
   readonly isBusy: boolean;
 
+  readonly isConnection?: boolean;
+
   /** Gives the channel its id and, if the peer opened it, the head of that open. */
   start(id: number, open?: Json): void;
 

@@ -71,6 +71,10 @@ export class ChannelTable implements ChannelOwner {
     return this.#waiting.size > 0 || this.#channels.values().some((channel) => channel.isBusy);
   }
 
+  get hasConnections(): boolean {
+    return this.#channels.values().some((channel) => channel.isConnection);
+  }
+
   get nextId(): number {
     return this.#numbering?.nextId ?? 0;
   }

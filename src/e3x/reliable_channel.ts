@@ -53,6 +53,9 @@ export class ReliableChannel implements Channel, FlowMember {
   error: MeshError | undefined;
   readonly memory: Holding;
 
+  /** Set this if the channel stands in for a TCP connection, which outlives a peer's sleep. */
+  isConnection = false;
+
   // Only the flow uses these.
   isAwake = false;
   isInLine = false;

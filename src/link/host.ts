@@ -31,6 +31,18 @@ export interface PathAdviser {
 
   /** The link is sending large packets. This comes about once a second at most. */
   onLoad(link: CoreLink): void;
+
+  /** A link that we keep has had a probe answered by datagram, and the peer saw us at this address. */
+  onSeenAs(link: CoreLink, path: Path): void;
+
+  /** Whether other links' traffic is keeping this link's NAT mapping open, so that an early keepalive can be left out. */
+  isKeptOpen(link: CoreLink): boolean;
+
+  /** Where a link at rest resends its request. Each new request goes everywhere. */
+  routesToPoll(link: CoreLink): KnownRoute[];
+
+  /** Whether a link keeps its session although the peer has been silent for minutes. It is asked again and again. */
+  outlastsSilence(link: CoreLink): boolean;
 }
 
 export interface LinkHost extends LocalEndpoint {

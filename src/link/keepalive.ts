@@ -1,16 +1,16 @@
-/** Watches a link for silence: checks its path after a while, and declares it dead after much longer. */
+/** Watches a link for silence: checks its path after a while, and reports it after much longer. */
 
-/** This is under the 30 s after which the most impatient NATs forget a mapping. */
+/** This is under the 30 s after which most NATs forget a mapping at the earliest. */
 const IDLE_INTERVAL_MS = 25_000;
 
 /**
  * Only the side that has data to send notices a dead path by itself, but it may be the other side that has to act, by
  * sending through its NAT. So silence soon after traffic is checked sooner.
  */
-const AFTER_TRAFFIC = [{ withinMs: 1500, intervalMs: 1000 }, { withinMs: 60_000, intervalMs: 3000 }];
+const AFTER_TRAFFIC = [{ withinMs: 1500, intervalMs: 1000 }, { withinMs: 30_000, intervalMs: 3000 }];
 
-/** When a router restarts, both ends must notice before an open channel can go on. */
-const RELAYED_INTERVAL_MS = 3000;
+/** When a router restarts, both ends must notice before an open channel can go on. This costs 3 MB a day. */
+const RELAYED_INTERVAL_MS = 8000;
 
 /** A peer that has been silent for this long while we send may have restarted. */
 const DOUBT_AFTER_MS = 1500;
@@ -25,6 +25,7 @@ export interface LinkUse {
   readonly quietMs: number;
   readonly isRelayed: boolean;
   readonly patienceMs: number;
+  readonly keepaliveMs: number | undefined;
 
   /** One round trip satisfies both ends, so they wait for different times, of which this is ours. */
   readonly staggerMs: number;
@@ -33,21 +34,24 @@ export interface LinkUse {
 export class Keepalive {
   deadline = Infinity;
   heardAt = 0;
+  #intervalMs = 0;
 
   onHeard(now: number, use: LinkUse): void {
     this.heardAt = now;
-    this.deadline = now + intervalFor(use);
+    this.#intervalMs = intervalFor(use);
+    this.deadline = now + this.#intervalMs;
   }
 
   isInDoubt(now: number): boolean {
     return now - this.heardAt > DOUBT_AFTER_MS;
   }
 
-  onDeadline(now: number): "check" | "dead" {
-    const deadAt = this.heardAt + SILENCE_LIMIT_MS;
+  /** "silent" is repeated for as long as the link goes on waiting. */
+  onDeadline(now: number): "check" | "silent" {
+    const silentAt = this.heardAt + SILENCE_LIMIT_MS;
 
-    this.deadline = now >= deadAt ? Infinity : Math.min(now + IDLE_INTERVAL_MS, deadAt);
-    return now >= deadAt ? "dead" : "check";
+    this.deadline = now >= silentAt ? now + SILENCE_LIMIT_MS : Math.min(now + this.#intervalMs, silentAt);
+    return now >= silentAt ? "silent" : "check";
   }
 
   stop(): void {
@@ -55,12 +59,13 @@ export class Keepalive {
   }
 }
 
-function intervalFor({ hasChannels, quietMs, isRelayed, patienceMs, staggerMs }: LinkUse): number {
-  if (!hasChannels) return IDLE_INTERVAL_MS + staggerMs;
+function intervalFor({ hasChannels, quietMs, isRelayed, patienceMs, staggerMs, keepaliveMs }: LinkUse): number {
+  const idleMs = keepaliveMs ?? IDLE_INTERVAL_MS + staggerMs;
+  if (!hasChannels) return idleMs;
 
   for (const { withinMs, intervalMs } of AFTER_TRAFFIC) {
     if (quietMs < withinMs) return Math.max(intervalMs, 4 * patienceMs);
   }
 
-  return isRelayed ? Math.max(RELAYED_INTERVAL_MS, 4 * patienceMs) : IDLE_INTERVAL_MS + staggerMs;
+  return isRelayed ? Math.max(RELAYED_INTERVAL_MS + staggerMs / 2, 4 * patienceMs) : idleMs;
 }

@@ -51,6 +51,9 @@ export interface LinkSettings {
 
   /** This shortens the longer pauses between the resends of a handshake. */
   maxRedialMs: number;
+
+  /** An idle link is probed this often, in place of the usual time. */
+  keepaliveMs?: number;
 }
 
 export interface KnownRoute {
@@ -110,6 +113,9 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
 
   // These members concern channels.
 
+  /** Some channel carries a tunnelled connection. */
+  readonly hasConnections: boolean;
+
   /** The head needs a `type`. If the link is down, the channel waits for it until its timeout. */
   openReliable(head: Json, options?: ReliableOptions): ReliableChannel;
   openUnreliable(head: Json, options?: UnreliableOptions): UnreliableChannel;
@@ -167,6 +173,9 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
 
   /** When the handshake that waits for its reply was begun, if one does. */
   readonly diallingSince: number | undefined;
+
+  /** The peer has long been away and nobody is waiting for it, so handshakes are sent sparingly. */
+  readonly isResting: boolean;
 
   /** Keys that were only stated never replace known ones. Those that roll up to the link's name do. */
   addKeys(keys: Keys, options?: { areProved?: boolean }): void;

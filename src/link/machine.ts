@@ -36,6 +36,9 @@ import { assumedRttMs, handshakeRttMs, isSlow } from "./timing.ts";
 /** A link that we did not ask for is forgotten if it has not come up in this time. */
 const UNPROVEN_LIFE_MS = 30_000;
 
+/** A link rests after this much silence, once it has dialled for a while: for longer, if it has never been up. */
+const REST_AFTER_MS = { silence: 30_000, dialling: 8000, firstDialling: 120_000 };
+
 const LOAD_NOTICE_MS = 1000;
 
 const frame = new Frame();
@@ -177,28 +180,40 @@ export class LinkMachine extends LinkParts implements CoreLink {
   }
 
   #sendRequest(now: number): void {
-    const longestPauseMs = Math.max(this.patienceMs, this.channels.isBusy ? 0 : this.settings.maxRedialMs);
-    const earlier = this.dialer.onDeadline(now, longestPauseMs);
+    const { isBusy } = this.channels;
+    const isResting = !isBusy && now - this.keepalive.heardAt >= REST_AFTER_MS.silence &&
+      now - this.dialer.wantedAt >= (this.sessions ? REST_AFTER_MS.dialling : REST_AFTER_MS.firstDialling);
+
+    const longestPauseMs = Math.max(this.patienceMs, isBusy ? 0 : this.settings.maxRedialMs);
+    const earlier = this.dialer.onDeadline(now, longestPauseMs, isResting);
 
     // Listeners may add routes. The dialer holds no packets meanwhile, so those are not sent to twice.
     this.mesh.dialling.emit(this);
     if (this.diallingSince === undefined) return;
 
     const packets = this.dialer.packets = earlier ? inTurn(earlier, 1) : this.handshaker.makeRequest(this.#storedAt);
-    for (const { pipe } of [...this.routes.all]) this.#sendHandshake(packets, pipe);
+    const routes = (isResting && earlier && this.mesh.adviser?.routesToPoll(this)) || [...this.routes.all];
+    for (const { pipe } of routes) this.#sendHandshake(packets, pipe);
   }
 
   #onSilence(now: number): void {
-    if (this.keepalive.onDeadline(now) === "check") this.pathFinder.check(now);
-    else this.goDown(new MeshError("TIMED_OUT", "The peer has not been heard from for two minutes"));
+    const { adviser } = this.mesh;
+
+    if (this.keepalive.onDeadline(now) === "silent" && !adviser?.outlastsSilence(this)) {
+      this.goDown(new MeshError("TIMED_OUT", "The peer has not been heard from for two minutes"));
+    } else if (!adviser?.isKeptOpen(this)) {
+      this.pathFinder.check(now);
+    }
   }
 
   #findPaths(now: number): void {
     const { session, patienceMs } = this;
     const pace = {
       patienceMs,
+      lowestRttMs: this.flow.rtt.minimumMs,
       isSlow: isSlow(this.profile, this.routes.active),
       isSomebodyWaiting: this.channels.isBusy,
+      isResting: this.isResting && now - this.keepalive.heardAt >= REST_AFTER_MS.silence,
     };
 
     // Whoever hears of one event may end the session that the rest are about.
@@ -493,7 +508,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
   hurry(): void {
     if (this.diallingSince === undefined) return;
 
-    this.dialer.hurry(this.patienceMs);
+    this.dialer.hurry(this.#now, this.patienceMs);
     this.#setAlarm();
   }
 
@@ -530,6 +545,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
       quietMs: now - this.channels.lastActivityAt,
       isRelayed: this.pipe!.carrier !== undefined,
       patienceMs: this.patienceMs,
+      keepaliveMs: this.settings.keepaliveMs,
 
       // The end that dialled is likelier to be behind a NAT, so it goes first.
       staggerMs: (this.isKept ? 0 : 2000) + (this.session!.isOdd ? 0 : 1000),

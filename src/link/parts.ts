@@ -195,6 +195,14 @@ export abstract class LinkParts {
     return this.dialer.deadline < Infinity ? this.dialer.startedAt : undefined;
   }
 
+  get hasConnections(): boolean {
+    return this.channels.hasConnections;
+  }
+
+  get isResting(): boolean {
+    return this.dialer.isResting;
+  }
+
   get statistics(): LinkStatistics {
     const { carrier: { sentBytes }, channels, flow: { rtt }, keepalive: { heardAt } } = this;
     const roundTripMs = this.session && rtt.isMeasured ? rtt.smoothedMs : undefined;

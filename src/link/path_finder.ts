@@ -18,9 +18,11 @@ const FIRST_TRY_INTERVAL_MS = 200;
 const URGENT_SEARCH_INTERVAL_MS = 1000;
 const IDLE_SEARCH_INTERVAL_MS = 5000;
 
-/** While a better route is known not to work, both ends try it again at intervals that double between these. */
-const MIN_RETRY_BETTER_MS = 10_000;
-const MAX_RETRY_BETTER_MS = 300_000;
+/**
+ * While a better route is known not to work, both ends try it again after these pauses. A NAT with no input filter gives
+ * our port to a probe that comes too early, and takes it back only after 30 s of silence, which all but the first leave.
+ */
+const RETRY_BETTER_MS = [10_000, 26_000, 26_000, 90_000, 300_000];
 
 const ANNOUNCE_TRIES = 5;
 const MAX_CHECK_SPACING_MS = 500;
@@ -48,8 +50,12 @@ export type PathEvent = Switch | { readonly type: "lost" } | {
 
 export interface Pace {
   readonly patienceMs: number;
+  readonly lowestRttMs: number;
   readonly isSlow: boolean;
   readonly isSomebodyWaiting: boolean;
+
+  /** Handshakes alone look for the peer. */
+  readonly isResting: boolean;
 }
 
 export class PathFinder {
@@ -60,7 +66,8 @@ export class PathFinder {
 
   #announceAt = Infinity;
   #announcesLeft = 0;
-  #retryBetterMs = MIN_RETRY_BETTER_MS;
+  #retries = 0;
+  #retryPlannedAt = -Infinity;
   #checkedAt = -Infinity;
 
   constructor(routes: Routes) {
@@ -72,7 +79,7 @@ export class PathFinder {
     route.isWorking = true;
     route.heardAt = now;
     this.#routes.active = route;
-    this.#retryBetterMs = MIN_RETRY_BETTER_MS;
+    this.#retries = 0;
   }
 
   stop(): void {
@@ -161,7 +168,8 @@ export class PathFinder {
 
   #try(route: Route, now: number): void {
     route.unansweredProbes = 0;
-    this.deadline = route.probeAt = now;
+    route.probeAt = now;
+    this.deadline = Math.min(this.deadline, now);
   }
 
   #select(best: Route | undefined, hadFailed: boolean, now: number): Switch | undefined {
@@ -183,9 +191,9 @@ export class PathFinder {
 
     const events = route.isWorking && route.unansweredProbes >= PROBES_TO_FAIL ? this.#giveUp(route, now) : [];
 
-    if (!route.isWorking && !this.#isLost && route.unansweredProbes >= PROBES_TO_TRY) {
+    if (!route.isWorking && (this.#isLost ? pace.isResting : route.unansweredProbes >= PROBES_TO_TRY)) {
       route.probeAt = Infinity;
-      this.#planRetry(now);
+      if (!this.#isLost) this.#planRetry(now);
       return events;
     }
 
@@ -227,21 +235,26 @@ export class PathFinder {
 
     // Nearly every pair of hosts knows a LAN address that can never work, so that alone is not worth the traffic.
     if (!wantsBetter || active!.pipe.rank <= Rank.datagram) return;
-    if (this.#announceAt < Infinity) return;
 
+    // One round of tries ends for all routes within moments. The pause counts from there, whichever end began it.
+    if (now - this.#retryPlannedAt < RETRY_BETTER_MS[0]) return;
+
+    this.#retryPlannedAt = now;
     this.#announcesLeft = ANNOUNCE_TRIES;
-    this.#announceAt = now + this.#retryBetterMs;
-    this.#retryBetterMs = Math.min(MAX_RETRY_BETTER_MS, 2 * this.#retryBetterMs);
+    this.#announceAt = now + (RETRY_BETTER_MS[this.#retries++] ?? RETRY_BETTER_MS.at(-1));
   }
 
-  #announcement(now: number, { patienceMs }: Pace): PathEvent {
+  #announcement(now: number, { patienceMs, lowestRttMs }: Pace): PathEvent {
     const tries = ANNOUNCE_TRIES - this.#announcesLeft--;
     this.#announceAt = this.#announcesLeft > 0 ? now + patienceMs * 2 ** tries : Infinity;
 
     // A session begins on the route that its handshake came by, which may not lead back.
     if (tries > 0) this.check(now);
-    else this.#routes.all.forEach((route) => this.consider(route, now));
 
+    // The peer probes us when the announcement arrives. If we start then too, neither's probe comes too early.
+    const arrivesAt = now + (lowestRttMs < Infinity ? lowestRttMs / 2 : 0);
+
+    if (tries === 0) this.#routes.all.forEach((other) => this.consider(other, arrivesAt));
     return { type: "announce", route: this.#routes.active! };
   }
 }

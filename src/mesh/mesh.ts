@@ -287,6 +287,7 @@ export class CoreMesh implements LinkHost {
 
   onSeenAs(link: CoreLink, path: Path): void {
     this.#ownPaths.onSeenAs(link, path);
+    this.adviser?.onSeenAs(link, path);
   }
 
   onClosed(link: CoreLink): void {

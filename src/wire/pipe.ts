@@ -35,6 +35,9 @@ export interface Pipe {
   /** The pipe to the router, if this pipe goes through one. */
   readonly carrier?: Pipe;
 
+  /** The pipe's router holds our latest handshake, and passes it on when the peer arrives. */
+  readonly isWaiting?: boolean;
+
   /** Whether what arrives on another pipe has come through this pipe's router. */
   isCarriedBy?(pipe: Pipe): boolean;
 

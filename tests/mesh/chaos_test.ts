@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { randomBelow, randomFraction } from "../../src/base/random.ts";
+import { SimulatedVpn } from "../../transports/simulated/vpn.ts";
 import { echo, serveEcho, World } from "../support/world.ts";
 
 const SEEDS = Number(Deno.env.get("CHAOS_SEEDS") ?? 1000);
@@ -10,7 +11,7 @@ function runSeed(seed) {
   const world = new World({ seed });
   const below = (limit) => randomBelow(world.random, limit);
   const pick = (list) => list[below(list.length)];
-  const newNat = () => world.nat({ kind: pick(NAT_KINDS) });
+  const newNat = () => world.nat({ kind: pick(NAT_KINDS), expiryMs: pick([60_000, 60_000, 8000]) });
 
   const server = world.peer({ setUp: serveEcho });
   const client = world.peer({ setUp: serveEcho, nat: pick([undefined, newNat()]) });
@@ -19,7 +20,13 @@ function runSeed(seed) {
   let transfers = [];
 
   const forgetTransfersOf = (peer) => transfers = transfers.filter(({ owner }) => owner !== peer);
-  const start = (owner, link) => transfers.push({ owner, transfer: echo(link, pick([0, 1, 3000, 40_000])) });
+  const start = (owner, link) => {
+    if (owner.host.isAsleep) return;
+
+    const transfer = echo(link, pick([0, 1, 3000, 40_000]));
+    transfer.channel.isConnection = pick([true, false]);
+    transfers.push({ owner, transfer });
+  };
 
   const mishaps = {
     weather() {
@@ -31,6 +38,7 @@ function runSeed(seed) {
         duplication: share(0.2),
         reordering: share(0.3),
         bitsPerSecond: pick([Infinity, 500e3]),
+        udpBitsPerSecond: pick([Infinity, Infinity, 200e3]),
         mtu: pick([1500, 1500, 1280, 1000]),
       };
     },
@@ -38,7 +46,20 @@ function runSeed(seed) {
       const muted = pick([[client], [server], [client, server]]).map(({ host }) => host);
       world.filter = ({ sender }) => !muted.includes(sender);
     },
-    heal: () => world.filter = () => true,
+    heal() {
+      world.filter = () => true;
+      for (const { host } of [client, server]) host.wake({ clockStoodStill: pick([true, false]) });
+    },
+    sleep: () => pick([client, server]).host.sleep(),
+    vpn() {
+      const [delayMs, subnet] = [pick([0, 300]), `10.50.${client.host.vpns.length}`];
+
+      new SimulatedVpn({ [`${subnet}.1`]: client.host, [`${subnet}.2`]: server.host }, (sender, bytes, arrive) => {
+        if (world.filter({ sender })) world.clock.after(delayMs, () => arrive(bytes));
+      });
+
+      for (const { mesh } of [client, server]) mesh.announcePaths();
+    },
     restartServer() {
       forgetTransfersOf(server);
       server.restart();
@@ -86,7 +107,7 @@ function runSeed(seed) {
   return transfers.map(({ transfer }) => transfer.error?.code ?? "delivered");
 }
 
-Deno.test(`through loss, partitions, restarts, clock jumps and moves, ${SEEDS} seeds deliver exactly or fail`, () => {
+Deno.test(`through loss, partitions, restarts, clock jumps, sleep, VPNs and moves, ${SEEDS} seeds deliver exactly or fail`, () => {
   const outcomes = new Map();
 
   for (let seed = 1; seed <= SEEDS; seed++) {

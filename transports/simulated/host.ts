@@ -142,7 +142,8 @@ export class SimulatedHost implements Environment, Network {
       else if (this.#timers.delete(timer)) callback();
     };
 
-    const timer = this.#network.clock.after(delayMs, ring);
+    // Once the clocks differ, a very short delay could be lost in rounding, and its timer ring early for ever.
+    const timer = this.#network.clock.after(this.#skippedMs && delayMs ? delayMs + 0.001 : delayMs, ring);
     this.#timers.add(timer);
 
     return {

@@ -136,7 +136,7 @@ Deno.test("someone who is not admitted gets the same from the router whether a p
   });
 
   assert.deepEqual(heard[0], heard[1]);
-  assert.ok(heard[0].every((packet) => packet.endsWith(" path")));
+  assert.ok(heard[0].every((packet) => / (path|hashmesh:callback)$/.test(packet)));
 });
 
 Deno.test("whether a token is taken does not show whether the peer that it was sent to is present", () => {
