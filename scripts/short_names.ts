@@ -10,8 +10,35 @@ const PUBLIC_SOURCES = [
   "src/wire/link_json.ts",
 ];
 
-/** Every member of JSON on the wire is one word in lower case, so only names of several words are candidates. */
-export const CANDIDATES = /^[a-z]+[A-Z]\w*$/;
+/** These single words are frequent, and name parts of the core that are never sent or stored. */
+const INNER_WORDS = [
+  "admission",
+  "allowance",
+  "allows",
+  "candidates",
+  "carrier",
+  "channels",
+  "congestion",
+  "consumed",
+  "deadline",
+  "delivered",
+  "dialer",
+  "handshaker",
+  "marks",
+  "overhead",
+  "packed",
+  "phase",
+  "routes",
+  "sending",
+  "served",
+  "transmissions",
+  "transmit",
+];
+
+/** Every member of JSON on the wire is one word in lower case, so any name of several words is a candidate too. */
+export const CANDIDATES = new RegExp(`^([a-z]+[A-Z]\\w*|${INNER_WORDS.join("|")})$`);
+
+const DOC_COMMENT = /\/\*\*.*?\*\//gs;
 
 /** The names that must stay: the platform's, the public API's, and any that the bundle also has as text. */
 export function reservedNames(bundle: string): RegExp {
@@ -20,7 +47,8 @@ export function reservedNames(bundle: string): RegExp {
 
   const publicTypes = PUBLIC_SOURCES.map((path) => Deno.readTextFileSync(new URL(`../${path}`, import.meta.url)));
   const quoted = bundle.match(/["'`]\w+["'`]/g) ?? [];
-  const words = [webTypes, ...publicTypes, ...quoted].flatMap((text) => text.match(/\w+/g) ?? []);
+  const declarations = [webTypes, ...publicTypes].map((text) => text.replace(DOC_COMMENT, ""));
+  const words = [...declarations, ...quoted].flatMap((text) => text.match(/\w+/g) ?? []);
 
   const names = new Set([...words, ...builtInNames()].filter((name) => CANDIDATES.test(name)));
   return new RegExp(`^(${[...names].join("|")})$`);
