@@ -1,12 +1,15 @@
 /**
  * BBR congestion control (draft-cardwell-iccrg-bbr-congestion-control-00), with the later drafts' allowance for bunched
  * acknowledgements, milder RTT probe, and probing that goes on while it finds bandwidth. It paces at the measured
- * bandwidth rather than backing off on loss, which suits lossy radio paths and keeps queues short.
+ * bandwidth rather than backing off on loss, which suits lossy radio paths and keeps queues short. Two limits
+ * restrain it where loss is its own doing: under a policer, and in a short queue.
  *
  * Sizes are bytes, times are milliseconds, and rates are bytes per millisecond.
  */
 
 import { DeliveryMeter, type SentPacket } from "./delivery_rate.ts";
+import { PolicerLimit } from "./policer_limit.ts";
+import { QueueLimit } from "./queue_limit.ts";
 
 const PACKET_BYTES = 1400;
 const INITIAL_WINDOW = 32 * PACKET_BYTES;
@@ -59,6 +62,8 @@ export class Bbr {
   readonly #meter = new DeliveryMeter();
   #bandwidth = new RecentMaximum();
   #bunchedBytes = new RecentMaximum();
+  #policerLimit = new PolicerLimit();
+  #queueLimit = new QueueLimit();
 
   #mode: "startup" | "drain" | "probe-bandwidth" = "startup";
   #window = INITIAL_WINDOW;
@@ -99,6 +104,8 @@ export class Bbr {
   reset(): void {
     this.#bandwidth = new RecentMaximum();
     this.#bunchedBytes = new RecentMaximum();
+    this.#policerLimit = new PolicerLimit();
+    this.#queueLimit = new QueueLimit();
     this.#mode = "startup";
     this.#window = INITIAL_WINDOW;
     this.#pacingRate = this.#minRtt = Infinity;
@@ -130,6 +137,7 @@ export class Bbr {
   /** Call this when there is room to send, and nothing to send. */
   onAppLimited(): void {
     this.#meter.onAppLimited();
+    if (this.inFlight === 0) this.#policerLimit.onIdle();
   }
 
   /** `rttMs` is the acknowledgement's round-trip sample, or Infinity if it gave none. */
@@ -138,18 +146,16 @@ export class Bbr {
     if (meter.newlyDelivered === 0) return;
 
     const isNewRound = meter.deliveredBeforeSample >= this.#roundEndsAtDelivered;
-    if (isNewRound) {
-      this.#round++;
-      this.#roundEndsAtDelivered = meter.delivered;
-      this.#lostThisRound = 0;
-    }
 
     this.#updateMinRtt(now, rttMs);
+    if (rttMs < Infinity) this.#queueLimit.onRttSample(rttMs);
+    if (isNewRound) this.#endRound(now);
 
     if (this.#minRtt < Infinity) {
       this.#updateBandwidth(now);
       this.#updateMode(now, isNewRound);
       this.#updateLimits();
+      this.#pacingRate = Math.min(this.#pacingRate, this.#policerLimit.rate);
     }
 
     meter.endSample();
@@ -177,6 +183,22 @@ export class Bbr {
 
   get #rttProbeWindow(): number {
     return Math.max(MINIMUM_WINDOW, this.#pipeBytes / 2 + this.#quantum);
+  }
+
+  #endRound(now: number): void {
+    const meter = this.#meter;
+    const delivered = meter.delivered - this.#roundEndsAtDelivered;
+
+    // Reordering ends a round early, and then less was delivered in it than the path holds.
+    const carried = Math.max(delivered, this.inFlight + meter.newlyDelivered);
+    const hasLost = this.#lostThisRound > 0 && !meter.isSampleAppLimited;
+
+    this.#queueLimit.onRound(carried, hasLost, this.#minRtt, this.#quantum / this.#bandwidth.value);
+    this.#policerLimit.onRound(delivered, this.#lostThisRound, now);
+
+    this.#round++;
+    this.#roundEndsAtDelivered = meter.delivered;
+    this.#lostThisRound = 0;
   }
 
   #updateMinRtt(now: number, rttMs: number): void {
@@ -282,6 +304,9 @@ export class Bbr {
 
     // Rounds that were mostly waiting measure next to nothing, and pacing at that rate would never measure more.
     this.#pacingRate = Math.max(gain * bandwidth, PACKET_BYTES / this.#minRtt);
-    this.#window = Math.max(MINIMUM_WINDOW, Math.min(grown, WINDOW_GAIN * this.#pipeBytes + allowance));
+
+    // On a short path the allowance is nearly all of the window, and the queue is only a busy process.
+    const limit = Math.min(WINDOW_GAIN * this.#pipeBytes + allowance, Math.max(this.#queueLimit.window, allowance));
+    this.#window = Math.max(MINIMUM_WINDOW, Math.min(grown, limit));
   }
 }
