@@ -1090,4 +1090,12 @@ export const GUARDS: Guard[] = [
       filter: "only so many",
     },
   ]),
+
+  ...inFile("src/wire/short_uri.ts", "tests/wire/short_uri_test.ts", [
+    {
+      name: "a damaged short invite is refused",
+      text: "!equalBytes(sha256(fields).subarray(0, CHECK_BYTES), bytes.subarray(-CHECK_BYTES))",
+      replacement: "false",
+    },
+  ]),
 ];
