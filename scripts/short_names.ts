@@ -11,29 +11,12 @@ const PUBLIC_SOURCES = [
 ];
 
 /** These single words are frequent, and name parts of the core that are never sent or stored. */
-const INNER_WORDS = [
-  "admission",
-  "allowance",
-  "allows",
-  "candidates",
-  "carrier",
-  "channels",
-  "congestion",
-  "consumed",
-  "deadline",
-  "delivered",
-  "dialer",
-  "handshaker",
-  "marks",
-  "overhead",
-  "packed",
-  "phase",
-  "routes",
-  "sending",
-  "served",
-  "transmissions",
-  "transmit",
-];
+const INNER_WORDS = `
+  account acked acknowledge active admission admits adopt allowance allows attend balance budgets candidates carrier
+  channels cipher congestion consider consumed deadline delivered dialer discard dispatch fragments handshaker
+  heaviest hurry leftover marks narrowed oldest outbox overhead packed packets payers phase pipes prober receive
+  resend retire routes secretbox sending served settle shrink transmissions transmit transports
+`.trim().split(/\s+/);
 
 /** Every member of JSON on the wire is one word in lower case, so any name of several words is a candidate too. */
 export const CANDIDATES = new RegExp(`^([a-z]+[A-Z]\\w*|${INNER_WORDS.join("|")})$`);
