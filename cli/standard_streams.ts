@@ -73,7 +73,7 @@ export function joinStandardStreams(channel: ReliableChannel, signal: AbortSigna
 }
 
 /** A refusal or a reset carries only the peer's own words. */
-function explained(error: MeshError): Error {
+export function explained(error: MeshError): Error {
   if (error.code === "REFUSED") return new Error(`The peer refused the pipe: ${error.message}`);
   return error.code === "RESET" ? new Error(`The pipe was broken off: ${error.message}`) : error;
 }

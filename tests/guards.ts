@@ -1098,4 +1098,63 @@ export const GUARDS: Guard[] = [
       replacement: "false",
     },
   ]),
+
+  // One address for a home.
+  ...inFile("channels/home/door.ts", "tests/channels/home/door_test.ts", [
+    {
+      name: "a door lists only what it grants",
+      text: ".filter((service) => link.mayUse(service.name))",
+      replacement: "",
+      filter: "only what is granted",
+    },
+    {
+      name: "a sibling lists only what it grants",
+      text: ".filter(({ name }) => link?.mayUse(name) || admission.permits(hashname, name, earned))",
+      replacement: "",
+      filter: "only what is granted",
+    },
+    {
+      name: "a door lets in only whom a sibling admits",
+      text: "if (answer?.priority === undefined) return;",
+      replacement: "if (answer === undefined) return;",
+      filter: "door is silent",
+    },
+    {
+      name: "a sibling's word grants no service",
+      text: 'services: [], source: "sibling"',
+      replacement: 'services: ["*"], source: "sibling"',
+      filter: "door is silent",
+    },
+    {
+      name: "a sibling's word ends with the sibling",
+      text: "boolean => this.#line.names.includes(sibling);",
+      replacement: "boolean => true;",
+      filter: "door is silent",
+    },
+    { name: "a sibling's word runs out", text: " && clock.now() < voucher.until", replacement: "", filter: "runs out" },
+    {
+      name: "lists of services are rationed",
+      text: "!bucket.take(this.#mesh.environment.clock.now(), 1)",
+      replacement: "false",
+      filter: "so many lists",
+    },
+  ]),
+
+  ...inFile("channels/home/sibling_socket.ts", "tests/channels/home/door_test.ts", [
+    {
+      name: "only siblings speak on their line",
+      text: "= isSealed ? ",
+      replacement: "= true ? ",
+      filter: "not sealed",
+    },
+  ]),
+
+  ...inFile("channels/home/peer_processes.ts", "tests/channels/home/door_test.ts", [
+    {
+      name: "a peer's home gets only so many links",
+      text: ">= MAX_PROCESSES_PER_HOME",
+      replacement: ">= Infinity",
+      filter: "so many links",
+    },
+  ]),
 ];

@@ -33,14 +33,16 @@ export class TcpTransport implements Transport {
     this.#network = network;
   }
 
-  /** Throws if the port cannot be had. */
-  listen(local: Address): Listener {
+  /** Throws if the port cannot be had. One that is not listed is in no path, and its caller closes it. */
+  listen(local: Address, { isListed = true } = {}): Listener {
     const listener = this.#network.listen(local, (socket) => {
       const accept = () => this.connections.accept(chunked(socket), wayTo(socket.remote), socket.remote.ip);
 
       if (this.divert) this.divert(socket, accept);
       else accept();
     });
+
+    if (!isListed) return listener;
 
     const handle = {
       local: listener.local,

@@ -28,6 +28,9 @@ export class UdpTransport implements Transport {
 
   readonly #network: Network;
   readonly #pipes = new BoundedMap<string, UdpPipe>(MAX_CACHED_PIPES);
+  readonly #numbers = new WeakMap<DatagramSocket, number>();
+  #socketCount = 0;
+  #receive: PacketReceiver = () => false;
 
   /** Takes over the sockets, and closes them. */
   constructor(network: Network, sockets: DatagramSocket[]) {
@@ -36,26 +39,31 @@ export class UdpTransport implements Transport {
   }
 
   start(receive: PacketReceiver): void {
-    function deliver(pipe: UdpPipe, bytes: Uint8Array, size: number, ownIp: string | undefined): void {
+    this.#receive = receive;
+    for (const socket of this.sockets) this.answerAt(socket);
+  }
+
+  /** Answers those who come to this socket. Unless it is one of `sockets`, it is in no path, and its caller closes it. */
+  answerAt(socket: DatagramSocket): DatagramSocket {
+    const isOwn = this.sockets.includes(socket);
+    let latest: UdpPipe | undefined;
+
+    const deliver = (pipe: UdpPipe, bytes: Uint8Array, size: number, ownIp: string | undefined): void => {
       pipe.answerInKind(bytes, ownIp);
-      receive(pipe, bytes, size);
-    }
+      this.#receive(pipe, bytes, size);
+    };
 
-    for (const socket of this.sockets) {
-      let latest: UdpPipe | undefined;
+    this.#numbers.set(socket, this.#socketCount++);
 
-      socket.onDatagrams = (from, bytes, size, ownIp) => {
-        if (latest?.remote.port !== from.port || latest.remote.ip !== from.ip) latest = this.#pipeOn(socket, from);
+    socket.onDatagrams = (from, bytes, size, ownIp) => {
+      if (latest?.remote.port !== from.port || latest.remote.ip !== from.ip) latest = this.#pipeOn(socket, from);
 
-        const pipe = latest;
-        if (this.divert === undefined) return deliver(pipe, bytes, size, ownIp);
-        forEachPacket(
-          bytes,
-          size,
-          (packet) => void (this.divert?.(from, packet) || deliver(pipe, packet, size, ownIp)),
-        );
-      };
-    }
+      const pipe = latest;
+      if (this.divert === undefined || !isOwn) return deliver(pipe, bytes, size, ownIp);
+      forEachPacket(bytes, size, (packet) => void (this.divert?.(from, packet) || deliver(pipe, packet, size, ownIp)));
+    };
+
+    return socket;
   }
 
   paths(): Path[] {
@@ -86,7 +94,7 @@ export class UdpTransport implements Transport {
   }
 
   #pipeOn(socket: DatagramSocket, remote: Address): UdpPipe {
-    const key = `udp ${this.sockets.indexOf(socket)} ${formatAddress(remote)}`;
+    const key = `udp ${this.#numbers.get(socket)} ${formatAddress(remote)}`;
     if (!this.#pipes.has(key)) this.#pipes.set(key, new UdpPipe(key, socket, remote));
     return this.#pipes.get(key)!;
   }

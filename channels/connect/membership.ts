@@ -44,6 +44,6 @@ export function joinRouter(routers: Routers, uri: LinkUri, { isReachable = true 
 
 /** The router's keys and addresses. Nothing else of its URI is passed on, least of all its invite. */
 function publicUri(routerUrl: URL): string {
-  const kept = [...routerUrl.searchParams].filter(([name]) => /^(cs[0-9a-f]{2}|paths)$/i.test(name));
+  const kept = [...routerUrl.searchParams].filter(([name]) => /^(cs[0-9a-f]{2}|paths|port)$/i.test(name));
   return `link://${routerUrl.host}/?${new URLSearchParams(kept)}`;
 }

@@ -12,7 +12,7 @@ import type { Transport } from "../../src/mesh/transport.ts";
 import { hashnameOf, readHashname } from "../../src/wire/hashname.ts";
 import { decodePacket } from "../../src/wire/lob.ts";
 import type { Path } from "../../src/wire/path.ts";
-import type { Pipe } from "../../src/wire/pipe.ts";
+import { type Pipe, Rank } from "../../src/wire/pipe.ts";
 import { type LinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { Introductions, sendIntroduction } from "./introductions.ts";
 import { RelayPipe } from "./relay_pipe.ts";
@@ -123,7 +123,9 @@ export class Routers implements Transport {
     if (this.at(link)) return;
 
     for (const router of this.all.values()) {
-      if (router.isDefault) link.addPipe(router.pipeTo(link));
+      // The link may be the very door through which the router is reached.
+      const mayBeItsDoor = link.hashname === router.link.hashname && (router.link.pipe?.rank ?? Infinity) > Rank.relay;
+      if (router.isDefault && !mayBeItsDoor) link.addPipe(router.pipeTo(link));
 
       const pipe = router.pipes.get(link);
       if (pipe === undefined || (link.isResting && (pipe.isWaiting || !link.isKept))) continue;

@@ -13,7 +13,7 @@ import { TokenBucket } from "../../src/base/rate_limit.ts";
 import type { Open } from "../../src/e3x/channel.ts";
 import { TOKEN_BYTES, tokenOf } from "../../src/e3x/handshake.ts";
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
-import type { CoreLink } from "../../src/link/link.ts";
+import type { CoreLink, PeerNames } from "../../src/link/link.ts";
 import type { CoreMesh } from "../../src/mesh/mesh.ts";
 import { decodeBase32 } from "../../src/wire/base32.ts";
 import { readHashname } from "../../src/wire/hashname.ts";
@@ -192,10 +192,14 @@ export class Router {
     const ended = new Set(this.#members.register(link, tickets));
     if (ended.size === 0) return;
 
-    // A guest may stay linked by another member's ticket, and its bridge would go on leading it to this one.
-    for (const bridge of [...this.#partyOf(link).inbound.values()]) {
+    // A guest may stay linked by another member's ticket, and its bridge would go on leading it to this home.
+    const bridges = this.#mesh.links.to(link.hashname).flatMap((
+      process,
+    ) => [...this.#partyOf(process).inbound.values()]);
+
+    for (const bridge of bridges) {
       const shown = this.#guests.ticketsOf(bridge.from);
-      const hasAnother = shown.some((ticket) => this.#members.withTicket(ticket)?.name === link.name);
+      const hasAnother = shown.some((ticket) => this.#members.withTicket(ticket)?.hashname === link.hashname);
 
       if (!hasAnother && shown.some((ticket) => ended.has(ticket))) this.bridges.remove(bridge);
     }
@@ -272,13 +276,29 @@ export class Router {
     const isMember = sender.mayUse(ROUTER_SERVICE);
 
     if (member && !isMember) this.#guests.show(sender.name, ticket!);
-    if (member) return member.name;
-
     const name = readHashname(peer);
+    if (member) return this.#processFor(member, name);
+
     const recipient = this.#mesh.links.get(name ?? "");
     const wasCalled = recipient?.mayUse(ROUTER_SERVICE) && this.#parties.get(recipient)?.inbound.has(sender.name);
 
+    const known = isMember && name && !recipient ? this.#members.named(name) ?? { hashname: name, name } : undefined;
+
+    if (known) return this.#processFor(known, name);
     return isMember || wasCalled ? name : undefined;
+  }
+
+  /** One home is one address, so a way to one of its processes leads to any that serves, if it is asked for or stands in. */
+  #processFor({ hashname, name }: PeerNames, asked: string | undefined): string {
+    const serving = this.#mesh.links.to(hashname)
+      .filter((link) => link.state === "up" && this.#members.named(link.name) && link.mayUse(ROUTER_SERVICE));
+
+    const named = (wanted: string | undefined): CoreLink | undefined => serving.find((link) => link.name === wanted);
+    const chosen = named(asked) ?? named(name) ?? serving.at(0);
+
+    // It may have been killed, and another can stand in only once that is known.
+    if (serving.length > 1) chosen!.checkPath();
+    return chosen?.name ?? name;
   }
 
   /** After a crash, an idle member takes until its next keepalive to notice. Its NAT still lets us in until then. */

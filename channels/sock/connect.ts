@@ -5,8 +5,20 @@
 
 import type { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
+import { inAnyProcess } from "../any_process.ts";
+import { accepted } from "../web_streams.ts";
 
 /** Asks for a connection to a service. With no name, it is to the only one that the peer shares with us. */
 export function connectService(link: CoreLink, service?: string): ReliableChannel {
   return link.openReliable({ type: "sock", sock: "connect", service }, { isRepeatable: true });
+}
+
+/** The same in whichever process of the peer's home has the service. Resolves once that has accepted. */
+export function reachService(link: CoreLink, name: string | undefined, signal?: AbortSignal): Promise<ReliableChannel> {
+  return inAnyProcess(link, { kind: "tcp", name }, async (process) => {
+    const channel = connectService(process, name);
+
+    await accepted(channel, signal);
+    return channel;
+  });
 }

@@ -6,6 +6,7 @@ import type { MeshError } from "../../src/base/errors.ts";
 import { type DatagramSocket, forEachPacket } from "../../src/base/network.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
+import { likeliestFor, processWith } from "../any_process.ts";
 import type { ServiceHandler } from "../service_table.ts";
 import { FLOW_LIFE_MS, Flows, type UdpFlow } from "./flows.ts";
 import { TargetFlow, type UdpTarget } from "./udp_target.ts";
@@ -21,9 +22,11 @@ export function forwardDatagrams(
   { link, service, onRefusal }: { link: CoreLink; service: string; onRefusal(error: MeshError): void },
 ): () => void {
   const head = { type: "sock", sock: "connect", service };
+  const wanted = { kind: "udp", name: service } as const;
   const flows = new Flows<string, UdpFlow & { channel: UnreliableChannel }>(link.mesh.environment.clock);
+  let isStopped = false;
 
-  function send(client: Address, datagram: Uint8Array, ownIp?: string): void {
+  function send(client: Address, datagram: Uint8Array, ownIp?: string, mayRetry = true): void {
     const key = `${formatAddress(client)} ${ownIp}`;
     const known = flows.use(key)?.channel;
 
@@ -31,7 +34,9 @@ export function forwardDatagrams(
     if (known) return known.send(known.state === "opening" ? head : undefined, datagram);
     if (link.isClosed) return;
 
-    const channel = link.openUnreliable(head, { body: datagram });
+    const process = likeliestFor(link, wanted);
+    const first = datagram.slice();
+    const channel = process.openUnreliable(head, { body: datagram });
     flows.add(key, { channel, close: () => channel.fail(FLOW_ENDED) }, client.ip);
 
     channel.onPacket = (_head, body) => {
@@ -39,18 +44,24 @@ export function forwardDatagrams(
       if (body.length > 0) socket.send(client, body, body.length, ownIp);
     };
 
-    channel.onClose = (error) => {
+    channel.onClose = async (error) => {
       flows.remove(key);
-      if (error?.code === "REFUSED" && error.message !== FLOW_ENDED) onRefusal(error);
+      if (error?.code !== "REFUSED" || error.message === FLOW_ENDED) return;
+
+      // Another process of the peer's home may have the service.
+      if (mayRetry && await processWith(link, wanted, process) !== process && !isStopped) {
+        send(client, first, ownIp, false);
+      } else onRefusal(error);
     };
   }
 
   socket.onDatagrams = (from, bytes, size, ownIp) => {
     forEachPacket(bytes, size, (datagram) => send(from, datagram, ownIp));
-    link.onUnacknowledgedSend();
+    likeliestFor(link, wanted).onUnacknowledgedSend();
   };
 
   return () => {
+    isStopped = true;
     socket.onDatagrams = () => {};
     flows.close();
   };

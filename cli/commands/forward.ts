@@ -1,11 +1,14 @@
 import { SocketServices } from "../../runtime/api/socket_services.ts";
 import type { ForwardedPort } from "../../runtime/api/types.ts";
-import { watchClosely, whileOpen } from "../../runtime/endpoint/linking.ts";
+import type { Endpoint } from "../../runtime/endpoint/endpoint.ts";
+import { nameOf, watchClosely, whileOpen } from "../../runtime/endpoint/linking.ts";
+import { processesOf } from "../../runtime/features/home_address/dialling.ts";
 import { unlessAborted } from "../../runtime/platform/abort.ts";
 import type { ReverseMapping } from "../../runtime/services/forward_reverse.ts";
+import type { Mapping } from "../../runtime/services/forward_tcp.ts";
 import { MAPPING, parseMapping } from "../../runtime/services/mapping.ts";
 import { parseHostPort, parseServicePlace } from "../../runtime/text/host_port.ts";
-import { quote } from "../../runtime/text/quote.ts";
+import { quote, suggestion } from "../../runtime/text/quote.ts";
 import { canonicalIp, formatAddress } from "../../src/base/address.ts";
 import { messageOf } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";
@@ -107,5 +110,26 @@ async function forward(peer: string, mappings: string[], context: Context): Prom
     output.print(`listening on ${address}`, { listening: address, service, protocol });
   }
 
+  // It goes on listening, since the service may only be down for now.
+  noteMissing(mappings.map((text) => parseMapping(text)), link, endpoint);
   await whileOpen(link, signal);
+}
+
+async function noteMissing(mappings: Mapping[], link: CoreLink, endpoint: Endpoint): Promise<void> {
+  const services = await processesOf(endpoint).services(link).catch(() => undefined);
+  if (services === undefined) return;
+
+  for (const { service, protocol } of mappings) {
+    const names = services.filter(({ kind }) => kind === protocol).map(({ name }) => name);
+    if (names.includes(service)) continue;
+
+    const all = services.map(({ name, kind }) => kind === "tcp" ? name : `${name} (${kind})`).join(", ") || "nothing";
+    const hint = suggestion(service, names);
+
+    endpoint.log.note(
+      `${
+        nameOf(link)
+      } shares no ${protocol.toUpperCase()} service "${service}" with you now.${hint} It shares: ${all}.`,
+    );
+  }
 }

@@ -1,4 +1,5 @@
-import { connectService } from "../../channels/sock/connect.ts";
+import { likeliestFor } from "../../channels/any_process.ts";
+import { reachService } from "../../channels/sock/connect.ts";
 import { unlessAborted } from "../../runtime/platform/abort.ts";
 import { parseServiceName } from "../../runtime/text/service_name.ts";
 import { presentsSecret } from "../../src/access/invites.ts";
@@ -20,8 +21,8 @@ import {
 } from "../invites.ts";
 import { stayForLastWord } from "../last_word.ts";
 import { linkTo } from "../peer_argument.ts";
-import { joinStandardStreams } from "../standard_streams.ts";
 import { watchReach } from "../reach_notes.ts";
+import { explained, joinStandardStreams } from "../standard_streams.ts";
 
 const PIPE_SERVICE = "pipe";
 
@@ -52,8 +53,14 @@ export default defineCommand({
 
 async function dialPipe(peer: string, service: string | undefined, context: Context): Promise<void> {
   const link = await linkTo(peer, await context.endpoint(), context.signal);
-  await joinStandardStreams(connectService(link, service), AbortSignal.any([context.signal, hangUpSignal()]));
-  await stayForLastWord(link, context.signal);
+  const signal = AbortSignal.any([context.signal, hangUpSignal()]);
+
+  const channel = await reachService(link, service, signal).catch((error) => {
+    throw explained(error);
+  });
+
+  await joinStandardStreams(channel, signal);
+  await stayForLastWord(likeliestFor(link, { kind: "tcp", name: service }), context.signal);
 }
 
 /** The invite lives in memory, so that the guest of one pipe has no claim on the next. */

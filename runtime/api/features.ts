@@ -11,6 +11,12 @@ const isOnPublicTox = (path: Path): boolean => path.type === "tox" && path.publi
 
 /** They are installed in this order, so each may use the transports of those before it. */
 const INSTALLED: Feature[] = [
+  { when: (_options, role) => role.serves, load: () => import("../features/home_address/serving.ts") },
+  {
+    when: ({ routers }) => routers?.length,
+    isForDialling: true,
+    load: () => import("../features/home_address/dialling.ts"),
+  },
   { when: () => true, load: () => import("../features/udp/install.ts") },
   {
     when: ({ advertise }) => advertise?.some((url) => /^\s*(udp|tcp):/i.test(url)),

@@ -1,10 +1,11 @@
 /** The public face of a link. */
 
+import { inAnyProcess, likeliestFor, processWith } from "../../channels/any_process.ts";
 import { ping } from "../../channels/path.ts";
-import { connectService } from "../../channels/sock/connect.ts";
+import { reachService } from "../../channels/sock/connect.ts";
 import { type ChannelStream, openStream } from "../../channels/stream.ts";
 import { fetchOverLink } from "../../channels/thtp/client.ts";
-import { accepted, byteCodec, toWebStreams } from "../../channels/web_streams.ts";
+import { byteCodec, toWebStreams } from "../../channels/web_streams.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { describePath } from "../../src/wire/path.ts";
@@ -52,23 +53,30 @@ class PublicLink implements Link {
   }
 
   async stream<Chunk>({ metadata, signal }: StreamOptions = {}): Promise<Stream<Chunk>> {
-    return publicStream(await openStream(this.#link, { options: metadata, signal }));
+    return publicStream(await openStream(likeliestFor(this.#link), { options: metadata, signal }));
   }
 
   async connect(service: string, { signal }: WaitOptions = {}): Promise<Stream> {
-    const channel = connectService(this.#link, service);
-
-    await accepted(channel, signal);
+    const channel = await reachService(this.#link, service, signal);
     return { link: this, metadata: {}, ...toWebStreams(channel, byteCodec(channel)) };
   }
 
-  fetch(input: string | Request, options?: FetchOptions): Promise<Response> {
-    return fetchOverLink(this.#link, input, options);
+  async fetch(input: string | Request, options: FetchOptions = {}): Promise<Response> {
+    const wanted = { kind: "http", name: options.service } as const;
+    const attempt = (link: CoreLink): Promise<Response> => fetchOverLink(link, input, options);
+
+    // A stream can be sent only once.
+    const isStream = (options.body ?? (input as Request).body) instanceof ReadableStream;
+    return isStream ? attempt(await processWith(this.#link, wanted)) : inAnyProcess(this.#link, wanted, attempt);
   }
 
   ping({ signal }: WaitOptions = {}): Promise<number> {
     const reply = new Promise<number>((resolve, reject) => {
-      ping(this.#link, PING_TIMEOUT_MS, (pong) => pong instanceof MeshError ? reject(pong) : resolve(pong.rttMs));
+      ping(
+        likeliestFor(this.#link),
+        PING_TIMEOUT_MS,
+        (pong) => pong instanceof MeshError ? reject(pong) : resolve(pong.rttMs),
+      );
     });
 
     return unlessAborted(reply, signal);

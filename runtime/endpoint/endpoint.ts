@@ -3,6 +3,7 @@
  * It uses nothing of the machine, so it also runs in a browser and on the simulated network.
  */
 
+import { processFinders } from "../../channels/any_process.ts";
 import { installPathChannel } from "../../channels/path.ts";
 import { ServiceTable } from "../../channels/service_table.ts";
 import { SockServices } from "../../channels/sock/services.ts";
@@ -20,7 +21,7 @@ import type { Path } from "../../src/wire/path.ts";
 import { formatLinkUri } from "../../src/wire/uri.ts";
 import type { Sample } from "../home/report_format.ts";
 import { type Log, SILENT } from "../platform/log.ts";
-import { noAnswerError, notFoundError, whenReady } from "./linking.ts";
+import { noAnswerError, notFoundError, whenHomeIsReady } from "./linking.ts";
 import { type PeerTarget, readPeer } from "./peer.ts";
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -175,7 +176,7 @@ export class Endpoint {
         if (link.state === "unresolved" && (!this.canLookUp || lacksCommonSet)) throw lateError;
 
         options.onDial?.(link);
-        await whenReady(link, ended);
+        await whenHomeIsReady(link, ended);
         return link;
       } catch (error) {
         const explained = error === lateError ? this.#explain(link, target, timeoutMs) : error;
@@ -221,7 +222,8 @@ export class Endpoint {
   #hold(target: PeerTarget, grant?: string[]): CoreLink {
     const linksBefore = this.mesh.links.size;
     const link = this.mesh.link(target, { grant });
-    const holders = this.mesh.links.size > linksBefore ? 0 : this.#holders.get(link);
+    const isNew = processFinders.get(this.mesh)?.handOver(link) || this.mesh.links.size > linksBefore;
+    const holders = isNew ? 0 : this.#holders.get(link);
 
     if (holders !== undefined) this.#holders.set(link, holders + 1);
     return link;

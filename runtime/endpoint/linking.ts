@@ -1,5 +1,6 @@
 /** Waiting for a link, and saying why none came. */
 
+import { likeliestFor } from "../../channels/any_process.ts";
 import { Alarm } from "../../src/base/clock.ts";
 import { MeshError } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";
@@ -12,6 +13,11 @@ const CLOSE_WATCH_MS = 8000;
 /** Resolves once the link is ready. Rejects with the signal's reason, or if the link is closed. */
 export function whenReady(link: CoreLink, signal: AbortSignal): Promise<void> {
   return whenLink(link, signal, () => link.isReady);
+}
+
+/** The same, but another process of the peer's home will do if the link's own has ended. */
+export function whenHomeIsReady(link: CoreLink, signal: AbortSignal): Promise<void> {
+  return whenLink(link, signal, () => likeliestFor(link).isReady);
 }
 
 /** Rejects when the link is closed at this end, and resolves when the signal aborts first. */

@@ -2,16 +2,31 @@
 
 import type { Address } from "../../src/base/address.ts";
 import type { Listener } from "../../src/base/network.ts";
+import { Signal } from "../../src/base/signal.ts";
 import { DEFAULT_PORT } from "../../src/wire/uri.ts";
+import { isWildcard } from "../../transports/listen_paths.ts";
 import type { Slot } from "../home/slots.ts";
 import { codeOf } from "../platform/files/file_error.ts";
 import type { Log } from "../platform/log.ts";
-import { type ListenUrl, parseListenUrl } from "../text/listen_url.ts";
+import { formatListenUrl, type ListenUrl, parseListenUrl } from "../text/listen_url.ts";
 
 /** Binds one address, or throws an error whose `code` is Node's. */
 export type Opener<Socket> = (address: Address) => Socket;
 
 export class Listening {
+  /** Fires once every transport has opened its sockets. */
+  readonly opened = new Signal();
+
+  /** Says whether another process of the home listens at a place. If so, it passes on what is meant for this one. */
+  isSiblings: (place: ListenUrl) => boolean = () => false;
+
+  /** We were told to listen at these places, which a sibling had first. Those that it still has are `missing`. */
+  readonly shared: ListenUrl[] = [];
+  missing: ListenUrl[] = [];
+
+  /** These open a socket while the endpoint runs, by scheme. */
+  readonly #lateOpeners = new Map<string, Opener<Listener>>();
+
   /** This is undefined if the user left the choice to us. */
   readonly #urls: ListenUrl[] | undefined;
 
@@ -32,15 +47,63 @@ export class Listening {
     this.#log = log;
   }
 
-  /** Opens every address for the scheme, or none at all if one of them fails. */
-  open<Socket extends Listener>(scheme: string, open: Opener<Socket>): Socket[] {
+  /** The places that we were told, or had before, and so will ask for. */
+  get wanted(): ListenUrl[] {
+    const chosen = Object.entries(this.#slot.record.ports).filter(([key]) => this.#choosesPortFor(key));
+    return [...this.#fixed, ...placesIn(Object.fromEntries(chosen))];
+  }
+
+  /** `--listen` says where else not to listen, so only where it leaves the port open may we take a sibling's. */
+  mayBorrow(place: ListenUrl): boolean {
+    const isAllowed = this.#urls?.some(({ scheme, ip, port }) =>
+      scheme === place.scheme && ip === place.ip && port === 0
+    );
+    const isOwn = this.wanted.some((own) => formatListenUrl(own) === formatListenUrl(place));
+
+    return ["udp", "tcp"].includes(place.scheme) && (isAllowed ?? true) && !isOwn;
+  }
+
+  /** Whether a sibling's place is open at each of the addresses that our invites name. */
+  isReachedBy({ ip }: ListenUrl): boolean {
+    return this.#urls !== undefined || isWildcard(ip);
+  }
+
+  /** Listens at a place that our invites do not name. Gives undefined if it cannot be had. */
+  borrow({ scheme, ip, port }: ListenUrl): Listener | undefined {
+    try {
+      return this.#lateOpeners.get(scheme)?.({ ip, port });
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Takes the places that a sibling has left, and returns their sockets. */
+  takeMissing(): Listener[] {
+    const taken = this.missing.map((place) => this.borrow(place));
+
+    this.missing = this.missing.filter((_place, index) => taken[index] === undefined);
+    return taken.filter((listener) => listener !== undefined);
+  }
+
+  /**
+   * Opens every address for the scheme, or none at all if one of them fails. `openLate` opens one more while the
+   * endpoint runs, for a sibling that is away.
+   */
+  open<Socket extends Listener>(scheme: string, open: Opener<Socket>, openLate: Opener<Listener> = open): Socket[] {
+    this.#lateOpeners.set(scheme, openLate);
     if (this.#urls === undefined) return this.#openDefault(scheme, open);
 
     const sockets: Socket[] = [];
 
     try {
-      for (const { ip, port } of this.#urls.filter((url) => url.scheme === scheme)) {
-        sockets.push(port > 0 ? open({ ip, port }) : this.#openAnyPort(`${scheme} ${ip}`, ip, [], open));
+      for (const url of this.#urls.filter((url) => url.scheme === scheme)) {
+        const fixed = url.port > 0 ? this.#openFixed(url, open) : undefined;
+
+        // UDP needs a socket to dial from, even while a sibling has its port.
+        if (fixed) sockets.push(fixed);
+        else if (url.port === 0 || scheme === "udp") {
+          sockets.push(this.#openAnyPort(`${scheme} ${url.ip}`, url.ip, [], open));
+        }
       }
     } catch (error) {
       for (const socket of sockets) socket.close();
@@ -48,6 +111,36 @@ export class Listening {
     }
 
     return sockets;
+  }
+
+  /** Stores the ports that we were told, so that a sibling can keep them answering while this command is not running. */
+  finish(): void {
+    const chosen = Object.entries(this.#slot.record.ports).filter(([key]) => key.split(" ").length < 3);
+    const told = this.#fixed.map(({ scheme, ip, port }) => [`${scheme} ${ip} ${port}`, port]);
+
+    this.#slot.remember({ ports: Object.fromEntries([...told, ...chosen]) });
+    this.opened.emit();
+  }
+
+  get #fixed(): ListenUrl[] {
+    return this.#urls?.filter(({ port }) => port > 0) ?? [];
+  }
+
+  #choosesPortFor(key: string): boolean {
+    return this.#urls?.some(({ scheme, ip, port }) => port === 0 && key === `${scheme} ${ip}`) ?? !key.includes(" ");
+  }
+
+  #openFixed<Socket>(url: ListenUrl, open: Opener<Socket>): Socket | undefined {
+    try {
+      return open({ ip: url.ip, port: url.port });
+    } catch (error) {
+      if (codeOf(error) !== "EADDRINUSE" || !this.isSiblings(url)) throw error;
+
+      this.#log.debug(`Another command on this home listens on ${formatListenUrl(url)}, and leads to this one too.`);
+      this.shared.push(url);
+      this.missing.push(url);
+      return undefined;
+    }
   }
 
   /** UDP needs a socket even to dial. TCP listens only for a serving command, and the others only when asked. */
@@ -79,6 +172,14 @@ export class Listening {
     this.#slot.remember({ ports: { ...ports, [key]: port } });
     return socket;
   }
+}
+
+/** Reads a slot's ports, whose keys are such as "udp" and "tcp6" by default, and "udp 127.0.0.1" with `--listen`. */
+export function placesIn(ports: Record<string, number>): ListenUrl[] {
+  return Object.entries(ports).map(([key, port]) => {
+    const [scheme, ip = scheme.endsWith("6") ? "::" : "0.0.0.0"] = key.split(" ");
+    return { scheme: scheme.replace(/6$/, ""), ip, port };
+  });
 }
 
 export function openFirstFree<Socket>(ip: string, ports: number[], open: Opener<Socket>): Socket {

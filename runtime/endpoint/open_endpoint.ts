@@ -3,7 +3,6 @@
 import { installAdviser } from "../../channels/adviser/adviser.ts";
 import type { InviteTerms } from "../../src/access/admission.ts";
 import { canonicalIp } from "../../src/base/address.ts";
-import type { Listener } from "../../src/base/network.ts";
 import { CoreMesh } from "../../src/mesh/mesh.ts";
 import type { Transport } from "../../src/mesh/transport.ts";
 import { decodeBase32, encodeBase32 } from "../../src/wire/base32.ts";
@@ -24,8 +23,9 @@ import type { Log } from "../platform/log.ts";
 import { type SystemNetwork, systemNetwork } from "../platform/network.ts";
 import { whenPortsAreFree } from "../platform/sockets/closing.ts";
 import { Endpoint } from "./endpoint.ts";
+import { withHomePort } from "./home_port.ts";
 import { keyOfTerms, renewInvite } from "./invite_reuse.ts";
-import { Listening, type Opener } from "./listening.ts";
+import { Listening } from "./listening.ts";
 import type { MeshOptions } from "./mesh_options.ts";
 import { knownPeer, type PeerTarget } from "./peer.ts";
 import { reportOn } from "./report.ts";
@@ -39,6 +39,9 @@ export interface Feature {
 
   /** Does as `pathTypes`, where the type alone does not decide. */
   forPath?(path: Path): boolean;
+
+  /** It is also installed when any peer is dialled. */
+  readonly isForDialling?: boolean;
 
   /** Says whether the options rule it out, whatever paths a peer has. */
   unless?(options: MeshOptions, role: Role): unknown;
@@ -67,9 +70,12 @@ export class SystemEndpoint extends Endpoint {
   readonly slot: Slot;
   readonly network: SystemNetwork;
   readonly identity: Identity;
+  readonly listening: Listening;
+
+  /** The port that each service leads to here, by its kind and name, so that a guest can take the same number. */
+  readonly servicePorts = new Map<string, number>();
 
   readonly #features: FeatureList;
-  readonly #listening: Listening;
   readonly #installed = new Map<Feature, Promise<void>>();
 
   constructor(mesh: CoreMesh, { features, options, role, home, slot, network }: SystemParts) {
@@ -81,7 +87,7 @@ export class SystemEndpoint extends Endpoint {
     this.slot = slot;
     this.network = network;
     this.identity = mesh.identity;
-    this.#listening = new Listening(options.listen, { slot, serves: role.serves, log: this.log });
+    this.listening = new Listening(options.listen, { slot, serves: role.serves, log: this.log });
     this.#features = features;
     installAdviser(mesh);
   }
@@ -92,13 +98,9 @@ export class SystemEndpoint extends Endpoint {
     throw new Error(`Cannot use ${kind.name}: it is not installed`);
   }
 
-  /** Opens a socket for each address at which this scheme should listen. The caller closes them. */
-  listenAt<Socket extends Listener>(scheme: string, open: Opener<Socket>): Socket[] {
-    return this.#listening.open(scheme, open);
-  }
-
   async start(): Promise<void> {
     await this.#install(({ when }) => when?.(this.options, this.role));
+    this.listening.finish();
     this.slot.remember({ uri: this.uri() });
   }
 
@@ -118,10 +120,11 @@ export class SystemEndpoint extends Endpoint {
     // A path through a gateway lists the gateway's own paths.
     const paths = target.paths.flatMap((path) => [path, ...readPaths(path.paths)]);
 
-    await this.#install(({ pathTypes, forPath }) =>
-      paths.some((path) => pathTypes?.includes(path.type) || forPath?.(path))
+    await this.#install(({ isForDialling, pathTypes, forPath }) =>
+      isForDialling || paths.some((path) => pathTypes?.includes(path.type) || forPath?.(path))
     );
-    return target;
+
+    return withHomePort(target);
   }
 
   override async whenReachable(signal?: AbortSignal): Promise<void> {

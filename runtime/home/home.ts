@@ -21,7 +21,7 @@ const SECRET_FILE =
   /^(identity(-\w+)?\.json|trust\.(json|journal)|config\.(json|token|identity)|profile\.tox|[a-z2-7]+-\d+\.json)$/;
 
 /** These mean nothing once the processes have ended, so a home that cannot be written keeps them in a stand-in. */
-const PASSING_FILE = /^status-request$|\.(status|exchange|lock)$/;
+const PASSING_FILE = /^status-request$|\.(status|exchange|lock|door|serving)$/;
 
 const NO_LOCK: Disposable = { [Symbol.dispose]() {} };
 

@@ -1,5 +1,6 @@
 /** A port on the peer whose traffic comes to a port here: the asking side of `sock` bind and accept. */
 
+import { likeliestFor, processWith } from "../../channels/any_process.ts";
 import { BIND_STOPPED, bindHead, type BindRequest } from "../../channels/sock/bind.ts";
 import type { Acceptor } from "../../channels/sock/services.ts";
 import { bindDatagrams, type BindListener } from "../../channels/sock/udp_bind.ts";
@@ -9,6 +10,7 @@ import { MeshError } from "../../src/base/errors.ts";
 import type { Channel } from "../../src/e3x/channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { readAddress } from "../../src/wire/path.ts";
+import { watchClosely } from "../endpoint/linking.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
 import { dialLocal } from "../platform/sockets/local_tcp.ts";
 import { formatHostPort, type HostAndPort } from "../text/host_port.ts";
@@ -17,6 +19,7 @@ import { failureNotes, sparingNotes } from "./failures.ts";
 import { udpTarget } from "./udp.ts";
 
 const REBIND_DELAY_MS = 1000;
+const WANTED = { kind: "reverse" } as const;
 
 /** Users write this as `[BIND:]PORT:[HOST:]PORT[/udp]`. */
 export interface ReverseMapping {
@@ -41,12 +44,15 @@ export function forwardReverse(
   onBound: (address: Address) => void,
 ): ReverseForwarder {
   const first = Promise.withResolvers<void>();
-  const rebinder = new Alarm(endpoint.environment.clock, bind);
+  const rebinder = new Alarm(endpoint.environment.clock, () => bind());
   const note = sparingNotes(endpoint);
 
   let channel: Pick<Channel, "fail"> | undefined;
   let latest: Address | undefined;
   let isClosed = false;
+  let process = link;
+  let wasRedirected = false;
+  let stopWatching: (() => void) | undefined;
 
   const listener = {
     onBound(address: Address): void {
@@ -55,8 +61,15 @@ export function forwardReverse(
       first.resolve();
     },
 
-    onClose(error = new MeshError("RESET", "the peer ended the bind")): void {
+    async onClose(error = new MeshError("RESET", "the peer ended the bind")): Promise<void> {
+      stopWatching?.();
+
+      // Another process of the peer's home may be the one that shares ports.
+      const mayBeElsewhere = !isClosed && error.code === "REFUSED";
+      const hasMoved = mayBeElsewhere && await processWith(link, WANTED, process) !== process;
+
       if (isClosed) return first.resolve();
+      if (hasMoved && !wasRedirected) return bind({ isRedirected: true });
 
       const message = `Cannot listen on the peer's port ${latest?.port ?? remote.port}: ${error.message}`;
       if (latest === undefined) return first.reject(new MeshError(error.code, message));
@@ -68,12 +81,16 @@ export function forwardReverse(
     onUnreachable: failureNotes(endpoint, "reverse", formatHostPort(target)),
   };
 
-  function bind(): void {
+  function bind({ isRedirected = false } = {}): void {
     if (link.isClosed) return first.resolve();
 
+    wasRedirected = isRedirected;
+    process = likeliestFor(link, WANTED);
+    stopWatching = process === link ? undefined : watchClosely(process);
+
     channel = protocol === "udp"
-      ? bindDatagrams(link, remote, udpTarget(endpoint.network, target), listener)
-      : bindStreams(endpoint, link, { remote, target }, listener);
+      ? bindDatagrams(process, remote, udpTarget(endpoint.network, target), listener)
+      : bindStreams(endpoint, process, { remote, target }, listener);
   }
 
   bind();

@@ -1,8 +1,8 @@
 /** A local TCP port whose connections go to a peer's service. */
 
-import { connectService } from "../../channels/sock/connect.ts";
+import { reachService } from "../../channels/sock/connect.ts";
 import type { Address } from "../../src/base/address.ts";
-import { messageOf } from "../../src/base/errors.ts";
+import { type MeshError, messageOf } from "../../src/base/errors.ts";
 import type { TcpSocket } from "../../src/base/network.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import type { Endpoint } from "../endpoint/endpoint.ts";
@@ -32,23 +32,22 @@ export async function forwardTcp(
   link: Promise<CoreLink>,
 ): Promise<Forwarder> {
   const connections = new Connections();
+  const stopped = new AbortController();
   const note = sparingNotes(endpoint);
 
   async function connect(socket: TcpSocket): Promise<void> {
     try {
-      const channel = connectService(await link, service);
-      let wasAccepted = false;
-
-      channel.onAccept = () => wasAccepted = true;
-      const error = await connections.join(channel, socket);
+      const channel = await reachService(await link, service, stopped.signal);
 
       // A reset is everyday traffic. A refusal is something that the user has to mend.
-      if (error && !wasAccepted && error.code !== "CLOSED") throw error;
+      const error = await connections.join(channel, socket);
       if (error && isLossOfAccess(error)) note(`The peer ended a connection to "${service}": ${error.message}.`);
       else if (error) endpoint.log.debug(`A connection to "${service}" ended: ${error.message}`);
     } catch (error) {
       socket.reset();
-      note(`Cannot connect to "${service}": ${messageOf(error)}`);
+
+      const isStopped = stopped.signal.aborted || (error as MeshError).code === "CLOSED";
+      if (!isStopped) note(`Cannot connect to "${service}": ${messageOf(error)}`);
     }
   }
 
@@ -59,6 +58,7 @@ export async function forwardTcp(
 
     close() {
       listener.close();
+      stopped.abort();
       connections.failAll("the forward was stopped");
     },
   };

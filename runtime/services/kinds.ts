@@ -43,8 +43,23 @@ export async function parseService(text: string, verb: "share" | "offer"): Promi
   const kind = await SERVICE_KINDS.find(({ targets }) => targets.test(target.trim()))!.load();
 
   try {
-    return kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim()));
+    return withPort(kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim())));
   } catch (error) {
     throw new SyntaxError(`Cannot ${verb} ${quote(text)}: ${messageOf(error)}`);
   }
+}
+
+/** Once it is offered, guests are told which port it leads to. */
+function withPort(service: Service): Service {
+  const port = Number(/^(?!serial:).*:(\d+)(\/.*)?$/i.exec(service.target)?.[1]);
+
+  return {
+    ...service,
+
+    offer(endpoint) {
+      const withdraw = service.offer(endpoint);
+      endpoint.servicePorts.set(`${service.protocol ?? "tcp"} ${service.name}`, port);
+      return withdraw;
+    },
+  };
 }

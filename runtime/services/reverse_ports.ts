@@ -1,18 +1,23 @@
 /** Ports of this machine on which peers may listen, for their `forward --reverse`. */
 
+import { ping } from "../../channels/path.ts";
 import { allowedAddresses, BIND_STOPPED, type PortRange } from "../../channels/sock/bind.ts";
 import { REVERSE_SERVICE } from "../../channels/sock/services.ts";
 import { serveBoundSocket } from "../../channels/sock/udp_bind.ts";
 import { type Address, formatAddress } from "../../src/base/address.ts";
-import { NO_BYTES } from "../../src/base/bytes.ts";
-import type { MeshError } from "../../src/base/errors.ts";
+import { encodeText, NO_BYTES } from "../../src/base/bytes.ts";
+import { MeshError } from "../../src/base/errors.ts";
 import type { Listener } from "../../src/base/network.ts";
+import { sha256 } from "../../src/crypto/hash.ts";
 import { ReliableChannel } from "../../src/e3x/reliable_channel.ts";
 import type { UnreliableChannel } from "../../src/e3x/unreliable_channel.ts";
 import type { CoreLink } from "../../src/link/link.ts";
+import { encodeBase32 } from "../../src/wire/base32.ts";
 import { nameOf } from "../endpoint/linking.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
+import { SLOTS_FOLDER } from "../home/home.ts";
 import { codeOf } from "../platform/files/file_error.ts";
+import { whenPortsAreFree } from "../platform/sockets/closing.ts";
 import { listenLocal } from "../platform/sockets/local_tcp.ts";
 import { parseHostPort, parseIp } from "../text/host_port.ts";
 import { quote } from "../text/quote.ts";
@@ -25,6 +30,10 @@ import { type PortClaim, PortClaims, type ReversePort } from "./port_claims.ts";
 /** Past these, a bind is refused, and a new connection to a bound port is reset. */
 const MAX_BINDS_PER_LINK = 64;
 const MAX_CONNECTIONS_PER_BIND = 1024;
+
+/** The holder of a port is asked this many times whether it is still there. */
+const PINGS = 4;
+const MIN_PING_MS = 500;
 
 const BIND_ENDED = "the bind has ended";
 
@@ -71,8 +80,9 @@ export function reverseService(ranges: PortRange[]): Service {
 
     offer(endpoint) {
       const binds = new Map<BindChannel, CoreLink>();
+      const boundPorts = new WeakMap<BindChannel, number>();
       const note = sparingNotes(endpoint);
-      const claims = claimsOf(endpoint);
+      const claims = claimsOf(endpoint, ranges);
 
       const withdraw = endpoint.services.binds.offer(REVERSE_SERVICE, async (channel, link, { head }) => {
         const own = rangesFor(link, ranges);
@@ -104,6 +114,13 @@ export function reverseService(ranges: PortRange[]): Service {
         // A reliable channel is accepted once there is a port. An unreliable one cannot wait.
         if (!(channel instanceof ReliableChannel)) channel.accept();
 
+        const rivals = [...binds].filter(([rival, holder]) =>
+          holder !== link && holder.hashname === link.hashname &&
+          available.some(({ port }) => port === boundPorts.get(rival))
+        );
+
+        if (rivals.length > 0) await endIfSilent(rivals);
+
         bound = await bindFirstFree(
           channel,
           available.map(({ ip, port }) => ({ ip, port })),
@@ -115,6 +132,7 @@ export function reverseService(ranges: PortRange[]): Service {
 
         if (!binds.has(channel)) return bound?.close();
 
+        boundPorts.set(channel, bound!.local.port);
         claim = claims.claim(link.hashname, { ...bound!.local, protocol });
         note(`${nameOf(link)} listens on ${formatAddress(bound!.local)}.`);
       });
@@ -128,13 +146,31 @@ export function reverseService(ranges: PortRange[]): Service {
   };
 }
 
-function claimsOf({ environment, home, mesh, slot }: SystemEndpoint): PortClaims {
+function claimsOf({ environment, home, mesh }: SystemEndpoint, ranges: PortRange[]): PortClaims {
+  // The file goes by the ports, since the command may get another slot after a restart.
+  const digest = encodeBase32(sha256(encodeText(JSON.stringify([mesh.hashname, ranges])))).slice(0, 12);
+
   return new PortClaims({
     clock: environment.clock,
     home,
-    file: `${slot.name}.ports`,
+    file: `${SLOTS_FOLDER}/${digest}.ports`,
     revokedAt: (hashname) => mesh.admission.recordOf(hashname)?.revokedAt ?? 0,
   });
+}
+
+/** A process that was killed says nothing, and after a restart it may ask for its port under another name. */
+async function endIfSilent(binds: [BindChannel, CoreLink][]): Promise<void> {
+  await Promise.all([...Map.groupBy(binds, ([, link]) => link)].map(async ([link, its]) => {
+    const timeoutMs = Math.max(MIN_PING_MS, link.patienceMs);
+
+    for (let tries = 0; tries < PINGS && !link.isClosed; tries++) {
+      if (!(await new Promise((resolve) => ping(link, timeoutMs, resolve)) instanceof MeshError)) return;
+    }
+
+    for (const [channel] of its) channel.fail("another process of your home has asked for the port");
+  }));
+
+  await whenPortsAreFree();
 }
 
 /** Only the peer's own word frees its port at once. After any other end, it will be back. */

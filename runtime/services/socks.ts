@@ -1,5 +1,6 @@
 /** A local SOCKS5 port whose connections leave by a peer's exit. */
 
+import { inAnyProcess } from "../../channels/any_process.ts";
 import { connectThrough, type Destination, ExitRefusal } from "../../channels/sock/exit.ts";
 import { encodeReply, Reply, replyFor, socksHandshake } from "../../channels/sock/socks5.ts";
 import { accepted } from "../../channels/web_streams.ts";
@@ -35,9 +36,13 @@ export async function listenSocks(endpoint: Endpoint, local: HostAndPort, link: 
 
   async function connect(socket: TcpSocket, destination: Destination, signal: AbortSignal): Promise<void> {
     try {
-      const channel = connectThrough(await link, destination);
+      const channel = await inAnyProcess(await link, { kind: "exit" }, async (process) => {
+        const channel = connectThrough(process, destination);
 
-      await accepted(channel, signal);
+        await accepted(channel, signal);
+        return channel;
+      });
+
       socket.write(encodeReply(Reply.succeeded));
       connections.join(channel, socket);
     } catch (error) {

@@ -1,6 +1,6 @@
 /** Where to listen: `udp://HOST:PORT` and its like. */
 
-import { type Address, canonicalIp, scopeOf } from "../../src/base/address.ts";
+import { type Address, canonicalIp, formatAddress, scopeOf } from "../../src/base/address.ts";
 import { readTransportUrl } from "../../transports/url_transport.ts";
 import { formatHostPort, type HostAndPort, parseHostPort, parseIp } from "./host_port.ts";
 import { quote } from "./quote.ts";
@@ -54,4 +54,8 @@ export function parseAdvertisedAddress(text: string): AdvertisedAddress | undefi
   }
 
   return { protocol: scheme.toLowerCase() === "udp" ? "udp" : "tcp", host, port };
+}
+
+export function formatListenUrl(url: ListenUrl): string {
+  return `${url.scheme}://${formatAddress(url)}`;
 }

@@ -74,6 +74,8 @@ export type DropReason =
   | "not_board_owner" // The board has another owner.
   | "serial_damage" // The line garbled it.
   | "serial_timeout" // The board did not acknowledge it.
+  | "other_process" // Another process of the home answered than the one that was dialled.
+  | "unknown_process" // The home has no such process running.
   | "unknown_board" // No such board is attached.
   // These concern Tox: its DHT and onion, then its relays, then the messenger.
   | "tox_friend_request" // A friend request has the wrong nospam, or no text.

@@ -28,7 +28,7 @@ export class Handshaker {
   readonly #local: HandshakerHost;
 
   /** These further messages go with each of our handshakes. */
-  #credentials: Credential[] = [];
+  credentials: Credential[] = [];
   #highestAt = 0;
 
   constructor(local: HandshakerHost) {
@@ -40,11 +40,11 @@ export class Handshaker {
   }
 
   present(credentials: Credential[]): boolean {
-    const before = JSON.stringify(this.#credentials);
-    const byType = new Map([...this.#credentials, ...credentials].map((item) => [item.head.type, item]));
-    this.#credentials = [...byType.values()];
+    const before = JSON.stringify(this.credentials);
+    const byType = new Map([...this.credentials, ...credentials].map((item) => [item.head.type, item]));
+    this.credentials = [...byType.values()];
 
-    const isNews = JSON.stringify(this.#credentials) !== before;
+    const isNews = JSON.stringify(this.credentials) !== before;
     this.hasUnsentCredentials ||= isNews;
     return isNews;
   }
@@ -71,7 +71,7 @@ export class Handshaker {
   }
 
   packetsOf(members: Json): Uint8Array[] {
-    return this.exchange!.packets(members, this.#credentials);
+    return this.exchange!.packets(members, this.credentials);
   }
 
   send(packets: Uint8Array[], pipe: Pipe, isCloaked: boolean): void {

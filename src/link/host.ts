@@ -46,6 +46,9 @@ export interface PathAdviser {
 }
 
 export interface LinkHost extends LocalEndpoint {
+  /** Another process of the peer's home has answered the link's handshake. With false, the link goes on with that one. */
+  readonly onOtherProcess?: (link: CoreLink, name: string, pipe: Pipe) => boolean;
+
   readonly identities: ReadonlyMap<string, LocalIdentity>;
   readonly budgets: Budgets;
   readonly outbox: Outbox;

@@ -4,6 +4,7 @@ import type { Admission } from "../access/admission.ts";
 import type { PeerAccess } from "../access/peer_access.ts";
 import type { Drops } from "../base/drops.ts";
 import type { Environment } from "../base/environment.ts";
+import type { MeshError } from "../base/errors.ts";
 import type { Signal } from "../base/signal.ts";
 import type { Allowance } from "../e3x/allowance.ts";
 import type { Detour } from "../e3x/channel.ts";
@@ -102,6 +103,9 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
 
   configure(settings: Partial<LinkSettings>): void;
 
+  /** Drops the session and dials afresh. With `failsWaiting`, even the channels that could wait for the next one fail. */
+  startOver(error: MeshError, failsWaiting?: boolean): void;
+
   /** Resets every channel, tells the peer, and leaves nothing running. It is safe to call twice. */
   close(reason?: string): void;
 
@@ -167,6 +171,8 @@ export interface CoreLink extends PeerNames, Readonly<Pick<LinkSettings, "isKept
   /** The peer's public keys as far as they are known, and whether one of them is in a cipher set of ours. */
   readonly keys: Readonly<Keys>;
   readonly hasKey: boolean;
+
+  readonly credentials: Credential[];
 
   /** The key that the latest handshake was made with. */
   readonly keyInUse: { readonly cipherSetId: string; readonly key: Uint8Array } | undefined;

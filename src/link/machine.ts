@@ -118,7 +118,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
       result = session.open(bytes, start, end, frame);
     }
 
-    if (this.session?.isWornOut) this.#startOver(new MeshError("RESET", "The link's keys had to be replaced"));
+    if (this.session?.isWornOut) this.startOver(new MeshError("RESET", "The link's keys had to be replaced"));
     if (result !== "good") return result;
     if (this.exchange === undefined) return "link_closed";
 
@@ -382,14 +382,14 @@ export class LinkMachine extends LinkParts implements CoreLink {
 
   /** Ends the session. A kept link dials again, and any other is closed. */
   goDown(error: MeshError): void {
-    if (this.isKept) return this.#startOver(error);
+    if (this.isKept) return this.startOver(error);
 
     this.#endSession(error, { isFinal: true });
     this.close();
   }
 
-  #startOver(error: MeshError): void {
-    this.#endSession(error, { isFinal: false });
+  startOver(error: MeshError, failsWaiting = false): void {
+    this.#endSession(error, { isFinal: failsWaiting });
     if (this.isClosed) return;
 
     this.#expiresAt = this.#now + UNPROVEN_LIFE_MS;
@@ -556,7 +556,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
 
   #requireOpen(): void {
     if (this.isClosed) throw new MeshError("CLOSED", "Cannot open a channel: the link is closed");
-    if (this.channels.isExhausted) this.#startOver(new MeshError("RESET", "The link has run out of channel ids"));
+    if (this.channels.isExhausted) this.startOver(new MeshError("RESET", "The link has run out of channel ids"));
   }
 
   #announceChange(): void {

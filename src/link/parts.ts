@@ -7,7 +7,7 @@ import type { Detour, Open } from "../e3x/channel.ts";
 import { type AnyChannel, ChannelTable } from "../e3x/channel_table.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
 import type { Exchange } from "../e3x/exchange.ts";
-import type { HandshakeSender, LinkHandshake } from "../e3x/handshake.ts";
+import type { Credential, HandshakeSender, LinkHandshake } from "../e3x/handshake.ts";
 import { Frame } from "../e3x/payload.ts";
 import type { PeerProfile } from "../e3x/profile.ts";
 import { Flow } from "../e3x/reliable/flow.ts";
@@ -181,6 +181,10 @@ export abstract class LinkParts {
 
   get keys(): Keys {
     return this.handshaker.keys;
+  }
+
+  get credentials(): Credential[] {
+    return this.handshaker.credentials;
   }
 
   get hasKey(): boolean {

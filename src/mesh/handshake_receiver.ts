@@ -19,6 +19,8 @@ import type { LinkTable } from "./link_table.ts";
 /** This many peers with no stored record are remembered to answer challenges. */
 const MAX_REMEMBERED_ANSWERERS = 16_384;
 
+const MAX_KEPT_PATHS = 6;
+
 export class HandshakeReceiver {
   readonly #mesh: LinkHost;
   readonly #links: LinkTable;
@@ -59,7 +61,10 @@ export class HandshakeReceiver {
     const isNamed = link.isKept || admission.grantsOf(hashname).length > 0;
     if (!isNamed || hashname === this.#mesh.hashname) return;
 
-    const paths = link.knownRoutes.filter((route) => route.isPinned).map((route) => route.pipe.path);
+    // A further process of version 0.1 does not lead to the first, so its paths must not displace that one's.
+    const kept = link.name === hashname ? [] : admission.recordOf(hashname)?.paths?.slice(0, MAX_KEPT_PATHS) ?? [];
+    const pinned = link.knownRoutes.filter((route) => route.isPinned).map((route) => route.pipe.path);
+    const paths = [...new Map([...kept, ...pinned].map((path) => [JSON.stringify(path), path])).values()];
 
     if (!provesFreshness) admission.heardAts.set(hashname, highestAt);
 
@@ -83,6 +88,8 @@ export class HandshakeReceiver {
 
     if (!handshake.challenge && (known?.mustAnswer || this.knowsToAnswer(hashname))) return "no_challenge";
     if (handshake.answer && !known?.isAnsweredBy(handshake)) return "stale_handshake";
+
+    if (handshake.answer && known!.name !== name && mesh.onOtherProcess?.(known!, name, pipe)) return "other_process";
 
     const messages = new Map([...companions].map(([type, { packet }]) => [type, packet]));
     const earned = earnedBy(mesh.admission, { hashname, name, messages }, {

@@ -26,6 +26,10 @@ interface Newcomer {
 
 /** The table as channels, transports and features see it. */
 export interface Links extends ReadonlyMap<string, CoreLink> {
+  /** The links to the processes of one home, oldest first: all of them, and those that we asked for. */
+  to(hashname: string): readonly CoreLink[];
+  keptTo(hashname: string): CoreLink[];
+
   makeRoomFor(hashname: string): boolean;
   named(peer: PeerNames): CoreLink;
   rank(link: CoreLink): void;
@@ -49,17 +53,17 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
   }
 
   keptTo(hashname: string): LinkMachine[] {
-    return this.#to(hashname).filter(({ isKept }) => isKept);
+    return this.to(hashname).filter(({ isKept }) => isKept);
   }
 
   /** Whether a new link to a process of this home may be made for a peer. Another may be closed for it. */
   makeRoomFor(hashname: string, newcomer: Newcomer = { priority: Priority.named, source: "" }): boolean {
     // One that has not come up gives way, since a forged introduction can cause those.
-    if (this.#to(hashname).length >= MAX_LINKS_PER_HOME) {
-      this.#to(hashname).find(({ profile, isKept }) => !profile && !isKept)?.close();
+    if (this.to(hashname).length >= MAX_LINKS_PER_HOME) {
+      this.to(hashname).find(({ profile, isKept }) => !profile && !isKept)?.close();
     }
 
-    if (this.#to(hashname).length >= MAX_LINKS_PER_HOME) return false;
+    if (this.to(hashname).length >= MAX_LINKS_PER_HOME) return false;
 
     const isFull = (): boolean =>
       this.size >= MAX_LINKS ||
@@ -116,7 +120,7 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
     }
 
     link ??= new LinkMachine(this.#mesh, peer);
-    this.#byHome.set(peer.hashname, this.#to(peer.hashname).concat(link));
+    this.#byHome.set(peer.hashname, this.to(peer.hashname).concat(link));
     this.set(peer.name, link);
     return link;
   }
@@ -132,7 +136,7 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
   }
 
   #leaveHome(link: CoreLink): void {
-    const others = this.#to(link.hashname).filter((other) => other !== link);
+    const others = this.to(link.hashname).filter((other) => other !== link);
 
     if (others.length > 0) this.#byHome.set(link.hashname, others);
     else this.#byHome.delete(link.hashname);
@@ -146,7 +150,7 @@ export class LinkTable extends Map<string, LinkMachine> implements Links {
     return ungranted.heaviest() ?? anonymous.heaviest(priority === Priority.named ? 0 : anonymous.countOf(source) + 1);
   }
 
-  #to(hashname: string): readonly LinkMachine[] {
+  to(hashname: string): readonly LinkMachine[] {
     return this.#byHome.get(hashname) ?? [];
   }
 }

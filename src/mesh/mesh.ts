@@ -31,7 +31,7 @@ import { hashnameOf, homeOf, INSTANCE_ID, type Keys, withoutInstance } from "../
 import type { Identity } from "../wire/identity.ts";
 import type { Contact } from "../wire/link_json.ts";
 import type { Path } from "../wire/path.ts";
-import type { Pipe } from "../wire/pipe.ts";
+import { type Pipe, Rank } from "../wire/pipe.ts";
 import { formatLinkUri, handshakeUri, type LinkUri } from "../wire/uri.ts";
 import { HandshakeReceiver } from "./handshake_receiver.ts";
 import { type Links, LinkTable } from "./link_table.ts";
@@ -108,6 +108,8 @@ export class CoreMesh implements LinkHost {
 
   /** `ticketsOf` sets this, and is the way to get them. */
   tickets: Tickets | undefined;
+
+  onOtherProcess: LinkHost["onOtherProcess"];
 
   /** The `path` channel sets this, and without it links cannot check their routes. */
   prober: LinkHost["prober"] = () => {};
@@ -229,7 +231,7 @@ export class CoreMesh implements LinkHost {
     this.#isClosed = true;
 
     // Links that run through a router have to say goodbye before the link to that router does.
-    const links = [...this.links.values()].sort((left, right) => (right.pipe?.rank ?? 0) - (left.pipe?.rank ?? 0));
+    const links = [...this.links.values()].sort((left, right) => depthOf(right.pipe) - depthOf(left.pipe));
     for (const link of links) link.close("the endpoint was shut down");
     for (const transport of this.transports) transport.close();
     this.#handshakes.close();
@@ -352,6 +354,11 @@ export function targetOfUri({ url, keys, paths, secret }: LinkUri): LinkTarget {
     credentials: [{ head: { type: "uri", uri: handshakeUri(url) } }],
     mustAnswer: secret !== undefined,
   };
+}
+
+/** How many links lie under a pipe. One through a gateway does not say, and nothing runs through it. */
+function depthOf(pipe: Pipe | undefined): number {
+  return pipe?.carrier ? 1 + depthOf(pipe.carrier) : pipe?.rank === Rank.relay ? 9 : 0;
 }
 
 function instanceKey(instance: number): Uint8Array {

@@ -34,9 +34,13 @@ export async function install(endpoint: SystemEndpoint): Promise<void> {
   mesh.addTransport(urls);
   urls.urlSources.push(() => advertised);
 
-  endpoint.listenAt("tcp", (address) => tcp.listen(address));
+  endpoint.listening.open(
+    "tcp",
+    (address) => tcp.listen(address),
+    (address) => tcp.listen(address, { isListed: false }),
+  );
   for (const scheme of ["ws", "tls", "wss"] as const) {
-    endpoint.listenAt(scheme, (address) => listenForUrls(endpoint, { scheme, ...address }, certificate));
+    endpoint.listening.open(scheme, (address) => listenForUrls(endpoint, { scheme, ...address }, certificate));
   }
 
   if (network.proxy?.server) tcp.dialsNames = true;

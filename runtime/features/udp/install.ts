@@ -1,4 +1,6 @@
 import { placeOnMachine } from "../../../channels/listed_paths.ts";
+import type { Address } from "../../../src/base/address.ts";
+import type { DatagramSocket } from "../../../src/base/network.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { isOuter } from "../../platform/sockets/interfaces.ts";
@@ -13,7 +15,9 @@ export async function install(endpoint: SystemEndpoint): Promise<void> {
   // Tox shares these sockets, and finds its neighbours by broadcast.
   const bindOptions = { broadcast: options.discover };
 
-  const udp = new UdpTransport(network, endpoint.listenAt("udp", (address) => network.bind(address, bindOptions)));
+  const bind = (address: Address): DatagramSocket => network.bind(address, bindOptions);
+  const sockets = endpoint.listening.open("udp", bind, (address) => udp.answerAt(bind(address)));
+  const udp: UdpTransport = new UdpTransport(network, sockets);
   mesh.addTransport(udp);
   followNat64(endpoint, udp);
 
