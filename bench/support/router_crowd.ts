@@ -47,7 +47,8 @@ class Member {
     const local = { cipherSetId: "3a", key: keyPair.publicKey, cipher, attachment, format: cborPayload };
 
     const seed = encodeBase32(randomBytes(environment.random, 16));
-    const credential = { head: { type: "uri", uri: `link://${uri.url.host}/?${SEED_PARAMETER}=${seed}` } };
+    const invite = uri.secret ? `&invite=${encodeBase32(uri.secret)}` : "";
+    const credential = { head: { type: "uri", uri: `link://${uri.url.host}/?${SEED_PARAMETER}=${seed}${invite}` } };
 
     this.#exchange = new Exchange(environment, local, {
       key: uri.keys["3a"],
