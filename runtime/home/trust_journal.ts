@@ -54,7 +54,7 @@ export class TrustJournal {
   /** How many uses of each invite the journal has taken, by its secret. */
   readonly #taken = new Map<string, number>();
 
-  /** How many lines there are about each of the journal's members. */
+  /** How many lines there are about each peer. */
   readonly #lines = new Map<string, number>();
   #offset = 0;
 
@@ -99,8 +99,13 @@ export class TrustJournal {
     return true;
   }
 
-  #hasRoomFor({ hashname, secret }: TrustAddition): boolean {
-    if (secret === undefined) return (this.#lines.get(hashname) ?? Infinity) < MAX_LINES_PER_MEMBER;
+  /** Handshakes overlap, so a member's session may begin after a rewrite has taken that member out of the journal. */
+  #hasRoomFor({ hashname, secret, facts = {} }: TrustAddition): boolean {
+    if (secret === undefined) {
+      const isOfSession = Object.keys(facts).every((key) => key === "answersChallenge" || key === "at");
+      return isOfSession && (this.#lines.get(hashname) ?? 0) < MAX_LINES_PER_MEMBER;
+    }
+
     return (this.#taken.get(secret) ?? 0) < (this.#head.reserved[secret]?.uses ?? 0);
   }
 
@@ -119,7 +124,11 @@ export class TrustJournal {
     const { hashname, secret, grant } = addition;
 
     this.#lines.set(hashname, (this.#lines.get(hashname) ?? 0) + 1);
-    if (secret === undefined) return applyAddition(this.#state, addition);
+
+    if (secret === undefined) {
+      const isOutdated = (addition.facts?.at ?? Infinity) < (this.#state.peers[hashname]?.at ?? 0);
+      return isOutdated ? undefined : applyAddition(this.#state, addition);
+    }
 
     this.#taken.set(secret, (this.#taken.get(secret) ?? 0) + 1);
 

@@ -65,6 +65,14 @@ Deno.test("ten times the members cost about ten times the bytes written, and all
   assert.ok(bytesFor(1000) < 10 * bytesFor(100));
 });
 
+Deno.test("a session that begins after its member has left the journal causes no rewrite", () => {
+  using home = crowdedHome();
+  const { revision } = home.admission.store.read();
+
+  home.admission.remember(memberOf(3), { at: 7 });
+  assert.deepEqual([open(home.path).store.read().revision, open(home.path).recordOf(memberOf(3)).at], [revision, 7]);
+});
+
 Deno.test("two processes that take turns at the journal admit exactly as many as the invite allows", () => {
   using home = crowdedHome();
   const processes = [home.admission, open(home.path)];
