@@ -1,8 +1,7 @@
 import { AddressRange } from "../../channels/sock/exit.ts";
 import { SocketServices } from "../../runtime/api/socket_services.ts";
-import { exitService } from "../../runtime/services/exit.ts";
 import { parseService, type Service } from "../../runtime/services/kinds.ts";
-import { parsePortRange, reverseService } from "../../runtime/services/reverse_ports.ts";
+import { parsePortRange } from "../../runtime/text/port_range.ts";
 import { refuseReservedName } from "../../runtime/text/service_name.ts";
 import type { InviteTerms } from "../../src/access/admission.ts";
 import { noteEarlierHolders, rememberTargets } from "../access/earlier_holders.ts";
@@ -57,8 +56,10 @@ export default defineCommand({
 
     for (const { name } of services) refuseReservedName(name);
 
-    if (values.exit) services.push(exitService(values.exit));
-    if (values.allowReverse) services.push(reverseService(values.allowReverse));
+    if (values.exit) services.push((await import("../../runtime/services/exit.ts")).exitService(values.exit));
+    if (values.allowReverse) {
+      services.push((await import("../../runtime/services/reverse_ports.ts")).reverseService(values.allowReverse));
+    }
 
     const terms = values.code || values.uses === 0 ? undefined : termsFor(services, values);
     return { serves: true, terms, run: (context) => share(services, values, context) };

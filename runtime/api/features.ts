@@ -4,6 +4,11 @@ import type { Path } from "../../src/wire/path.ts";
 import { cleanPasted, isRouterUri, longFormOf } from "../../src/wire/uri.ts";
 import type { Feature, FeatureList, Resolver } from "../endpoint/open_endpoint.ts";
 
+// Every endpoint has these, and each `import()` costs time at start-up.
+import * as clones from "../features/clones/install.ts";
+import * as connections from "../features/connections/install.ts";
+import * as udp from "../features/udp/install.ts";
+
 const usesTox: Feature["when"] = ({ toxNodes, toxRelays, public: isPublic }, role) =>
   toxNodes?.length || toxRelays?.length || isPublic || role.servesTox;
 
@@ -17,13 +22,13 @@ const INSTALLED: Feature[] = [
     isForDialling: true,
     load: () => import("../features/home_address/dialling.ts"),
   },
-  { when: () => true, load: () => import("../features/udp/install.ts") },
+  { when: () => true, load: () => Promise.resolve(udp) },
   {
     when: ({ advertise }) => advertise?.some((url) => /^\s*(udp|tcp):/i.test(url)),
     load: () => import("../features/advertise/install.ts"),
   },
-  { when: () => true, load: () => import("../features/connections/install.ts") },
-  { when: () => true, load: () => import("../features/clones/install.ts") },
+  { when: () => true, load: () => Promise.resolve(connections) },
+  { when: () => true, load: () => Promise.resolve(clones) },
   { when: (_options, { serves }) => serves, load: () => import("../features/checks/install.ts") },
   { when: usesTox, load: () => import("../features/tox/install.ts") },
   { forPath: isOnPublicTox, unless: usesTox, load: () => import("../features/tox/invited.ts") },

@@ -19,8 +19,7 @@ import { SLOTS_FOLDER } from "../home/home.ts";
 import { codeOf } from "../platform/files/file_error.ts";
 import { whenPortsAreFree } from "../platform/sockets/closing.ts";
 import { listenLocal } from "../platform/sockets/local_tcp.ts";
-import { parseHostPort, parseIp } from "../text/host_port.ts";
-import { quote } from "../text/quote.ts";
+import { parsePortRange } from "../text/port_range.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
 import { grantedRanges, RANGE_SEPARATOR } from "./granted_ranges.ts";
@@ -38,20 +37,6 @@ const MIN_PING_MS = 500;
 const BIND_ENDED = "the bind has ended";
 
 type BindChannel = ReliableChannel | UnreliableChannel;
-
-/** Reads `[BIND:]PORT[-PORT]`. */
-export function parsePortRange(text: string): PortRange {
-  const [, start, end] = /^(.*?\d)(?:-(\d+))?$/s.exec(text.trim()) ?? [undefined, text];
-  const { host, port: first } = parseHostPort(start!, { isForListening: true });
-  const ip = parseIp(host);
-  const last = Number(end ?? first);
-
-  if (last < first || last > 65535 || (first === 0 && last > 0)) {
-    throw new RangeError(`found ${quote(text)}, needs a range of ports such as 8000-8099`);
-  }
-
-  return { ip, first, last };
-}
 
 function formatRanges(ranges: PortRange[]): string {
   return ranges

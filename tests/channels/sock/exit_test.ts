@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { allowedAddresses } from "../../../channels/sock/bind.ts";
 import { AddressRange } from "../../../channels/sock/exit.ts";
-import { parsePortRange } from "../../../runtime/services/reverse_ports.ts";
+import { parsePortRange } from "../../../runtime/text/port_range.ts";
 
 Deno.test("a range includes its own addresses, however they are spelt, and no others", () => {
   for (
