@@ -14,6 +14,8 @@ export interface CommandEntry {
 export const COMMANDS: Record<string, CommandEntry> = {
   id: { summary: "Show this home's hashname", load: () => import("./commands/id.ts") },
   share: { summary: "Offer services, and print an invite", isLasting: true, load: () => import("./commands/share.ts") },
+  open: { summary: "Use all that a peer shares", isLasting: true, load: () => import("./commands/open.ts") },
+  services: { summary: "List what a peer shares with you", load: () => import("./commands/services.ts") },
   forward: { summary: "Join local ports to a peer", isLasting: true, load: () => import("./commands/forward.ts") },
   pipe: { summary: "Join standard input and output to a peer", load: () => import("./commands/pipe.ts") },
   socks: { summary: "Run a SOCKS5 proxy through a peer", isLasting: true, load: () => import("./commands/socks.ts") },

@@ -7,8 +7,8 @@ import { nameOf, type OptionTable } from "./options.ts";
 import { alignColumns } from "./output.ts";
 
 const EXAMPLE = [
-  "server$ hashmesh share ssh=22         # prints an invite",
-  "laptop$ hashmesh forward - 2222:ssh   # asks for it",
+  "server$ hashmesh share ssh=22   # prints an invite",
+  "laptop$ hashmesh INVITE         # short for `hashmesh open INVITE`",
   "laptop$ ssh -p 2222 localhost",
 ];
 

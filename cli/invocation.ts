@@ -27,7 +27,11 @@ export async function readInvocation(args: string[]): Promise<Invocation | strin
   if (first?.text === "help") return await readInvocation(["--help", ...args.toSpliced(first.index, 1)]);
 
   const name = await commandIn(args);
-  if (name === undefined) return await withoutCommand(args, first?.text);
+
+  if (name === undefined) {
+    const isInvite = first && (await import("./open/plain_invite.ts")).beginsWithInvite(args, FRAME_OPTIONS);
+    return await (isInvite ? readInvocation(["open", ...args]) : withoutCommand(args, first?.text));
+  }
 
   const { default: command } = await COMMANDS[name].load();
   const table = { ...FRAME_OPTIONS, ...command.options };

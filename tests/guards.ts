@@ -1157,4 +1157,33 @@ export const GUARDS: Guard[] = [
       filter: "so many links",
     },
   ]),
+
+  // What a peer can make `open` do.
+  ...inFile("cli/open/opened_services.ts", "tests/cli/open_test.ts", [
+    { name: "a peer's list opens few ports", text: "this.#seen.size >= MAX_OPENED_SERVICES", replacement: "false" },
+    {
+      name: "a port does not lead back to itself",
+      text: '...portsOfNeighbour(publicLink(this.#link).path ?? "", all, ownIps),',
+      replacement: "",
+    },
+    { name: "a server on ::1 is not shadowed", text: 'codeOf(error) === "EADDRINUSE"', replacement: "false" },
+  ]),
+
+  ...inFile("cli/open/local_ports.ts", "tests/cli/open_choices_test.ts", [
+    { name: "a peer gets no privileged port", text: "port >= FIRST_UNPRIVILEGED_PORT", replacement: "true" },
+    { name: "a peer gets no port that programs trust", text: "mayPeerChoose(port) && ", replacement: "" },
+    { name: "a peer gets no proxy's port", text: " && !avoided.includes(port)", replacement: "" },
+  ]),
+
+  ...inFile("cli/open/peer_name.ts", "tests/cli/open_choices_test.ts", [
+    { name: "a saved name displaces no other", text: "peers[other].name === name", replacement: "false" },
+  ]),
+
+  ...inFile("runtime/services/forward_http.ts", "tests/cli/open_choices_test.ts", [
+    {
+      name: "a site cannot read a peer's pages by pointing its name at loopback",
+      text: '!LOOPBACK_HOST.test(request.headers.get("host") ?? "localhost")',
+      replacement: "false",
+    },
+  ]),
 ];

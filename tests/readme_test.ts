@@ -50,6 +50,8 @@ systemTest(
     const steps = [...block("console").matchAll(/^(\w+)\$ (hashmesh .*)\n(.*)$/gm)];
     assert.equal(steps.length, 4);
 
+    let lastTerminal;
+
     for (const [, machine, command, shown] of steps) {
       const words = command.split(" ").map((word) => printed.get(word) ?? word);
       const terminal = type(machine, words.join(" "));
@@ -59,11 +61,17 @@ systemTest(
       else assert.equal(line, shown.replace("192.0.2.7", machines.public.ip));
 
       printed.set(shown, line);
+      lastTerminal = terminal;
     }
 
     const [, machine, sshLine] = /^(\w+)\$ (ssh .*)$/m.exec(block("console"));
     const ssh = type(machine, `${sshLine.replace("ssh", sshd.ssh.join(" "))} ip -brief address show eth0`);
     assert.match((await ssh.exit()).stdout, /192\.168\.2\.2/);
+
+    // The saved name is enough to get through both NATs again.
+    const [comeBack] = /hashmesh open \S+/.exec(await lastTerminal.line(/Next time/));
+    await lastTerminal.stop();
+    await type(machine, comeBack).line(/^ssh listening on /);
   },
 );
 

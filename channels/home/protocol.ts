@@ -29,6 +29,9 @@ export interface ListedService {
 
   /** The port that the service has on the peer's side, if it has one. */
   readonly port?: number;
+
+  /** That port is not on the peer's own loopback. */
+  readonly isElsewhere?: true;
 }
 
 export interface ListedProcess {
@@ -55,7 +58,8 @@ function readService(value: unknown): ListedService[] {
   const kind = SERVICE_KINDS.find((known) => known === value.kind);
   const port = Number.isInteger(value.port) ? value.port as number : 0;
 
-  return kind ? [{ name: value.name, kind, ...port > 0 && port < 65536 && { port } }] : [];
+  const place = port > 0 && port < 65536 && { port, ...value.isElsewhere === true && { isElsewhere: true as const } };
+  return kind ? [{ name: value.name, kind, ...place }] : [];
 }
 
 function listIn(value: unknown): unknown[] {

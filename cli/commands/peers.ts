@@ -14,6 +14,7 @@ import {
 } from "../access/home_access.ts";
 import { listPeers } from "../access/peer_list.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
+import { parsePeerName } from "../open/peer_name.ts";
 
 export default defineCommand({
   usage: ["peers", "peers name PEER NAME", "peers forget PEER"],
@@ -36,12 +37,7 @@ export default defineCommand({
 
     expectArguments(args, ["PEER", "NAME"]);
 
-    // A name has no dot, colon or slash, and is shorter than a hashname, so it is never taken for another kind of PEER.
-    const name = args[1].toLowerCase();
-    if (!/^[\p{L}\p{N}][\p{L}\p{N}_-]{0,31}$/u.test(name)) {
-      throw new SyntaxError(`${quote(args[1])} is no name: use up to 32 letters, digits and dashes`);
-    }
-
+    const name = parsePeerName(args[1]);
     return { run: (context) => namePeer(args[0], name, context) };
   },
 });

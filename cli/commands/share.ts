@@ -106,7 +106,7 @@ async function share(services: Service[], values: Values<typeof options>, contex
   if (services.length > 0 && values.uses !== 0) {
     const offered = services.map(({ name, target }) => `${name} (${target})`).join(", ");
     const peer = values.code ? "CODE" : "invite.txt";
-    const usage = services[0].usage?.(peer) ?? `forward ${peer} LOCAL_PORT:${names[0]}`;
+    const usage = services[0].usage?.(peer) ?? `open ${peer}`;
     const place = values.code ? meetingOption(context.common) : "";
     output.note(`Sharing ${offered}. On the other machine: hashmesh ${usage}${place}`);
     if (!values.code) output.note(secretFileHint("invite.txt"));

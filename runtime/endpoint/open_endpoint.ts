@@ -73,7 +73,7 @@ export class SystemEndpoint extends Endpoint {
   readonly listening: Listening;
 
   /** The port that each service leads to here, by its kind and name, so that a guest can take the same number. */
-  readonly servicePorts = new Map<string, number>();
+  readonly servicePorts = new Map<string, { port: number; isElsewhere?: true }>();
 
   readonly #features: FeatureList;
   readonly #installed = new Map<Feature, Promise<void>>();

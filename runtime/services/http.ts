@@ -20,7 +20,6 @@ export function parseService(text: string, givenName: string | undefined): Servi
     name,
     target: url.origin,
     protocol: "http",
-    usage: (peer) => `fetch ${peer} /`,
 
     offer(endpoint) {
       const explain = failureNotes(endpoint, name, url.origin);

@@ -15,7 +15,7 @@ export interface Service {
   /** Services of different protocols may have the same name. Default: a byte stream. */
   readonly protocol?: "udp" | "http";
 
-  /** Gives the command with which a peer uses it, if that is not a plain `forward`. */
+  /** Gives the command with which a peer uses it, if that is not `open`. */
   usage?(peer: string): string;
 
   /** Starts serving the peers that are granted the name. Returns a function that stops it, with its connections. */
@@ -52,13 +52,17 @@ export async function parseService(text: string, verb: "share" | "offer"): Promi
 /** Once it is offered, guests are told which port it leads to. */
 function withPort(service: Service): Service {
   const port = Number(/^(?!serial:).*:(\d+)(\/.*)?$/i.exec(service.target)?.[1]);
+  const isElsewhere = !/^(http:\/\/)?(127\.0\.0\.1|localhost|0\.0\.0\.0|\[::1?\]):/.test(service.target);
 
   return {
     ...service,
 
     offer(endpoint) {
       const withdraw = service.offer(endpoint);
-      endpoint.servicePorts.set(`${service.protocol ?? "tcp"} ${service.name}`, port);
+      endpoint.servicePorts.set(`${service.protocol ?? "tcp"} ${service.name}`, {
+        port,
+        ...isElsewhere && { isElsewhere },
+      });
       return withdraw;
     },
   };

@@ -22,7 +22,6 @@ export function parseService(text: string, givenName: string | undefined): Servi
     name,
     target,
     protocol: "udp",
-    usage: (peer) => `forward ${peer} LOCAL_PORT:${name}/udp`,
 
     offer(endpoint) {
       const { network, environment: { clock } } = endpoint;

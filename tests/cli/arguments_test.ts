@@ -46,7 +46,8 @@ Deno.test("wrong usage names the fault, suggests a remedy and repeats no secret"
     ["share 22 --listen 42424", /SCHEME:\/\/HOST:PORT/],
     ["forward pi 2222", /\[BIND:\]PORT:NAME/],
     ["forward 2222:ssh link://192.0.2.1/?invite=topsecret", /\[BIND:\]PORT:NAME/],
-    ["link://192.0.2.1/?invite=topsecret", /no command/],
+    ["link://192.0.2.1/?invite=topsecret 2222:ssh", /too many arguments/],
+    ["192.0.2.1/?invite=topsecret", /no command/],
     ["ping a b", /too many arguments.*in quotes/],
     ["shar id", /no command "shar"/],
   ];

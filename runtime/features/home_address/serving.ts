@@ -29,6 +29,6 @@ function offeredBy({ services, httpServices, servicePorts }: SystemEndpoint): Li
   const { streams: tcp, datagrams: udp, exits: exit, binds: reverse } = services;
 
   return Object.entries({ tcp, udp, http: httpServices, exit, reverse }).flatMap(([kind, { names }]) =>
-    names.map((name) => ({ name, kind, port: servicePorts.get(`${kind} ${name}`) }) as ListedService)
+    names.map((name) => ({ name, kind, ...servicePorts.get(`${kind} ${name}`) }) as ListedService)
   );
 }

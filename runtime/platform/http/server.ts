@@ -4,7 +4,7 @@ import { listenError } from "../sockets/listen_error.ts";
 /** Throws an error that names cause and remedy if it cannot listen. */
 export function serveHttp(
   address: Address,
-  answer: (request: Request) => Response,
+  answer: (request: Request) => Response | Promise<Response>,
 ): { port: number; close(): Promise<void> } {
   try {
     const stop = new AbortController();
