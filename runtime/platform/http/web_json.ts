@@ -8,6 +8,7 @@ import { isJson, type Json } from "../../../src/wire/lob.ts";
 import { formatHostPort } from "../../text/host_port.ts";
 import { authorityRemedy, withSystemAuthorities } from "../authorities.ts";
 import type { ProxySettings } from "../proxy/settings.ts";
+import { isSurelyUnproxied } from "../proxy/variables.ts";
 
 export const MAX_DOCUMENT_BYTES = 256 * 1024;
 const MAX_REDIRECTS = 3;
@@ -77,6 +78,9 @@ export async function fetchOpenIdKeys(
 }
 
 function proxyFor(url: URL, settings: ProxySettings | undefined): Deno.Proxy | undefined {
+  // A server that is named as a proxy gets the whole URL in the request line, which simple ones take for a file's name.
+  if (url.protocol === "http:" && isSurelyUnproxied()) return undefined;
+
   // Plain HTTP is trusted only because it stays on this machine. Naming the server keeps Deno from a variable's proxy.
   if (url.protocol === "http:") return { transport: "tcp", hostname: hostOf(url), port: Number(url.port || 80) };
 

@@ -11,3 +11,8 @@ export function proxyVariable(name: string): string | undefined {
     .map((variable) => isGranted({ name: "env", variable }) ? Deno.env.get(variable)?.trim() : undefined)
     .find(Boolean);
 }
+
+/** Deno follows variables that we may not read, and on other systems than Linux their settings too. */
+export function isSurelyUnproxied(): boolean {
+  return Deno.build.os === "linux" && isGranted({ name: "env" }) && !VARIABLE_NAMES.some(proxyVariable);
+}

@@ -33,3 +33,23 @@ Deno.test("a plain document on loopback is not asked of a variable's proxy", asy
   const env = { http_proxy: url, HTTP_PROXY: url, no_proxy: "", NO_PROXY: "" };
   assert.equal(await mustRun([Deno.execPath(), "eval", program], { env }), "site\nsite\n");
 });
+
+Deno.test("a plain document is asked for by its path alone, as simple servers need", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+
+  const program = `
+    import { fetchJson } from "${import.meta.resolve("../../../../runtime/platform/http/web_json.ts")}";
+    await fetchJson(new URL("http://127.0.0.1:${listener.addr.port}/json"));
+  `;
+
+  const names = ["https_proxy", "all_proxy", "http_proxy"].flatMap((name) => [name, name.toUpperCase()]);
+  const asking = mustRun([Deno.execPath(), "eval", program], { env: Object.fromEntries(names.map((it) => [it, ""])) });
+
+  using connection = await listener.accept();
+  const request = new Uint8Array(1024);
+  await connection.read(request);
+  await connection.write(new TextEncoder().encode("HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\n{}"));
+  await asking;
+
+  assert.match(new TextDecoder().decode(request), /^GET \/json HTTP/);
+});
