@@ -53,4 +53,5 @@ Deno.test({
 
 Deno.test("Deno reads a module behind import() only when it is asked for", () => {
   assert.ok(JSON.parse(Deno.readTextFileSync(`${ROOT}deno.json`)).unstable.includes("lazy-dynamic-imports"));
+  assert.match(Deno.readTextFileSync(`${ROOT}bin/hashmesh`), /--unstable-lazy-dynamic-imports/);
 });
