@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import * as esbuild from "esbuild";
 import { minify, type MinifyOptions } from "terser";
 import { CANDIDATES, reservedNames } from "./short_names.ts";
-import { dropUnusedMethods } from "./unused_methods.ts";
+import { dropUnusedMethods, nodesOf } from "./unused_methods.ts";
 
 const MULTIPLICATION = /^function M\(.*?^}/ms;
 const SCRATCH = "new Float64Array(31)";
@@ -72,6 +72,17 @@ const siphashWithoutWebAssembly: esbuild.Plugin = {
   },
 };
 
+/** These libraries describe at length what is wrong with an argument. Only our own code calls them, so the checks stay bare. */
+const nobleWithoutMessages: esbuild.Plugin = {
+  name: "noble-without-messages",
+
+  setup(build) {
+    build.onLoad({ filter: /@noble.*\.js$/ }, async ({ path }) => ({
+      contents: (await Deno.readTextFile(path)).replace(/(throw new \w*Error)\(.*\);$/gm, "$1();"),
+    }));
+  },
+};
+
 export async function buildBrowserBundle(outfile: string): Promise<void> {
   const options = {
     entryPoints: [fileURLToPath(new URL("../browser.ts", import.meta.url))],
@@ -81,7 +92,7 @@ export async function buildBrowserBundle(outfile: string): Promise<void> {
     format: "esm",
     platform: "browser",
     target: "es2024",
-    plugins: [packagesByDeno, tweetnaclWithoutSignatures, siphashWithoutWebAssembly],
+    plugins: [packagesByDeno, tweetnaclWithoutSignatures, siphashWithoutWebAssembly, nobleWithoutMessages],
   } satisfies esbuild.BuildOptions;
 
   try {
@@ -93,6 +104,9 @@ export async function buildBrowserBundle(outfile: string): Promise<void> {
     const asTree = { module: true, compress: false, mangle: false, format: { spidermonkey: true, code: false } };
     const { ast } = await minify(short.text, asTree as MinifyOptions) as { ast: string };
     dropUnusedMethods(ast, new Set(Object.values(mangleCache!)));
+
+    // The compiler has checked that no constant is assigned to, and declarations of one kind can be merged.
+    for (const node of nodesOf(ast)) if (node.kind === "const") node.kind = "let";
 
     // terser inlines and merges what esbuild leaves, which saves a further twentieth.
     const { code } = await minify(ast, {

@@ -16,6 +16,8 @@ const INNER_WORDS = `
   channels cipher congestion consider consumed deadline delivered dialer discard dispatch fragments handshaker
   heaviest hurry leftover marks narrowed oldest outbox overhead packed packets payers phase pipes prober receive
   resend retire routes secretbox sending served settle shrink transmissions transmit transports
+  admitted adviser dialling environment exchange explainers identities keepalive passing profile redeem remember session
+  siblings unanswered unconfirmed wildcards withdraw
 `.trim().split(/\s+/);
 
 /** Every member of JSON on the wire is one word in lower case, so any name of several words is a candidate too. */

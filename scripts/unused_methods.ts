@@ -6,9 +6,10 @@ interface SyntaxNode {
   readonly key?: { name?: string };
   readonly property?: { name?: string };
   body?: unknown;
+  kind?: string;
 }
 
-function* nodesOf(value: unknown): Generator<SyntaxNode> {
+export function* nodesOf(value: unknown): Generator<SyntaxNode> {
   if (typeof value !== "object" || value === null) return;
 
   yield value;

@@ -36,7 +36,7 @@ export class TcpTransport implements Transport {
   /** Throws if the port cannot be had. One that is not listed is in no path, and its caller closes it. */
   listen(local: Address, { isListed = true } = {}): Listener {
     const listener = this.#network.listen(local, (socket) => {
-      const accept = () => this.connections.accept(chunked(socket), wayTo(socket.remote), socket.remote.ip);
+      const accept = () => this.connections.takeOver(chunked(socket), wayTo(socket.remote), socket.remote.ip);
 
       if (this.divert) this.divert(socket, accept);
       else accept();

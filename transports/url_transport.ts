@@ -32,9 +32,9 @@ export class UrlTransport implements Transport {
     this.#dialler = dialler;
   }
 
-  accept(connection: Connection, scheme: UrlScheme, remote: Address): void {
+  takeOver(connection: Connection, scheme: UrlScheme, remote: Address): void {
     const way = { key: `${scheme} ${formatAddress(remote)}`, path: { type: scheme, ...remote } };
-    this.connections.accept(connection, { ...way, ...traitsOf(scheme) }, remote.ip);
+    this.connections.takeOver(connection, { ...way, ...traitsOf(scheme) }, remote.ip);
   }
 
   start(): void {}

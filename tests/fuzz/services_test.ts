@@ -75,7 +75,7 @@ fuzz(
     const [tcp, urls] = [new TcpTransport(mesh, host), new UrlTransport(mesh, () => undefined)];
 
     tcp.listen({ ip: host.ip, port: 1 });
-    host.listen({ ip: host.ip, port: 2 }, (socket) => urls.accept(new SocketWebSocket(socket), "ws", socket.remote));
+    host.listen({ ip: host.ip, port: 2 }, (socket) => urls.takeOver(new SocketWebSocket(socket), "ws", socket.remote));
 
     const before = host.resources;
     const socket = world.host().connect({ ip: host.ip, port });

@@ -121,7 +121,7 @@ export class ConnectionTable {
   }
 
   /** Takes over a connection from this address. Its pipe dies with it, since only the other side can dial again. */
-  accept(connection: Connection, way: Way, ip: string): void {
+  takeOver(connection: Connection, way: Way, ip: string): void {
     if (this.#isClosed || !this.#makeRoom(costOf(way))) {
       this.#mesh.drops.count("too_many_connections");
       return connection.close();

@@ -67,7 +67,11 @@ export function listenForUrls(
 
   const listener = network.listen({ ip, port }, (accepted) => {
     const socket = scheme === "ws" ? accepted : certificate!.secure(accepted);
-    urls.accept(scheme === "tls" ? new ChunkedConnection(socket) : new SocketWebSocket(socket), scheme, socket.remote);
+    urls.takeOver(
+      scheme === "tls" ? new ChunkedConnection(socket) : new SocketWebSocket(socket),
+      scheme,
+      socket.remote,
+    );
   });
 
   function ownUrls(): string[] {
