@@ -1,6 +1,7 @@
 /** Being a router's member, as opposed to the guest of one of its members. */
 
 import { COMMON_TICKET } from "../../src/access/tickets.ts";
+import { CLOSE_CHANNEL_TYPE } from "../../src/link/link.ts";
 import { ticketsOf } from "../../src/mesh/tickets_of.ts";
 import { encodeBase32 } from "../../src/wire/base32.ts";
 import type { LinkUri } from "../../src/wire/uri.ts";
@@ -35,7 +36,15 @@ export function joinRouter(routers: Routers, uri: LinkUri, { isReachable = true 
   router.tickets = new TicketList(routers.mesh, link, (labels) => {
     const label = labels.includes(COMMON_TICKET) ? COMMON_TICKET : VOID_TICKET;
 
-    parameters.set(SEED_PARAMETER, ticketsOf(routers.mesh).seedFor(link.hashname, label));
+    const seed = ticketsOf(routers.mesh).seedFor(link.hashname, label);
+    const takesNoLists = routers.mesh.admission.recordOf(link.hashname)?.takesTicketLists === false;
+
+    // A router of version 0.1 reads the seed only when its link changes, which a further handshake does not do.
+    if (takesNoLists && link.profile && parameters.get(SEED_PARAMETER) !== seed) {
+      link.notify({ type: CLOSE_CHANNEL_TYPE, reason: "its ticket has changed" });
+    }
+
+    parameters.set(SEED_PARAMETER, seed);
     router.present();
   });
 

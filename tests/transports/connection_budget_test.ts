@@ -152,7 +152,7 @@ Deno.test("a transport holds thousands of connections, fewer with TLS, and leave
       for (let port = 1; port <= count + 5; port++) {
         const connection = { queued: 0, send() {}, close() {} };
 
-        transport.accept(connection, scheme, { ip: "192.0.2.1", port });
+        transport.takeOver(connection, scheme, { ip: "192.0.2.1", port });
         connection.onPacket(Uint8Array.of(1));
       }
       return transport.connections.size;
