@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import * as esbuild from "esbuild";
 import { minify, type MinifyOptions } from "terser";
 import { CANDIDATES, reservedNames } from "./short_names.ts";
-import { dropUnusedMethods, nodesOf } from "./unused_methods.ts";
+import { dropUnusedMethods } from "./unused_methods.ts";
 
 const MULTIPLICATION = /^function M\(.*?^}/ms;
 const SCRATCH = "new Float64Array(31)";
@@ -27,7 +27,7 @@ const packagesByDeno: esbuild.Plugin = {
 
 /**
  * tweetnacl is one closure, from which a bundler can drop nothing. This opens the closure and leaves out the exports of
- * signatures and SHA-512, so that their code goes too. The unrolled field multiplication gives way to the loop in the
+ * boxes, signatures and SHA-512, so that their code goes too. The unrolled field multiplication gives way to the loop in the
  * package's plain edition. That costs a few milliseconds for each handshake, and nothing for each packet.
  */
 const tweetnaclWithoutSignatures: esbuild.Plugin = {
@@ -35,7 +35,7 @@ const tweetnaclWithoutSignatures: esbuild.Plugin = {
 
   setup(build) {
     build.onLoad({ filter: /nacl-fast\.js$/ }, async ({ path }) => {
-      const layout = /^\(function\(nacl\) \{(.*)\nnacl\.lowlevel = \{.*?\n\};(.*?)\nnacl\.sign = /s;
+      const layout = /^\(function\(nacl\) \{(.*)\nnacl\.lowlevel = \{.*?\n\};(.*?)\nnacl\.box = /s;
       const [, primitives, boxes] = layout.exec(await Deno.readTextFile(path)) ?? [];
       const [loop] = MULTIPLICATION.exec(await Deno.readTextFile(path.replace("nacl-fast.js", "nacl.js"))) ?? [];
 
@@ -46,9 +46,14 @@ const tweetnaclWithoutSignatures: esbuild.Plugin = {
       // The loop clears its scratch space itself, so one array serves every call.
       const shortLoop = `const scratch = ${SCRATCH};\n${loop.replace(SCRATCH, "scratch")}`;
       const exported = "const nacl = { lowlevel: { crypto_core_hsalsa20, crypto_onetimeauth } };";
-      return {
-        contents: [primitives.replace(MULTIPLICATION, shortLoop), exported, boxes, "export default nacl;"].join("\n"),
-      };
+      const trimmed = [
+        // These are the constants of signatures, which a bundler keeps unless it is told that making them has no effect.
+        primitives.replace(MULTIPLICATION, shortLoop).replace(/(gf|new Float64Array)\(\[/g, "/* @__PURE__ */ $&"),
+        exported,
+        boxes.replace(/^nacl\.randomBytes = .*?^};|^nacl\.\w+\.\w+Length = [^\n]*/gms, ""),
+      ];
+
+      return { contents: [...trimmed, "export default nacl;"].join("\n") };
     });
   },
 };
@@ -104,9 +109,6 @@ export async function buildBrowserBundle(outfile: string): Promise<void> {
     const asTree = { module: true, compress: false, mangle: false, format: { spidermonkey: true, code: false } };
     const { ast } = await minify(short.text, asTree as MinifyOptions) as { ast: string };
     dropUnusedMethods(ast, new Set(Object.values(mangleCache!)));
-
-    // The compiler has checked that no constant is assigned to, and declarations of one kind can be merged.
-    for (const node of nodesOf(ast)) if (node.kind === "const") node.kind = "let";
 
     // terser inlines and merges what esbuild leaves, which saves a further twentieth.
     const { code } = await minify(ast, {

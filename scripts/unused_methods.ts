@@ -6,10 +6,9 @@ interface SyntaxNode {
   readonly key?: { name?: string };
   readonly property?: { name?: string };
   body?: unknown;
-  kind?: string;
 }
 
-export function* nodesOf(value: unknown): Generator<SyntaxNode> {
+function* nodesOf(value: unknown): Generator<SyntaxNode> {
   if (typeof value !== "object" || value === null) return;
 
   yield value;
