@@ -812,13 +812,13 @@ export const GUARDS: Guard[] = [
       name: "the release is shown no grant with limits",
       text: "if (!hasLimits(grant)) peer.services",
       replacement: "peer.services",
-      filter: "the release",
+      filter: "as 0.1 reads it",
     },
     {
       name: "the release's revocation ends a grant with limits",
       text: "lastRevocation === revokedAt",
       replacement: "true",
-      filter: "the release",
+      filter: "as 0.1 reads it",
     },
   ]),
 
@@ -827,13 +827,13 @@ export const GUARDS: Guard[] = [
       name: "the release is shown no invite with limits",
       text: "all.filter((invite) => !hasLimits(invite))",
       replacement: "all",
-      filter: "the release",
+      filter: "as 0.1 reads it",
     },
     {
       name: "the release is not shown the journal's uses",
       text: "journal?.reserved[secret]?.uses ?? 0",
       replacement: "0",
-      filter: "the release",
+      filter: "as 0.1 reads it",
     },
   ]),
 
@@ -848,7 +848,7 @@ export const GUARDS: Guard[] = [
       name: "the journal yields to the release's withdrawal",
       text: "this.#wasWithdrawn(secret)",
       replacement: "false",
-      filter: "the release",
+      filter: "as 0.1 reads it",
     },
   ]),
 

@@ -207,3 +207,28 @@ Deno.test("a stored home with limited grants and a journal opens whole", () => {
   admission.store.update(() => {});
   assert.deepEqual(summary(), expected);
 });
+
+// This says the same as the test with the real release, for a copy of the source that has no history.
+Deno.test("the file, as 0.1 reads it and writes it, admits no more than was meant", () => {
+  const read = ({ path }) => JSON.parse(Deno.readTextFileSync(`${path}/trust.json`));
+
+  function revokeAll(home, invites) {
+    const stored = read(home);
+
+    for (const peer of Object.values(stored.peers)) Object.assign(peer, { services: undefined, revokedAt: 1 });
+    new Home(home.path).write("trust.json", { ...stored, invites });
+  }
+
+  using plain = crowdedHome();
+  assert.ok(read(plain).invites[0].uses <= 100 - 18);
+
+  revokeAll(plain, []);
+  assert.deepEqual(open(plain.path).admitted(), []);
+
+  using limited = crowdedHome({ forMs: 3_600_000 });
+  assert.deepEqual(read(limited).invites, []);
+  assert.ok(Object.values(read(limited).peers).every(({ services }) => services === undefined));
+
+  revokeAll(limited, []);
+  assert.equal(open(limited.path).admits(memberOf(3)), false);
+});
