@@ -152,7 +152,10 @@ export class PathFinder {
   onDeadline(now: number, pace: Pace): PathEvent[] {
     const events = this.#announceAt <= now ? [this.#announcement(now, pace)] : [];
 
-    for (const route of this.#routes.all) if (route.probeAt <= now) events.push(...this.#probe(route, now, pace));
+    // Linux gives a new flow the port of the latest one, even of one that has expired. So on a retry the outer address,
+    // which is listed last, goes first: that clears its own spoilt port before another flow can hand it on.
+    const routes = this.#retries > 0 ? this.#routes.all.toReversed() : this.#routes.all;
+    for (const route of routes) if (route.probeAt <= now) events.push(...this.#probe(route, now, pace));
 
     this.deadline = Math.min(this.#announceAt, ...this.#routes.all.map((route) => route.probeAt));
     return events;
