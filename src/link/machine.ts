@@ -200,7 +200,11 @@ export class LinkMachine extends LinkParts implements CoreLink {
     const { adviser } = this.mesh;
 
     if (this.keepalive.onDeadline(now) === "silent" && !adviser?.outlastsSilence(this)) {
+      const { isResting, wantedAt } = this.dialer;
       this.goDown(new MeshError("TIMED_OUT", "The peer has not been heard from for two minutes"));
+
+      // Giving up the session is no reason to look harder.
+      if (isResting) this.dialer.wantedAt = wantedAt;
     } else if (!adviser?.isKeptOpen(this)) {
       this.pathFinder.check(now);
     }

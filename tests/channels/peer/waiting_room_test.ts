@@ -85,3 +85,34 @@ Deno.test("what waits at a router is limited for each guest, each member and all
   clock.advance(400_000);
   assert.deepEqual([room.bytes, clock.pending], [0, 0]);
 });
+
+Deno.test("a link at rest makes one new request when it gives up its session, and no more", () => {
+  const world = new RouterWorld();
+  const { router, server } = world.trio("symmetric");
+
+  server.host.crash();
+  world.clock.advance(100_000);
+
+  let requests = 0;
+  router.mesh.handleUnreliable("peer", (_link, channel) => channel.send({ end: ++requests > 0 }));
+  world.clock.advance(100_000);
+  assert.equal(requests, 2, "one handshake has two messages");
+});
+
+Deno.test("without a router, a link at rest asks on one path, and is back within 10 s of the peer's return", () => {
+  const world = new RouterWorld();
+  const server = world.routed();
+  const client = world.routed([], world.behind("symmetric"));
+
+  server.tcp.listen({ ip: "0.0.0.0", port: 42424 });
+  const link = world.link(client, server);
+  server.host.crash();
+  world.clock.advance(200_000);
+
+  const megabytes = dailyMegabytes(world, client);
+  console.log(megabytes);
+  assert.ok(megabytes < 8, `${megabytes} MB`);
+
+  server.start();
+  world.clock.runUntil(() => link.isReady, 10_000);
+});
