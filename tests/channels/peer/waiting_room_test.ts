@@ -110,8 +110,7 @@ Deno.test("without a router, a link at rest asks on one path, and is back within
   world.clock.advance(200_000);
 
   const megabytes = dailyMegabytes(world, client);
-  console.log(megabytes);
-  assert.ok(megabytes < 8, `${megabytes} MB`);
+  assert.ok(megabytes < 5, `${megabytes} MB`);
 
   server.start();
   world.clock.runUntil(() => link.isReady, 10_000);
