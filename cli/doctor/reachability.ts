@@ -81,7 +81,7 @@ export async function checkPort(view: DoctorView): Promise<Finding> {
     problem("port", `UDP port ${local.port} is blocked ${where}.`, remedy);
 
   try {
-    using door = new Door(local, view);
+    using door = new PortWatch(local, view);
 
     if (!await door.isReachedBy(() => sendToSelf(local, endpoint))) {
       return blocked("by this machine's firewall", `Allow UDP and TCP port ${local.port} in.`);
@@ -141,7 +141,7 @@ function sendToSelf(local: Address, { network, mesh }: SystemEndpoint): Promise<
 }
 
 /** Notices datagrams at a port: by listening there, or by what the command that has the port counts as dropped. */
-class Door {
+class PortWatch {
   readonly #endpoint: SystemEndpoint;
   readonly #socket: DatagramSocket | undefined;
   #arrivals = 0;

@@ -39,7 +39,7 @@ Deno.test("wrong usage names the fault, suggests a remedy and repeats no secret"
     ["share", /SERVICE is missing/],
     ["share 70000", /port 70000, needs one from 1 to 65535/],
     ["share a=22 a=23", /"a" twice/],
-    ["share 22 --uses 0", /--uses: found "0"/],
+    ["share 22 --uses 1.5", /--uses: found "1.5"/],
     ["share 22 --uses --qr", /--uses needs N/],
     ["share 22 --qr=yes", /takes no value/],
     ["share 22 --allow abc", /needs the 52 characters/],
