@@ -1186,4 +1186,13 @@ export const GUARDS: Guard[] = [
       replacement: "false",
     },
   ]),
+
+  ...inFile("transports/tox/borrowed_keys.ts", "tests/transports/tox/borrowed_keys_test.ts", [
+    {
+      name: "a process announces only so many Tox keys",
+      text: "slice(0, MAX_BORROWED_KEYS)",
+      replacement: "slice(0)",
+      filter: "so many keys",
+    },
+  ]),
 ];

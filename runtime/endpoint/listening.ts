@@ -20,6 +20,9 @@ export class Listening {
   /** Says whether another process of the home listens at a place. If so, it passes on what is meant for this one. */
   isSiblings: (place: ListenUrl) => boolean = () => false;
 
+  /** Tells the siblings that this process is on Tox. It is then told, at each change, which slots to answer for. */
+  shareToxKeys: (standInFor: (instances: number[]) => void) => void = () => {};
+
   /** We were told to listen at these places, which a sibling had first. Those that it still has are `missing`. */
   readonly shared: ListenUrl[] = [];
   missing: ListenUrl[] = [];

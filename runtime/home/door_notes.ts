@@ -16,10 +16,17 @@ export interface DoorNote {
 
   /** It listens at these URLs, or is about to. */
   readonly wants: string[];
+
+  /** It announces its slot's Tox key itself. */
+  readonly hasTox?: boolean;
+}
+
+export function writeDoorNote(home: Home, slot: string, note: DoorNote): void {
+  home.write(`${slot}.door`, { ...note, key: note.key.toHex() });
 }
 
 export function postDoorNote(home: Home, slot: string, note: DoorNote): Disposable {
-  home.write(`${slot}.door`, { ...note, key: note.key.toHex() });
+  writeDoorNote(home, slot, note);
   const lock = home.lock(`${slot}.serving`, LOCK_PATIENCE_MS);
 
   return {

@@ -361,7 +361,7 @@ function depthOf(pipe: Pipe | undefined): number {
   return pipe?.carrier ? 1 + depthOf(pipe.carrier) : pipe?.rank === Rank.relay ? 9 : 0;
 }
 
-function instanceKey(instance: number): Uint8Array {
+export function instanceKey(instance: number): Uint8Array {
   const key = new Uint8Array(2);
   dataView(key).setUint16(0, instance);
   return key;

@@ -15,14 +15,14 @@ export class ToxMeshWorld extends ToxWorld {
     super({ size: 16, settleMs: 1000, nacl: nativeNacl, ...options });
   }
 
-  /** Options: `nat`, `host`, `relays`, `isInDht` (true), and the `identity` and `trust` of an earlier run. */
-  peer({ nat, relays = [], isInDht = true, host, identity, trust = memoryTrustStore() } = {}) {
+  /** Options: `nat`, `host`, `relays`, `isInDht` (true), `instance`, and the `identity` and `trust` of an earlier run. */
+  peer({ nat, relays = [], isInDht = true, host, instance, identity, trust = memoryTrustStore() } = {}) {
     host ??= this.network.host({ nat: nat && this.network.nat(nat) });
 
     const { publicKey, secretKey } = cs3a.generate(host);
     identity ??= { keys: { "3a": publicKey }, secrets: { "3a": secretKey } };
 
-    const mesh = new CoreMesh(host, { identity, trust });
+    const mesh = new CoreMesh(host, { identity, trust, instance });
     const udp = new UdpTransport(host, [host.bind({ ip: "0.0.0.0", port: 42424 })]);
     const tox = new ToxTransport(mesh, { network: host, udp: isInDht ? udp : undefined });
 

@@ -21,13 +21,13 @@ export function toxKeyOf(path: Path): Uint8Array | undefined {
  * Keys that nobody can tie to the hashname without being told: "long-term" for the path, and "dht" for a router's node.
  * Invites and other people's node lists hold these, so the derivation can never change.
  */
-export function identityKeys(mesh: CoreMesh, purpose: "long-term" | "dht"): KeyPair {
+export function identityKeys(mesh: CoreMesh, purpose: "long-term" | "dht", name = mesh.name): KeyPair {
   const { keys, secrets } = mesh.identity;
   const highestId = Object.keys(keys).sort().at(-1)!;
 
   return keysFrom(
     mesh.environment.nacl,
-    sha256(encodeText(`hashmesh tox ${purpose} ${mesh.name} `), secrets[highestId]),
+    sha256(encodeText(`hashmesh tox ${purpose} ${name} `), secrets[highestId]),
   );
 }
 

@@ -14,6 +14,7 @@ import { addressPath, type Path } from "../../src/wire/path.ts";
 import type { Pipe } from "../../src/wire/pipe.ts";
 import { priorityOfLink } from "../link_priority.ts";
 import type { UdpTransport } from "../udp.ts";
+import { BorrowedKeys } from "./borrowed_keys.ts";
 import { answerLookups, lookUp } from "./hashname_lookup.ts";
 import { ToxMeetingPlace } from "./meeting_place.ts";
 import { decodeOnionMessage } from "./onion_message.ts";
@@ -50,6 +51,7 @@ export class ToxTransport implements Transport {
   readonly #isPublic: boolean;
   readonly #sender: AnnouncedIdentity;
   readonly #services: PipeServices;
+  readonly #borrowedKeys: BorrowedKeys;
 
   /**
    * The Tox key that each peer is known to have: from the user, or from the peer inside the link. Only these may learn
@@ -79,6 +81,7 @@ export class ToxTransport implements Transport {
       packetBytes: LOSSLESS_BYTES,
     });
     this.meetingPlace = new ToxMeetingPlace(environment, this.node);
+    this.#borrowedKeys = new BorrowedKeys(mesh, this.node);
     this.#sender = { clock: environment.clock, onion: this.node.onion, ...this.node.self! };
 
     this.#services = {
@@ -116,8 +119,22 @@ export class ToxTransport implements Transport {
 
   /** From now on, admitted peers can find us by hashname alone. A second process on a home leaves that to the first. */
   answerLookups(): void {
-    if (this.#mesh.name !== this.#mesh.hashname) return;
+    if (this.#mesh.name === this.#mesh.hashname) this.#hostHashnamePoint();
+  }
 
+  /** From now on, what is sent to just these other slots of our home comes here. Lookups go with the first slot. */
+  standInFor(instances: number[]): void {
+    this.#borrowedKeys.keep(instances);
+
+    if (instances.includes(0)) {
+      this.#hostHashnamePoint();
+    } else if (this.#mesh.name !== this.#mesh.hashname) {
+      this.#hashnamePoint?.close();
+      this.#hashnamePoint = undefined;
+    }
+  }
+
+  #hostHashnamePoint(): void {
     const { keys, announcement } = this.#sender;
     const whereabouts = () => ({ toxKey: keys.publicKey, announceNodes: announcement.announceNodes });
     this.#hashnamePoint ??= answerLookups(this.#mesh, this.meetingPlace, whereabouts);
@@ -146,6 +163,7 @@ export class ToxTransport implements Transport {
   close(): void {
     for (const stop of this.#stopListening) stop();
 
+    this.#borrowedKeys.keep([]);
     this.meetingPlace.close();
     this.node.close();
   }

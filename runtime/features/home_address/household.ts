@@ -1,4 +1,4 @@
-/** Keeps track of the other serving processes on the home, and of the ports that this one holds for those that are away. */
+/** Keeps track of the other serving processes on the home, and of the ports and Tox keys that this one holds for them. */
 
 import type { SiblingSocket } from "../../../channels/home/sibling_socket.ts";
 import { Alarm } from "../../../src/base/clock.ts";
@@ -10,7 +10,7 @@ import { isWildcard } from "../../../transports/listen_paths.ts";
 import { HOME_PORT_PARAMETER } from "../../endpoint/home_port.ts";
 import { placesIn } from "../../endpoint/listening.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
-import { type DoorNote, isServing, postDoorNote, readDoorNote } from "../../home/door_notes.ts";
+import { type DoorNote, isServing, postDoorNote, readDoorNote, writeDoorNote } from "../../home/door_notes.ts";
 import { heldSlots, slotName, type SlotRecord, slotRecords } from "../../home/slots.ts";
 import { whenPortsAreFree } from "../../platform/sockets/closing.ts";
 import { formatListenUrl, type ListenUrl, parseListenUrl } from "../../text/listen_url.ts";
@@ -45,6 +45,7 @@ export class Household {
   readonly #inherited: Listener[] = [];
   #slots: OtherSlot[] = [];
   #note: Disposable | undefined;
+  #standInFor: ((instances: number[]) => void) | undefined;
   #isListening = false;
   #settlesAt = 0;
   #readAt = 0;
@@ -56,22 +57,29 @@ export class Household {
 
     line.handle("hello", (from, { question }) => {
       this.#update();
-      whenPortsAreFree().then(() => line.tell(from, { type: "answer", question }));
+      if (question) whenPortsAreFree().then(() => line.tell(from, { type: "answer", question }));
     });
   }
 
   /** Resolves once the siblings know of this process, and have let go of its ports. */
   async join(): Promise<void> {
     const { home, slot, listening, mesh } = this.#endpoint;
+    const note = { ...this.#line.address, wants: listening.wanted.map(formatListenUrl) };
 
     // Each process posts its note before it reads the others', so of two that start together, one sees the other.
-    this.#note = postDoorNote(home, slot.name, { ...this.#line.address, wants: listening.wanted.map(formatListenUrl) });
+    this.#note = postDoorNote(home, slot.name, note);
     this.#read();
 
     listening.isSiblings = (place) => {
       // It may have started since we last looked.
       this.#read();
       return this.#isWantedBySibling(place);
+    };
+
+    listening.shareToxKeys = (standInFor) => {
+      this.#standInFor = standInFor;
+      this.#tellOfTox(note);
+      this.#update();
     };
 
     listening.opened.listen(() => {
@@ -87,6 +95,27 @@ export class Household {
     this.#alarm.stop();
     for (const listener of [...this.#borrowed.values(), ...this.#inherited]) listener.close();
     this.#note?.[Symbol.dispose]();
+  }
+
+  #tellOfTox(note: DoorNote): void {
+    const { home, log, slot } = this.#endpoint;
+
+    try {
+      writeDoorNote(home, slot.name, { ...note, hasTox: true });
+      this.#read();
+      for (const name of this.#line.names) this.#line.tell(name, { type: "hello" });
+    } catch (error) {
+      log.debug(messageOf(error));
+    }
+  }
+
+  /** An announce node keeps one announcement for a key, so only the first process with Tox stands in for the others. */
+  #slotsWithoutTox(): number[] {
+    const own = this.#endpoint.slot.instance;
+    if (this.#slots.some(({ instance, note }) => note?.hasTox && instance < own)) return [];
+
+    // A holder that leaves no note may be of version 0.1, and use its key.
+    return this.#slots.filter(({ isHeld, note }) => note ? !note.hasTox : !isHeld).map(({ instance }) => instance);
   }
 
   #look(): void {
@@ -111,6 +140,7 @@ export class Household {
 
     try {
       this.#read();
+      this.#standInFor?.(this.#slotsWithoutTox());
       isComplete = !this.#isListening || this.#takePorts();
     } catch (error) {
       log.debug(messageOf(error));

@@ -29,6 +29,7 @@ export function install(endpoint: SystemEndpoint, given = toxOptionsOf(endpoint.
 
   mesh.addTransport(tox);
   if (role.serves) tox.answerLookups();
+  endpoint.listening.shareToxKeys((instances) => tox.standInFor(instances));
   endpoint.meetingPlaces.add(tox.meetingPlace);
 
   const joining = joinToxNetwork(endpoint, tox.node, given);
