@@ -35,6 +35,9 @@ const SHORT_PATH_PAUSE_MS = 10;
 /** Timers fire late; the pacer may catch up by this much. */
 const PACING_BURST_MS = 4;
 
+/** Resends during an outage are not paced, and would otherwise run up a debt that stalls the link once it is back. */
+const MAX_PACING_GAP_MS = 500;
+
 /** The highest value of the last few rounds. */
 class RecentMaximum {
   value = 0;
@@ -117,7 +120,9 @@ export class Bbr {
   /** A retransmission replaces the packet's earlier transmission. */
   onSent(packet: SentPacket, bytes: number, now: number): void {
     this.#meter.onSent(packet, bytes, now);
-    this.#nextSendAt = Math.max(this.#nextSendAt, now - PACING_BURST_MS) + bytes / this.#pacingRate;
+
+    const dueAt = Math.max(this.#nextSendAt, now - PACING_BURST_MS) + bytes / this.#pacingRate;
+    this.#nextSendAt = Math.min(dueAt, now + MAX_PACING_GAP_MS);
   }
 
   /** Call this for a packet that is lost, or that is given up. */
