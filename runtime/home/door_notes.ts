@@ -1,7 +1,6 @@
 /** The note by which a serving process tells the others on its home how to reach it. It counts while its lock is held. */
 
 import { isJson } from "../../src/wire/lob.ts";
-import { removeIfPresent } from "../platform/files/atomic_write.ts";
 import { isLocked } from "../platform/files/lock.ts";
 import type { Home } from "./home.ts";
 
@@ -25,16 +24,10 @@ export function writeDoorNote(home: Home, slot: string, note: DoorNote): void {
   home.write(`${slot}.door`, { ...note, key: note.key.toHex() });
 }
 
-export function postDoorNote(home: Home, slot: string, note: DoorNote): Disposable {
+/** The note stays behind, void, when the lock is let go. */
+export function postDoorNote(home: Home, slot: string, note: DoorNote): Disposable | undefined {
   writeDoorNote(home, slot, note);
-  const lock = home.lock(`${slot}.serving`, LOCK_PATIENCE_MS);
-
-  return {
-    [Symbol.dispose]() {
-      lock?.[Symbol.dispose]();
-      removeIfPresent(home.pathOf(`${slot}.door`));
-    },
-  };
+  return home.lock(`${slot}.serving`, LOCK_PATIENCE_MS);
 }
 
 export function isServing(home: Home, slot: string): boolean {

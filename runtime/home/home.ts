@@ -115,7 +115,9 @@ export class Home {
         if (standIn === undefined || obstacleOf(error) === undefined) throw error;
 
         writeAtomically(standIn, text);
-        removeIfPresent(path);
+
+        // An old report could pass for the answer to a later question. The other files count only under a lock.
+        if (!name.endsWith(".door")) removeIfPresent(path);
       }
     });
   }
