@@ -24,7 +24,11 @@ Deno.test("one invite reaches a sharer through its router, also after both were 
   const { uri } = parseLinkUri(invite).paths.find(({ type }) => type === "peer")!;
   assert.equal(parseLinkUri(uri as string).secret, undefined);
 
-  await eventually(() => [...Deno.readDirSync(`${operator.home}/slots`)].some(({ name }) => name.endsWith(".members")));
+  // The router stores a member first, and its tickets a moment later.
+  await eventually(() => {
+    const file = [...Deno.readDirSync(`${operator.home}/slots`)].find(({ name }) => name.endsWith(".members"));
+    return JSON.parse(Deno.readTextFileSync(`${operator.home}/slots/${file!.name}`))[0].tickets.length > 0;
+  });
   await Promise.all([router.stop("SIGKILL"), share.stop("SIGKILL")]);
 
   const lonely = await client.run(["ping", invite, "--timeout", "0.5"]);
