@@ -6,7 +6,8 @@ import { listeningPort, User } from "../support/cli.ts";
 import { checkOutRelease } from "../support/release.ts";
 import { dial, echoes, exchange, startService } from "../support/tunnel.ts";
 
-const says = (word: string) => startService((socket) => socket.end(word));
+/** It waits for the caller's end: `node:net` in Deno drops unsent writes when a caller that sent nothing ends. */
+const says = (word: string) => startService((socket) => socket.resume().on("end", () => socket.end(word)));
 const portOf = (invite: string) => Number(parseLinkUri(invite).url.port);
 
 /** With no port of its own, a command can be reached only through its router. */
