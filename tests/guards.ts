@@ -1140,6 +1140,15 @@ export const GUARDS: Guard[] = [
     },
   ]),
 
+  ...inFile("channels/home/door.ts", "tests/channels/home/door_test.ts", [
+    {
+      name: "a sibling gives no word for a stored grant",
+      text: "grants.length > stored.length",
+      replacement: "true",
+      filter: "time is over",
+    },
+  ]),
+
   ...inFile("channels/home/sibling_socket.ts", "tests/channels/home/door_test.ts", [
     {
       name: "only siblings speak on their line",

@@ -1,6 +1,7 @@
 /** The serving side of a home with several processes: lists their services, and passes packets and applicants on. */
 
 import { type Applicant, type Grant, type HeldGrant, type Priority, priorityOf } from "../../src/access/grant.ts";
+import { storedGrantsOf } from "../../src/access/stored_grants.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
 import { BoundedMap } from "../../src/base/bounded_map.ts";
 import { encodeText } from "../../src/base/bytes.ts";
@@ -129,7 +130,14 @@ export class Door {
       const earned = admission.consider({ hashname, name, messages });
 
       if (earned.length > 0) this.#earned.set(name, earned);
-      return admission.admits(hashname, earned) ? { priority: priorityOf(admission.grantsOf(hashname, earned)) } : {};
+
+      // The door reads the stored grants itself. Our word for one of those would outlast it.
+      const grants = admission.grantsOf(hashname, earned);
+      const stored = storedGrantsOf(admission.recordOf(hashname)).filter((grant) => !admission.endOf(grant));
+
+      return grants.length > stored.length && admission.admits(hashname, earned)
+        ? { priority: priorityOf(grants) }
+        : {};
     } finally {
       this.#isJudgingForSibling = false;
     }

@@ -11,10 +11,10 @@ import { SockServices } from "../../../channels/sock/services.ts";
 import { memoryTrustStore } from "../../../src/access/trust.ts";
 import { concatBytes, encodeText } from "../../../src/base/bytes.ts";
 import { cs3a } from "../../../src/e3x/cs3a.ts";
-import { CoreMesh } from "../../../src/mesh/mesh.ts";
+import { CoreMesh, targetOfUri } from "../../../src/mesh/mesh.ts";
 import { encodeBase32 } from "../../../src/wire/base32.ts";
 import { encodePacket } from "../../../src/wire/lob.ts";
-import { formatLinkUri } from "../../../src/wire/uri.ts";
+import { formatLinkUri, parseLinkUri } from "../../../src/wire/uri.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import { Transfer, World } from "../../support/world.ts";
 
@@ -212,6 +212,25 @@ Deno.test("a sibling's word runs out", async () => {
   client.dial(address);
   await wait(3000);
   assert.equal(ssh.mesh.links.size, 0);
+});
+
+Deno.test("a sibling's word does not keep a guest linked once its time is over", async () => {
+  const { ssh, client, until, wait } = setUp();
+  const invite = ssh.mesh.invite({ forMs: 10_000 });
+  const dial = () => client.mesh.link(targetOfUri(parseLinkUri(invite)));
+  const link = dial();
+
+  // Only a second handshake can gain from what the sibling said of the first.
+  await until(() => link.isReady);
+  link.close();
+  await wait(500);
+
+  const again = dial();
+  await until(() => again.isReady);
+  await wait(11_000);
+  ssh.mesh.enforceGrants();
+  await wait(3000);
+  assert.ok(!again.isReady);
 });
 
 Deno.test("a sibling believes nothing that is not sealed with its key", async () => {
