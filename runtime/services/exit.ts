@@ -8,7 +8,7 @@ import type { CoreLink } from "../../src/link/link.ts";
 import { codeOf } from "../platform/files/file_error.ts";
 import { dialLocal, resolveHost } from "../platform/sockets/local_tcp.ts";
 import { Connections } from "./connections.ts";
-import { grantedRanges, RANGE_SEPARATOR } from "./granted_ranges.ts";
+import { grantedRanges, RANGE_SEPARATOR, RangeWatch } from "./granted_ranges.ts";
 import type { Service } from "./kinds.ts";
 
 /** A look-up holds a thread and cannot be cancelled. Past this many at once, a connection by name is refused. */
@@ -37,7 +37,11 @@ export function exitService(ranges: AddressRange[]): Service {
   }
 
   /** Dials the very addresses that it checked, since a name may resolve differently a second time. */
-  async function dial({ host, port }: Destination, signal: AbortSignal, link: CoreLink): Promise<TcpSocket> {
+  async function dial(
+    { host, port }: Destination,
+    signal: AbortSignal,
+    link: CoreLink,
+  ): Promise<{ socket: TcpSocket; ip: string }> {
     const granted = grantedRanges(link, EXIT_SERVICE)?.map((text) => new AddressRange(text)) ?? ranges;
     const allowed = (await addressesOf(host, link))
       .filter((ip) => ranges.some((range) => range.includes(ip)))
@@ -47,7 +51,7 @@ export function exitService(ranges: AddressRange[]): Service {
 
     for (const ip of allowed.slice(0, MAX_TRIED_ADDRESSES)) {
       try {
-        return await dialLocal({ host: ip, port }, { signal });
+        return { socket: await dialLocal({ host: ip, port }, { signal }), ip };
       } catch (error) {
         firstError ??= error;
       }
@@ -61,18 +65,34 @@ export function exitService(ranges: AddressRange[]): Service {
     target: ranges.join(RANGE_SEPARATOR),
     usage: (peer) => `socks ${peer} 1080`,
 
-    offer({ services }) {
+    offer({ services, mesh }) {
       const connections = new Connections();
+      const watch = new RangeWatch(mesh.admission, EXIT_SERVICE);
 
-      const withdraw = services.exits.offer(EXIT_SERVICE, (channel, link, { head, body }) => {
+      const withdraw = services.exits.offer(EXIT_SERVICE, async (channel, link, { head, body }) => {
         const destination = readDestination(head.dst);
 
-        if (destination === undefined) channel.fail("the destination is malformed");
-        else connections.serve(channel, body, { dial: (signal) => dial(destination, signal, link), explain });
+        if (destination === undefined) return channel.fail("the destination is malformed");
+
+        let stopWatching: (() => void) | undefined;
+
+        await connections.serve(channel, body, {
+          explain,
+
+          async dial(signal) {
+            const { socket, ip } = await dial(destination, signal, link);
+
+            stopWatching = watch.add({ link, channel, isWithin: (range) => new AddressRange(range).includes(ip) });
+            return socket;
+          },
+        });
+
+        stopWatching?.();
       });
 
       return () => {
         withdraw();
+        watch.close();
         connections.failAll("the exit is no longer shared");
       };
     },

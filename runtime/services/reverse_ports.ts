@@ -22,7 +22,7 @@ import { listenLocal } from "../platform/sockets/local_tcp.ts";
 import { parsePortRange } from "../text/port_range.ts";
 import { Connections } from "./connections.ts";
 import { sparingNotes } from "./failures.ts";
-import { grantedRanges, RANGE_SEPARATOR } from "./granted_ranges.ts";
+import { grantedRanges, RANGE_SEPARATOR, RangeWatch } from "./granted_ranges.ts";
 import type { Service } from "./kinds.ts";
 import { type PortClaim, PortClaims, type ReversePort } from "./port_claims.ts";
 
@@ -57,6 +57,10 @@ function rangesFor(link: CoreLink, shared: PortRange[]): PortRange[] {
   );
 }
 
+function includes({ ip, first, last }: PortRange, address: Address): boolean {
+  return address.ip === ip && first <= address.port && address.port <= last;
+}
+
 export function reverseService(ranges: PortRange[]): Service {
   return {
     name: REVERSE_SERVICE,
@@ -68,6 +72,7 @@ export function reverseService(ranges: PortRange[]): Service {
       const boundPorts = new WeakMap<BindChannel, number>();
       const note = sparingNotes(endpoint);
       const claims = claimsOf(endpoint, ranges);
+      const watch = new RangeWatch(endpoint.mesh.admission, REVERSE_SERVICE);
 
       const withdraw = endpoint.services.binds.offer(REVERSE_SERVICE, async (channel, link, { head }) => {
         const own = rangesFor(link, ranges);
@@ -87,10 +92,12 @@ export function reverseService(ranges: PortRange[]): Service {
 
         let bound: Listener | undefined = undefined;
         let claim: PortClaim | undefined = undefined;
+        let stopWatching: (() => void) | undefined = undefined;
         binds.set(channel, link);
         channel.onClose = (error) => {
           binds.delete(channel);
           bound?.close();
+          stopWatching?.();
 
           if (claim && isGivenUp(error)) claims.release(claim);
           else if (claim) claims.keep(claim);
@@ -120,10 +127,17 @@ export function reverseService(ranges: PortRange[]): Service {
         boundPorts.set(channel, bound!.local.port);
         claim = claims.claim(link.hashname, { ...bound!.local, protocol });
         note(`${nameOf(link)} listens on ${formatAddress(bound!.local)}.`);
+
+        // The system picks the port for a range of 0, so such a port counts as that number.
+        const { ip, port } = bound!.local;
+        const asked = { ip, port: available.some((address) => address.port === port) ? port : 0 };
+
+        stopWatching = watch.add({ link, channel, isWithin: (range) => includes(parsePortRange(range), asked) });
       });
 
       return () => {
         withdraw();
+        watch.close();
         claims.close();
         for (const channel of binds.keys()) channel.fail("ports are no longer shared");
       };
