@@ -1204,4 +1204,17 @@ export const GUARDS: Guard[] = [
       filter: "so many keys",
     },
   ]),
+
+  ...inFile("runtime/services/granted_ranges.ts", "tests/cli/narrowing_test.ts", [
+    { name: "what is open ends with its range", text: "holding.length === 0", replacement: "false", filter: "range" },
+  ]),
+
+  ...inFile("cli/commands/peers.ts", "tests/cli/narrowing_test.ts", [
+    {
+      name: "a forgotten peer loses a slow command's allowance",
+      text: " || !access.knowsAll",
+      replacement: "",
+      filter: "slow",
+    },
+  ]),
 ];

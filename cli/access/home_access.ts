@@ -25,14 +25,18 @@ export interface HomeAccess {
 
   /** The running commands know of peers that the store does not. These are from before the change. */
   readonly reports: Report[];
+
+  /** This is false if a command may admit peers that `reports` do not show: it was slow, or is of version 0.1. */
+  readonly knowsAll: boolean;
 }
 
 export async function openAccess(context: Context): Promise<HomeAccess> {
   const home = await context.home();
   const admission = new Admission(await systemEnvironment(), new TrustFile(home));
-  const { reports } = await gatherReports(home, { patienceMs: BRIEF_PATIENCE_MS }).catch(() => ({ reports: [] }));
+  const { reports, silent } = await gatherReports(home, { patienceMs: BRIEF_PATIENCE_MS })
+    .catch(() => ({ reports: [], silent: 1 }));
 
-  return { home, admission, reports };
+  return { home, admission, reports, knowsAll: silent === 0 && reports.every(({ access }) => access) };
 }
 
 /** Reads PEER, which may be the start of a hashname that the store or a running command knows. */
@@ -84,8 +88,11 @@ export function liveGrantsOf(hashname: string, admission: Admission): ListedGran
   return listGrants(admission.recordOf(hashname)).filter((grant) => !admission.endOf(grant));
 }
 
-/** Throws unless every running command confirms that it has applied what is stored. `losers` have lost something. */
-export async function requireApplied({ home, admission }: HomeAccess, losers: string[]): Promise<void> {
+/**
+ * Throws unless every running command confirms that it has applied what is stored, and gives their new reports.
+ * `losers` have lost something.
+ */
+export async function requireApplied({ home, admission }: HomeAccess, losers: string[]): Promise<HomeAccess> {
   const revision = admission.store.read().revision!;
 
   // A process of version 0.1 names no revision, but shows whether the peers are still linked.
@@ -94,8 +101,8 @@ export async function requireApplied({ home, admission }: HomeAccess, losers: st
     return !losers.some((hashname) => knows(report, hashname));
   }
 
-  const { silent } = await gatherReports(home, { willDo: hasApplied });
-  if (silent === 0) return;
+  const { reports, silent } = await gatherReports(home, { willDo: hasApplied });
+  if (silent === 0) return { home, admission, reports, knowsAll: reports.every(({ access }) => access) };
 
   throw new Error(
     `The ${

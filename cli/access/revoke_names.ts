@@ -1,5 +1,6 @@
 /** `revoke PEER NAME...` takes some services away, and leaves the peer the rest. */
 
+import { idOf } from "../../src/access/invites.ts";
 import { takeFrom } from "../../src/access/manage.ts";
 import { RANGED_SERVICES } from "../../src/access/stored_grants.ts";
 import { ALL_SERVICES } from "../../src/access/trust.ts";
@@ -37,14 +38,32 @@ export async function revokeNames(argument: string, names: string[], context: Co
   const others = shared.filter((name) => !RANGED_SERVICES.includes(name));
 
   admission.store.update(({ peers }) => peers[hashname] && takeFrom(peers[hashname], names, others));
-  await requireApplied(access, [hashname]);
-  printAccess(hashname, access, context);
+
+  // A command that was slow to give its first report may hold a grant too.
+  const applied = await requireApplied(access, [hashname]);
+  printAccess(hashname, applied, context);
 
   if (stored.some(({ services }) => services.includes(ALL_SERVICES))) {
     context.output.note("It had every service, and now has only these. `hashmesh grant` gives it others.");
   }
 
-  const remaining = unstored.find((grant) => names.some((name) => admission.opens([grant], name)));
+  if (!applied.knowsAll) {
+    context.output.note("A command of version 0.1 is running. If it has --allow for the peer, that still holds.");
+  }
+
+  for (const invite of admission.store.read().invites) {
+    const isWayBack = admission.isOpen(invite) && invite.redeemedBy.includes(hashname) &&
+      names.some((name) => admission.covers(invite, name));
+
+    if (isWayBack) {
+      const remedy = `hashmesh invites close ${idOf(invite)}`;
+      context.output.note(`The invite that it used is still open, also to it under new keys. To end that: ${remedy}`);
+    }
+  }
+
+  const remaining = unstoredGrantsOf(hashname, applied).find((grant) =>
+    names.some((name) => admission.opens([grant], name))
+  );
 
   if (remaining) {
     throw new Error(

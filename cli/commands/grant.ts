@@ -9,6 +9,7 @@ import {
   openAccess,
   printAccess,
   requireApplied,
+  unstoredGrantsOf,
 } from "../access/home_access.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { GRANT_OPTIONS, termsOf } from "../invite_terms.ts";
@@ -53,9 +54,14 @@ async function grant(argument: string, asked: GrantTerms, context: Context): Pro
   const isNarrower = hasLimits(terms) && terms.services.some((name) => before.includes(name));
 
   admission.store.update((state) => grantTo(state, hashname, { terms, now: Date.now() }));
-  await requireApplied(access, isNarrower ? [hashname] : []);
-  printAccess(hashname, access, context);
 
+  const applied = await requireApplied(access, isNarrower ? [hashname] : []);
+  const other = unstoredGrantsOf(hashname, applied)
+    .find((grant) => terms.services.some((name) => admission.opens([grant], name)));
+
+  printAccess(hashname, applied, context);
+
+  if (other && hasLimits(terms)) output.note(`It also gets in by "${other.source}", which these terms do not limit.`);
   if (isNew) output.note(`${hashname} has never linked here. Is it mistyped, or is ${home.path} the wrong home?`);
   if (before.includes(ALL_SERVICES)) {
     output.note("It also has a grant of every service, which these terms do not limit.");

@@ -51,8 +51,10 @@ async function forgetPeer(argument: string, context: Context): Promise<void> {
   const unstored = unstoredGrantsOf(hashname, access);
   if (!isKnown(admission.recordOf(hashname)) && !isLinked) throw new Error(`${home.path} does not know ${hashname}.`);
 
-  // A command that has dialled the peer would go on, and store it again.
-  admission.store.update((state) => forget(state, hashname, { now: Date.now(), mustStayOut: isLinked }));
+  // A command that has dialled the peer would go on, and store it again. So would one that allows it.
+  const mustStayOut = isLinked || !access.knowsAll;
+
+  admission.store.update((state) => forget(state, hashname, { now: Date.now(), mustStayOut }));
   storeLastSeen(home, new Map(), admission.store.read());
   await requireApplied(access, [hashname]);
 

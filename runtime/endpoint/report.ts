@@ -26,13 +26,16 @@ export function reportOn(endpoint: SystemEndpoint): Report {
   };
 }
 
+/** The reader finds stored grants in the home, and a sibling is no peer. */
+const UNREPORTED_SOURCES = ["invite", "grant", "home"];
+
 function reportOnAccess({ mesh: { admission, links }, openDoors }: SystemEndpoint): AccessReport {
   const ofLinks = [...links.values()]
     .filter(({ profile }) => profile)
     .flatMap(({ hashname, access }) => access.grants.map((grant) => [hashname, grant] as const));
 
   const grants = [...admission.unstoredGrants(), ...ofLinks]
-    .filter(([, { source, services }]) => services.length > 0 && source !== "invite" && source !== "home")
+    .filter(([, { source, services }]) => services.length > 0 && !UNREPORTED_SOURCES.includes(source))
     .map(([hashname, { source, services, expiresAt }]) => ({ hashname, source, services, expiresAt }));
 
   return {
