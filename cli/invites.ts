@@ -76,5 +76,5 @@ export function meetingOption({ routers, toxNodes, toxRelays, public: isPublic }
 
 /** Follows a hint that names a file, since an invite among the arguments shows in the list of processes. */
 export function secretFileHint(file: string): string {
-  return `${file} is a file with the line above. env:NAME and - work too, as does the line itself in quotes.`;
+  return `${file} is a file with the line above. env:NAME and - work too, as does the line itself, quoted if it has &.`;
 }
