@@ -761,8 +761,8 @@ export const GUARDS: Guard[] = [
   ...inFile("cli/access/home_access.ts", "tests/cli/revoke_test.ts", [
     {
       name: "revoke waits for every running command",
-      text: "if (silent === 0) return;",
-      replacement: "return;",
+      text: "if (silent === 0) return",
+      replacement: "return",
       filter: "has not applied",
     },
   ]),

@@ -62,6 +62,10 @@ async function grant(argument: string, asked: GrantTerms, context: Context): Pro
   printAccess(hashname, applied, context);
 
   if (other && hasLimits(terms)) output.note(`It also gets in by "${other.source}", which these terms do not limit.`);
+  if (!applied.knowsAll && hasLimits(terms)) {
+    output.note("A command of version 0.1 is running, which refuses a grant with a time or a range. Restart it.");
+  }
+
   if (isNew) output.note(`${hashname} has never linked here. Is it mistyped, or is ${home.path} the wrong home?`);
   if (before.includes(ALL_SERVICES)) {
     output.note("It also has a grant of every service, which these terms do not limit.");

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { listeningPort, User } from "../support/cli.ts";
 import { eventually } from "../support/process.ts";
+import { checkOutRelease } from "../support/release.ts";
 import { dial, echoes, startService } from "../support/tunnel.ts";
 
 async function connectBySocks(proxyPort, port) {
@@ -94,5 +95,22 @@ Deno.test("an allowance counts even if its command is slow to report", async () 
   assert.match((await runWhileSuspended(["grant", hashname, "one", "--for", "1h"])).stderr, /also gets in by "allow"/);
   assert.match((await runWhileSuspended(["revoke", hashname, "one"])).stderr, /still gets in by "allow"/);
   assert.equal((await runWhileSuspended(["peers", "forget", hashname])).code, 0);
+  assert.equal((await guest.run(["ping", uri, "-c", "1", "--timeout", "2"])).code, 1);
+});
+
+Deno.test("beside a released share, grant and revoke say what that share will not obey", async () => {
+  using release = await checkOutRelease();
+  await using server = new User();
+  await using guest = new User();
+
+  const hashname = await guest.hashname();
+  const invite = await release.start(server, ["share", "one=9", "--allow", hashname]).line();
+  const uri = invite.replace(/&invite=\w+/, "");
+
+  assert.match((await server.run(["grant", hashname, "one", "--for", "1h"])).stderr, /0\.1 is running, which refuses/);
+  assert.match((await server.run(["revoke", hashname, "one"])).stderr, /If it has --allow for the peer/);
+  assert.equal((await guest.run(["ping", uri, "-c", "1"])).code, 0);
+
+  assert.equal((await server.run(["peers", "forget", hashname])).code, 0);
   assert.equal((await guest.run(["ping", uri, "-c", "1", "--timeout", "2"])).code, 1);
 });
