@@ -1,9 +1,15 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { listeningPort, User } from "../support/cli.ts";
 import { eventually } from "../support/process.ts";
 import { checkOutRelease } from "../support/release.ts";
 import { dial, echoes, startService } from "../support/tunnel.ts";
+
+function withoutSecret(invite) {
+  const { keys, paths } = parseLinkUri(invite);
+  return formatLinkUri({ keys, paths });
+}
 
 async function connectBySocks(proxyPort, port) {
   const socket = dial(proxyPort).on("error", () => {});
@@ -79,7 +85,7 @@ Deno.test("an allowance counts even if its command is slow to report", async () 
 
   const hashname = await guest.hashname();
   const share = server.start(["share", "one=9", "--allow", hashname]);
-  const uri = (await share.line()).replace(/&invite=\w+/, "");
+  const uri = withoutSecret(await share.line());
   const stored = () => Deno.readTextFileSync(`${server.home}/trust.json`);
 
   /** The share answers only once the change is stored. */
@@ -94,6 +100,8 @@ Deno.test("an allowance counts even if its command is slow to report", async () 
 
   assert.match((await runWhileSuspended(["grant", hashname, "one", "--for", "1h"])).stderr, /also gets in by "allow"/);
   assert.match((await runWhileSuspended(["revoke", hashname, "one"])).stderr, /still gets in by "allow"/);
+  assert.equal((await guest.run(["ping", uri, "-c", "1"])).code, 0);
+
   assert.equal((await runWhileSuspended(["peers", "forget", hashname])).code, 0);
   assert.equal((await guest.run(["ping", uri, "-c", "1", "--timeout", "2"])).code, 1);
 });
@@ -104,8 +112,7 @@ Deno.test("beside a released share, grant and revoke say what that share will no
   await using guest = new User();
 
   const hashname = await guest.hashname();
-  const invite = await release.start(server, ["share", "one=9", "--allow", hashname]).line();
-  const uri = invite.replace(/&invite=\w+/, "");
+  const uri = withoutSecret(await release.start(server, ["share", "one=9", "--allow", hashname]).line());
 
   assert.match((await server.run(["grant", hashname, "one", "--for", "1h"])).stderr, /0\.1 is running, which refuses/);
   assert.match((await server.run(["revoke", hashname, "one"])).stderr, /If it has --allow for the peer/);

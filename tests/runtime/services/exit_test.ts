@@ -2,12 +2,16 @@ import assert from "node:assert/strict";
 import { AddressRange, ExitRefusal } from "../../../channels/sock/exit.ts";
 import { exitService } from "../../../runtime/services/exit.ts";
 import { NO_BYTES } from "../../../src/base/bytes.ts";
+import { Signal } from "../../../src/base/signal.ts";
 
 /** What an exit with this range tells a peer that asks for the destination. */
 function refusalOf(range, dst) {
+  const mesh = { admission: { opens: () => true, narrowed: new Signal() } };
+  const link = { mesh, access: { grants: [{ services: ["exit"], source: "allow" }] } };
+
   return new Promise((fail) => {
-    const offer = (_name, handler) => handler({ fail }, undefined, { head: { dst }, body: NO_BYTES });
-    exitService([new AddressRange(range)]).offer({ services: { exits: { offer } } });
+    const offer = (_name, handler) => handler({ fail }, link, { head: { dst }, body: NO_BYTES });
+    exitService([new AddressRange(range)]).offer({ mesh, services: { exits: { offer } } });
   });
 }
 
