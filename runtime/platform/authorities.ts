@@ -1,6 +1,6 @@
 /** The certificate authorities that are trusted beside Deno's own: the system's, and those of `--tls-ca`. */
 
-import { readPem } from "./files/pem.ts";
+import { readPem } from "./files/user_file.ts";
 
 let ofSystem: string[] | undefined;
 

@@ -1,6 +1,9 @@
 /** Which run of the system this is, and when the wall clock says that it began. */
 
-import { machineSecret } from "./sockets/machine_secret.ts";
+import { isGranted } from "./back_ends.ts";
+
+/** Deno opens /proc only to a program that has every permission. */
+const PERMISSIONS = ["read", "write", "net", "env", "run", "sys", "ffi"] as const;
 
 /** This much of the boot's random id tells boots apart, and leaves the rest of it secret. */
 const ID_CHARACTERS = 8;
@@ -11,4 +14,16 @@ let id: string | undefined;
 export function currentBoot(): { id: string; at: number } | undefined {
   id ??= machineSecret()?.slice(0, ID_CHARACTERS) ?? "";
   return id === "" ? undefined : { id, at: Date.now() - 1000 * Deno.osUptime() };
+}
+
+/** Processes that share one loopback get the same text: Linux's random id of this boot, and the network namespace. */
+export function machineSecret(): string | undefined {
+  if (Deno.build.os !== "linux" || !PERMISSIONS.every((name) => isGranted({ name }))) return undefined;
+
+  try {
+    const boot = Deno.readTextFileSync("/proc/sys/kernel/random/boot_id").trim();
+    return `${boot} ${Deno.readLinkSync("/proc/self/ns/net")}`;
+  } catch {
+    return undefined;
+  }
 }

@@ -4,8 +4,9 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import type { Clock } from "../../src/base/clock.ts";
 import { messageOf } from "../../src/base/errors.ts";
+import { attempt } from "./attempt.ts";
 import { warnIfReadable } from "./files/exposure.ts";
-import { readPem } from "./files/pem.ts";
+import { readPem } from "./files/user_file.ts";
 import type { Log } from "./log.ts";
 import { tlsAcceptor } from "./sockets/tls.ts";
 
@@ -74,9 +75,7 @@ function load(files: { cert: string; key: string }): Loaded {
 }
 
 function parse<Value>(file: string, what: string, read: () => Value): Value {
-  try {
-    return read();
-  } catch {
-    throw new SyntaxError(`Cannot read ${file}: it holds no ${what} in PEM form`);
-  }
+  const value = attempt(read);
+  if (value === undefined) throw new SyntaxError(`Cannot read ${file}: it holds no ${what} in PEM form`);
+  return value;
 }

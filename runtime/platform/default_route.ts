@@ -17,12 +17,14 @@ export async function defaultNextHop(): Promise<string | undefined> {
 
 /** Reads /proc/net/route, whose addresses are in a little-endian host's order. */
 export function nextHopInRouteTable(table: string): string | undefined {
-  const [best] = table.split("\n")
-    .map((line) => line.trim().split(/\s+/))
-    .filter(([, destination, nextHop, , , , , mask]) =>
-      destination === ANYWHERE && mask === ANYWHERE && nextHop !== ANYWHERE
-    )
-    .sort((left, right) => Number(left[6]) - Number(right[6]));
-
+  const best = defaultRoutesIn(table).find(([, , nextHop]) => nextHop !== ANYWHERE);
   return best && formatIp(decodeHex(best[2]).reverse());
+}
+
+/** The fields of each default route in /proc/net/route, with the lowest metric first. */
+export function defaultRoutesIn(table: string): string[][] {
+  return table.split("\n")
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, destination, , , , , , mask]) => destination === ANYWHERE && mask === ANYWHERE)
+    .sort((left, right) => Number(left[6]) - Number(right[6]));
 }

@@ -8,14 +8,11 @@ import { loadSystemSodium } from "./native/system_sodium.ts";
 import { systemClock, systemRandom } from "./web_platform.ts";
 
 export async function systemEnvironment(options: BackEndOptions = {}): Promise<Environment> {
-  return { clock: systemClock, random: systemRandom, nacl: await fastestNacl(options) };
-}
-
-async function fastestNacl(options: BackEndOptions): Promise<Nacl> {
   let nacl: Nacl | undefined;
 
   if (mayUse("system-sodium", options)) nacl = loadSystemSodium();
   if (mayUse("sodium-native", options)) nacl ??= await loadSodiumNative();
+  nacl ??= (await import("../../src/crypto/portable.ts")).portableNacl;
 
-  return nacl ?? (await import("../../src/crypto/portable.ts")).portableNacl;
+  return { clock: systemClock, random: systemRandom, nacl };
 }

@@ -2,7 +2,7 @@
 
 import type { Address } from "../../src/base/address.ts";
 import type { DatagramSocket, Network } from "../../src/base/network.ts";
-import { type BackEndOptions, mayUse } from "./back_ends.ts";
+import { type BackEndOptions, loadNativeSockets, mayUse } from "./back_ends.ts";
 import type { ProxySettings } from "./proxy/settings.ts";
 import { proxyVariable, VARIABLE_NAMES } from "./proxy/variables.ts";
 import { connectTcp, listenTcp } from "./sockets/deno_tcp.ts";
@@ -15,7 +15,6 @@ import {
   ownAddresses,
 } from "./sockets/interfaces.ts";
 import { listenError } from "./sockets/listen_error.ts";
-import { loadNativeSockets } from "./sockets/native.ts";
 import { NodeDatagramSocket } from "./sockets/node_udp.ts";
 
 export interface SystemNetwork extends Network {
@@ -47,7 +46,7 @@ export async function systemNetwork(options: BackEndOptions & { proxy?: string }
     const family = local.ip === "0.0.0.0" ? "IPv4" : local.ip === "::" && mayFragment ? "IPv6" : undefined;
 
     if (perAddress && family && (local.port > 0 || !mayFragment) && !broadcast && hasSecondAddress(family)) {
-      return new perAddress.SocketPerAddress(local, { addresses: ownAddresses, bind: bindPortable });
+      return new perAddress.SocketPerAddress(local, bindPortable);
     }
 
     return bindPortable(local, broadcast);

@@ -2,20 +2,18 @@
 
 import { canonicalIp } from "../../src/base/address.ts";
 import type { OwnAddresses } from "../../src/wire/address_rank.ts";
+import { readSystemTable } from "./attempt.ts";
+import { defaultRoutesIn } from "./default_route.ts";
 import { isBridgeName, networkInterfaces } from "./sockets/interfaces.ts";
 
 export function ownAddresses(): OwnAddresses | undefined {
   const interfaces = networkInterfaces();
-  return interfaces.length > 0 ? classifyAddresses(interfaces, readRouteTable()) : undefined;
+  return interfaces.length > 0 ? classifyAddresses(interfaces, readSystemTable("/proc/net/route")) : undefined;
 }
 
 /** `routeTable` is the text of /proc/net/route, where there is one. */
 export function classifyAddresses(interfaces: { name: string; address: string }[], routeTable: string): OwnAddresses {
-  const [defaultRoute] = routeTable.split("\n")
-    .map((line) => line.trim().split(/\s+/))
-    .filter(([, destination, , , , , , mask]) => destination === "00000000" && mask === "00000000")
-    .sort((left, right) => Number(left[6]) - Number(right[6]));
-
+  const [defaultRoute] = defaultRoutesIn(routeTable);
   const addressesOn = (isWanted: (name: string) => boolean): string[] =>
     interfaces.filter(({ name }) => isWanted(name)).flatMap(({ address }) => canonicalIp(address) ?? []);
 
@@ -24,12 +22,4 @@ export function classifyAddresses(interfaces: { name: string; address: string }[
     onDefaultRoute: addressesOn((name) => name === defaultRoute?.[0]),
     onBridges: addressesOn(isBridgeName),
   };
-}
-
-function readRouteTable(): string {
-  try {
-    return Deno.readTextFileSync("/proc/net/route");
-  } catch {
-    return "";
-  }
 }

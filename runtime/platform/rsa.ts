@@ -3,6 +3,7 @@
 import { Buffer } from "node:buffer";
 import * as crypto from "node:crypto";
 import { type Rsa, RSA_BYTES } from "../../src/crypto/rsa.ts";
+import { attempt } from "./attempt.ts";
 
 const MODULUS_BITS = RSA_BYTES * 8;
 const OAEP = { padding: crypto.constants.RSA_PKCS1_OAEP_PADDING, oaepHash: "sha1" };
@@ -56,12 +57,4 @@ function isUsable(key: crypto.KeyObject): boolean {
 
   return key.asymmetricKeyType === "rsa" && modulusLength === MODULUS_BITS &&
     publicExponent >= MIN_EXPONENT && publicExponent <= MAX_EXPONENT;
-}
-
-function attempt<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
 }

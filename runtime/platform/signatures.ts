@@ -4,6 +4,7 @@ import * as crypto from "node:crypto";
 import { messageOf } from "../../src/base/errors.ts";
 import type { Jws } from "../../src/wire/jose.ts";
 import { isJson } from "../../src/wire/lob.ts";
+import { attempt } from "./attempt.ts";
 
 const MAX_ISSUER_KEYS = 16;
 const MIN_RSA_BITS = 2048;
@@ -100,10 +101,6 @@ export function signerOf(keys: IssuerKey[], { header, signed, signature }: Jws):
     const isNamed = id === undefined || header.kid === undefined || id === header.kid;
     if (kind !== algorithm.keyKind || pinned !== header.alg || !isNamed) return false;
 
-    try {
-      return crypto.verify(algorithm.hash, signed, { ...algorithm.options, key }, signature);
-    } catch {
-      return false;
-    }
+    return attempt(() => crypto.verify(algorithm.hash, signed, { ...algorithm.options, key }, signature));
   });
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { machineSecret } from "../../runtime/platform/sockets/machine_secret.ts";
+import { machineSecret } from "../../runtime/platform/boot.ts";
 import { ROOT, User } from "../support/cli.ts";
 import { Namespace } from "../support/namespace.ts";
 import { mustRun } from "../support/process.ts";
@@ -47,7 +47,7 @@ Deno.test("two processes on one machine that meet at a router go on directly", a
 
 systemTest("a network namespace is another machine", { root: true }, async () => {
   await using namespace = await Namespace.create();
-  const program = `console.log((await import("${ROOT}runtime/platform/sockets/machine_secret.ts")).machineSecret())`;
+  const program = `console.log((await import("${ROOT}runtime/platform/boot.ts")).machineSecret())`;
   const command = [Deno.execPath(), "eval", program];
 
   assert.equal((await mustRun(command)).trim(), machineSecret());

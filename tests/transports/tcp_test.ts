@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { encodeChunks } from "../../src/wire/chunking.ts";
 import { MAX_WAITING, MAX_WAITING_PER_ADDRESS, WAITING_LIFE_MS } from "../../transports/connections/pending.ts";
-import { MAX_QUEUED_BYTES, UNUSED_LIFE_MS } from "../../transports/connections/table.ts";
+import { MAX_QUEUED_BYTES } from "../../transports/connections/queues.ts";
+import { UNUSED_LIFE_MS } from "../../transports/connections/table.ts";
 import { TcpTransport } from "../../transports/tcp.ts";
 import { assertEchoed, echo, serveEcho, World } from "../support/world.ts";
 

@@ -4,19 +4,15 @@ import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
 import { forEachPacket } from "../../src/base/network.ts";
 import { ChunkReader, encodeChunks } from "../../src/wire/chunking.ts";
-import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "./connection.ts";
+import { Connection, MAX_RECEIVED_PACKET_BYTES } from "./connection.ts";
 
 /** This is room for the largest packet, its length bytes, and the acknowledgements of a peer that sends them. */
 const MAX_BYTES_WITHOUT_PACKET = 16 * MAX_RECEIVED_PACKET_BYTES;
 
 const ACK = Uint8Array.of(0);
 
-export class ChunkedConnection implements Connection {
-  onPacket: Connection["onPacket"] = () => {};
-  onClose: Connection["onClose"] = () => {};
-
-  readonly #socket: BufferedSocket;
-  #isClosed = false;
+export class ChunkedConnection extends Connection {
+  protected readonly socket: BufferedSocket;
   #hasSent = false;
 
   /**
@@ -24,6 +20,7 @@ export class ChunkedConnection implements Connection {
    * nothing. telehash-js leaves Nagle's algorithm on, and would otherwise wait 40 ms for TCP's ack before each write.
    */
   constructor(socket: BufferedSocket, { acknowledgesPlain = false } = {}) {
+    super();
     let bytesWithoutPacket = 0;
     let isPlain = false;
 
@@ -31,24 +28,24 @@ export class ChunkedConnection implements Connection {
       onPacket: (packet) => {
         bytesWithoutPacket = 0;
         isPlain = packet[0] === 0;
-        if (!this.#isClosed) this.onPacket(packet);
+        if (!this.isClosed) this.onPacket(packet);
       },
-      onOversized: () => this.#fail("a packet is too large"),
+      onOversized: () => this.end(new Error("a packet is too large")),
     });
 
-    this.#socket = socket;
+    this.socket = socket;
     socket.onClose = (error) => this.onClose(error);
 
     socket.onData = (bytes) => {
       bytesWithoutPacket += bytes.length;
       reader.push(bytes);
-      if (bytesWithoutPacket > MAX_BYTES_WITHOUT_PACKET) this.#fail("it carries no packets");
-      if (acknowledgesPlain && isPlain && this.#hasSent && !this.#isClosed && socket.queued === 0) socket.write(ACK);
+      if (bytesWithoutPacket > MAX_BYTES_WITHOUT_PACKET) this.end(new Error("it carries no packets"));
+      if (acknowledgesPlain && isPlain && this.#hasSent && !this.isClosed && socket.queued === 0) socket.write(ACK);
     };
   }
 
   get queued(): number {
-    return this.#socket.queued;
+    return this.socket.queued;
   }
 
   send(bytes: Uint8Array, size: number): void {
@@ -56,18 +53,6 @@ export class ChunkedConnection implements Connection {
 
     const encoded: Uint8Array[] = [];
     forEachPacket(bytes, size, (packet) => encoded.push(encodeChunks(packet)));
-    this.#socket.write(encoded.length === 1 ? encoded[0] : concatBytes(...encoded));
-  }
-
-  close(): void {
-    this.#isClosed = true;
-    this.#socket.close();
-  }
-
-  #fail(reason: string): void {
-    if (this.#isClosed) return;
-
-    this.close();
-    this.onClose(new Error(reason));
+    this.socket.write(encoded.length === 1 ? encoded[0] : concatBytes(...encoded));
   }
 }

@@ -11,10 +11,6 @@ export const MAX_QUEUED_BYTES = 1024 * KIB;
 /** Looking at every connection is costly, so a shortage causes it only this often. */
 const MIN_REVIEW_INTERVAL_MS = 100;
 
-export interface Queued {
-  readonly connection: Connection;
-}
-
 export interface QueueOwner<Entry> {
   /** Gives a way to find the highest priority among the links that use a connection. */
   priorities(): (entry: Entry) => Priority;
@@ -23,7 +19,7 @@ export interface QueueOwner<Entry> {
   shed(entry: Entry): void;
 }
 
-export class Queues<Entry extends Queued> {
+export class Queues<Entry extends { readonly connection: Connection }> {
   readonly #budget: Budget;
   readonly #clock: Clock;
   readonly #owner: QueueOwner<Entry>;

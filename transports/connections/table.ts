@@ -13,8 +13,6 @@ import type { Connection } from "./connection.ts";
 import { PendingConnections } from "./pending.ts";
 import { Queues } from "./queues.ts";
 
-export { MAX_QUEUED_BYTES } from "./queues.ts";
-
 /** The specification's limit. A link that moves to UDP can then mostly resend its packets as they are. */
 const MTU = 1400;
 
@@ -131,7 +129,7 @@ export class ConnectionTable {
 
     // Looking the entry up lets a closed connection's buffers go while a link still lists its pipe.
     const pipe = streamPipe({ ...way, key }, this.#senderFor(key));
-    const entry = this.#add(this.#accepted, { pipe, connection, heldBytes: costOf(way) });
+    const entry = this.#add(this.#accepted, pipe, connection, costOf(way));
 
     entry.unanswered = { packets: 0, junk: 0 };
     this.#pending.enter(entry, ip);
@@ -158,7 +156,7 @@ export class ConnectionTable {
     if (this.#isClosed || this.#clock.now() < (this.#failures.get(pipe.key)?.retryAt ?? 0)) return undefined;
 
     const hasPlace = this.#dialled.size < MAX_DIALLED_CONNECTIONS || this.#shedSpare([...this.#dialled.values()]);
-    if (hasPlace && this.#makeRoom(heldBytes)) return this.#add(this.#dialled, { pipe, connection: dial(), heldBytes });
+    if (hasPlace && this.#makeRoom(heldBytes)) return this.#add(this.#dialled, pipe, dial(), heldBytes);
 
     this.#mesh.drops.count("too_many_connections");
     return undefined;
@@ -212,13 +210,9 @@ export class ConnectionTable {
     }
   }
 
-  #add(
-    entries: Map<string, TableEntry>,
-    parts: Pick<TableEntry, "pipe" | "connection" | "heldBytes">,
-  ): TableEntry {
-    const { pipe, connection, heldBytes } = parts;
+  #add(entries: Map<string, TableEntry>, pipe: Pipe, connection: Connection, heldBytes: number): TableEntry {
     const now = this.#clock.now();
-    const entry: TableEntry = { ...parts, openedAt: now, heardAt: now };
+    const entry: TableEntry = { pipe, connection, heldBytes, openedAt: now, heardAt: now };
 
     connection.onPacket = (packet) => this.#receive(entry, packet);
     connection.onClose = (error) => this.#onLost(entry, error);

@@ -131,12 +131,10 @@ export class SimulatedTcpSocket extends TcpSocket {
 
   #canPass(bytes: Uint8Array): boolean {
     const other = this.#other;
-    const isReachable = other ? other.#host.ip === other.#hostIp : this.#network.hostAt(this.#host, this.remote.ip);
-
     const recipient = other ? other.#host : this.#network.hostAt(this.#host, this.remote.ip);
-    if (this.#host.isAsleep || recipient?.isAsleep) return false;
+    if (recipient === undefined || recipient.isAsleep || this.#host.isAsleep) return false;
 
-    return Boolean(isReachable) && this.#host.ip === this.#hostIp &&
+    return (other === undefined || recipient.ip === other.#hostIp) && this.#host.ip === this.#hostIp &&
       this.#network.filter({ protocol: "tcp", sender: this.#host, from: this.#source, to: this.remote, bytes });
   }
 

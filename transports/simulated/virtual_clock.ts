@@ -21,12 +21,11 @@ export class VirtualClock implements Clock {
   readonly #events: Event[] = [];
   #now = 0;
   #nextOrder = 0;
-  #pending = 0;
   #eventsThisInstant = 0;
 
   /** How many callbacks are waiting. Zero means that nothing is left running. */
   get pending(): number {
-    return this.#pending;
+    return this.#events.filter(({ callback }) => callback !== undefined).length;
   }
 
   /** Virtual milliseconds since the start. */
@@ -43,14 +42,7 @@ export class VirtualClock implements Clock {
   after(delayMs: number, callback: () => void): Timer {
     const event: Event = { time: this.#now + Math.max(0, delayMs), order: this.#nextOrder++, callback };
     this.#push(event);
-    this.#pending++;
-
-    return {
-      cancel: () => {
-        if (event.callback !== undefined) this.#pending--;
-        event.callback = undefined;
-      },
-    };
+    return { cancel: () => event.callback = undefined };
   }
 
   /** Runs the callback at this same instant, after what is already due. */
@@ -108,7 +100,6 @@ export class VirtualClock implements Clock {
     const event = this.#pop();
     const callback = event.callback!;
     event.callback = undefined;
-    this.#pending--;
 
     this.#eventsThisInstant = event.time > this.#now ? 0 : this.#eventsThisInstant + 1;
     if (this.#eventsThisInstant > MAX_EVENTS_PER_INSTANT) throw new Error("Livelock: virtual time is not moving");

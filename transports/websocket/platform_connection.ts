@@ -2,48 +2,40 @@
 
 import { messageOf } from "../../src/base/errors.ts";
 import { forEachPacket } from "../../src/base/network.ts";
-import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
+import { Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
 
-export class PlatformWebSocket implements Connection {
-  onPacket: Connection["onPacket"] = () => {};
-  onClose: Connection["onClose"] = () => {};
-
-  #socket: WebSocket | undefined;
+export class PlatformWebSocket extends Connection {
+  protected socket: WebSocket | undefined;
 
   #early: Uint8Array<ArrayBuffer>[] = [];
   #earlyBytes = 0;
-  #isClosed = false;
 
   constructor(url: URL) {
+    super();
     try {
       this.#open(url);
     } catch (error) {
       // A page that came by https may not dial ws, for one.
-      queueMicrotask(() => this.#end(new Error(messageOf(error))));
+      queueMicrotask(() => this.end(new Error(messageOf(error))));
     }
   }
 
   get queued(): number {
-    return (this.#socket?.bufferedAmount ?? 0) + this.#earlyBytes;
+    return (this.socket?.bufferedAmount ?? 0) + this.#earlyBytes;
   }
 
   send(bytes: Uint8Array, size: number): void {
     forEachPacket(bytes, size, (packet) => {
       const copy = packet.slice();
-      if (this.#socket?.readyState === WebSocket.OPEN) return this.#socket.send(copy);
+      if (this.socket?.readyState === WebSocket.OPEN) return this.socket.send(copy);
 
       this.#early.push(copy);
       this.#earlyBytes += copy.length;
     });
   }
 
-  close(): void {
-    this.#isClosed = true;
-    this.#socket?.close();
-  }
-
   #open(url: URL): void {
-    const socket = this.#socket = new WebSocket(url);
+    const socket = this.socket = new WebSocket(url);
     socket.binaryType = "arraybuffer";
 
     socket.onopen = () => {
@@ -55,19 +47,12 @@ export class PlatformWebSocket implements Connection {
     socket.onmessage = ({ data }) => {
       const isPacket = data instanceof ArrayBuffer && data.byteLength <= MAX_RECEIVED_PACKET_BYTES;
 
-      if (!isPacket) this.#end(new Error("a message is no packet"));
-      else if (!this.#isClosed) this.onPacket(new Uint8Array(data));
+      if (!isPacket) this.end(new Error("a message is no packet"));
+      else if (!this.isClosed) this.onPacket(new Uint8Array(data));
     };
 
     // Browsers keep the cause from scripts.
-    socket.onerror = () => this.#end(new Error("the connection failed"));
-    socket.onclose = () => this.#end();
-  }
-
-  #end(error?: Error): void {
-    if (this.#isClosed) return;
-
-    this.close();
-    this.onClose(error);
+    socket.onerror = () => this.end(new Error("the connection failed"));
+    socket.onclose = () => this.end();
   }
 }

@@ -7,7 +7,7 @@ import type { BufferedSocket } from "../../src/base/buffered_socket.ts";
 import { concatBytes } from "../../src/base/bytes.ts";
 import { forEachPacket } from "../../src/base/network.ts";
 import { type Random, randomBytes } from "../../src/base/random.ts";
-import { type Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
+import { Connection, MAX_RECEIVED_PACKET_BYTES } from "../connections/connection.ts";
 import { encodeFrame, FrameReader, MASK_BYTES, Opcode } from "./frames.ts";
 import { END_OF_HEAD, faultInResponse, KEY_BYTES, refusalOf, upgradeRequest, upgradeResponse } from "./upgrade.ts";
 
@@ -20,11 +20,8 @@ const MAX_QUEUED_PONGS = 16;
 /** This decoder gives one character for each byte. */
 const headDecoder = new TextDecoder("latin1");
 
-export class SocketWebSocket implements Connection {
-  onPacket: Connection["onPacket"] = () => {};
-  onClose: Connection["onClose"] = () => {};
-
-  readonly #socket: BufferedSocket;
+export class SocketWebSocket extends Connection {
+  protected readonly socket: BufferedSocket;
   readonly #reader: FrameReader;
   readonly #client: { key: string; random: Random } | undefined;
 
@@ -36,13 +33,13 @@ export class SocketWebSocket implements Connection {
 
   /** Pongs since the socket was last seen to have sent everything. */
   #queuedPongs = 0;
-  #isClosed = false;
 
   /** With `client`, it asks for that URL. Without, it waits to be asked. */
   constructor(socket: BufferedSocket, client?: { url: URL; random: Random }) {
+    super();
     const limits = { isMasked: client === undefined, maxMessageBytes: MAX_RECEIVED_PACKET_BYTES };
 
-    this.#socket = socket;
+    this.socket = socket;
     this.#reader = new FrameReader(limits, (opcode, payload) => this.#onMessage(opcode, payload));
     this.#client = client && { key: randomBytes(client.random, KEY_BYTES).toBase64(), random: client.random };
 
@@ -50,14 +47,14 @@ export class SocketWebSocket implements Connection {
     socket.onDrain = () => this.#queuedPongs = 0;
     socket.onData = (bytes) => {
       const fault = this.#head === undefined ? this.#reader.push(bytes) : this.#readHead(bytes);
-      if (fault) this.#end(new Error(fault));
+      if (fault) this.end(new Error(fault));
     };
 
     if (client) socket.write(upgradeRequest(client.url, this.#client!.key));
   }
 
   get queued(): number {
-    return this.#socket.queued + this.#earlyBytes;
+    return this.socket.queued + this.#earlyBytes;
   }
 
   send(bytes: Uint8Array, size: number): void {
@@ -65,15 +62,10 @@ export class SocketWebSocket implements Connection {
     forEachPacket(bytes, size, (packet) => frames.push(this.#frame(Opcode.binary, packet)));
 
     const joined = frames.length === 1 ? frames[0] : concatBytes(...frames);
-    if (this.#head === undefined) return this.#socket.write(joined);
+    if (this.#head === undefined) return this.socket.write(joined);
 
     this.#early.push(joined);
     this.#earlyBytes += joined.length;
-  }
-
-  close(): void {
-    this.#isClosed = true;
-    this.#socket.close();
   }
 
   #frame(opcode: number, payload: Uint8Array): Uint8Array {
@@ -98,11 +90,11 @@ export class SocketWebSocket implements Connection {
     } else {
       const response = upgradeResponse(head);
       if (response === undefined) return this.#refuse(refusalOf(head)) ? undefined : "the request is not HTTP";
-      this.#socket.write(response);
+      this.socket.write(response);
     }
 
     this.#head = undefined;
-    for (const frames of this.#early) this.#socket.write(frames);
+    for (const frames of this.#early) this.socket.write(frames);
     this.#early = [];
     this.#earlyBytes = 0;
 
@@ -117,36 +109,29 @@ export class SocketWebSocket implements Connection {
     if (response === undefined || this.#client) return false;
 
     this.#head = "";
-    this.#socket.onData = () => {};
-    this.#socket.write(response);
-    this.#socket.end();
+    this.socket.onData = () => {};
+    this.socket.write(response);
+    this.socket.end();
     return true;
   }
 
   #onMessage(opcode: number, payload: Uint8Array): void {
-    if (this.#isClosed) return;
+    if (this.isClosed) return;
 
     if (opcode === Opcode.binary) {
       this.onPacket(payload);
     } else if (opcode === Opcode.ping) {
       this.#pong(payload);
     } else if (opcode === Opcode.close) {
-      this.#socket.write(this.#frame(Opcode.close, payload.subarray(0, 2)));
-      this.#end();
+      this.socket.write(this.#frame(Opcode.close, payload.subarray(0, 2)));
+      this.end();
     } else if (opcode === Opcode.text) {
-      this.#end(new Error("a message is text"));
+      this.end(new Error("a message is text"));
     }
   }
 
   #pong(payload: Uint8Array): void {
     if (this.queued === 0) this.#queuedPongs = 0;
-    if (this.#queuedPongs++ < MAX_QUEUED_PONGS) this.#socket.write(this.#frame(Opcode.pong, payload));
-  }
-
-  #end(error?: Error): void {
-    if (this.#isClosed) return;
-
-    this.close();
-    this.onClose(error);
+    if (this.#queuedPongs++ < MAX_QUEUED_PONGS) this.socket.write(this.#frame(Opcode.pong, payload));
   }
 }

@@ -67,17 +67,12 @@ export function listenForUrls(
 
   const listener = network.listen({ ip, port }, (accepted) => {
     const socket = scheme === "ws" ? accepted : certificate!.secure(accepted);
-    urls.takeOver(
-      scheme === "tls" ? new ChunkedConnection(socket) : new SocketWebSocket(socket),
-      scheme,
-      socket.remote,
-    );
+    const connection = scheme === "tls" ? new ChunkedConnection(socket) : new SocketWebSocket(socket);
+    urls.takeOver(connection, scheme, socket.remote);
   });
 
   function ownUrls(): string[] {
-    const ips = asAdvertised(endpoint, scheme, reachableAddresses(network, [listener.local])).map((address) =>
-      address.ip
-    );
+    const ips = asAdvertised(endpoint, scheme, reachableAddresses(network, [listener.local])).map(({ ip }) => ip);
     const hosts = scheme === "ws" ? ips : certificate!.hostsAmong(ips);
     return hosts.map((host) => `${scheme}://${formatHostPort({ host, port: listener.local.port })}`);
   }

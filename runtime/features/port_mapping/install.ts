@@ -144,7 +144,7 @@ class PortMapper implements Transport {
 
     if (this.#granted.size === 0) throw refusals.get(this.#wanted[0]);
 
-    if (!this.#endpoint.signal.aborted) this.#note(describe(device, { granted: this.#granted, refusals }));
+    if (!this.#endpoint.signal.aborted) this.#note(describe(device, this.#granted, refusals));
     return Math.max(MIN_RENEWAL_MS, renewalMs);
   }
 
@@ -170,12 +170,9 @@ class PortMapper implements Transport {
   }
 }
 
-function describe(
-  { protocolName }: NatDevice,
-  { granted, refusals }: { granted: Map<PortMapping, Address>; refusals: Map<PortMapping, unknown> },
-): string {
+function describe(device: NatDevice, granted: Map<PortMapping, Address>, refusals: Map<PortMapping, unknown>): string {
   const places = [...granted].map(([{ protocol }, address]) => `${protocol}://${formatAddress(address)}`);
-  const sentences = [`Mapped ${places.join(" and ")} by ${protocolName}.`];
+  const sentences = [`Mapped ${places.join(" and ")} by ${device.protocolName}.`];
 
   for (const [{ protocol }, error] of refusals) sentences.push(`Cannot map ${protocol}: ${messageOf(error)}.`);
 

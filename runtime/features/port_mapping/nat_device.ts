@@ -2,6 +2,7 @@
 
 import type { Address } from "../../../src/base/address.ts";
 import type { Network } from "../../../src/base/network.ts";
+import { unlessAborted } from "../../platform/abort.ts";
 
 /** RFC 6886 starts at 250 ms and doubles. A home router that has missed three is taken to be absent. */
 const RESEND_DELAYS_MS = [250, 500, 750];
@@ -43,7 +44,6 @@ export async function ask<Answer>(
 
   const socket = network.bind({ ip: "0.0.0.0", port: 0 });
   const outcome = Promise.withResolvers<Answer | undefined>();
-  const abort = (): void => outcome.reject(signal.reason);
   let timer: ReturnType<typeof setTimeout> | undefined;
 
   function send(attempt: number): void {
@@ -59,11 +59,9 @@ export async function ask<Answer>(
   };
 
   try {
-    signal.addEventListener("abort", abort);
     send(0);
-    return await outcome.promise;
+    return await unlessAborted(outcome.promise, signal);
   } finally {
-    signal.removeEventListener("abort", abort);
     clearTimeout(timer);
     socket.close();
   }

@@ -63,8 +63,9 @@ export async function findUpnp(
 
   // A device may list several connections, of which one is idle or leads only to the provider's own network.
   for (const service of services) {
-    const outerIp = await outerIpOf(service, signal).catch(() => undefined);
-    if (outerIp === undefined) continue;
+    const reply = await call(service, "GetExternalIPAddress", {}, signal).catch(() => "");
+    const outerIp = canonicalIp(elementOf(reply, "NewExternalIPAddress") ?? "");
+    if (outerIp === undefined || scopeOf(outerIp) === "unusable") continue;
 
     const isUp = services.length === 1 || await isConnected(service, signal);
     usable.push({ service, outerIp, merit: 2 * Number(isUp) + Number(scopeOf(outerIp) === "public") });
@@ -167,9 +168,7 @@ function deviceFor(service: ConnectionService, ip: string): NatDevice {
     protocolName: "UPnP",
     unmap,
 
-    async map(wanted, lifeSeconds, signal) {
-      let mapping = wanted;
-
+    async map(mapping, lifeSeconds, signal) {
       for (let attempt = 1;; attempt++) {
         try {
           await addOrReplace(mapping, lifeSeconds, signal);
@@ -208,14 +207,6 @@ async function isOurs(service: ConnectionService, mapping: PortMapping, signal: 
 async function isConnected(service: ConnectionService, signal: AbortSignal): Promise<boolean> {
   const reply = await call(service, "GetStatusInfo", {}, signal).catch(() => "");
   return /^(Connected|Up)$/i.test(elementOf(reply, "NewConnectionStatus") ?? "Connected");
-}
-
-async function outerIpOf(service: ConnectionService, signal: AbortSignal): Promise<string> {
-  const reply = await call(service, "GetExternalIPAddress", {}, signal);
-  const ip = canonicalIp(elementOf(reply, "NewExternalIPAddress") ?? "");
-
-  if (ip === undefined || scopeOf(ip) === "unusable") throw new Error("the gateway has no outer address");
-  return ip;
 }
 
 /** The members are numbers, addresses and fixed words, so none needs escaping. */

@@ -4,7 +4,7 @@ import type { DatagramSocket } from "../../../src/base/network.ts";
 import { UdpTransport } from "../../../transports/udp.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
 import { isOuter } from "../../platform/sockets/interfaces.ts";
-import { machineSecret } from "../../platform/sockets/machine_secret.ts";
+import { machineSecret } from "../../platform/boot.ts";
 import { followNat64 } from "./nat64.ts";
 
 export async function install(endpoint: SystemEndpoint): Promise<void> {

@@ -1,6 +1,7 @@
 /** Whether other users of this machine can get at a file of keys. */
 
 import { dirname } from "node:path";
+import { readSystemTable } from "../attempt.ts";
 import { isGranted } from "../back_ends.ts";
 import type { Log } from "../log.ts";
 
@@ -74,15 +75,11 @@ function hasOwnGroup({ uid, gid }: Deno.FileInfo): boolean {
   if (uid === 0 || !isGranted({ name: "read", path: "/etc" })) return false;
 
   const entry = (file: string, id: number | null): string[] | undefined =>
-    Deno.readTextFileSync(file).split("\n").map((line) => line.split(":")).find((fields) => fields[2] === `${id}`);
+    readSystemTable(file).split("\n").map((line) => line.split(":")).find((fields) => fields[2] === `${id}`);
 
-  try {
-    const [user] = entry("/etc/passwd", uid) ?? [];
-    const [group, , , members] = entry("/etc/group", gid) ?? [];
-    return user !== undefined && group === user && (members === "" || members === user);
-  } catch {
-    return false;
-  }
+  const [user] = entry("/etc/passwd", uid) ?? [];
+  const [group, , , members] = entry("/etc/group", gid) ?? [];
+  return user !== undefined && group === user && (members === "" || members === user);
 }
 
 /** systemd lets the one service in by an access list, which shows in the mode as if it were the group. */

@@ -1,6 +1,7 @@
 /** Folders, and the paths that lead through them. */
 
 import { dirname } from "node:path";
+import { attempt } from "../attempt.ts";
 import { isGranted } from "../back_ends.ts";
 import { codeOf } from "./file_error.ts";
 import { checkLinkTarget, handOverFolder, placeOf } from "./ownership.ts";
@@ -32,13 +33,8 @@ export function namesIn(folder: string): string[] {
 
 /** Gives the path as it is if it leads nowhere. Throws if root would be led astray by another user's link. */
 export function followLinks(path: string): string {
-  let target: string;
-
-  try {
-    target = Deno.realPathSync(path);
-  } catch {
-    return path;
-  }
+  const target = attempt(() => Deno.realPathSync(path));
+  if (target === undefined) return path;
 
   checkLinkTarget(path, target);
   return target;

@@ -1,5 +1,6 @@
 /** Locks between processes. The system lets go of each however its holder ends. */
 
+import { attempt } from "../attempt.ts";
 import { obstacleOf } from "./file_error.ts";
 import { placeOf } from "./ownership.ts";
 
@@ -31,13 +32,9 @@ function openToLock(path: string): Deno.FsFile {
   try {
     return openToWrite(path);
   } catch (error) {
-    if (obstacleOf(error) === undefined) throw error;
-
-    try {
-      return Deno.openSync(path);
-    } catch {
-      throw error;
-    }
+    const file = obstacleOf(error) === undefined ? undefined : attempt(() => Deno.openSync(path));
+    if (file === undefined) throw error;
+    return file;
   }
 }
 

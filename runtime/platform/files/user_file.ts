@@ -5,6 +5,7 @@ import { messageOf } from "../../../src/base/errors.ts";
 import { plainText } from "../../../src/base/text.ts";
 import { quote } from "../../text/quote.ts";
 import { findRepeatedKey } from "../../text/repeated_key.ts";
+import { attempt } from "../attempt.ts";
 import { fileError } from "./file_error.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
@@ -20,6 +21,12 @@ export function readUserText(path: string, maxBytes = MAX_FILE_BYTES): string {
   } catch (error) {
     throw fileError(`read ${path}`, error);
   }
+}
+
+/** The file's blocks of one kind, such as "PRIVATE KEY", as parsers take them: alone, and without stray spaces. */
+export function readPem(path: string, label: string): string {
+  const block = new RegExp(`-----BEGIN [A-Z ]*${label}-----.*?-----END [A-Z ]*-----`, "gs");
+  return readUserText(path).match(block)?.map((text) => `${text.replace(/\s*\n\s*/g, "\n")}\n`).join("") ?? "";
 }
 
 /** The value in a JSON or JSON5 file. Errors name the file and the line, and never repeat a value. */
@@ -123,9 +130,5 @@ export function readBounded(path: string, maxBytes: number): Uint8Array | undefi
 
 /** A pipe, such as `<(command)`, gives its text once, and opening it again may block. A missing file may come back. */
 export function canReadAgain(path: string): boolean {
-  try {
-    return Deno.statSync(path).isFile;
-  } catch {
-    return true;
-  }
+  return attempt(() => Deno.statSync(path).isFile) ?? true;
 }

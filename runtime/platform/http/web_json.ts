@@ -6,6 +6,7 @@ import { messageOf } from "../../../src/base/errors.ts";
 import { plainText } from "../../../src/base/text.ts";
 import { isJson, type Json } from "../../../src/wire/lob.ts";
 import { formatHostPort } from "../../text/host_port.ts";
+import { attempt } from "../attempt.ts";
 import { authorityRemedy, withSystemAuthorities } from "../authorities.ts";
 import type { ProxySettings } from "../proxy/settings.ts";
 import { isSurelyUnproxied } from "../proxy/variables.ts";
@@ -131,9 +132,5 @@ async function readBody(response: Response): Promise<Uint8Array> {
 }
 
 function parse(bytes: Uint8Array): unknown {
-  try {
-    return JSON.parse(new TextDecoder().decode(bytes));
-  } catch {
-    return undefined;
-  }
+  return attempt(() => JSON.parse(new TextDecoder().decode(bytes)));
 }

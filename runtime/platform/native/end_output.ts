@@ -1,5 +1,7 @@
 /** Deno keeps standard output, and a copy of it, open whatever `Deno.stdout.close()` says. This really ends it. */
 
+import { attempt } from "../attempt.ts";
+
 const STANDARD_OUTPUT = 1;
 const STANDARD_ERROR = 2;
 const SHUT_WR = 1;
@@ -29,10 +31,6 @@ export function endStandardOutput(): void {
 }
 
 function targetOf(descriptor: number): string {
-  try {
-    return Deno.readLinkSync(`/proc/self/fd/${descriptor}`);
-  } catch {
-    // The descriptor of the listing itself is gone by now.
-    return "";
-  }
+  // The descriptor of the listing itself is gone by now.
+  return attempt(() => Deno.readLinkSync(`/proc/self/fd/${descriptor}`)) ?? "";
 }

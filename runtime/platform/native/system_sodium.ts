@@ -2,6 +2,7 @@
 
 import type { Nacl } from "../../../src/base/nacl.ts";
 import { CHACHA_NONCE_BYTES, KEY_BYTES, NONCE_BYTES, TAG_BYTES } from "../../../src/crypto/nacl.ts";
+import { attempt } from "../attempt.ts";
 import { addressOf, bufferAddress, wide } from "./memory.ts";
 
 /** Windows is absent on purpose: it has no system libsodium, and would look in the working directory for one. */
@@ -38,17 +39,13 @@ let loaded: Nacl | undefined;
 
 /** Gives undefined if the system has no libsodium. */
 export function loadSystemSodium(): Nacl | undefined {
-  for (const name of LIBRARY_NAMES[Deno.build.os] ?? []) loaded ??= load(name);
+  for (const name of LIBRARY_NAMES[Deno.build.os] ?? []) loaded ??= attempt(() => load(name));
   return loaded;
 }
 
 function load(name: string): Nacl | undefined {
-  try {
-    const sodium = Deno.dlopen(name, SYMBOLS).symbols;
-    return sodium.sodium_init() < 0 ? undefined : asNacl(sodium);
-  } catch {
-    return undefined;
-  }
+  const sodium = Deno.dlopen(name, SYMBOLS).symbols;
+  return sodium.sodium_init() < 0 ? undefined : asNacl(sodium);
 }
 
 function asNacl(sodium: SodiumSymbols): Nacl {

@@ -23,14 +23,13 @@ export async function dialTcp(
 
 async function dialDirect({ host, port }: HostAndPort, signal: AbortSignal): Promise<Deno.TcpConn> {
   const connection = await Deno.connect({ hostname: await translated(host) ?? host, port, signal });
+  const isName = host !== "localhost" && canonicalIp(host) === undefined;
+  const scope = scopeOf(fromDenoAddress(connection.remoteAddr).ip);
+  if (!isName || (scope !== "loopback" && scope !== "link-local")) return connection;
 
-  try {
-    requireHonestName(host, fromDenoAddress(connection.remoteAddr).ip);
-    return connection;
-  } catch (error) {
-    connection.close();
-    throw error;
-  }
+  // Whoever answers for a name in an invite must not be able to turn it to our loopback later.
+  connection.close();
+  throw new Error(`the name leads to a ${scope} address`);
 }
 
 /** DNS64 does this for names. */
@@ -40,12 +39,4 @@ async function translated(host: string): Promise<string | undefined> {
 
   const { findNat64 } = await import("./nat64.ts");
   return (await findNat64())?.(host);
-}
-
-/** Whoever answers for a name in an invite must not be able to turn it to our loopback later. */
-function requireHonestName(hostname: string, ip: string): void {
-  if (hostname === "localhost" || canonicalIp(hostname) !== undefined) return;
-
-  const scope = scopeOf(ip);
-  if (scope === "loopback" || scope === "link-local") throw new Error(`the name leads to a ${scope} address`);
 }

@@ -1,5 +1,6 @@
 import { canonicalIp, formatIp, isIpv6, parseIp, scopeOf } from "../../../src/base/address.ts";
 import type { InterfaceKind } from "../../../src/base/network.ts";
+import { attempt, readSystemTable } from "../attempt.ts";
 import { isGranted } from "../back_ends.ts";
 
 // Only its name says what an interface is for on every system. "br0" and "vmbr0" usually hold the real network.
@@ -14,13 +15,8 @@ let latest: Deno.NetworkInterfaceInfo[] = [];
 
 /** This host's interfaces. Never throws, because timers ask: if they cannot be listed, the last list stands. */
 export function networkInterfaces(): Deno.NetworkInterfaceInfo[] {
-  try {
-    latest = Deno.networkInterfaces();
-  } catch {
-    // Asking takes a descriptor, and strangers' connections may hold them all.
-  }
-
-  return latest;
+  // Asking takes a descriptor, and strangers' connections may hold them all.
+  return latest = attempt(() => Deno.networkInterfaces()) ?? latest;
 }
 
 /** Says whether another machine could reach an address. */
@@ -30,12 +26,8 @@ export function isOuter(ip: string): boolean {
 
 /** Says whether there is an interface that may yet get an address. Only Linux lists those that have none. */
 export function hasNetworkDevice(): boolean {
-  try {
-    const table = isGranted({ name: "read" }) && mayListInterfaces() ? Deno.readTextFileSync("/proc/net/dev") : "";
-    return [...table.matchAll(/^ *(\S+):/gm)].some(([, name]) => !IDLE_DEVICE_NAME.test(name));
-  } catch {
-    return false;
-  }
+  const table = isGranted({ name: "read" }) && mayListInterfaces() ? readSystemTable("/proc/net/dev") : "";
+  return [...table.matchAll(/^ *(\S+):/gm)].some(([, name]) => !IDLE_DEVICE_NAME.test(name));
 }
 
 export function isBridgeName(name: string): boolean {

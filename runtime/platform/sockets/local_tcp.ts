@@ -4,9 +4,8 @@ import { type Address, canonicalIp } from "../../../src/base/address.ts";
 import type { Listener, TcpSocket } from "../../../src/base/network.ts";
 import { type HostAndPort, LOOPBACKS } from "../../text/host_port.ts";
 import { unlessAborted } from "../abort.ts";
-import type { BackEndOptions } from "../back_ends.ts";
+import { type BackEndOptions, loadNativeSockets } from "../back_ends.ts";
 import { listenError } from "./listen_error.ts";
-import { loadNativeSockets } from "./native.ts";
 
 /** The errors of these back ends carry Node's `code`. */
 interface TcpBackEnd {

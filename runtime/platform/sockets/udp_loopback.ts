@@ -2,6 +2,7 @@
 
 import { BoundedMap } from "../../../src/base/bounded_map.ts";
 import { LOOPBACK } from "../../text/host_port.ts";
+import { readSystemTable } from "../attempt.ts";
 import { isGranted } from "../back_ends.ts";
 
 /** Every new client asks, and the kernel's table grows with each of them. */
@@ -26,10 +27,5 @@ export function udpLoopbackFor(port: number): string {
 
 function isListed(table: string, places: string, port: number): boolean {
   const line = new RegExp(`^ *\\d+: (${places}):${port.toString(16).padStart(4, "0")} `, "im");
-
-  try {
-    return isGranted({ name: "read" }) && line.test(Deno.readTextFileSync(`/proc/net/${table}`));
-  } catch {
-    return false;
-  }
+  return isGranted({ name: "read" }) && line.test(readSystemTable(`/proc/net/${table}`));
 }

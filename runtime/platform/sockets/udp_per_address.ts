@@ -5,21 +5,17 @@
 
 import { type Address, isIpv6, scopeOf } from "../../../src/base/address.ts";
 import type { DatagramSocket } from "../../../src/base/network.ts";
+import { ownAddresses } from "./interfaces.ts";
 import { listenError } from "./listen_error.ts";
 
 /** The host's addresses are looked at again after this long. */
 const REVIEW_INTERVAL_MS = 2000;
 
-interface AddressHost {
-  addresses(): string[];
-  bind(local: Address): DatagramSocket;
-}
-
 export class SocketPerAddress implements DatagramSocket {
   local: Address;
   onDatagrams: DatagramSocket["onDatagrams"] = () => {};
 
-  readonly #host: AddressHost;
+  readonly #bind: (local: Address) => DatagramSocket;
   readonly #sockets = new Map<string, DatagramSocket>();
 
   /** What answers nobody leaves from another port, since only a wildcard lets the system choose the address. */
@@ -30,10 +26,10 @@ export class SocketPerAddress implements DatagramSocket {
   #answering: { remoteIp: string; ownIp: string } | undefined;
 
   /** Throws if another program has the port on any address. */
-  constructor(local: Address, host: AddressHost) {
+  constructor(local: Address, bind: (local: Address) => DatagramSocket) {
     this.local = local;
-    this.#host = host;
-    this.#caller = host.bind({ ip: local.ip, port: 0 });
+    this.#bind = bind;
+    this.#caller = bind({ ip: local.ip, port: 0 });
     this.#caller.onDatagrams = (from, bytes, size) => this.onDatagrams(from, bytes, size);
     this.#timer = setInterval(() => this.#followAddresses(), REVIEW_INTERVAL_MS);
 
@@ -59,7 +55,7 @@ export class SocketPerAddress implements DatagramSocket {
 
   /** Gives the error of an address whose port is not to be had. One that is only not ready yet is tried again later. */
   #followAddresses(): unknown {
-    const ips = this.#host.addresses()
+    const ips = ownAddresses()
       .filter((ip) => isIpv6(ip) === isIpv6(this.local.ip) && !(isIpv6(ip) && scopeOf(ip) === "link-local"));
     let refusal: unknown;
 
@@ -82,7 +78,7 @@ export class SocketPerAddress implements DatagramSocket {
   }
 
   #open(ownIp: string): void {
-    const socket = this.#host.bind({ ip: ownIp, port: this.local.port });
+    const socket = this.#bind({ ip: ownIp, port: this.local.port });
     this.#sockets.set(ownIp, socket);
     this.local = { ip: this.local.ip, port: socket.local.port };
 
