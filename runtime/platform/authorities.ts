@@ -1,5 +1,6 @@
 /** The certificate authorities that are trusted beside Deno's own: the system's, and those of `--tls-ca`. */
 
+import { attempt } from "./attempt.ts";
 import { readPem } from "./files/user_file.ts";
 
 let ofSystem: string[] | undefined;
@@ -15,7 +16,9 @@ export function readAuthorities(file: string | undefined): string[] {
 
 /** What to give Deno as `caCerts`. The system's store is read at the first call, which most processes never make. */
 export function withSystemAuthorities(given: string[] = []): string[] {
-  return [...ofSystem ??= readSystemStore(), ...given];
+  // A system may have no store, as in a small container. Deno's own authorities are left.
+  ofSystem ??= attempt(readSystemStore) ?? [];
+  return [...ofSystem, ...given];
 }
 
 /** What to add to the message of a failed connection, if its cause is an authority that is not trusted. */
@@ -24,16 +27,11 @@ export function authorityRemedy(cause: string): string {
 }
 
 function readSystemStore(): string[] {
-  try {
-    // Asking first spares a program without this permission the prompt.
-    if (Deno.permissions.querySync({ name: "sys", kind: "ca" }).state !== "granted") return [];
+  // Asking first spares a program without this permission the prompt.
+  if (Deno.permissions.querySync({ name: "sys", kind: "ca" }).state !== "granted") return [];
 
-    const all = process.getBuiltinModule("node:tls").getCACertificates("system");
-    return areUsable(all) ? all : all.filter((pem) => areUsable([pem]));
-  } catch {
-    // A system may have no store, as in a small container. Deno's own authorities are left.
-    return [];
-  }
+  const all = process.getBuiltinModule("node:tls").getCACertificates("system");
+  return areUsable(all) ? all : all.filter((pem) => areUsable([pem]));
 }
 
 /** Deno refuses a whole list for one certificate that it cannot parse. */

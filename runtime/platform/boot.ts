@@ -1,5 +1,6 @@
 /** Which run of the system this is, and when the wall clock says that it began. */
 
+import { attempt } from "./attempt.ts";
 import { isGranted } from "./back_ends.ts";
 
 /** Deno opens /proc only to a program that has every permission. */
@@ -20,10 +21,6 @@ export function currentBoot(): { id: string; at: number } | undefined {
 export function machineSecret(): string | undefined {
   if (Deno.build.os !== "linux" || !PERMISSIONS.every((name) => isGranted({ name }))) return undefined;
 
-  try {
-    const boot = Deno.readTextFileSync("/proc/sys/kernel/random/boot_id").trim();
-    return `${boot} ${Deno.readLinkSync("/proc/self/ns/net")}`;
-  } catch {
-    return undefined;
-  }
+  const boot = attempt(() => Deno.readTextFileSync("/proc/sys/kernel/random/boot_id").trim());
+  return boot && attempt(() => `${boot} ${Deno.readLinkSync("/proc/self/ns/net")}`);
 }

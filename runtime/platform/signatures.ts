@@ -67,7 +67,10 @@ function readKey(entry: unknown): IssuerKey {
   const { kid: id, alg: algorithm, use = "sig" } = isJson(entry) ? entry : {} as Record<string, unknown>;
   if (use !== "sig") throw new Error("it is not meant for signatures");
 
-  const key = importKey(entry);
+  const input = typeof entry === "string" ? entry : { key: entry as crypto.JsonWebKey, format: "jwk" as const };
+  const key = attempt(() => crypto.createPublicKey(input));
+  if (key === undefined) throw new Error("it is no public key in PEM, no JWK and no JWK set");
+
   const { kty, crv, n, e, x, y } = key.export({ format: "jwk" });
   const kind = crv ?? kty!;
 
@@ -78,16 +81,6 @@ function readKey(entry: unknown): IssuerKey {
 
   const fingerprint = crypto.createHash("sha256").update([kind, n, e, x, y].join()).digest("base64");
   return { key, kind, fingerprint, id, algorithm };
-}
-
-function importKey(entry: unknown): crypto.KeyObject {
-  try {
-    return crypto.createPublicKey(
-      typeof entry === "string" ? entry : { key: entry as crypto.JsonWebKey, format: "jwk" },
-    );
-  } catch {
-    throw new Error("it is no public key in PEM, no JWK and no JWK set");
-  }
 }
 
 /** Finds the key that signed the token, if one of these did. It never throws. */

@@ -50,12 +50,10 @@ export async function parseUserJson(text: string, source: string): Promise<unkno
 }
 
 async function parseJson5(text: string, source: string): Promise<unknown> {
-  try {
-    return JSON.parse(text, trimText);
-  } catch {
-    // Most files are plain JSON, so the larger parser is loaded only now.
-  }
+  const plain = attempt(() => JSON.parse(text, trimText));
+  if (plain !== undefined) return plain;
 
+  // Most files are plain JSON, so the larger parser is loaded only now.
   const { default: json5 } = await import("json5");
 
   try {
@@ -83,18 +81,12 @@ export function decodeUserText(bytes: Uint8Array): string {
   const encoding = encodingOf(bytes);
 
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/^\uFEFF+/, "").replace(
-      /\r+\n?/g,
-      toNewlines,
-    );
+    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/^\uFEFF+/, "");
+    return text.replace(/\r+\n?/g, (ends) => ends.endsWith("\n") ? "\n" : "\n".repeat(ends.length));
   } catch {
     const line = new TextDecoder(encoding).decode(bytes).split("\uFFFD")[0].split("\n").length;
     throw new SyntaxError(`line ${line} is not ${encoding.toUpperCase()} text. Save the file as UTF-8`);
   }
-}
-
-function toNewlines(lineEnds: string): string {
-  return lineEnds.endsWith("\n") ? "\n" : "\n".repeat(lineEnds.length);
 }
 
 /** These files begin with an ASCII character, so UTF-16 shows itself by a zero byte even without its mark. */

@@ -83,7 +83,10 @@ class Poller {
         this.#control(EPOLL_CTL_DEL, descriptor, 0, key);
         libc.close(descriptor);
         this.#handlers.delete(key);
-        if (this.#handlers.size === 0) this.#stop();
+        if (this.#handlers.size > 0) return;
+
+        current = undefined;
+        libc.eventfd_write(this.#stopSignal, 1n);
       },
     };
   }
@@ -92,11 +95,6 @@ class Poller {
     this.#change[0] = events;
     this.#change[KEY_WORD] = key;
     return libc.epoll_ctl(this.#epoll, operation, descriptor, this.#change);
-  }
-
-  #stop(): void {
-    current = undefined;
-    libc.eventfd_write(this.#stopSignal, 1n);
   }
 
   async #run(): Promise<void> {

@@ -3,6 +3,7 @@
 import { type Address, isIpv6 } from "../../../src/base/address.ts";
 import { BufferedSocket } from "../../../src/base/buffered_socket.ts";
 import type { Listener } from "../../../src/base/network.ts";
+import { attempt } from "../attempt.ts";
 import type { ProxySettings } from "../proxy/settings.ts";
 import { noteClosing } from "./closing.ts";
 import { DenoSocket } from "./deno_socket.ts";
@@ -86,13 +87,10 @@ class ListeningPort {
     this.#close();
 
     this.#accepting.then(() => {
-      for (const ip of ["::", "0.0.0.0"]) {
-        try {
-          if (this.#takers.size > 0 && this.#listener === undefined) this.#open({ ip, port: this.number });
-        } catch {
-          // Another program holds the port on some IPv6 address. IPv4 alone is better than nothing.
-        }
-      }
+      if (this.#takers.size === 0 || this.#listener !== undefined) return;
+
+      // Another program may hold the port on some IPv6 address. IPv4 alone is better than nothing.
+      ["::", "0.0.0.0"].some((ip) => attempt(() => this.#open({ ip, port: this.number })));
     });
   }
 

@@ -6,6 +6,7 @@ import { type Address, parseIp, scopeOf } from "../../../src/base/address.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { DatagramSocket } from "../../../src/base/network.ts";
 import { DISCOVERY_GROUP, DISCOVERY_PORT } from "../../../src/mesh/discovery.ts";
+import { attempt } from "../attempt.ts";
 import { broadcastOf, networkInterfaces } from "./interfaces.ts";
 
 const ANY_ADDRESS = "0.0.0.0";
@@ -75,12 +76,7 @@ export class Lan {
       .filter(({ address }) => isOnLan(address) && [ANY_ADDRESS, address].includes(bound))
       .map(({ address, netmask }) => ({ ip: address, netmask, broadcast: broadcastOf(address, netmask) }));
 
-    for (const { ip } of this.#subnets) {
-      try {
-        this.#socket.addMembership(DISCOVERY_GROUP, ip);
-      } catch {
-        // It has been joined already, or the interface has no multicast. Broadcasts still arrive.
-      }
-    }
+    // It may have been joined already, or the interface may have no multicast. Broadcasts still arrive.
+    for (const { ip } of this.#subnets) attempt(() => this.#socket.addMembership(DISCOVERY_GROUP, ip));
   }
 }
