@@ -92,6 +92,9 @@ async function examine(link: CoreLink, signal: AbortSignal): Promise<Visit> {
 
   do await pause(LOOK_EVERY_MS, signal); while (link.pipe?.rank === Rank.relay && performance.now() < deadline);
 
+  // A router relays only after a handshake has gone through it, and a direct way may have answered before that.
+  for (const pipe of pipesOf(link)) if (pipe.rank === Rank.relay && pipe !== link.pipe) pipe.mend?.();
+
   const ways = await tryWays(link);
   const best = bestOf(ways);
 

@@ -139,3 +139,15 @@ Deno.test("with nobody to ask, a clock is wrong if it is before the home's files
   assert.match(checkClock(now, [], files).finding, /2 days before trust\.json/);
   assert.equal(checkClock(now, [{ source: "it", aheadMs: 5000 }], files).status, "ok");
 });
+
+Deno.test("a router that works is not called silent because the direct way answered first", async () => {
+  await using router = new User();
+  await using server = new User();
+  await using guest = new User();
+
+  const routerUri = await router.start(["router"]).line();
+  const invite = await server.start(["share", "22", "--short", "--router", routerUri]).line();
+
+  // Which way answers first is a race, so this is tried more than once.
+  for (let run = 0; run < 3; run++) assert.match((await doctor(guest, [invite])).all, /^ok way router \w+ answers/m);
+});
