@@ -96,12 +96,11 @@ async function contentOf(body: BodyInit, headers: Headers): Promise<OutgoingRequ
 
   const source = new Response(body);
   const type = source.headers.get("content-type");
-  const blob = body instanceof Blob ? body : undefined;
-  const bytes = blob ? undefined : await source.bytes();
+  const content = body instanceof Blob ? body : await source.bytes();
 
   if (type && !headers.has("content-type")) headers.set("content-type", type);
-  headers.set("content-length", String(blob?.size ?? bytes!.length));
-  return bytes ?? source.body!;
+  headers.set("content-length", String(content instanceof Blob ? content.size : content.length));
+  return content instanceof Blob ? source.body! : content;
 }
 
 /** Puts as much as fits into the open. Gives the content that has still to be written, unless the request is whole. */
@@ -111,26 +110,19 @@ function open(
   service: string | undefined,
 ): { channel: ReliableChannel; rest?: ReadableStream<Uint8Array> } {
   const members = { type: "thtp", service };
-  const room = roomInOpen(link, { ...members, end: true });
+  const room = Math.max(0, link.roomInOpen({ ...members, end: true }, { isReliable: true }) - OPEN_SPARE_BYTES);
   const options = { isRepeatable: method === "GET" || method === "HEAD" };
+  const fits = content instanceof Uint8Array && head.length + content.length <= room;
 
   // telehash-js loses content that shares a packet with the head.
-  if (content instanceof Uint8Array && head.length + content.length <= room) {
-    if (content.length === 0 || !link.profile!.hasStockChannels) {
-      return {
-        channel: link.openReliable({ ...members, end: true }, { ...options, body: concatBytes(head, content) }),
-      };
-    }
+  if (fits && (content.length === 0 || !link.profile!.hasStockChannels)) {
+    return { channel: link.openReliable({ ...members, end: true }, { ...options, body: concatBytes(head, content) }) };
   }
 
   const channel = link.openReliable(members, { ...options, body: head.subarray(0, room) });
   if (head.length > room) channel.writeMessage(head.subarray(room), undefined);
 
   return { channel, rest: content instanceof Uint8Array ? streamOf(content) : content };
-}
-
-function roomInOpen(link: CoreLink, head: Json): number {
-  return Math.max(0, link.roomInOpen(head, { isReliable: true }) - OPEN_SPARE_BYTES);
 }
 
 function streamOf(bytes: Uint8Array): ReadableStream<Uint8Array> {

@@ -64,7 +64,7 @@ async function answer(channel: ReliableChannel, link: CoreLink, open: Open, hand
     // Not every sender states the length of no content, and a small web server behind us could not read chunks.
     if (open.head.end === true && !reader.holdsBytes) head["content-length"] ??= "0";
 
-    request = toRequest(head, { origin: `http://${mesh.hashname}`, content, signal: abandoned.signal });
+    request = toRequest(head, `http://${mesh.hashname}`, content, abandoned.signal);
     response = await handler(request, link);
     if (!(response instanceof Response)) throw new TypeError("Cannot answer the request: the handler gave no Response");
   } catch (error) {
@@ -101,10 +101,7 @@ function refusal(error: unknown): Response {
   });
 }
 
-function toRequest(
-  head: Json,
-  { origin, content, signal }: { origin: string; content: RequestContent; signal: AbortSignal },
-): Request {
+function toRequest(head: Json, origin: string, content: RequestContent, signal: AbortSignal): Request {
   const { ":method": spelling, ":path": path } = head;
   const method = isToken(spelling) ? spelling.toUpperCase() : undefined;
 

@@ -51,17 +51,13 @@ export default defineCommand({
   },
 });
 
-function printEvent(output: Output, ...event: Parameters<typeof describeEvent>): void {
-  output.print(...describeEvent(...event));
-}
-
 function printEvents(tox: Tox, output: Output): void {
-  tox.on("request", ({ publicKey, text }) => printEvent(output, "request", publicKey, { text }));
-  tox.on("online", ({ friend }) => printEvent(output, "online", friend.publicKey));
-  tox.on("offline", ({ friend }) => printEvent(output, "offline", friend.publicKey));
+  tox.on("request", ({ publicKey, text }) => output.print(...describeEvent("request", publicKey, { text })));
+  tox.on("online", ({ friend }) => output.print(...describeEvent("online", friend.publicKey)));
+  tox.on("offline", ({ friend }) => output.print(...describeEvent("offline", friend.publicKey)));
 
   tox.on("presence", ({ friend: { publicKey, name, status, statusMessage } }) => {
-    printEvent(output, "presence", publicKey, { name, status, statusMessage });
+    output.print(...describeEvent("presence", publicKey, { name, status, statusMessage }));
   });
 
   showMessages(tox, output, [Deno.stdout, Deno.stderr]);
@@ -72,7 +68,7 @@ async function joinConference(output: Output, { friend, join }: ToxEvents["confe
 
   try {
     const conference = await join({ signal: timeout });
-    printEvent(output, "joined", friend.publicKey, { conference: conference.id });
+    output.print(...describeEvent("joined", friend.publicKey, { conference: conference.id }));
   } catch (error) {
     const cause = timeout.aborted ? `they did not let us in within ${JOIN_TIMEOUT_MS / 1000} s` : messageOf(error);
     output.note(`The conference of ${friend.publicKey} was not joined: ${cause}`);
@@ -81,8 +77,7 @@ async function joinConference(output: Output, { friend, join }: ToxEvents["confe
 
 async function receiveFile(output: Output, downloads: Downloads | undefined, friend: Friend, file: IncomingFile) {
   const { name, size } = file;
-  const report = (event: string, details: Record<string, unknown>) =>
-    printEvent(output, event, friend.publicKey, details);
+  const report = (event: string, details: object) => output.print(...describeEvent(event, friend.publicKey, details));
 
   // Tox apps offer their avatar at every meeting, which is not worth a line.
   if (file.kind !== ORDINARY_FILE) return file.cancel();

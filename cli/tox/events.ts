@@ -9,11 +9,10 @@ import type { Output } from "../output.ts";
 /** This is more than any one packet holds, so that no text is cut. */
 const MAX_TEXT_CHARACTERS = 4096;
 
-type EventDetails = Record<string, unknown>;
 type StandardStream = typeof Deno.stdout | typeof Deno.stderr;
 
 /** As text, the line shows the event, the key, and the first of the details. */
-export function describeEvent(event: string, publicKey: string, details: EventDetails = {}): [string, object] {
+export function describeEvent(event: string, publicKey: string, details: object = {}): [string, object] {
   const [shown = ""] = Object.values(details);
   const line = `${event} ${publicKey} ${plainText(String(shown), MAX_TEXT_CHARACTERS)}`;
 
@@ -22,7 +21,7 @@ export function describeEvent(event: string, publicKey: string, details: EventDe
 
 /** Shows what friends send only once, on the first of the streams that takes it. */
 export function showMessages(tox: Tox, output: Output, streams: StandardStream[]): void {
-  function show(event: string, publicKey: string, details: EventDetails): void {
+  function show(event: string, publicKey: string, details: object): void {
     writeOrExit(streams, output.format(...describeEvent(event, publicKey, details)));
   }
 

@@ -77,20 +77,11 @@ export async function withProfile<Result>(
 export async function goOnline(context: Context, values: Values<typeof ONLINE_OPTIONS>): Promise<SystemTox> {
   const { common, output } = context;
   const { SystemTox } = await import("../../runtime/messenger/open_tox.ts");
+  const network = { ...toxOptionsOf(common), ...values.tcpOnly && { listen: [] } };
+  const open = (profile: string, password?: string) => SystemTox.open({ ...network, profile, password }, common.proxy);
 
   await using undo = new AsyncDisposableStack();
-
-  const tox = undo.use(
-    await withProfile(
-      context,
-      values,
-      (profile, password) =>
-        SystemTox.open(
-          { ...toxOptionsOf(common), ...values.tcpOnly && { listen: [] }, profile, password },
-          common.proxy,
-        ),
-    ),
-  );
+  const tox = undo.use(await withProfile(context, values, open));
 
   if (!tox.hasSeeds && !common.discover) {
     throw new Error("Cannot join a Tox network: no node is known. Give --public, or --tox-node HOST:PORT:KEY");

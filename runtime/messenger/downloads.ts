@@ -1,6 +1,7 @@
 /** The folder that friends' files go to. Nothing that a friend sends can leave it, or replace a file in it. */
 
 import { decodeText, encodeHex, encodeText } from "../../src/base/bytes.ts";
+import { FairPool } from "../../src/base/fair_pool.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import type { IncomingFile } from "../../src/tox/messenger/api.ts";
 import { splitText } from "../../src/tox/messenger/text.ts";
@@ -34,7 +35,7 @@ export class Downloads {
 
   /** A friend who reconnects may offer a file again while its old transfer is still being written, so it waits here. */
   readonly #running = new Map<string, Promise<unknown>>();
-  readonly #countsBySender = new Map<string, number>();
+  readonly #bySender = new FairPool<Promise<string>>();
 
   constructor(folder: string) {
     this.#folder = resolve(folder);
@@ -48,7 +49,7 @@ export class Downloads {
 
   /** Accepts the file, from where an earlier try ended, and gives its path once all of it is on disk. */
   save(senderKey: string, file: IncomingFile, onStart: (offset: number) => void): Promise<string> {
-    if (this.#countsBySender.get(senderKey) === MAX_FILES_PER_SENDER) {
+    if (this.#bySender.countOf(senderKey) === MAX_FILES_PER_SENDER) {
       file.cancel();
       return Promise.reject(
         new Error(`Cannot take the file: ${MAX_FILES_PER_SENDER} of this friend's are being saved`),
@@ -61,11 +62,11 @@ export class Downloads {
 
     const saving = Promise.resolve(this.#running.get(partial)).then(() => this.#receive(partial, file, onStart));
     const settled = saving.catch(() => {}).then(() => {
-      this.#count(senderKey, -1);
+      this.#bySender.delete(saving);
       if (this.#running.get(partial) === settled) this.#running.delete(partial);
     });
 
-    this.#count(senderKey, 1);
+    this.#bySender.add(saving, senderKey);
     this.#running.set(partial, settled);
     return saving;
   }
@@ -73,13 +74,6 @@ export class Downloads {
   /** Resolves when no file is being written. */
   async idle(): Promise<void> {
     await Promise.all(this.#running.values());
-  }
-
-  #count(senderKey: string, change: number): void {
-    const count = (this.#countsBySender.get(senderKey) ?? 0) + change;
-
-    if (count > 0) this.#countsBySender.set(senderKey, count);
-    else this.#countsBySender.delete(senderKey);
   }
 
   async #receive(partial: string, file: IncomingFile, onStart: (offset: number) => void): Promise<string> {

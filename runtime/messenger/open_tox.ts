@@ -1,5 +1,6 @@
 /** Joins the messenger to real sockets and to its profile. */
 
+import { formatAddress } from "../../src/base/address.ts";
 import { encodeHex } from "../../src/base/bytes.ts";
 import { Alarm } from "../../src/base/clock.ts";
 import type { Environment } from "../../src/base/environment.ts";
@@ -148,9 +149,9 @@ export class SystemTox extends Messenger implements Tox {
 
     this.#file?.write({
       ...profile,
-      nodes: distinct([...known, ...profile.nodes], MAX_SAVED_NODES),
-      pathNodes: distinct([...known, ...profile.pathNodes], MAX_SAVED_NODES),
-      relays: distinct(relays, MAX_SAVED_NODES),
+      nodes: distinct([...known, ...profile.nodes]),
+      pathNodes: distinct([...known, ...profile.pathNodes]),
+      relays: distinct(relays),
     });
 
     this.#isChanged = false;
@@ -169,8 +170,8 @@ function printMessage({ friend, text }: ToxEvents["message"]): void {
 /** The saved nodes must do when a name server or the public list is down. */
 async function findSeeds(options: ToxOptions, profile: Profile): Promise<{ given: ToxNodes; saved: ToxNodes }> {
   const { nodes = [], relays = [] } = options;
-  const savedNodes = distinct([...profile.nodes, ...profile.pathNodes], MAX_SAVED_NODES);
-  const savedRelays = distinct(profile.relays, MAX_SAVED_NODES);
+  const savedNodes = distinct([...profile.nodes, ...profile.pathNodes]);
+  const savedRelays = distinct(profile.relays);
   for (const text of [...nodes, ...relays]) parseToxNode(text);
 
   const given = await resolveToxNodes(options).catch((error): ToxNodes => {
@@ -184,11 +185,8 @@ async function findSeeds(options: ToxOptions, profile: Profile): Promise<{ given
   return { given, saved: { nodes: savedNodes.toReversed(), relays: savedRelays } };
 }
 
-/** Keeps the first node of each key and address. */
-function distinct<Node extends NodeInfo>(nodes: Node[], limit = Infinity): Node[] {
-  const groups = Map.groupBy(
-    nodes,
-    ({ publicKey, address }) => `${encodeHex(publicKey)} ${address.ip} ${address.port}`,
-  );
-  return [...groups.values()].slice(0, limit).map(([first]) => first);
+/** Keeps the first node of each key and address, up to the number that a profile holds. */
+function distinct<Node extends NodeInfo>(nodes: Node[]): Node[] {
+  const groups = Map.groupBy(nodes, ({ publicKey, address }) => `${encodeHex(publicKey)} ${formatAddress(address)}`);
+  return [...groups.values()].slice(0, MAX_SAVED_NODES).map(([first]) => first);
 }

@@ -41,7 +41,7 @@ export interface Traits {
 export type Payers = readonly TokenBucket[];
 
 export class HandshakeBudget {
-  readonly #common = bucketOf(COMMON_MS);
+  readonly #common = new TokenBucket(COMMON_MS.perSecond, COMMON_MS.burst);
   readonly #reserves = new Map<string, TokenBucket>();
   readonly #suspectSources = new BoundedMap<string, TokenBucket>(MAX_SUSPECT_SOURCES);
   readonly #marked = newRecords();
@@ -119,11 +119,7 @@ function newRecords(): Record<"sources" | "pipes" | "keys", Strikes> {
   };
 }
 
-function bucketOf({ perSecond, burst }: typeof COMMON_MS): TokenBucket {
-  return new TokenBucket(perSecond, burst);
-}
-
 function bucketIn(buckets: Map<string, TokenBucket>, key: string, limits: typeof COMMON_MS): TokenBucket {
-  if (!buckets.has(key)) buckets.set(key, bucketOf(limits));
+  if (!buckets.has(key)) buckets.set(key, new TokenBucket(limits.perSecond, limits.burst));
   return buckets.get(key)!;
 }

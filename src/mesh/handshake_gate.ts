@@ -7,7 +7,8 @@ import { RateLimiter } from "../base/rate_limit.ts";
 import { TOKEN_BYTES } from "../e3x/handshake.ts";
 import { type Pipe, sourceOf } from "../wire/pipe.ts";
 import { HandshakeBudget, type Payers, type Traits } from "./handshake_budget.ts";
-import { type HandshakeGroup, HandshakeInbox, type InboxContext } from "./handshake_inbox.ts";
+import { HandshakeInbox, type InboxContext } from "./handshake_inbox.ts";
+import type { HandshakeGroup } from "./unfinished_handshake.ts";
 
 /** A message packet starts with the length of its head, and the head, which is the id of its cipher set. */
 const BODY_START = 3;

@@ -3,12 +3,11 @@
 import { Alarm } from "../base/clock.ts";
 import type { DropReason, Drops } from "../base/drops.ts";
 import type { Environment } from "../base/environment.ts";
+import { FairPool } from "../base/fair_pool.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import { readHandshakeHead } from "../e3x/handshake.ts";
 import { decodePacket } from "../wire/lob.ts";
 import { type HandshakeGroup, UnfinishedHandshake } from "./unfinished_handshake.ts";
-
-export type { HandshakeGroup };
 
 const MAX_MESSAGE_BYTES = 8192;
 
@@ -37,7 +36,6 @@ export interface Origin {
 
 interface InboxEntry {
   readonly key: string;
-  readonly source: string;
   readonly handshake: UnfinishedHandshake;
   readonly endsAt: number;
   readonly bytes: number;
@@ -49,7 +47,7 @@ export class HandshakeInbox {
 
   /** Both tables are in order of age. */
   readonly #entries = new Map<string, InboxEntry>();
-  readonly #bySource = new Map<string, Set<InboxEntry>>();
+  readonly #bySource = new FairPool<InboxEntry>();
   #heldBytes = 0;
 
   constructor(context: InboxContext) {
@@ -98,25 +96,18 @@ export class HandshakeInbox {
 
   #add(key: string, source: string, handshake: UnfinishedHandshake): void {
     const endsAt = this.#context.environment.clock.now() + UNFINISHED_LIFE_MS;
-    const entry = { key, source, handshake, endsAt, bytes: ENTRY_BYTES + handshake.heldBytes };
+    const entry = { key, handshake, endsAt, bytes: ENTRY_BYTES + handshake.heldBytes };
 
     this.#entries.set(key, entry);
-    this.#bySource.set(source, (this.#bySource.get(source) ?? new Set<InboxEntry>()).add(entry));
+    this.#bySource.add(entry, source);
     if (this.#expiry.deadline === Infinity) this.#expiry.setAt(endsAt);
     this.#heldBytes += entry.bytes;
 
-    while (this.#heldBytes > MAX_TOTAL_BYTES) {
-      const [oldest] = this.#bySource.values().reduce((most, other) => other.size > most.size ? other : most);
-      this.#remove(oldest);
-    }
+    while (this.#heldBytes > MAX_TOTAL_BYTES) this.#remove(this.#bySource.heaviest()!);
   }
 
   #remove(entry: InboxEntry): void {
-    const siblings = this.#bySource.get(entry.source)!;
-
-    siblings.delete(entry);
-    if (siblings.size === 0) this.#bySource.delete(entry.source);
-
+    this.#bySource.delete(entry);
     this.#entries.delete(entry.key);
     this.#heldBytes -= entry.bytes;
     if (this.#entries.size === 0) this.#expiry.stop();

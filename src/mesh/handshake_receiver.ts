@@ -13,7 +13,7 @@ import { encodeBase32 } from "../wire/base32.ts";
 import { hashnameOf, type Keys, mapKeys } from "../wire/hashname.ts";
 import { type Pipe, sourceOf } from "../wire/pipe.ts";
 import { HandshakeGate } from "./handshake_gate.ts";
-import type { HandshakeGroup } from "./handshake_inbox.ts";
+import type { HandshakeGroup } from "./unfinished_handshake.ts";
 import type { LinkTable } from "./link_table.ts";
 
 /** This many peers with no stored record are remembered to answer challenges. */

@@ -94,10 +94,8 @@ export class Files {
     if (!offer || this.#incoming.has(offer.number)) return false;
 
     const onEnd = () => this.#incoming.delete(offer.number);
-    const transfer = new IncomingTransfer(this.#connection, offer, {
-      clock: this.#context.environment.clock,
-      memory: this.#memory,
-    }, onEnd);
+    const { clock } = this.#context.environment;
+    const transfer = new IncomingTransfer(this.#connection, offer, { clock, memory: this.#memory }, onEnd);
     this.#incoming.set(offer.number, transfer);
     this.#onOffer(transfer);
     return true;

@@ -10,9 +10,8 @@ import { outcome } from "../outcome.ts";
 import { decodeMessage, encodeWithin, splitText } from "../text.ts";
 import { toxHex } from "../tox_id.ts";
 import type { Conference, ConferencePeer } from "./api.ts";
-import type { Lines } from "./lines.ts";
 import type { ConferenceLink } from "./links.ts";
-import { Membership } from "./membership.ts";
+import { type ConferenceOptions, Membership } from "./membership.ts";
 import {
   decodeIntroduction,
   decodePeerList,
@@ -37,16 +36,6 @@ const SAVED_MESSAGE_LEAD = 65_536;
 const SAVED_LOSSY_LEAD = 8192;
 const SAVE_EVERY_PACKETS = SAVED_LOSSY_LEAD / 2;
 
-export interface ConferenceOptions {
-  readonly context: MessengerContext;
-  readonly lines: Lines;
-  readonly number: number;
-
-  /** Without `ownNumber`, we are still joining. */
-  readonly state: Omit<SavedConference, "ownNumber"> & { readonly ownNumber?: number };
-  onLeave(): void;
-}
-
 export class ToxConference implements Conference {
   readonly id: string;
   readonly kind: "text" | "audio";
@@ -67,7 +56,7 @@ export class ToxConference implements Conference {
   #isClosed = false;
 
   constructor(options: ConferenceOptions) {
-    const { context, lines, number, state } = options;
+    const { context, state } = options;
 
     this.id = toxHex(state.identifier.subarray(1));
     this.kind = KINDS[state.identifier[0]] ?? "text";
@@ -79,12 +68,7 @@ export class ToxConference implements Conference {
     this.#lossyNumber = state.lossyNumber;
 
     this.membership = new Membership({
-      context,
-      lines,
-      number,
-      identifier: state.identifier,
-      peers: state.peers,
-      ownNumber: state.ownNumber,
+      ...options,
       say: (id, data) => this.say(id, data),
       onChange: () => this.#handleMembershipChange(),
     });

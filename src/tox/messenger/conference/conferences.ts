@@ -9,8 +9,9 @@ import type { Friend } from "../api.ts";
 import type { MessengerContext } from "../context.ts";
 import { outcome } from "../outcome.ts";
 import type { Conference } from "./api.ts";
-import { type ConferenceOptions, ToxConference } from "./conference.ts";
+import { ToxConference } from "./conference.ts";
 import { Lines } from "./lines.ts";
+import type { ConferenceOptions } from "./membership.ts";
 import { BODY_AT, Invite, KINDS, Message, Packet } from "./packets.ts";
 
 /** Each holds up to four connections, so a bot that joins whatever it is invited to needs a limit. */

@@ -2,7 +2,7 @@
 
 import { concatBytes, equalBytes } from "../../../base/bytes.ts";
 import { randomBelow } from "../../../base/random.ts";
-import type { SavedPeer } from "../../save/profile.ts";
+import type { SavedConference } from "../../save/profile.ts";
 import type { MessengerContext } from "../context.ts";
 import type { Lines } from "./lines.ts";
 import { type ConferenceLink, ConferenceLinks } from "./links.ts";
@@ -22,18 +22,19 @@ import { Roster, type RosterPeer } from "./roster.ts";
 const FREEZE_AFTER_MS = 60_000;
 const RING_LINKS = 4;
 
-export interface MembershipOptions {
+export interface ConferenceOptions {
   readonly context: MessengerContext;
   readonly lines: Lines;
 
   /** Our number for the conference, which neighbours put in their packets. */
   readonly number: number;
-  readonly identifier: Uint8Array;
-  readonly peers: readonly SavedPeer[];
 
-  /** Our peer number, which is undefined until the inviter's list gives us one. */
-  readonly ownNumber: number | undefined;
+  /** Without `ownNumber` we are still joining, until the inviter's list gives us one. */
+  readonly state: Omit<SavedConference, "ownNumber"> & { readonly ownNumber?: number };
+  onLeave(): void;
+}
 
+interface MembershipOptions extends ConferenceOptions {
   say(id: number, data?: Uint8Array): void;
 
   /** Members have come, gone or changed. Several changes may share one call. */
@@ -53,16 +54,13 @@ export class Membership {
   #isClosed = false;
 
   constructor(options: MembershipOptions) {
+    const { context, lines, number, state } = options;
+
     this.#options = options;
-    this.#context = options.context;
-    this.roster = new Roster(options.context, options.peers);
-    this.links = new ConferenceLinks(
-      options.lines,
-      options.context.environment.clock,
-      options.number,
-      options.identifier,
-    );
-    this.ownNumber = options.ownNumber;
+    this.#context = context;
+    this.roster = new Roster(context, state.peers);
+    this.links = new ConferenceLinks(lines, context.environment.clock, number, state.identifier);
+    this.ownNumber = state.ownNumber;
   }
 
   /** Answers a friend's invitation, as a newcomer or as a member who has lost touch. */
@@ -70,7 +68,7 @@ export class Membership {
     const link = this.links.add(key, "introducer");
     if (!link) return;
 
-    const { number, identifier } = this.#options;
+    const { number, state: { identifier } } = this.#options;
     const membership = this.ownNumber === undefined ? [] : [word(this.ownNumber)];
     const kind = this.ownNumber === undefined ? Invite.ACCEPT : Invite.ACCEPT_AS_MEMBER;
 
@@ -273,9 +271,10 @@ export class Membership {
   }
 
   #askToRejoin(key: string): void {
-    if (!this.#options.lines.get(key)?.isOnline) return;
+    const { lines, state } = this.#options;
+    if (!lines.get(key)?.isOnline) return;
 
-    this.links.add(key, "introducer")?.connection.sendLossless(Uint8Array.of(Packet.REJOIN), this.#options.identifier);
+    this.links.add(key, "introducer")?.connection.sendLossless(Uint8Array.of(Packet.REJOIN), state.identifier);
   }
 
   #freePeerNumber(): number {
