@@ -95,7 +95,7 @@ const anyClaims = fc.record(
 fuzz("jwt: well-signed nonsense grants nothing that is not offered", anyClaims, async (claims) => {
   const payload = encodeText(JSON.stringify({ aud: "fleet", exp: 2 ** 32, ...claims }));
   const text = await new jose.CompactSign(payload).setProtectedHeader({ alg: "EdDSA" }).sign(issuer.privateKey);
-  assert.ok((admit(jwsToLob(text)) ?? []).every((name) => name === "web"));
+  assert.ok((admit(jwsToLob(text))?.services ?? []).every((name) => name === "web"));
 }, 100);
 
 fuzz(

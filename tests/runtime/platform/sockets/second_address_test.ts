@@ -15,10 +15,16 @@ const ip = (words: string) => mustRun(["ip", ...words.split(" ")]);
 isolatedTest(import.meta, "a wildcard answers from the address that was asked, on every back end", {}, async () => {
   let port = 6000;
 
-  for (const without of [[], ["segmentation"], ["libc"]]) {
-    for (const { wildcard, ips, suffix } of FAMILIES) {
-      for (const address of ips) await ip(`address replace ${address}${suffix}`);
+  for (const { ips, suffix } of FAMILIES) for (const address of ips) await ip(`address add ${address}${suffix}`);
 
+  // The kernel adds the route of an IPv6 address a moment later, and drops what is sent to it until then.
+  await eventually(async () => {
+    const routes = await ip("-6 route show table local");
+    return FAMILIES[1].ips.every((address) => routes.includes(`local ${address} `));
+  });
+
+  for (const without of [[], ["segmentation"], ["libc"]]) {
+    for (const { wildcard, ips } of FAMILIES) {
       const network = await systemNetwork({ without });
       const server = network.bind({ ip: wildcard, port: ++port }, { mayFragment: true });
       const client = network.bind({ ip: ips[0], port: 0 });
