@@ -55,7 +55,7 @@ Deno.test("a connection and a reverse port end with their range, though the peer
   await once(socket.write("b") && socket, "data");
   await inviter.stop("SIGKILL");
 
-  await eventually(() => socket.closed);
+  await assert.doesNotReject(eventually(() => socket.closed));
   await eventually(() => echoes(port).then(() => false, () => true));
 
   await visitor.write(new Uint8Array([7]));
