@@ -1206,7 +1206,12 @@ export const GUARDS: Guard[] = [
   ]),
 
   ...inFile("runtime/services/granted_ranges.ts", "tests/cli/narrowing_test.ts", [
-    { name: "what is open ends with its range", text: "holding.length === 0", replacement: "false", filter: "range" },
+    {
+      name: "what is open ends with its range",
+      text: "holding.length === 0",
+      replacement: "false",
+      filter: "lost range",
+    },
   ]),
 
   ...inFile("cli/commands/peers.ts", "tests/cli/narrowing_test.ts", [

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { listeningPort, User } from "../support/cli.ts";
 import { eventually } from "../support/process.ts";
 import { systemTest } from "../support/system.ts";
-import { dial, echoes, exchange, startService } from "../support/tunnel.ts";
+import { dial, echoes, exchange, startService, stillEchoes } from "../support/tunnel.ts";
 
 async function recordsOf(user, ...args) {
   const { stdout, stderr, code } = await user.run([...args, "--json"]);
@@ -44,6 +44,7 @@ Deno.test("one service is revoked and granted again by a prefix, and the other's
   assert.match((await server.run(["revoke", prefix, "onr"])).stderr, /no grant of "onr", so nothing was revoked/);
   assert.equal((await server.run(["revoke", prefix, "one"])).stdout, `${hashname}  two\n`);
 
+  assert.equal(await stillEchoes(first), false);
   await eventually(() => first.closed);
   await forward.line(/access to "one" was revoked/, "stderr");
   await assert.rejects(echoes(one));
@@ -101,9 +102,9 @@ Deno.test("temporary grants end when their command is killed, in every process, 
   const open = await openConnection(await listeningPort(forward));
 
   await inviter.stop("SIGKILL");
+  assert.deepEqual(await recordsOf(server, "invites"), []);
   await forward.line(/ended the link: access was temporary/, "stderr");
   await eventually(() => open.closed);
-  assert.deepEqual(await recordsOf(server, "invites"), []);
   assert.equal((await share.stop()).stdout, "");
 
   const [{ state, services, lastSeen }] = await recordsOf(server, "peers");
@@ -141,7 +142,8 @@ Deno.test("share says who has its names already, and grants of exit and reverse 
   const reply = async () => (await exchange(port, request))[3];
   const notAllowed = 2;
 
-  await eventually(async () => await reply().catch(() => {}) === notAllowed);
+  await eventually(async () => [0, notAllowed].includes(await reply()));
+  assert.equal(await reply(), notAllowed);
   assert.equal(service.sockets.length, 0);
   assert.match((await guest.run(["forward", invite, "-R", "47001:9"])).stderr, /may listen only on 127.0.0.1:0\b(?!,)/);
 

@@ -4,7 +4,7 @@ import { formatLinkUri, parseLinkUri } from "../../src/wire/uri.ts";
 import { listeningPort, User } from "../support/cli.ts";
 import { eventually } from "../support/process.ts";
 import { checkOutRelease } from "../support/release.ts";
-import { dial, echoes, startService } from "../support/tunnel.ts";
+import { dial, echoes, startService, stillEchoes } from "../support/tunnel.ts";
 
 function withoutSecret(invite) {
   const { keys, paths } = parseLinkUri(invite);
@@ -40,7 +40,7 @@ async function startWithTwoRanges() {
   const forward = guest.start(["forward", invite, "-R", `127.0.0.1:0:${service.port}`]);
   const port = await listeningPort(forward);
 
-  return Object.assign(stack.move(), { service, guest, inviter, invite, socket, port });
+  return Object.assign(stack.move(), { service, server, guest, inviter, invite, socket, port });
 }
 
 Deno.test("a connection and a reverse port end with their range, though the peer keeps another", async () => {
@@ -55,11 +55,22 @@ Deno.test("a connection and a reverse port end with their range, though the peer
   await once(socket.write("b") && socket, "data");
   await inviter.stop("SIGKILL");
 
-  await assert.doesNotReject(eventually(() => socket.closed));
+  await eventually(() => socket.closed);
   await eventually(() => echoes(port).then(() => false, () => true));
 
   await visitor.write(new Uint8Array([7]));
   assert.equal(await visitor.read(new Uint8Array(1)), 1);
+});
+
+Deno.test("a confirmed change leaves nothing open in a lost range", async () => {
+  await using scene = await startWithTwoRanges();
+  const { server, guest, inviter, socket, port } = scene;
+
+  await inviter.stop();
+  assert.equal((await server.run(["grant", await guest.hashname(), "other"])).code, 0);
+
+  assert.equal(await stillEchoes(socket), false);
+  await assert.rejects(echoes(port));
 });
 
 Deno.test("a timed grant is revoked by name while its holder is linked, and an open invite is pointed out", async () => {

@@ -68,3 +68,11 @@ export function exchange(port: number, request: string | Uint8Array): Promise<Bu
 export async function echoes(port: number): Promise<boolean> {
   return String(await exchange(port, "hello")) === "hello";
 }
+
+/** Whether an open connection to an echo service still answers, as opposed to having been ended. */
+export function stillEchoes(socket: net.Socket): Promise<boolean> {
+  return new Promise((resolve) => {
+    if (socket.destroyed) return resolve(false);
+    socket.once("data", () => resolve(true)).once("close", () => resolve(false)).write("?");
+  });
+}
