@@ -142,9 +142,9 @@ Deno.test("share says who has its names already, and grants of exit and reverse 
   const reply = async () => (await exchange(port, request))[3];
   const notAllowed = 2;
 
-  await eventually(async () => [0, notAllowed].includes(await reply()));
-  assert.equal(await reply(), notAllowed);
+  await eventually(async () => service.sockets.length > 0 || await reply() === notAllowed);
   assert.equal(service.sockets.length, 0);
+  assert.equal(await reply(), notAllowed);
   assert.match((await guest.run(["forward", invite, "-R", "47001:9"])).stderr, /may listen only on 127.0.0.1:0\b(?!,)/);
 
   assert.match((await server.run(["grant", await guest.hashname(), "exit"])).stderr, /exit \(127.0.0.0\/24\)/);
