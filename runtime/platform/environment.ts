@@ -3,7 +3,6 @@
 import type { Environment } from "../../src/base/environment.ts";
 import type { Nacl } from "../../src/base/nacl.ts";
 import { type BackEndOptions, mayUse } from "./back_ends.ts";
-import { loadSodiumNative } from "./native/sodium_native.ts";
 import { loadSystemSodium } from "./native/system_sodium.ts";
 import { systemClock, systemRandom } from "./web_platform.ts";
 
@@ -11,7 +10,7 @@ export async function systemEnvironment(options: BackEndOptions = {}): Promise<E
   let nacl: Nacl | undefined;
 
   if (mayUse("system-sodium", options)) nacl = loadSystemSodium();
-  if (mayUse("sodium-native", options)) nacl ??= await loadSodiumNative();
+  if (mayUse("sodium-native", options)) nacl ??= await (await import("./native/sodium_native.ts")).loadSodiumNative();
   nacl ??= (await import("../../src/crypto/portable.ts")).portableNacl;
 
   return { clock: systemClock, random: systemRandom, nacl };

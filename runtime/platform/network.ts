@@ -6,7 +6,6 @@ import { type BackEndOptions, loadNativeSockets, mayUse } from "./back_ends.ts";
 import type { ProxySettings } from "./proxy/settings.ts";
 import { proxyVariable, VARIABLE_NAMES } from "./proxy/variables.ts";
 import { connectTcp, listenTcp } from "./sockets/deno_tcp.ts";
-import { DenoDatagramSocket } from "./sockets/deno_udp.ts";
 import {
   broadcastAddresses,
   hasSecondAddress,
@@ -15,7 +14,6 @@ import {
   ownAddresses,
 } from "./sockets/interfaces.ts";
 import { listenError } from "./sockets/listen_error.ts";
-import { NodeDatagramSocket } from "./sockets/node_udp.ts";
 
 export interface SystemNetwork extends Network {
   /** How UDP is sent at present, for `--verbose`. */
@@ -36,6 +34,9 @@ export async function systemNetwork(options: BackEndOptions & { proxy?: string }
   // It exists only with Deno's `--unstable-net`.
   const hasDenoUdp = typeof Deno.listenDatagram === "function";
 
+  const [denoUdp, nodeUdp] = native
+    ? []
+    : await Promise.all([import("./sockets/deno_udp.ts"), import("./sockets/node_udp.ts")]);
   const perAddress = native || !mayListInterfaces() ? undefined : await import("./sockets/udp_per_address.ts");
 
   function bindUdp(local: Address, broadcast?: boolean, mayFragment?: boolean): DatagramSocket {
@@ -53,8 +54,8 @@ export async function systemNetwork(options: BackEndOptions & { proxy?: string }
   }
 
   function bindPortable(local: Address, broadcast?: boolean): DatagramSocket {
-    if (hasDenoUdp && local.ip !== "::") return new DenoDatagramSocket(local);
-    return new NodeDatagramSocket(local, { broadcast });
+    if (hasDenoUdp && local.ip !== "::") return new denoUdp!.DenoDatagramSocket(local);
+    return new nodeUdp!.NodeDatagramSocket(local, { broadcast });
   }
 
   return {

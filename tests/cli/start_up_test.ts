@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { loadSystemSodium } from "../../runtime/platform/native/system_sodium.ts";
 import { ROOT, User } from "../support/cli.ts";
 import { start } from "../support/process.ts";
 
@@ -7,6 +8,8 @@ const HEAVY = [
   /^node:(child_process|crypto|dgram|dns|events|fs|https?|net|os|process|stream|tls|tty|zlib)\b/,
   /\/(@noble\/curves|@scure\/bip39|fflate|json5|siphash24|tweetnacl|uqr)\//,
   /\/src\/(tox|pairing)\/|\/firmware-bridge\//,
+  /\/(datagram_batcher|deno_udp|node_udp|portable_udp)\.ts$/,
+  ...loadSystemSodium() ? [/\/sodium_native\.ts$/] : [],
 ];
 
 /** Runs the command up to its first line, and asks V8's inspector for every script that it has compiled. */

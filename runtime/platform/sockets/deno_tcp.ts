@@ -7,7 +7,7 @@ import { attempt } from "../attempt.ts";
 import type { ProxySettings } from "../proxy/settings.ts";
 import { noteClosing } from "./closing.ts";
 import { DenoSocket } from "./deno_socket.ts";
-import { fromDenoAddress } from "./deno_udp.ts";
+import { fromDenoAddress } from "./deno_address.ts";
 import { dialTcp } from "./dial_tcp.ts";
 
 /** How long to wait after a failed accept, as the cause is often a lack of descriptors. */

@@ -1,6 +1,7 @@
 /** UDP through Deno's own sockets: a system call and a promise for each datagram. */
 
-import { type Address, canonicalIp } from "../../../src/base/address.ts";
+import type { Address } from "../../../src/base/address.ts";
+import { fromDenoAddress } from "./deno_address.ts";
 import { PortableDatagramSocket } from "./portable_udp.ts";
 
 export class DenoDatagramSocket extends PortableDatagramSocket {
@@ -33,9 +34,4 @@ export class DenoDatagramSocket extends PortableDatagramSocket {
       if (bytes?.length && sender) this.received.add(fromDenoAddress(sender), bytes);
     }
   }
-}
-
-export function fromDenoAddress(address: Deno.Addr): Address {
-  const { hostname, port } = address as Deno.NetAddr;
-  return { ip: hostname.includes(":") ? canonicalIp(hostname) ?? hostname : hostname, port };
 }

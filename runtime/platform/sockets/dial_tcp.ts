@@ -3,7 +3,7 @@
 import { canonicalIp, isIpv6, scopeOf } from "../../../src/base/address.ts";
 import type { HostAndPort } from "../../text/host_port.ts";
 import type { ProxySettings } from "../proxy/settings.ts";
-import { fromDenoAddress } from "./deno_udp.ts";
+import { fromDenoAddress } from "./deno_address.ts";
 import { isIpv6Only, isOuter, ownAddresses } from "./interfaces.ts";
 
 export async function dialTcp(
