@@ -13,7 +13,8 @@
  * @module
  */
 
-export { openTox, type ToxOptions } from "./runtime/messenger/open_tox.ts";
+export type { ToxOptions } from "./runtime/features/tox/setup.ts";
+export { openTox } from "./runtime/messenger/open_tox.ts";
 export { MeshError, type MeshErrorCode } from "./src/base/errors.ts";
 export type { Conference, ConferenceEvents, ConferencePeer } from "./src/tox/messenger/conference/api.ts";
 export type {

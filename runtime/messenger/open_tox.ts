@@ -12,7 +12,7 @@ import { ToxNode } from "../../src/tox/node.ts";
 import type { NodeInfo } from "../../src/tox/packed_node.ts";
 import { generateProfile, type Profile } from "../../src/tox/save/profile.ts";
 import { resolveToxNodes, type ToxNodes } from "../features/tox/nodes.ts";
-import { addSeeds, bindSockets, nodeSettings, parseUdpUrl, type ToxNetworkOptions } from "../features/tox/setup.ts";
+import { addSeeds, bindSockets, nodeSettings, parseUdpUrl, type ToxOptions } from "../features/tox/setup.ts";
 import { systemEnvironment } from "../platform/environment.ts";
 import { systemNetwork } from "../platform/network.ts";
 import { parseToxNode } from "../text/tox_node.ts";
@@ -23,15 +23,6 @@ const SAVE_RETRY_MS = 30_000;
 
 /** This many nodes of each kind are kept in the profile and tried at the next start. */
 const MAX_SAVED_NODES = 64;
-
-/** How to open a Tox messenger. It contacts only the nodes given here and those saved in the profile. */
-export interface ToxOptions extends ToxNetworkOptions {
-  /** The profile's path. It is made if it is missing. Without one, the identity is new and is not kept. */
-  profile?: string;
-
-  /** Opens a protected profile, and protects any other from its next save on. */
-  password?: string;
-}
 
 /** Opens a profile and goes online. Rejects with ToxProfileError if the profile cannot be used. */
 export function openTox(options: ToxOptions = {}): Promise<Tox> {

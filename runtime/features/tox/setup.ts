@@ -12,7 +12,16 @@ import type { ToxNodes } from "./nodes.ts";
 const DISCOVERY_PORT = 33445;
 
 /** Which Tox network to join, and how to reach it. */
-export interface ToxNetworkOptions {
+export type ToxNetworkOptions = Omit<ToxOptions, "profile" | "password">;
+
+/** How to open a Tox messenger. It contacts only the nodes given here and those saved in the profile. */
+export interface ToxOptions {
+  /** The profile's path. It is made if it is missing. Without one, the identity is new and is not kept. */
+  profile?: string;
+
+  /** Opens a protected profile, and protects any other from its next save on. */
+  password?: string;
+
   /** DHT nodes to join through, each as `HOST:PORT:KEY`. */
   nodes?: string[];
 
