@@ -23,11 +23,6 @@ const MAX_PENDING = 256;
 
 const INTRODUCTIONS_PER_SECOND = 100;
 
-interface PendingIntroduction {
-  sender?: HandshakeSender;
-  proof?: Uint8Array;
-}
-
 /** Sends our key in each cipher set. With a fragment, also shows that we hold it, without giving it to the router. */
 export function sendIntroduction(mesh: CoreMesh, pipe: RelayPipe, fragment?: UriFragment): void {
   const proof = fragment && encodeBase32(proofOf(fragment, mesh.name));
@@ -44,7 +39,7 @@ function proofOf(fragment: UriFragment, name: string): Uint8Array {
 
 export class Introductions {
   readonly #mesh: CoreMesh;
-  readonly #pending = new BoundedMap<string, PendingIntroduction>(MAX_PENDING);
+  readonly #pending = new BoundedMap<string, { sender?: HandshakeSender; proof?: Uint8Array }>(MAX_PENDING);
   readonly #allowance = new TokenBucket(INTRODUCTIONS_PER_SECOND, INTRODUCTIONS_PER_SECOND);
 
   constructor(mesh: CoreMesh) {

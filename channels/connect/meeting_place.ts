@@ -18,15 +18,9 @@ import type { Routers } from "./routers.ts";
 const FIRST_REPEAT_MS = 500;
 const LAST_REPEAT_MS = { guest: 2000, host: MEETING_LIFE_MS / 4 };
 
-interface Attendee {
-  readonly point: string;
-  readonly role: MeetingRole;
-  readonly onMessage: MeetingHandler;
-}
-
 export class RouterMeetingPlace implements MeetingPlace {
   readonly #routers: Routers;
-  readonly #attendees = new Set<Attendee>();
+  readonly #attendees = new Set<{ point: string; role: MeetingRole; onMessage: MeetingHandler }>();
 
   constructor(routers: Routers) {
     this.#routers = routers;

@@ -31,7 +31,6 @@ export class Routers implements Transport {
 
   readonly mesh: CoreMesh;
   readonly #introductions: Introductions;
-  readonly #held = new Map<UsedRouter, number>();
 
   /** Adds itself to the mesh that it is given. */
   constructor(mesh: CoreMesh) {
@@ -55,16 +54,12 @@ export class Routers implements Transport {
   /** Keeps a link to the router until `release`, whether or not any peer is reached through it. */
   hold(uri: LinkUri): UsedRouter {
     const router = this.use(uri);
-    this.#held.set(router, (this.#held.get(router) ?? 0) + 1);
+    router.holders++;
     return router;
   }
 
   release(router: UsedRouter): void {
-    const holders = this.#held.get(router)! - 1;
-
-    if (holders > 0) this.#held.set(router, holders);
-    else this.#held.delete(router);
-
+    router.holders--;
     this.#dropIfUnused(router);
   }
 
@@ -175,7 +170,7 @@ export class Routers implements Transport {
   }
 
   #dropIfUnused(router: UsedRouter): void {
-    if (router.isDefault || router.pipes.size > 0 || this.#held.has(router)) return;
+    if (router.isDefault || router.pipes.size > 0 || router.holders > 0) return;
 
     for (const [name, other] of this.all) if (other === router) this.all.delete(name);
     router.close();

@@ -23,6 +23,9 @@ export class UsedRouter {
   /** We are its member, and ask it about every link. Otherwise we are only some peer's guest there. */
   isDefault = false;
 
+  /** How many calls of `Routers.hold` have not been released. */
+  holders = 0;
+
   /** These two are set if others are to reach us through it. The path has no ticket: each invite adds its own. */
   path: Path | undefined;
   tickets: TicketList | undefined;

@@ -97,11 +97,6 @@ export class Endpoint {
     return this.#closing.signal;
   }
 
-  /** Says whether a bare hashname can be found. Every meeting place also looks peers up. */
-  get canLookUp(): boolean {
-    return this.meetingPlaces.size + this.finders.size > 0;
-  }
-
   /** Writes the keys and paths as they are now. This URI admits nobody, and holds no ticket. */
   uri(): string {
     return this.#formatUri(this.mesh.paths());
@@ -171,9 +166,10 @@ export class Endpoint {
       const link = this.#hold({ ...target, credentials: [...target.credentials ?? [], ...credentials] }, grant);
 
       try {
-        // With nothing to dial and nobody to ask, waiting would not help.
+        // With nothing to dial and nobody to ask, waiting would not help. Every meeting place also looks peers up.
+        const canLookUp = this.meetingPlaces.size + this.finders.size > 0;
         const lacksCommonSet = hashnameOf(target.keys) === target.hashname && !link.hasKey;
-        if (link.state === "unresolved" && (!this.canLookUp || lacksCommonSet)) throw lateError;
+        if (link.state === "unresolved" && (!canLookUp || lacksCommonSet)) throw lateError;
 
         options.onDial?.(link);
         await whenHomeIsReady(link, ended);

@@ -71,11 +71,8 @@ export function nameOf(link: CoreLink): string {
 
 /** Says why a link has nothing to dial. `causes` are whole sentences from those who looked for the peer. */
 export function notFoundError(link: CoreLink, target: PeerTarget, causes: string[]): MeshError {
-  const opening = `Cannot find ${nameOf(link)}:`;
-  return new MeshError(
-    "PEER_NOT_FOUND",
-    [opening, whatIsMissing(link, target, causes.length > 0), ...causes].join(" "),
-  );
+  const missing = whatIsMissing(link, target, causes.length > 0);
+  return new MeshError("PEER_NOT_FOUND", [`Cannot find ${nameOf(link)}:`, missing, ...causes].join(" "));
 }
 
 function whatIsMissing({ keys, hasKey }: CoreLink, { paths }: PeerTarget, wasLookedUp: boolean): string {

@@ -21,11 +21,9 @@ export class RttEstimator {
   }
 
   reset(measuredMs?: number): void {
-    const assumedMs = measuredMs ?? ASSUMED_RTT_MS;
-
     this.isMeasured = measuredMs !== undefined;
-    this.smoothedMs = assumedMs;
-    this.#variationMs = assumedMs / 2;
+    this.smoothedMs = measuredMs ?? ASSUMED_RTT_MS;
+    this.#variationMs = this.smoothedMs / 2;
     this.minimumMs = Infinity;
   }
 

@@ -84,7 +84,7 @@ export class ReliableChannel implements Channel, FlowMember {
     this.#flow = owner.flow;
     this.memory = new Holding(owner.flow.carrier.allowance.served);
     this.#receiver = new ReliableReceiver(owner.flow, this.memory);
-    this.#sender = new ReliableSender(owner.flow, { receiver: this.#receiver, memory: this.memory, opening });
+    this.#sender = new ReliableSender(owner.flow, this.#receiver, this.memory, opening);
     this.#alarm = new Alarm(owner.flow.clock, () => this.#onDeadline());
     this.#isOurs = head !== undefined;
     this.#isRepeatable = options.isRepeatable ?? false;

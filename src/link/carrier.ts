@@ -21,8 +21,6 @@ const SMALL_PAYLOAD_BYTES = 256;
 const LARGE_PAYLOAD_BYTES = 900;
 const FULL_MARGIN_BYTES = 32;
 
-type CarrierHost = Pick<LinkHost, "environment" | "drops" | "outbox" | "report">;
-
 /** Channels call the carrier, not the link, so it has to pass these on itself. */
 export type CarrierEvent = "large payload" | "stall";
 
@@ -35,12 +33,12 @@ export class LinkCarrier implements Carrier {
   /** Where frames go. The link sets it before each session begins, and whenever the active route changes. */
   route!: Route;
 
-  readonly #local: CarrierHost;
+  readonly #local: LinkHost;
   readonly #onEvent: (event: CarrierEvent) => void;
   #session: ExchangeSession | undefined;
   #fragments: PayloadFragments | undefined;
 
-  constructor(local: CarrierHost, allowance: Allowance, onEvent: (event: CarrierEvent) => void) {
+  constructor(local: LinkHost, allowance: Allowance, onEvent: (event: CarrierEvent) => void) {
     this.#local = local;
     this.allowance = allowance;
     this.#onEvent = onEvent;

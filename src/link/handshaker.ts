@@ -1,22 +1,16 @@
 /** A link's side of its handshakes: holds the peer's keys, our credentials and the exchange, and makes the messages. */
 
-import { equalBytes } from "../base/bytes.ts";
-import type { Environment } from "../base/environment.ts";
 import { randomBelow } from "../base/random.ts";
 import type { CipherExchange } from "../e3x/cipher_set.ts";
 import { Exchange, type LocalIdentity } from "../e3x/exchange.ts";
-import type { Credential, HandshakeSender } from "../e3x/handshake.ts";
+import type { Credential } from "../e3x/handshake.ts";
 import { commonIdentity } from "../e3x/identities.ts";
 import { cloak } from "../wire/cloak.ts";
 import type { Keys } from "../wire/hashname.ts";
 import type { Json } from "../wire/lob.ts";
 import type { Pipe } from "../wire/pipe.ts";
 import { MAX_SENT_CLOAK_LAYERS } from "./carrier.ts";
-
-interface HandshakerHost {
-  readonly environment: Environment;
-  readonly identities: ReadonlyMap<string, LocalIdentity>;
-}
+import type { LinkHost } from "./host.ts";
 
 export class Handshaker {
   keys: Keys = {};
@@ -25,13 +19,13 @@ export class Handshaker {
   /** Some credential has been added since the peer last confirmed a handshake. */
   hasUnsentCredentials = false;
 
-  readonly #local: HandshakerHost;
+  readonly #local: LinkHost;
 
   /** These further messages go with each of our handshakes. */
   credentials: Credential[] = [];
   #highestAt = 0;
 
-  constructor(local: HandshakerHost) {
+  constructor(local: LinkHost) {
     this.#local = local;
   }
 
@@ -49,13 +43,6 @@ export class Handshaker {
     return isNews;
   }
 
-  /** The exchange's cipher, if it is towards this key. */
-  cipherFor({ cipherSetId, key }: HandshakeSender): CipherExchange | undefined {
-    const { exchange } = this;
-    const isSame = exchange?.local.cipherSetId === cipherSetId && equalBytes(exchange.remoteKey, key);
-    return isSame ? exchange.cipher : undefined;
-  }
-
   /** The packets of a new request, unless there is no usable key yet. `storedAt` is as for `beginExchange`. */
   makeRequest(storedAt?: number): Uint8Array[] | undefined {
     if (!this.exchange?.session && !this.exchange?.candidates.length) {
@@ -64,7 +51,7 @@ export class Handshaker {
       const cipher = key && identity.cipher.exchangeWith(key);
       if (!cipher) return undefined;
 
-      this.beginExchange({ cipherSetId: identity.cipherSetId, key }, cipher, storedAt);
+      this.beginExchange(identity.cipherSetId, key, cipher, storedAt);
     }
 
     return this.packetsOf(this.exchange!.request());
@@ -79,11 +66,8 @@ export class Handshaker {
     if (pipe.sendMessage) return packets.forEach((packet) => pipe.sendMessage!(packet));
 
     for (const packet of packets) {
-      const bytes = cloak(
-        environment,
-        packet,
-        isCloaked ? 1 + randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0,
-      );
+      const layers = isCloaked ? 1 + randomBelow(environment.random, MAX_SENT_CLOAK_LAYERS) : 0;
+      const bytes = cloak(environment, packet, layers);
       pipe.send(bytes, bytes.length);
     }
   }
@@ -92,11 +76,7 @@ export class Handshaker {
    * Replaces the exchange, which must have no session, with one towards this key.
    * `storedAt` is the `at` of the last session with the peer. Only that of stock telehash is stored.
    */
-  beginExchange(
-    { cipherSetId, key }: Pick<HandshakeSender, "cipherSetId" | "key">,
-    cipher: CipherExchange,
-    storedAt?: number,
-  ): void {
+  beginExchange(cipherSetId: string, key: Uint8Array, cipher: CipherExchange, storedAt?: number): void {
     const { environment, identities } = this.#local;
 
     this.dropExchange();

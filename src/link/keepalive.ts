@@ -12,9 +12,6 @@ const AFTER_TRAFFIC = [{ withinMs: 1500, intervalMs: 1000 }, { withinMs: 30_000,
 /** When a router restarts, both ends must notice before an open channel can go on. This costs 3 MB a day. */
 const RELAYED_INTERVAL_MS = 8000;
 
-/** A peer that has been silent for this long while we send may have restarted. */
-const DOUBT_AFTER_MS = 1500;
-
 /** A minute's outage may begin just before a keepalive is due, and the link must outlast it. */
 const SILENCE_LIMIT_MS = 120_000;
 
@@ -40,10 +37,6 @@ export class Keepalive {
     this.heardAt = now;
     this.#intervalMs = intervalFor(use);
     this.deadline = now + this.#intervalMs;
-  }
-
-  isInDoubt(now: number): boolean {
-    return now - this.heardAt > DOUBT_AFTER_MS;
   }
 
   /** "silent" is repeated for as long as the link goes on waiting. */

@@ -39,6 +39,9 @@ const UNPROVEN_LIFE_MS = 30_000;
 /** A link rests after this much silence, once it has dialled for a while: for longer, if it has never been up. */
 const REST_AFTER_MS = { silence: 30_000, dialling: 8000, firstDialling: 120_000 };
 
+/** A peer that has been silent for this long while we send may have restarted. */
+const DOUBT_AFTER_MS = 1500;
+
 const LOAD_NOTICE_MS = 1000;
 
 const frame = new Frame();
@@ -68,13 +71,14 @@ export class LinkMachine extends LinkParts implements CoreLink {
   /** A handshake has shown that the peer's process, or its home, has another hashname than the one that we dialled. */
   rename({ hashname, name }: PeerNames): void {
     if (hashname !== this.hashname) this.access.moveTo(hashname);
-    this.names = { hashname, name };
+    this.hashname = hashname;
+    this.name = name;
   }
 
   receiveHandshake({ handshake, cipher, earned }: Admitted, pipe: Pipe): DropReason | undefined {
     if (this.exchange?.cipher !== cipher) {
       if (this.session) return "other_cipher_set";
-      this.handshaker.beginExchange(handshake.sender, cipher, this.#storedAt);
+      this.handshaker.beginExchange(handshake.sender.cipherSetId, handshake.sender.key, cipher, this.#storedAt);
     }
 
     const exchange = this.exchange!;
@@ -182,9 +186,9 @@ export class LinkMachine extends LinkParts implements CoreLink {
   #sendRequest(now: number): void {
     const { isBusy } = this.channels;
     const isResting = !isBusy && now - this.keepalive.heardAt >= REST_AFTER_MS.silence &&
-      now - this.dialer.wantedAt >= (this.sessions ? REST_AFTER_MS.dialling : REST_AFTER_MS.firstDialling);
+      now - this.dialer.wantedAt >= (this.sessionCount ? REST_AFTER_MS.dialling : REST_AFTER_MS.firstDialling);
 
-    const longestPauseMs = Math.max(this.patienceMs, isBusy ? 0 : this.settings.maxRedialMs);
+    const longestPauseMs = Math.max(this.patienceMs, isBusy ? 0 : this.maxRedialMs);
     const earlier = this.dialer.onDeadline(now, longestPauseMs, isResting);
 
     // Listeners may add routes. The dialer holds no packets meanwhile, so those are not sent to twice.
@@ -229,14 +233,14 @@ export class LinkMachine extends LinkParts implements CoreLink {
       case "switch":
         return this.#onSwitch(event);
       case "lost":
-        return this.#onLost();
+        // The peer may have restarted, or a router may have forgotten us. Only a handshake mends either.
+        this.phase = "lost";
+        this.dial();
+        return this.#announceChange();
       case "mend":
         return event.route.pipe.mend?.();
       case "announce":
-        return this.#probe(
-          event.route,
-          this.settings.tellsPaths && !this.profile!.isSmallDevice ? this.mesh.paths() : [],
-        );
+        return this.#probe(event.route, this.tellsPaths && !this.profile!.isSmallDevice ? this.mesh.paths() : []);
       case "probe":
         // A peer can name routes that never answer, and each probe is held until it times out.
         if (event.route === this.routes.active || this.allowance.allows(PROBE_BYTES)) this.#probe(event.route);
@@ -316,9 +320,9 @@ export class LinkMachine extends LinkParts implements CoreLink {
     if (this.isClosed) return;
 
     this.phase = "up";
-    this.sessions++;
+    this.sessionCount++;
     this.#expiresAt = Infinity;
-    this.settings.mustAnswer ||= profile.provesFreshness;
+    this.mustAnswer ||= profile.provesFreshness;
 
     this.carrier.route = route;
     this.carrier.session = session;
@@ -343,13 +347,6 @@ export class LinkMachine extends LinkParts implements CoreLink {
     if (!this.access.settle()) return this.close("the invite is no longer good");
 
     this.mesh.onSession(this, this.exchange!.highestAt);
-    this.#announceChange();
-  }
-
-  /** The peer may have restarted, or a router may have forgotten us. Only a handshake mends either. */
-  #onLost(): void {
-    this.phase = "lost";
-    this.dial();
     this.#announceChange();
   }
 
@@ -441,7 +438,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
   // These are the calls through `CoreLink`, where each is explained.
 
   configure(settings: Partial<LinkSettings>): void {
-    Object.assign(this.settings, settings);
+    Object.assign(this, settings);
   }
 
   openReliable(head: Json, options?: ReliableOptions): ReliableChannel {
@@ -464,7 +461,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
   }
 
   onUnacknowledgedSend(): void {
-    if (this.keepalive.isInDoubt(this.#now)) this.checkPath();
+    if (this.#now - this.keepalive.heardAt > DOUBT_AFTER_MS) this.checkPath();
     this.hurry();
   }
 
@@ -549,7 +546,7 @@ export class LinkMachine extends LinkParts implements CoreLink {
       quietMs: now - this.channels.lastActivityAt,
       isRelayed: this.pipe!.carrier !== undefined,
       patienceMs: this.patienceMs,
-      keepaliveMs: this.settings.keepaliveMs,
+      keepaliveMs: this.keepaliveMs,
 
       // The end that dialled is likelier to be behind a NAT, so it goes first.
       staggerMs: (this.isKept ? 0 : 2000) + (this.session!.isOdd ? 0 : 1000),

@@ -11,18 +11,14 @@ const ROUNDS = 4;
 const MTU_LIFE_MS = 600_000;
 const DOUBTED_MTU_LIFE_MS = 1000;
 
-/** Probes that are to be sent as one batch, with nothing else in it. */
-export interface SizeProbes {
-  readonly sizes: number[];
-  onAnswer(): void;
-}
-
 export interface Round {
   readonly route: Route;
 
   /** The route's MTU has been lowered, so what is in flight on it will not arrive. */
   readonly hasShrunk: boolean;
-  readonly batches: SizeProbes[];
+
+  /** The probes of each are to be sent as one batch, with nothing else in it. */
+  readonly batches: { readonly sizes: number[]; onAnswer(): void }[];
 }
 
 export class MtuSearch {
@@ -68,7 +64,7 @@ export class MtuSearch {
     const triesAll = search.round > 1 || search.isInDoubt;
     const sizes = [ceiling, ...triesAll ? COMMON_SIZES.filter((size) => size < ceiling) : []];
 
-    const batches = sizes.filter((size) => size > largest).map((size): SizeProbes => ({
+    const batches: Round["batches"] = sizes.filter((size) => size > largest).map((size) => ({
       sizes: [size],
       onAnswer: () => {
         search.largest = Math.max(search.largest, size);

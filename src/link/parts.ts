@@ -1,6 +1,7 @@
 /** What a link is made of, and what can be read off it. Nothing here changes a link: machine.ts does all of that. */
 
 import { PeerAccess } from "../access/peer_access.ts";
+import { equalBytes } from "../base/bytes.ts";
 import { Signal } from "../base/signal.ts";
 import { Allowance } from "../e3x/allowance.ts";
 import type { Detour, Open } from "../e3x/channel.ts";
@@ -20,7 +21,7 @@ import { Dialer } from "./dialer.ts";
 import { Handshaker } from "./handshaker.ts";
 import type { LinkHost } from "./host.ts";
 import { Keepalive } from "./keepalive.ts";
-import type { CoreLink, KnownRoute, LinkSettings, LinkState, LinkStatistics, PeerNames } from "./link.ts";
+import type { CoreLink, KnownRoute, LinkState, LinkStatistics, PeerNames } from "./link.ts";
 import { MtuSearch } from "./mtu_search.ts";
 import { PathFinder } from "./path_finder.ts";
 import { Routes } from "./route.ts";
@@ -42,7 +43,11 @@ export abstract class LinkParts {
   readonly access: PeerAccess;
   readonly allowance: Allowance;
 
+  hashname: string;
+  name: string;
+  sessionCount = 0;
   protected phase: Phase = "idle";
+  protected receivedBytes = 0;
 
   // Only the compiler hides the parts, so that tests can play a peer that breaks the rules.
   protected readonly handshaker: Handshaker;
@@ -55,19 +60,17 @@ export abstract class LinkParts {
   protected readonly flow: Flow;
   protected readonly channels: ChannelTable;
 
-  protected readonly settings: LinkSettings = {
-    isKept: false,
-    mustAnswer: false,
-    tellsPaths: true,
-    maxRedialMs: Infinity,
-  };
-  protected names: PeerNames;
-  protected sessions = 0;
-  protected receivedBytes = 0;
+  // These are the `LinkSettings`.
+  isKept = false;
+  mustAnswer = false;
+  protected tellsPaths = true;
+  protected maxRedialMs = Infinity;
+  protected keepaliveMs: number | undefined;
 
   constructor(mesh: LinkHost, { hashname, name }: PeerNames) {
     this.mesh = mesh;
-    this.names = { hashname, name };
+    this.hashname = hashname;
+    this.name = name;
     this.access = new PeerAccess(mesh.admission, hashname);
     this.allowance = new Allowance(mesh.budgets, this);
 
@@ -83,8 +86,10 @@ export abstract class LinkParts {
   protected abstract onOpen(channel: AnyChannel, open: Open): void;
 
   /** The cipher of our exchange, if that is towards this sender's key. */
-  cipherFor(sender: HandshakeSender): CipherExchange | undefined {
-    return this.handshaker.cipherFor(sender);
+  cipherFor({ cipherSetId, key }: HandshakeSender): CipherExchange | undefined {
+    const { exchange } = this;
+    const isSame = exchange?.local.cipherSetId === cipherSetId && equalBytes(exchange.remoteKey, key);
+    return isSame ? exchange.cipher : undefined;
   }
 
   isAnsweredBy(handshake: LinkHandshake): boolean {
@@ -131,32 +136,12 @@ export abstract class LinkParts {
     return this.phase === "closed";
   }
 
-  get hashname(): string {
-    return this.names.hashname;
-  }
-
-  get name(): string {
-    return this.names.name;
-  }
-
-  get isKept(): boolean {
-    return this.settings.isKept;
-  }
-
-  get mustAnswer(): boolean {
-    return this.settings.mustAnswer;
-  }
-
   get profile(): PeerProfile | undefined {
     return this.session?.profile;
   }
 
   get peerToken(): Uint8Array | undefined {
     return this.session?.remoteToken;
-  }
-
-  get sessionCount(): number {
-    return this.sessions;
   }
 
   get pipe(): Pipe | undefined {

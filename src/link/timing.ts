@@ -1,6 +1,7 @@
 /** How long a link expects its peer to take, which for a small device on a slow line is far longer than usual. */
 
 import type { PeerProfile } from "../e3x/profile.ts";
+import type { Dialer } from "./dialer.ts";
 import type { Route } from "./route.ts";
 
 const MIN_PATIENCE_MS = 250;
@@ -20,11 +21,7 @@ export function patienceMsOf(timeoutMs: number, peer: PeerProfile | undefined, r
 }
 
 /** How long the reply to our request took. A small device may have been answering the first sending, not the last. */
-export function handshakeRttMs(
-  peer: PeerProfile,
-  request: { startedAt: number; lastSentAt: number },
-  now: number,
-): number {
+export function handshakeRttMs(peer: PeerProfile, request: Dialer, now: number): number {
   return peer.isSmallDevice ? Math.min(now - request.startedAt, MAX_DEVICE_GUESS_MS) : now - request.lastSentAt;
 }
 

@@ -78,7 +78,7 @@ export class HandshakeBudget {
 
   /** Anybody can make junk without the mark, so that is never held against messages with it. */
   #recordsOf({ source, pipeKey, ephemeral, isMarked }: Traits): [Strikes, string][] {
-    const { sources, pipes, keys } = isMarked ? this.#marked : this.#unmarked;
+    const [sources, pipes, keys] = isMarked ? this.#marked : this.#unmarked;
     return [[sources, source], [pipes, pipeKey], [keys, ephemeral]];
   }
 }
@@ -111,12 +111,9 @@ class Strikes {
   }
 }
 
-function newRecords(): Record<"sources" | "pipes" | "keys", Strikes> {
-  return {
-    sources: new Strikes(PLACE_STRIKE_MS),
-    pipes: new Strikes(PLACE_STRIKE_MS),
-    keys: new Strikes(KEY_STRIKE_MS),
-  };
+/** The strikes against sources, against pipes, and against keys. */
+function newRecords(): Strikes[] {
+  return [PLACE_STRIKE_MS, PLACE_STRIKE_MS, KEY_STRIKE_MS].map((lifeMs) => new Strikes(lifeMs));
 }
 
 function bucketIn(buckets: Map<string, TokenBucket>, key: string, limits: typeof COMMON_MS): TokenBucket {

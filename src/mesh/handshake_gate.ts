@@ -79,7 +79,7 @@ export class HandshakeGate {
 
     const startedAt = clock.now();
     const key = `${pipe.key} ${identity.cipherSetId} ${traits.ephemeral}`;
-    const attempt = this.#resume(key, startedAt) ?? this.#begin(traits, startedAt);
+    const attempt = this.#attemptFor(key, traits, startedAt);
     if (attempt === undefined) return "handshake_flood";
 
     const group = this.#inbox.take(identity, body, { source: traits.source, attempt: key });
@@ -104,15 +104,12 @@ export class HandshakeGate {
     this.#inbox.close();
   }
 
-  #resume(key: string, now: number): HandshakeAttempt | undefined {
+  /** Goes on with the attempt of this key if it may, and otherwise begins one if the budget allows. */
+  #attemptFor(key: string, traits: Traits, now: number): HandshakeAttempt | undefined {
     const attempt = this.#attempts.get(key);
-    if (attempt === undefined) return undefined;
+    const hasGrace = attempt && attempt.messages < GRACE.messages && now < attempt.startedAt + GRACE.ms;
+    if (hasGrace || attempt?.payers.every((payer) => payer.balance(now) > -OVERDRAFT_MS)) return attempt;
 
-    const hasGrace = attempt.messages < GRACE.messages && now < attempt.startedAt + GRACE.ms;
-    return hasGrace || attempt.payers.every((payer) => payer.balance(now) > -OVERDRAFT_MS) ? attempt : undefined;
-  }
-
-  #begin(traits: Traits, now: number): HandshakeAttempt | undefined {
     const payers = this.#budget.admit(traits, now);
     return payers && { payers, startedAt: now, messages: 0, chargedMs: 0, hasStrike: false, wasGood: false };
   }

@@ -1,11 +1,11 @@
 /** Decrypts handshake messages from anybody, and gathers those that belong together ("Handling Multiple Messages"). */
 
 import { Alarm } from "../base/clock.ts";
-import type { DropReason, Drops } from "../base/drops.ts";
-import type { Environment } from "../base/environment.ts";
+import type { DropReason } from "../base/drops.ts";
 import { FairPool } from "../base/fair_pool.ts";
 import type { LocalIdentity } from "../e3x/exchange.ts";
 import { readHandshakeHead } from "../e3x/handshake.ts";
+import type { LinkHost } from "../link/host.ts";
 import { decodePacket } from "../wire/lob.ts";
 import { type HandshakeGroup, UnfinishedHandshake } from "./unfinished_handshake.ts";
 
@@ -20,11 +20,7 @@ const MAX_TOTAL_BYTES = 4 * 1024 * 1024;
 /** Roughly what an unfinished handshake costs before it holds anything. */
 const ENTRY_BYTES = 2048;
 
-export interface InboxContext {
-  readonly environment: Environment;
-  readonly identities: ReadonlyMap<string, LocalIdentity>;
-  readonly drops: Drops;
-}
+export type InboxContext = Pick<LinkHost, "environment" | "identities" | "drops">;
 
 export interface Origin {
   /** The sender's source, as `sourceOf` gives it. */
@@ -42,21 +38,18 @@ interface InboxEntry {
 }
 
 export class HandshakeInbox {
+  heldBytes = 0;
+
   readonly #context: InboxContext;
   readonly #expiry: Alarm;
 
   /** Both tables are in order of age. */
   readonly #entries = new Map<string, InboxEntry>();
   readonly #bySource = new FairPool<InboxEntry>();
-  #heldBytes = 0;
 
   constructor(context: InboxContext) {
     this.#context = context;
     this.#expiry = new Alarm(context.environment.clock, () => this.#expire());
-  }
-
-  get heldBytes(): number {
-    return this.#heldBytes;
   }
 
   /** Takes a message's body. Returns its handshake if that is whole, undefined if not yet, or why it was dropped. */
@@ -101,15 +94,15 @@ export class HandshakeInbox {
     this.#entries.set(key, entry);
     this.#bySource.add(entry, source);
     if (this.#expiry.deadline === Infinity) this.#expiry.setAt(endsAt);
-    this.#heldBytes += entry.bytes;
+    this.heldBytes += entry.bytes;
 
-    while (this.#heldBytes > MAX_TOTAL_BYTES) this.#remove(this.#bySource.heaviest()!);
+    while (this.heldBytes > MAX_TOTAL_BYTES) this.#remove(this.#bySource.heaviest()!);
   }
 
   #remove(entry: InboxEntry): void {
     this.#bySource.delete(entry);
     this.#entries.delete(entry.key);
-    this.#heldBytes -= entry.bytes;
+    this.heldBytes -= entry.bytes;
     if (this.#entries.size === 0) this.#expiry.stop();
   }
 

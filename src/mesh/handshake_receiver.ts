@@ -22,27 +22,15 @@ const MAX_REMEMBERED_ANSWERERS = 16_384;
 const MAX_KEPT_PATHS = 6;
 
 export class HandshakeReceiver {
+  readonly gate: HandshakeGate;
   readonly #mesh: LinkHost;
   readonly #links: LinkTable;
-  readonly #gate: HandshakeGate;
   readonly #answerers = new BoundedMap<string, true>(MAX_REMEMBERED_ANSWERERS);
 
   constructor(mesh: LinkHost, links: LinkTable) {
     this.#mesh = mesh;
     this.#links = links;
-    this.#gate = new HandshakeGate(mesh, (group, pipe) => this.#judge(group, pipe));
-  }
-
-  receive(pipe: Pipe, packet: Uint8Array): DropReason | undefined {
-    return this.#gate.receive(pipe, packet);
-  }
-
-  expect(pipe: Pipe): void {
-    this.#gate.expect(pipe);
-  }
-
-  close(): void {
-    this.#gate.close();
+    this.gate = new HandshakeGate(mesh, (group, pipe) => this.#judge(group, pipe));
   }
 
   knowsToAnswer(hashname: string): boolean {
@@ -54,7 +42,7 @@ export class HandshakeReceiver {
     const { hashname } = link;
     const { provesFreshness } = link.profile!;
 
-    this.expect(link.pipe!);
+    this.gate.expect(link.pipe!);
     if (provesFreshness) this.#answerers.set(hashname, true);
 
     // Anybody can come in by a rule, so those must not be able to grow the store.

@@ -77,6 +77,7 @@ export class CoreMesh implements LinkHost {
   readonly admission: Admission;
   readonly drops = new Drops();
   readonly budgets = new Budgets();
+  isClosed = false;
 
   /** The hashname of the home, which is what peers grant and revoke. */
   readonly hashname: string;
@@ -125,7 +126,6 @@ export class CoreMesh implements LinkHost {
   readonly transports = new Set<Transport>();
   readonly #reliableHandlers = new Map<string, ChannelHandler<ReliableChannel>>();
   readonly #unreliableHandlers = new Map<string, ChannelHandler<UnreliableChannel>>();
-  #isClosed = false;
 
   constructor(environment: Environment, options: CoreMeshOptions) {
     const { identity, cipherSets = [cs3a], instance = 0, trust = memoryTrustStore(), payload = cborPayload } = options;
@@ -151,10 +151,6 @@ export class CoreMesh implements LinkHost {
       this.endedByPeer.emit(link, reason);
       this.#links.get(link.name)!.goDown(new MeshError("RESET", `The peer ended the link: ${reason}`));
     });
-  }
-
-  get isClosed(): boolean {
-    return this.#isClosed;
   }
 
   addTransport(transport: Transport): void {
@@ -191,7 +187,7 @@ export class CoreMesh implements LinkHost {
 
   /** Returns the link at once, and dials it unless it is up. Linking again adds to what the link knows. */
   link(target: LinkTarget, { grant = [], keep = true }: CoreLinkOptions = {}): CoreLink {
-    if (this.#isClosed) throw new MeshError("CLOSED", "Cannot link: the mesh is closed");
+    if (this.isClosed) throw new MeshError("CLOSED", "Cannot link: the mesh is closed");
     if (target.hashname === this.name) throw new RangeError("Cannot link: that is this endpoint itself");
 
     const name = target.hashname;
@@ -214,7 +210,7 @@ export class CoreMesh implements LinkHost {
 
     for (const path of target.paths) {
       const pipe = link.addPath(path, { isPinned: keep });
-      if (pipe) this.#handshakes.expect(pipe);
+      if (pipe) this.#handshakes.gate.expect(pipe);
     }
 
     return link;
@@ -227,14 +223,14 @@ export class CoreMesh implements LinkHost {
 
   /** Closes every link and transport, and leaves nothing running. It is safe to call twice. */
   close(): void {
-    if (this.#isClosed) return;
-    this.#isClosed = true;
+    if (this.isClosed) return;
+    this.isClosed = true;
 
     // Links that run through a router have to say goodbye before the link to that router does.
     const links = [...this.links.values()].sort((left, right) => depthOf(right.pipe) - depthOf(left.pipe));
     for (const link of links) link.close("the endpoint was shut down");
     for (const transport of this.transports) transport.close();
-    this.#handshakes.close();
+    this.#handshakes.gate.close();
     this.#links.stop();
   }
 
@@ -243,7 +239,7 @@ export class CoreMesh implements LinkHost {
     const now = this.environment.clock.now();
     let isTelehash = false;
 
-    for (let start = 0; start < bytes.length && !this.#isClosed; start += size) {
+    for (let start = 0; start < bytes.length && !this.isClosed; start += size) {
       try {
         const bridgedEnd = this.bridge?.(pipe, bytes, start, size) ?? start;
 
@@ -338,7 +334,7 @@ export class CoreMesh implements LinkHost {
     if (start < 0 || end - start <= CHANNEL_PREFIX_BYTES || bytes[start + 1] > 1) return "junk";
 
     // A head of one byte names the cipher set of a message. An empty one means a channel packet.
-    if (bytes[start + 1] === 1) return this.#handshakes.receive(pipe, bytes.subarray(start, end));
+    if (bytes[start + 1] === 1) return this.#handshakes.gate.receive(pipe, bytes.subarray(start, end));
 
     const link = this.tokens.find(bytes, start + 2);
     return link ? link.receive(pipe, bytes, start, end, now) : "unknown_token";

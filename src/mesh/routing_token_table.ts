@@ -5,10 +5,9 @@ import { TOKEN_BYTES } from "../e3x/handshake.ts";
 export class RoutingTokenTable<Value> {
   /** Tokens are grouped by their first 30 bits. They are digests, so a peer cannot cheaply crowd one bucket. */
   readonly #buckets = new Map<number, { token: Uint8Array; value: Value }[]>();
-  #size = 0;
 
   get size(): number {
-    return this.#size;
+    return [...this.#buckets.values()].flat().length;
   }
 
   find(bytes: Uint8Array, offset = 0): Value | undefined {
@@ -27,15 +26,12 @@ export class RoutingTokenTable<Value> {
   set(token: Uint8Array, value: Value): void {
     this.delete(token);
     this.#buckets.set(bucketOf(token, 0), [...this.#buckets.get(bucketOf(token, 0)) ?? [], { token, value }]);
-    this.#size++;
   }
 
   delete(token: Uint8Array): void {
     const key = bucketOf(token, 0);
-    const bucket = this.#buckets.get(key) ?? [];
-    const kept = bucket.filter((entry) => !equalBytes(entry.token, token));
+    const kept = this.#buckets.get(key)?.filter((entry) => !equalBytes(entry.token, token)) ?? [];
 
-    this.#size -= bucket.length - kept.length;
     if (kept.length > 0) this.#buckets.set(key, kept);
     else this.#buckets.delete(key);
   }

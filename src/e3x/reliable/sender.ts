@@ -46,10 +46,7 @@ export class ReliableSender {
   #probesUnanswered = 0;
   #probeTimerStartedAt = 0;
 
-  constructor(
-    flow: Flow,
-    { receiver, memory, opening }: { receiver: ReliableReceiver; memory: Holding; opening?: Opening },
-  ) {
+  constructor(flow: Flow, receiver: ReliableReceiver, memory: Holding, opening?: Opening) {
     this.#sending = flow.carrier.allowance.sending;
     this.buffer = new SendBuffer(this.#sending);
     this.#memory = memory;
