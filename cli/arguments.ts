@@ -8,15 +8,8 @@ import { messageOf } from "../src/base/errors.ts";
 import { UsageError } from "./command.ts";
 import { nameOf, type Option, type OptionTable, type Values } from "./options.ts";
 
-interface Word {
-  readonly text: string;
-
-  /** This is the word's place on the command line. */
-  readonly index: number;
-}
-
-/** Gives the words that are neither options nor their texts. An unknown option is taken for a flag. */
-export function wordsOf(args: string[], table: OptionTable): Word[] {
+/** Gives the words that are neither options nor their texts, with their places. An unknown option counts as a flag. */
+export function wordsOf(args: string[], table: OptionTable): { text: string; index: number }[] {
   return tokenize(args, table).flatMap((token) =>
     token.kind === "positional" ? [{ text: token.value, index: token.index }] : []
   );

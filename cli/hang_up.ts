@@ -1,3 +1,4 @@
+import { readSystemTable } from "../runtime/platform/attempt.ts";
 import { QuietFailure } from "./command.ts";
 
 /**
@@ -6,15 +7,9 @@ import { QuietFailure } from "./command.ts";
  */
 export function hangUpSignal(): AbortSignal {
   const hangUp = new AbortController();
-  if (isHangUpFatal()) Deno.addSignalListener("SIGHUP", () => hangUp.abort(new QuietFailure()));
-  return hangUp.signal;
-}
 
-function isHangUpFatal(): boolean {
-  try {
-    // SIGHUP is the lowest bit of the mask of ignored signals.
-    return /^SigIgn:\s*\w*[02468ace]$/m.test(Deno.readTextFileSync("/proc/self/status"));
-  } catch {
-    return false;
-  }
+  // SIGHUP is the lowest bit of the mask of ignored signals.
+  const isFatal = /^SigIgn:\s*\w*[02468ace]$/m.test(readSystemTable("/proc/self/status"));
+  if (isFatal) Deno.addSignalListener("SIGHUP", () => hangUp.abort(new QuietFailure()));
+  return hangUp.signal;
 }

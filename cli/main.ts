@@ -39,7 +39,10 @@ function exitSoon(): void {
   setTimeout(() => Deno.exit(), LAST_LINES_MS);
 }
 
-function stopSignal(): AbortSignal {
+async function perform({ job, common, words }: Invocation): Promise<void> {
+  await using session = new Session(common, { words, serves: job.serves ?? false, servesTox: job.servesTox });
+  output = session.output;
+
   for (const name of ["SIGINT", "SIGTERM"] as const) {
     Deno.addSignalListener(name, () => {
       stop.abort(new Error(`Stopped by ${name}`));
@@ -47,15 +50,8 @@ function stopSignal(): AbortSignal {
     });
   }
 
-  return stop.signal;
-}
-
-async function perform({ job, common, words }: Invocation): Promise<void> {
-  await using session = new Session(common, { words, serves: job.serves ?? false, servesTox: job.servesTox });
-  output = session.output;
-
   setInterval(() => {}, KEEP_ALIVE_MS);
-  await job.run(session.context(stopSignal()));
+  await job.run(session.context(stop.signal));
 }
 
 addEventListener("error", (event) => {

@@ -4,22 +4,17 @@ import { writeAll } from "../runtime/platform/files/atomic_write.ts";
 import type { Log } from "../runtime/platform/log.ts";
 import { encodeText } from "../src/base/bytes.ts";
 import { plainText } from "../src/base/text.ts";
+import type { CommonValues } from "./common_options.ts";
 import { sharesReaderWithOutput, standardError } from "./standard_error.ts";
 
 const MAX_NOTE_CHARACTERS = 2000;
-
-interface OutputOptions {
-  readonly json?: boolean;
-  readonly verbose?: boolean;
-  readonly logTimes?: boolean;
-}
 
 export class Output implements Log {
   readonly isJson: boolean;
   readonly #isVerbose: boolean;
   readonly #hasTimes: boolean;
 
-  constructor({ json = false, verbose = false, logTimes = false }: OutputOptions = {}) {
+  constructor({ json = false, verbose = false, logTimes = false }: CommonValues = {}) {
     this.isJson = json;
     this.#isVerbose = verbose;
     this.#hasTimes = logTimes;

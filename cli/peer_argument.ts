@@ -59,10 +59,8 @@ async function namesPeer(text: string, names: string[]): Promise<boolean> {
 
 /** Links to PEER within the command's `--timeout`. */
 export async function linkTo(argument: string, endpoint: Endpoint, signal: AbortSignal): Promise<CoreLink> {
-  const peer = await unlessAborted(
-    readPeerArgument(argument, savedNames(endpoint.mesh.admission.store.read())),
-    signal,
-  );
+  const { store } = endpoint.mesh.admission;
+  const peer = await unlessAborted(readPeerArgument(argument, savedNames(store.read())), signal);
   let dialled: CoreLink | undefined;
 
   const hint = setTimeout(async () => {
@@ -73,10 +71,7 @@ export async function linkTo(argument: string, endpoint: Endpoint, signal: Abort
   }, HINT_MS);
 
   try {
-    return await endpoint.link(expandPrefix(peer, endpoint.mesh.admission.store.read()), {
-      signal,
-      onDial: (link) => dialled = link,
-    });
+    return await endpoint.link(expandPrefix(peer, store.read()), { signal, onDial: (link) => dialled = link });
   } finally {
     clearTimeout(hint);
   }

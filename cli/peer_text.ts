@@ -1,5 +1,6 @@
 /** People keep an invite by redirecting a command's output, so a file often holds more than the URI. */
 
+import { attempt } from "../runtime/platform/attempt.ts";
 import { hashnameOf } from "../src/wire/hashname.ts";
 import { parseLinkUri } from "../src/wire/uri.ts";
 
@@ -7,11 +8,7 @@ import { parseLinkUri } from "../src/wire/uri.ts";
 const OTHER_LINE = /^[\s>]*[^\s>]+\s+[^\s\\]|:\d+:[\dA-F]{64}\s*$/i;
 
 export function isFile(path: string): boolean {
-  try {
-    return !Deno.statSync(path).isDirectory;
-  } catch {
-    return false;
-  }
+  return attempt(() => !Deno.statSync(path).isDirectory) ?? false;
 }
 
 /** Gives the one `link://` URI in the text, without the lines around it. Text with none is returned as it is. */
@@ -21,21 +18,17 @@ export function uriIn(text: string, source: string): string {
   if (starts.length === 0) return text;
 
   const uris = starts.map(({ index }, place) => uriAtStart(text.slice(index, starts[place + 1]?.index)));
-  if (uris.length === 1 || areOneInvite(uris)) return uris.at(-1)!;
+  if (uris.length === 1 || attempt(() => areOneInvite(uris))) return uris.at(-1)!;
 
   throw new SyntaxError(`Cannot read ${source}: it holds more than one URI. Keep one`);
 }
 
-/** A command prints its invite again when its address has changed. */
+/** A command prints its invite again when its address has changed. Throws for a URI that cannot be read. */
 function areOneInvite(uris: string[]): boolean {
-  try {
-    const parts = uris.map(parseLinkUri);
-    const identities = parts.map(({ keys, secret }) => `${hashnameOf(keys)} ${secret}`);
+  const parts = uris.map(parseLinkUri);
+  const identities = parts.map(({ keys, secret }) => `${hashnameOf(keys)} ${secret}`);
 
-    return new Set(identities).size === 1 && parts[0].url.href !== parts[1].url.href;
-  } catch {
-    return false;
-  }
+  return new Set(identities).size === 1 && parts[0].url.href !== parts[1].url.href;
 }
 
 function uriAtStart(text: string): string {

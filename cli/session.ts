@@ -1,7 +1,6 @@
 /** What the jobs of one process share: the output, the home, and one endpoint. */
 
 import type { SystemEndpoint } from "../runtime/endpoint/open_endpoint.ts";
-import type { Home } from "../runtime/home/home.ts";
 import type { Role } from "../runtime/home/slots.ts";
 import type { Context } from "./command.ts";
 import type { CommonValues } from "./common_options.ts";
@@ -25,7 +24,7 @@ export class Session {
       output: this.output,
       common: this.#common,
       signal,
-      home: () => this.#openHome(),
+      home: () => import("../runtime/home/home.ts").then(({ Home }) => new Home(this.#common.home, this.output)),
       endpoint: () => this.endpoint(),
     };
   }
@@ -38,11 +37,6 @@ export class Session {
     // The job that asked for the endpoint has reported a failure to open it.
     const endpoint = await this.#endpoint?.catch(() => undefined);
     await endpoint?.close();
-  }
-
-  async #openHome(): Promise<Home> {
-    const { Home } = await import("../runtime/home/home.ts");
-    return new Home(this.#common.home, this.output);
   }
 
   async #openEndpoint(): Promise<SystemEndpoint> {

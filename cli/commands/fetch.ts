@@ -73,10 +73,8 @@ async function fetchFrom(peer: string, path: string, values: Values<typeof optio
     const { status, statusText } = response;
 
     if (values.include) {
-      const lines = [
-        `HTTP/1.1 ${status} ${statusText}`.trim(),
-        ...[...response.headers].map((pair) => pair.join(": ")),
-      ];
+      const statusLine = `HTTP/1.1 ${status} ${statusText}`.trim();
+      const lines = [statusLine, ...[...response.headers].map((pair) => pair.join(": "))];
       const text = lines.map((line) => `${plainText(line, MAX_LINE_CHARACTERS)}\n`).join("");
       output.print(text, { status, statusText, headers: [...response.headers] });
     }
@@ -89,9 +87,8 @@ async function fetchFrom(peer: string, path: string, values: Values<typeof optio
 
     await printBody(response);
   } catch (error) {
-    throw error instanceof MeshError
-      ? new MeshError(error.code, `Cannot fetch ${quote(path)}: ${error.message}`)
-      : error;
+    if (!(error instanceof MeshError)) throw error;
+    throw new MeshError(error.code, `Cannot fetch ${quote(path)}: ${error.message}`);
   }
 }
 

@@ -126,10 +126,7 @@ async function noteMissing(mappings: Mapping[], link: CoreLink, endpoint: Endpoi
     const all = services.map(({ name, kind }) => kind === "tcp" ? name : `${name} (${kind})`).join(", ") || "nothing";
     const hint = suggestion(service, names);
 
-    endpoint.log.note(
-      `${
-        nameOf(link)
-      } shares no ${protocol.toUpperCase()} service "${service}" with you now.${hint} It shares: ${all}.`,
-    );
+    const missing = `${protocol.toUpperCase()} service "${service}"`;
+    endpoint.log.note(`${nameOf(link)} shares no ${missing} with you now.${hint} It shares: ${all}.`);
   }
 }

@@ -54,9 +54,8 @@ async function serve(addresses: SerialAddress[], form: InviteForm, context: Cont
     return undo.adopt(keep(address, endpoint, { output, printer, printers }), (keeper) => keeper.close());
   });
 
-  const faults = (await Promise.all(keepers.map(({ firstFault }) => firstFault))).filter((fault) =>
-    fault !== undefined
-  );
+  const outcomes = await Promise.all(keepers.map(({ firstFault }) => firstFault));
+  const faults = outcomes.filter((fault) => fault !== undefined);
 
   // Waiting mends a device that is missing. If all of them need the user instead, there is nothing to wait for.
   const isHopeless = faults.filter(({ fault }) => fault !== "missing").length === addresses.length;

@@ -1,8 +1,8 @@
 /** Keeps a running process in step with the trust file, whatever gets in the way of reading it. */
 
-import { messageOf } from "../../src/base/errors.ts";
 import { reserveDescriptors } from "../platform/files/lock.ts";
 import { watchFolder } from "../platform/files/watch.ts";
+import { loggedAttempt } from "../platform/logged_attempt.ts";
 import type { Home } from "./home.ts";
 import { REQUEST_FILE } from "./reports.ts";
 import { TRUST_FILE, type TrustFile } from "./trust_file.ts";
@@ -28,11 +28,7 @@ export function followTrust(home: Home, trust: TrustFile, onRequest: () => void)
     clearTimeout(settling);
     settling = undefined;
 
-    try {
-      if (trust.hasJournal) trust.update(() => {});
-    } catch (error) {
-      home.log.debug(messageOf(error));
-    }
+    loggedAttempt(home.log, () => trust.hasJournal && trust.update(() => {}));
   }
 
   /** A peer whose connections use up our descriptors could otherwise keep its own revocation from being read. */

@@ -5,11 +5,11 @@
 
 import { type Address, formatAddress } from "../../src/base/address.ts";
 import { Alarm, type Clock } from "../../src/base/clock.ts";
-import { messageOf } from "../../src/base/errors.ts";
 import { isJson } from "../../src/wire/lob.ts";
 import { readAddress } from "../../src/wire/path.ts";
 import { isWildcard } from "../../transports/listen_paths.ts";
 import type { Home } from "../home/home.ts";
+import { loggedAttempt } from "../platform/logged_attempt.ts";
 
 /** A port is kept long enough for its holder to reboot. */
 export const KEEP_MS = 5 * 60_000;
@@ -57,13 +57,11 @@ export class PortClaims {
     this.#around = around;
     this.#saver = new Alarm(around.clock, () => this.#save());
 
-    try {
+    loggedAttempt(around.home.log, () => {
       const claims = around.home.read(around.file, decodeClaims) ?? [];
       this.#saved = JSON.stringify(claims);
       for (const claim of claims) this.keep(claim);
-    } catch (error) {
-      around.home.log.debug(messageOf(error));
-    }
+    });
   }
 
   /** Lists the ports that this home may try, with those that are kept for it first. */
@@ -133,13 +131,11 @@ export class PortClaims {
     const claims = [...this.#kept.keys(), ...this.#inUse];
     if (JSON.stringify(claims) === this.#saved) return;
 
-    try {
+    loggedAttempt(home.log, () => {
       this.#savedAt = clock.now();
       home.write(file, claims);
       this.#saved = JSON.stringify(claims);
-    } catch (error) {
-      home.log.debug(messageOf(error));
-    }
+    });
   }
 }
 

@@ -27,7 +27,7 @@ export function parseService(text: string, name: string | undefined): Service {
 
       // It stays open between users, because opening a port resets many boards.
       const keeper = new DeviceKeeper(address, { clock, log }, (stream) => {
-        line = new SharedLine(stream, { clock, name, bytesPerSecond: address.baud / BITS_PER_BYTE });
+        line = new SharedLine(stream, clock, name, address.baud / BITS_PER_BYTE);
       });
 
       keeper.firstFault.then((fault) => fault && log.note(`${fault.message} Waiting for it.`));
@@ -49,16 +49,12 @@ export function parseService(text: string, name: string | undefined): Service {
   };
 }
 
-interface LineContext {
-  readonly clock: Clock;
-  readonly name: string;
-  readonly bytesPerSecond: number;
-}
-
 /** What the device sends while it has no user is dropped. */
 class SharedLine {
   readonly #stream: SerialStream;
-  readonly #context: LineContext;
+  readonly #clock: Clock;
+  readonly #name: string;
+  readonly #msPerByte: number;
   readonly #linger: Alarm;
   #user: ReliableChannel | undefined;
   #isWriting = false;
@@ -67,18 +63,20 @@ class SharedLine {
   /** All that was written will have left the port by this time. */
   #drainedAt = 0;
 
-  constructor(stream: SerialStream, context: LineContext) {
+  constructor(stream: SerialStream, clock: Clock, name: string, bytesPerSecond: number) {
     this.#stream = stream;
-    this.#context = context;
-    this.#linger = new Alarm(context.clock, () => stream.isPaused() ? this.#startLingering() : this.#letGo()?.end());
+    this.#clock = clock;
+    this.#name = name;
+    this.#msPerByte = 1000 / bytesPerSecond;
+    this.#linger = new Alarm(clock, () => stream.isPaused() ? this.#startLingering() : this.#letGo()?.end());
 
     stream.on("data", (bytes: Uint8Array) => this.#copyToUser(bytes));
-    stream.once("close", () => this.disconnect(`the serial device of "${context.name}" was unplugged`));
+    stream.once("close", () => this.disconnect(`the serial device of "${name}" was unplugged`));
   }
 
   connect(channel: ReliableChannel): void {
     if (channel.state === "ended") return;
-    if (this.#user && !this.#hasUserEnded) return channel.fail(`"${this.#context.name}" is in use by somebody else`);
+    if (this.#user && !this.#hasUserEnded) return channel.fail(`"${this.#name}" is in use by somebody else`);
 
     // A TCP client that has closed looks the same as one that is waiting for a reply, and must not keep others out.
     this.#letGo()?.end();
@@ -119,11 +117,10 @@ class SharedLine {
   }
 
   #onWritten(user: ReliableChannel, delivery: Delivery): void {
-    const { clock, bytesPerSecond } = this.#context;
-    const msPerByte = 1000 / bytesPerSecond;
-    const drainedAt = Math.max(this.#drainedAt, clock.now()) + delivery.length * msPerByte;
+    const now = this.#clock.now();
+    const drainedAt = Math.max(this.#drainedAt, now) + delivery.length * this.#msPerByte;
 
-    this.#drainedAt = Math.min(drainedAt, clock.now() + DRIVER_BUFFER_BYTES * msPerByte);
+    this.#drainedAt = Math.min(drainedAt, now + DRIVER_BUFFER_BYTES * this.#msPerByte);
     this.#isWriting = false;
     user.consume(delivery);
 
@@ -136,6 +133,6 @@ class SharedLine {
   }
 
   #startLingering(): void {
-    this.#linger.setAt(Math.max(this.#context.clock.now(), this.#drainedAt) + LINGER_MS);
+    this.#linger.setAt(Math.max(this.#clock.now(), this.#drainedAt) + LINGER_MS);
   }
 }

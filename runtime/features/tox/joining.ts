@@ -5,6 +5,7 @@ import { Alarm } from "../../../src/base/clock.ts";
 import { messageOf } from "../../../src/base/errors.ts";
 import type { ToxNode } from "../../../src/tox/node.ts";
 import type { SystemEndpoint } from "../../endpoint/open_endpoint.ts";
+import { loggedAttempt } from "../../platform/logged_attempt.ts";
 import { parseToxNode } from "../../text/tox_node.ts";
 import { loadKnownNodes, saveKnownNodes } from "./known_nodes.ts";
 import { resolveToxNodes, type ToxNodes } from "./nodes.ts";
@@ -65,10 +66,8 @@ export function joinToxNetwork(endpoint: SystemEndpoint, node: ToxNode, given: T
     const nodes = node.knownNodes();
     saveAlarm.setAfter(nodes.length > 0 ? SAVE_INTERVAL_MS : FIRST_SAVE_MS);
 
-    try {
-      if (nodes.length > 0) saveKnownNodes(home, { sources, nodes, relays: node.knownRelays() });
-    } catch (error) {
-      log.debug(messageOf(error));
+    if (nodes.length > 0) {
+      loggedAttempt(log, () => saveKnownNodes(home, { sources, nodes, relays: node.knownRelays() }));
     }
   }
 

@@ -4,10 +4,10 @@
  */
 
 import { canonicalIp } from "../../../src/base/address.ts";
-import { messageOf } from "../../../src/base/errors.ts";
 import type { NodeInfo } from "../../../src/tox/packed_node.ts";
 import { isJson } from "../../../src/wire/lob.ts";
 import type { Home } from "../../home/home.ts";
+import { loggedAttempt } from "../../platform/logged_attempt.ts";
 import { parseToxNode } from "../../text/tox_node.ts";
 import { formatToxNode, mergeToxNodes, type ToxNodes } from "./nodes.ts";
 
@@ -42,12 +42,7 @@ export function saveKnownNodes(home: Home, latest: KnownNetwork): void {
 
 /** The file is only a cache, so a damaged one is passed over and later replaced. */
 function read(home: Home): KnownNetwork[] {
-  try {
-    return home.read(FILE, decode) ?? [];
-  } catch (error) {
-    home.log.debug(messageOf(error));
-    return [];
-  }
+  return loggedAttempt(home.log, () => home.read(FILE, decode)) ?? [];
 }
 
 function decode(value: unknown): KnownNetwork[] {
