@@ -1,5 +1,6 @@
 /** Standard error, as a log that never holds the process up. */
 
+import { attempt } from "../runtime/platform/attempt.ts";
 import { isGranted, mayUse } from "../runtime/platform/back_ends.ts";
 import { writePromptly } from "../runtime/platform/native/prompt_write.ts";
 import { LogQueue } from "./log_queue.ts";
@@ -28,11 +29,6 @@ function writeNow(bytes: Uint8Array): number {
 }
 
 function describe(path: string): Deno.FileInfo | undefined {
-  try {
-    // Asking must not prompt for a permission.
-    return isGranted({ name: "read" }) ? Deno.statSync(path) : undefined;
-  } catch {
-    // Windows has no such names.
-    return undefined;
-  }
+  // Asking must not prompt for a permission. Windows has no such names.
+  return attempt(() => isGranted({ name: "read" }) ? Deno.statSync(path) : undefined);
 }

@@ -8,9 +8,9 @@ import type { ReverseMapping } from "../../runtime/services/forward_reverse.ts";
 import type { Mapping } from "../../runtime/services/forward_tcp.ts";
 import { MAPPING, parseMapping } from "../../runtime/services/mapping.ts";
 import { parseHostPort, parseServicePlace } from "../../runtime/text/host_port.ts";
+import { withErrorLead } from "../../runtime/text/parse_error.ts";
 import { quote, suggestion } from "../../runtime/text/quote.ts";
 import { canonicalIp, formatAddress } from "../../src/base/address.ts";
-import { messageOf } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { noteLinkChanges } from "../link_notes.ts";
@@ -50,7 +50,7 @@ function parseReverseMapping(text: string): ReverseMapping {
   const [, bind, port, target, protocol = "tcp"] =
     /^(?:(\[[^\]]*\]|(?!\d+:)[^:]+):)?(\d+):([^/]+)(?:\/(tcp|udp))?$/i.exec(text.trim()) ?? [];
 
-  try {
+  return withErrorLead(`Cannot forward ${quote(text)}`, () => {
     if (target === undefined) throw new SyntaxError(`it should be ${REVERSE_MAPPING}, such as 8080:3000`);
 
     const { host, port: number } = parseHostPort(bind ? `${bind}:${port}` : port, { isForListening: true });
@@ -62,9 +62,7 @@ function parseReverseMapping(text: string): ReverseMapping {
       target: parseServicePlace(target),
       protocol: protocol.toLowerCase() as ReverseMapping["protocol"],
     };
-  } catch (error) {
-    throw new SyntaxError(`Cannot forward ${quote(text)}: ${messageOf(error)}`);
-  }
+  });
 }
 
 async function forwardFromPeer(peer: string, mappings: ReverseMapping[], context: Context): Promise<void> {

@@ -43,11 +43,6 @@ async function runFile(file: string, { output, common, signal }: Context): Promi
     return { ...configuration, common: withSettings(given, await settingsFor(given), serves) };
   }
 
-  async function start(): Promise<void> {
-    current = await read();
-    await runner.apply(current, fatal.reject);
-  }
-
   async function reload(): Promise<void> {
     try {
       const next = await read();
@@ -61,7 +56,7 @@ async function runFile(file: string, { output, common, signal }: Context): Promi
   }
 
   // Changes are applied one at a time, however fast the signals come.
-  let changes = start().catch(fatal.reject);
+  let changes = read().then((first) => runner.apply(current = first, fatal.reject)).catch(fatal.reject);
   const onHangUp = (): void => void (changes = changes.then(reload).catch(fatal.reject));
   if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", onHangUp);
 

@@ -1,8 +1,8 @@
 import { whileOpen } from "../../runtime/endpoint/linking.ts";
 import { listenSocks } from "../../runtime/services/socks.ts";
 import { type HostAndPort, parseHostPort } from "../../runtime/text/host_port.ts";
+import { withErrorLead } from "../../runtime/text/parse_error.ts";
 import { formatAddress, scopeOf } from "../../src/base/address.ts";
-import { messageOf } from "../../src/base/errors.ts";
 import type { CoreLink } from "../../src/link/link.ts";
 import { type Context, defineCommand, expectArguments } from "../command.ts";
 import { noteLinkChanges } from "../link_notes.ts";
@@ -19,18 +19,10 @@ export default defineCommand({
   prepare(args) {
     expectArguments(args, ["PEER", "PORT"]);
 
-    const local = parsePort(args[1]);
+    const local = withErrorLead("Cannot read the proxy's port", () => parseHostPort(args[1], { isForListening: true }));
     return { run: (context) => proxy(args[0], local, context) };
   },
 });
-
-function parsePort(text: string): HostAndPort {
-  try {
-    return parseHostPort(text, { isForListening: true });
-  } catch (error) {
-    throw new SyntaxError(`Cannot read the proxy's port: ${messageOf(error)}`);
-  }
-}
 
 async function proxy(peer: string, address: HostAndPort, context: Context): Promise<void> {
   const { output, signal } = context;

@@ -2,9 +2,19 @@ import type { LinkReport, Report } from "../../runtime/home/report_format.ts";
 import { gatherReports } from "../../runtime/home/reports.ts";
 import { plainText } from "../../src/base/text.ts";
 import { defineCommand, expectArguments } from "../command.ts";
-import type { Output } from "../output.ts";
 
 const BYTE_UNITS = ["B", "kB", "MB", "GB", "TB"];
+
+const LINK_COLUMNS: Record<string, (link: LinkReport) => string> = {
+  PEER: ({ hashname }) => hashname,
+  NAME: ({ name }) => name ?? "",
+  STATE: ({ state }) => state,
+  PATH: ({ path, isRelayed }) => path ? `${path} ${isRelayed ? "relayed" : "direct"}` : "",
+  RTT: ({ roundTripMs }) => roundTripMs === undefined ? "" : `${roundTripMs.toFixed(1)} ms`,
+  CHANNELS: ({ channels }) => String(channels),
+  SENT: ({ sentBytes }) => formatBytes(sentBytes),
+  RECEIVED: ({ receivedBytes }) => formatBytes(receivedBytes),
+};
 
 export default defineCommand({
   usage: ["status [--json]"],
@@ -22,7 +32,7 @@ export default defineCommand({
 
         for (const [index, report] of reports.entries()) {
           output.print((index > 0 ? "\n" : "") + summaryOf(report), { ...report, uri: undefined, access: undefined });
-          if (!output.isJson && report.links.length > 0) printLinks(report.links, output);
+          if (!output.isJson && report.links.length > 0) output.table(report.links, LINK_COLUMNS);
         }
 
         if (silent > 0) throw new Error(`${silent} more did not answer. It may be suspended, or the disk may be full.`);
@@ -45,19 +55,6 @@ function summaryOf({ command, pid, hashname, paths, services, links, drops, samp
     `${command}, process ${pid}, ${hashname}`,
     ...Object.entries(facts).map(([title, items]) => `  ${`${title}:`.padEnd(9)} ${items.join(", ") || "none"}`),
   ].map((line) => plainText(line, 2000)).join("\n");
-}
-
-function printLinks(links: LinkReport[], output: Output): void {
-  output.table(links, {
-    PEER: ({ hashname }) => hashname,
-    NAME: ({ name }) => name ?? "",
-    STATE: ({ state }) => state,
-    PATH: ({ path, isRelayed }) => path ? `${path} ${isRelayed ? "relayed" : "direct"}` : "",
-    RTT: ({ roundTripMs }) => roundTripMs === undefined ? "" : `${roundTripMs.toFixed(1)} ms`,
-    CHANNELS: ({ channels }) => String(channels),
-    SENT: ({ sentBytes }) => formatBytes(sentBytes),
-    RECEIVED: ({ receivedBytes }) => formatBytes(receivedBytes),
-  });
 }
 
 function formatBytes(count: number): string {

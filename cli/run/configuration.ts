@@ -6,6 +6,7 @@
 import { dirname, resolve } from "node:path";
 import { isInputOrVariable, STANDARD_INPUT, waitForSecret } from "../../runtime/platform/files/secret.ts";
 import { readUserJson } from "../../runtime/platform/files/user_file.ts";
+import { withErrorLead } from "../../runtime/text/parse_error.ts";
 import { quote, suggestion } from "../../runtime/text/quote.ts";
 import { messageOf } from "../../src/base/errors.ts";
 import { isJson } from "../../src/wire/lob.ts";
@@ -119,15 +120,13 @@ function readMembers<Table extends OptionTable>(members: object, table: Table, w
     const key = keyOf(spelling, table);
     if (key === undefined) throw unknownKeyError(spelling, table, where.place);
 
-    try {
+    withErrorLead(`${where.place && `${where.place}.`}${spelling}`, () => {
       if (key in values) throw new SyntaxError("it is given twice, in two spellings. Keep one");
 
       where.inputs.push(...inputUses(table[key], [given].flat(), spelling));
       refuseSecondInput(where.inputs);
       values[key] = readValue(given, table[key], where.folder);
-    } catch (error) {
-      throw new SyntaxError(`${where.place && `${where.place}.`}${spelling}: ${messageOf(error)}`);
-    }
+    });
   }
 
   return values as Values<Table>;

@@ -8,14 +8,9 @@ import { closeLooserInvites } from "./looser_invites.ts";
 
 const RETRY_PAUSE_MS = 1000;
 
-interface Task {
-  readonly stop: AbortController;
-  readonly finished: Promise<void>;
-}
-
 export class Runner {
   readonly #words: string[];
-  readonly #tasks = new Map<string, Task>();
+  readonly #tasks = new Map<string, { stop: AbortController; finished: Promise<void> }>();
   #session: Session | undefined;
   #sessionFingerprint = "";
 

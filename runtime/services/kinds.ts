@@ -1,7 +1,7 @@
 /** What `share` can offer: `[NAME=]TARGET`. Each kind of target is one module, loaded only when it is used. */
 
-import { messageOf } from "../../src/base/errors.ts";
 import type { SystemEndpoint } from "../endpoint/open_endpoint.ts";
+import { withErrorLead } from "../text/parse_error.ts";
 import { quote } from "../text/quote.ts";
 import { parseServiceName } from "../text/service_name.ts";
 
@@ -42,11 +42,8 @@ export async function parseService(text: string, verb: "share" | "offer"): Promi
   const [, name, target] = /^(?:([^=]*)=)?(.*)$/s.exec(text.trim())!;
   const kind = await SERVICE_KINDS.find(({ targets }) => targets.test(target.trim()))!.load();
 
-  try {
-    return withPort(kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim())));
-  } catch (error) {
-    throw new SyntaxError(`Cannot ${verb} ${quote(text)}: ${messageOf(error)}`);
-  }
+  const parse = () => kind.parseService(target.trim(), name === undefined ? undefined : parseServiceName(name.trim()));
+  return withPort(withErrorLead(`Cannot ${verb} ${quote(text)}`, parse));
 }
 
 /** Once it is offered, guests are told which port it leads to. */

@@ -1,7 +1,7 @@
 /** Reads the text that says which local port leads to which service of a peer. */
 
-import { messageOf } from "../../src/base/errors.ts";
 import { parseHostPort } from "../text/host_port.ts";
+import { withErrorLead } from "../text/parse_error.ts";
 import { quote } from "../text/quote.ts";
 import { parseServiceName } from "../text/service_name.ts";
 import type { Mapping } from "./forward_tcp.ts";
@@ -12,7 +12,7 @@ export const MAPPING = "[BIND:]PORT:NAME[/udp]";
 export function parseMapping(text: string, advice = ""): Mapping {
   const [, local, name, protocol = "tcp"] = /^((?:[^/]*:)?\d+):([^:/]+)(?:\/(tcp|udp))?$/i.exec(text.trim()) ?? [];
 
-  try {
+  return withErrorLead(`Cannot forward ${quote(text)}`, () => {
     if (local === undefined) throw new SyntaxError(`it should be ${MAPPING}, such as 2222:ssh${advice}`);
 
     return {
@@ -20,7 +20,5 @@ export function parseMapping(text: string, advice = ""): Mapping {
       service: parseServiceName(name),
       protocol: protocol.toLowerCase() as Mapping["protocol"],
     };
-  } catch (error) {
-    throw new SyntaxError(`Cannot forward ${quote(text)}: ${messageOf(error)}`);
-  }
+  });
 }

@@ -68,9 +68,8 @@ export async function resolve(text: string, endpoint: Endpoint, signal: AbortSig
   }
 
   const target = await endpoint.resolve(invite, signal);
-  endpoint.log.note(
-    `Paired. From now on, give ${saveName(homeHashnameOf(target), code, endpoint)} in place of the code.`,
-  );
+  const name = saveName(homeHashnameOf(target), code, endpoint);
+  endpoint.log.note(`Paired. From now on, give ${name} in place of the code.`);
   return target;
 }
 

@@ -4,6 +4,7 @@ import type { Address } from "../../../src/base/address.ts";
 import type { Network } from "../../../src/base/network.ts";
 import type { ToxNode } from "../../../src/tox/node.ts";
 import type { MeshOptions } from "../../endpoint/mesh_options.ts";
+import { attempt } from "../../platform/attempt.ts";
 import { parseListenUrl } from "../../text/listen_url.ts";
 import { parseProxy } from "../../text/proxy_url.ts";
 import type { ToxNodes } from "./nodes.ts";
@@ -89,9 +90,6 @@ export function bindSockets(
     bind({ ip: "0.0.0.0", port: 0 });
   }
 
-  try {
-    bind({ ip: "::", port: 0 });
-  } catch {
-    // This host has no IPv6.
-  }
+  // This host may have no IPv6.
+  attempt(() => bind({ ip: "::", port: 0 }));
 }
