@@ -5,9 +5,9 @@ import { NO_BYTES } from "../../../src/base/bytes.ts";
 import { Signal } from "../../../src/base/signal.ts";
 
 /** What an exit with this range tells a peer that asks for the destination. */
-function refusalOf(range, dst) {
+function refusalOf(range, dst, targets = {}) {
   const mesh = { admission: { opens: () => true, narrowed: new Signal() } };
-  const link = { mesh, access: { grants: [{ services: ["exit"], source: "allow" }] } };
+  const link = { mesh, access: { grants: [{ services: ["exit"], source: "allow", targets }] } };
 
   return new Promise((fail) => {
     const offer = (_name, handler) => handler({ fail }, link, { head: { dst }, body: NO_BYTES });
@@ -26,4 +26,7 @@ Deno.test("an exit dials an address only if it is in a range, also when it is gi
   assert.equal(await refusalOf("127.0.0.1", { ip: "127.0.0.1", port }), ExitRefusal.refused);
   assert.equal(await refusalOf("127.0.0.2", { ip: "127.0.0.1", port }), ExitRefusal.outside);
   assert.equal(await refusalOf("127.0.0.2", { host: "localhost", port }), ExitRefusal.outside);
+
+  // A grant from when more was shared reaches no further than what is shared now.
+  assert.equal(await refusalOf("127.0.0.2", { ip: "127.0.0.1", port }, { exit: "127.0.0.0/8" }), ExitRefusal.outside);
 });
