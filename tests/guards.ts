@@ -1169,13 +1169,24 @@ export const GUARDS: Guard[] = [
 
   // What a peer can make `open` do.
   ...inFile("cli/open/opened_services.ts", "tests/cli/open_test.ts", [
-    { name: "a peer's list opens few ports", text: "this.#seen.size >= MAX_OPENED_SERVICES", replacement: "false" },
+    {
+      name: "a peer's list opens few ports",
+      text: "this.#seen.size >= MAX_OPENED_SERVICES",
+      replacement: "false",
+      filter: "up to a limit",
+    },
     {
       name: "a port does not lead back to itself",
       text: '...portsOfNeighbour(publicLink(this.#link).path ?? "", all, ownIps),',
       replacement: "",
+      filter: "takes the same port",
     },
-    { name: "a server on ::1 is not shadowed", text: 'codeOf(error) === "EADDRINUSE"', replacement: "false" },
+    {
+      name: "a server on ::1 is not shadowed",
+      text: 'codeOf(error) === "EADDRINUSE"',
+      replacement: "false",
+      filter: "takes the same port",
+    },
   ]),
 
   ...inFile("cli/open/local_ports.ts", "tests/cli/open_choices_test.ts", [
