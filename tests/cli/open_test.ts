@@ -7,6 +7,7 @@ import { User } from "../support/cli.ts";
 import { isolatedTest } from "../support/namespace.ts";
 import { checkOutRelease } from "../support/release.ts";
 import { echoes, startService } from "../support/tunnel.ts";
+import { eventually } from "../support/process.ts";
 
 async function portOf(open, name) {
   return Number((await open.line(new RegExp(`^${name} listening on 127\\.0\\.0\\.1:\\d+$`))).split(":")[1]);
@@ -86,8 +87,11 @@ Deno.test("open picks up what another process shares later, up to a limit", asyn
   server.start(["share", ...many, "--allow", await guest.hashname()]);
 
   assert.ok(await echoes(await portOf(open, "later0")));
-  await open.line(/^Only 32 services are opened/, "stderr");
-  assert.equal((await open.stop()).stdout.trim().split("\n").length, MAX_OPENED_SERVICES);
+  await eventually(() => /^Only /m.test(open.stderr) || open.stdout.trim().split("\n").length > MAX_OPENED_SERVICES);
+
+  const { stdout, stderr } = await open.stop();
+  assert.equal(stdout.trim().split("\n").length, MAX_OPENED_SERVICES);
+  assert.match(stderr, /^Only 32 services are opened/m);
 });
 
 isolatedTest(import.meta, "open takes the same port, unless it is held or would lead back to itself", {}, async () => {
